@@ -1,0 +1,25 @@
+"""Gymnasium environments for mmWave relay probing. Importing the package registers them."""
+
+from relay_gym import registry as _registry
+from relay_gym import scenarios, theory
+from relay_gym.randomness import Draws
+from relay_gym.scenarios.base import Probes, Scenario
+from relay_gym.scenarios.cell import CellScenario
+from relay_gym.simulation.actions import PROBE, STOP
+from relay_gym.solvers.solution import Solution, solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "PROBE",
+    "STOP",
+    "CellScenario",
+    "Draws",
+    "Probes",
+    "Scenario",
+    "Solution",
+    "scenarios",
+    "solve",
+    "theory",
+]
+
+_registry.register_all()

@@ -1,0 +1,1 @@
+"""Link budgets and the distributions of rate that follow from them."""

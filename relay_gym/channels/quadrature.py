@@ -1,0 +1,112 @@
+"""The rate law of an unblocked relay, by quadrature.
+
+With mean SNRs m₁ and m₂ in dB and shadowing σ, P(min SNR ≥ θ) = Q((θ − m₁)/σ)·Q((θ − m₂)/σ).
+For a relay that is uniform in a disc, this is averaged over a lattice of the two hop lengths.
+The lattice is geometric, so it resolves the neighbourhood of either end point, and a cell's mass
+comes from the exact overlap of two arcs. The relative error of a throughput is about 1e-5.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr
+
+from relay_gym.channels.rate_law import RateLaw, rate_from_snr
+
+if TYPE_CHECKING:
+    from relay_gym.scenarios.cell import CellScenario
+
+CELLS = 1000
+LEVELS = 1200
+REFINEMENT = 10
+LOWEST_SNR_DB = -340.0  # about the least that float32 holds
+_SHARP_DB = 1e-9
+
+
+def snr_levels(cell: CellScenario, means: tuple[np.ndarray, ...], count: int) -> np.ndarray:
+    """SNRs in dB that span the weaker hop's, as far as `max_rate` tells them apart."""
+    cap = 10 * np.log10(np.expm1(cell.max_rate * np.log(4)) / 2)
+    reach = 8 * cell.shadowing_db
+    high = max(min(min(mean.max() for mean in means) + reach, cap), LOWEST_SNR_DB)
+    low = max(min(mean.min() for mean in means) - reach, LOWEST_SNR_DB)
+    return np.linspace(low, high, count) if high - low > 1e-7 else np.array([high])
+
+
+def level_rates(cell: CellScenario, levels: np.ndarray) -> np.ndarray:
+    rates = rate_from_snr(levels, cell.max_rate)
+    return np.where(rates > cell.max_rate * (1 - 1e-12), cell.max_rate, rates)
+
+
+def reaches(levels: np.ndarray, mean: np.ndarray, deviation: float | np.ndarray) -> np.ndarray:
+    """P(SNR ≥ level), of shape (levels, means). Without shadowing, a tie counts."""
+    return ndtr((mean - levels[:, None] + 10 * _SHARP_DB) / np.maximum(deviation, _SHARP_DB))
+
+
+def point_law(cell: CellScenario, x: float, y: float) -> RateLaw:
+    """The law of a relay at (x, y)."""
+    means = cell.mean_snr_db(*cell.hop_lengths(np.array([x]), np.array([y])))
+    levels = snr_levels(cell, means, 4 * LEVELS)
+    first, second = (reaches(levels, mean, cell.shadowing_db)[:, 0] for mean in means)
+    return RateLaw.from_tail(level_rates(cell, levels), first * second)
+
+
+def disc_law(cell: CellScenario) -> RateLaw:
+    """The law of a relay that is uniform in the cell's disc."""
+    if cell.relay_radius < 1e-6 * max(*map(abs, cell.source + cell.destination), 1):
+        return point_law(cell, 0, 0)
+    edges = _length_edges(cell, cell.source), _length_edges(cell, cell.destination)
+    mass = _joint_mass(cell, *edges)
+    at_edges = cell.mean_snr_db(*edges)
+    levels = snr_levels(cell, at_edges, LEVELS)
+    # Half a cell of blur turns the lattice back into a continuum where shadowing does not.
+    first, second = (
+        reaches(levels, (snr[1:] + snr[:-1]) / 2, np.maximum(cell.shadowing_db, -np.diff(snr) / 2))
+        for snr in at_edges
+    )
+    tail = np.sum((first @ mass) * second, axis=1)
+    if len(levels) > 1:
+        fine = np.linspace(levels[0], levels[-1], LEVELS * REFINEMENT)
+        levels, tail = fine, PchipInterpolator(levels, tail.round(200))(fine)
+    return RateLaw.from_tail(level_rates(cell, levels), tail)
+
+
+def _length_edges(cell: CellScenario, end: tuple[float, float]) -> np.ndarray:
+    centre = float(np.hypot(*end))
+    near, far = max(centre - cell.relay_radius, 0), centre + cell.relay_radius
+    if far <= cell.min_distance:
+        return np.linspace(near, far, CELLS + 1)
+    if near >= cell.min_distance:
+        return np.geomspace(near, far, CELLS + 1)
+    floored = np.linspace(near, cell.min_distance, CELLS // 20, endpoint=False)
+    return np.append(floored, np.geomspace(cell.min_distance, far, CELLS))
+
+
+def _half_arc(ring: np.ndarray, centre: float, radius: float | np.ndarray) -> np.ndarray:
+    """Half the angle of a ring that lies within `radius` of a point `centre` from its middle."""
+    cosine = (ring**2 + centre**2 - radius**2) / (2 * ring * max(centre, 1e-12))
+    return np.arccos(cosine.clip(-1, 1))
+
+
+def _joint_mass(cell: CellScenario, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """P(first length in cell i, second in cell j), from rings about the destination."""
+    to_origin = -complex(*cell.destination)
+    to_source = complex(*cell.source) + to_origin
+    angle = abs(np.angle(to_source * to_origin.conjugate()))
+
+    rings = second[:-1] + np.diff(second) * (np.arange(32)[:, None] + 0.5) / 32
+    lengths = rings * _half_arc(rings, abs(to_origin), cell.relay_radius)
+    ring_mass = lengths.sum(axis=0) * np.diff(second)
+
+    middle = (second[1:] + second[:-1]) / 2
+    inside = _half_arc(middle, abs(to_origin), cell.relay_radius)
+    near = _half_arc(middle, abs(to_source), first[:, None])
+    overlap = sum(
+        (np.minimum(inside, offset + near) - np.maximum(-inside, offset - near)).clip(0)
+        for offset in (angle, angle - 2 * np.pi)
+    )
+    given_ring = np.diff(overlap, axis=0)
+    mass = given_ring / np.maximum(given_ring.sum(axis=0), 1e-300) * ring_mass
+    return mass / mass.sum()

@@ -1,0 +1,117 @@
+"""Checks of users' values. Each returns the value in its plain form or raises ValueError."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+Check = Callable[[str, Any], Any]
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Check:
+    """A finite number in [low, high], or in (low, high] with `above`."""
+
+    def check(name: str, value: Any) -> float:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise ValueError(f"{name} must be a number, got {value!r}")
+        if not isinstance(value, int) and not math.isfinite(value):
+            raise ValueError(f"{name} must be a finite number, got {value}")
+        if value < low or (above and value == low):
+            raise ValueError(
+                f"{name} must be {'above' if above else 'at least'} {low:,}, got {value}"
+            )
+        if not value <= high:
+            raise ValueError(f"{name} must be at most {high:,}, got {value}")
+        return float(value)
+
+    return check
+
+
+def whole(low: int, high: int) -> Check:
+    """A whole number in [low, high]; 1e4 counts as one."""
+
+    def check(name: str, value: Any) -> int:
+        if not number(low, high)(name, value).is_integer():
+            raise ValueError(f"{name} must be a whole number, got {value}")
+        return int(value)
+
+    return check
+
+
+def positive(low: float, high: float) -> Check:
+    """A number in [low, high], where `low` is tiny and only keeps the arithmetic finite."""
+    return lambda name, value: number(low, high)(name, number(0, above=True)(name, value))
+
+
+def optional(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def one_of(*options: Any) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if not (value is None or isinstance(value, str)) or value not in options:
+            raise ValueError(unknown(name, value, [option for option in options if option]))
+        return value
+
+    return check
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def listed(name: str, value: Any, expected: str, length: int | None = None) -> list[Any]:
+    """A list, tuple or array; `expected` describes it in the error."""
+    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    if not is_list or length not in (None, len(value)):
+        raise ValueError(f"{name} must be {expected}, got {value!r}")
+    return list(value)
+
+
+def point(name: str, value: Any) -> tuple[float, float]:
+    x, y = listed(name, value, "a pair [x, y] in metres", 2)
+    return coordinate(f"{name} x", x), coordinate(f"{name} y", y)
+
+
+probability = number(0, 1)
+availability = positive(1e-9, 1)
+seconds = positive(1e-9, 1_000_000)
+decibels = number(-300, 300)
+coordinate = number(-1_000_000, 1_000_000)
+seed = whole(0, 2**63 - 1)
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest one if any is near."""
+    known = list(known)
+    near = difflib.get_close_matches(str(name), known, n=1)
+    near = near or [option for option in known if option.lower().startswith(str(name).lower())]
+    hint = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
+    return f"unknown {kind} {name!r}; {hint}"
+
+
+def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in names:
+        if name not in known:
+            raise ValueError(unknown(kind, name, known))
+
+
+def parameter(default: Any, check: Check) -> Any:
+    """A dataclass field that `check_fields` validates."""
+    return dataclasses.field(default=default, metadata={"check": check})
+
+
+def check_fields(instance: Any) -> None:
+    for field in dataclasses.fields(instance):
+        if "check" in field.metadata:
+            value = field.metadata["check"](field.name, getattr(instance, field.name))
+            object.__setattr__(instance, field.name, value)

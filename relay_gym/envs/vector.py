@@ -1,0 +1,99 @@
+"""The native vector environment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from relay_gym import checks
+from relay_gym.envs.batch import Batch, Step
+from relay_gym.envs.setup import Setup
+from relay_gym.envs.single import RelayEnv
+
+INFO_KEYS = ("bits", "duration", "probes")
+
+
+class RelayVectorEnv(VectorEnv):
+    """`num_envs` copies of RelayEnv as arrays, in any of Gymnasium's three autoreset modes."""
+
+    metadata = {**RelayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self, num_envs: int = 1, autoreset_mode: Any = AutoresetMode.NEXT_STEP, **keywords: Any
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.one_of(*(mode.value for mode in AutoresetMode))("autoreset_mode", autoreset_mode)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.batch = Batch(Setup.from_keywords(**keywords), num_envs)
+        self.setup, self.num_envs = self.batch.setup, self.batch.size
+        self.scenario, self.render_mode = self.setup.scenario, self.setup.render_mode
+        self.single_observation_space = self.setup.observation_space()
+        self.single_action_space = self.setup.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
+        self._disabled = self.autoreset_mode is AutoresetMode.DISABLED
+
+    @property
+    def mu(self) -> float:
+        """The price of time in the reward, in bit/s. Set it to None for μ*."""
+        return self.batch.mu
+
+    @mu.setter
+    def mu(self, mu: float | None) -> None:
+        self.batch.mu = mu
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        rows = None
+        if options and "reset_mask" in options:
+            mask = np.asarray(options["reset_mask"])
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
+            rows = mask.nonzero()[0]
+        if isinstance(seed, list | tuple):
+            raise ValueError("the native vector env takes one seed for all its envs, not a list")
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        return self.batch.reset(self.np_random, rows), {}
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if self._disabled and len(self.batch.waiting):
+            raise ResetNeeded(
+                f"step was called after the period of env {self.batch.waiting[0]} ended, and "
+                "autoreset is disabled: reset it with options={'reset_mask': ...}"
+            )
+        step = self.batch.step(actions, self._same_step)
+        info = self._info(step) if len(step.ended) else {}
+        return step.observation, step.reward, step.terminated, step.truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        return self.batch.periods.action_masks()
+
+    def render(self) -> Any:
+        if self.batch.screen is None:
+            gymnasium.logger.warn("render needs a render_mode, given when the env is made")
+            return None
+        return self.batch.screen.frames()
+
+    def close_extras(self, **keywords: Any) -> None:
+        if hasattr(self, "batch") and self.batch.screen:
+            self.batch.screen.close()
+
+    def _info(self, step: Step) -> dict[str, Any]:
+        info, over = {}, step.terminated | step.truncated
+        for key, values in zip(INFO_KEYS, step.totals, strict=True):
+            info[key] = column = np.zeros(self.num_envs, values.dtype)
+            column[step.ended] = values
+            info["_" + key] = over.copy()
+        if not self._same_step:
+            return info
+        final = np.full(self.num_envs, None, object)
+        final[step.ended] = np.fromiter(step.final_observation, object, len(step.ended))
+        return {"final_obs": final, "_final_obs": over, "final_info": info, "_final_info": over.copy()}

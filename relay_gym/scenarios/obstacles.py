@@ -1,0 +1,114 @@
+"""Blockage by a Poisson field of discs."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import pdtr
+
+from relay_gym import checks
+from relay_gym.randomness import Draws
+from relay_gym.rendering.scene import Layout
+from relay_gym.scenarios.base import Probes, State
+from relay_gym.scenarios.cell import CellScenario
+from relay_gym.solvers.obstacles import bound_obstacles
+from relay_gym.solvers.solution import Solution
+
+MAX_OBSTACLES = 2000
+_FAR_AWAY = 1e9  # where the unused places of a period's array of discs lie
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObstacleScenario(CellScenario):
+    """Each period draws discs of `radius` metres, `density` per m². A hop that touches one is
+    blocked, so a hop of length d is clear with probability exp(−density·(2·radius·d + π·radius²)).
+    """
+
+    density: float = checks.parameter(1e-4, checks.number(0))
+    radius: float = checks.parameter(10.0, checks.positive(1e-3, 1_000_000))
+
+    default_observation = ("rate", "best_rate", "probes", "clear_relays")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._mean_count > MAX_OBSTACLES:
+            raise ValueError(
+                f"density {self.density:g} per m² gives {self._mean_count:.3g} obstacles a period; "
+                f"the limit is {MAX_OBSTACLES:,}"
+            )
+        if self._clear_chance(np.array(math.dist(*self._ends))) < 1e-9:
+            raise ValueError(
+                f"with density {self.density:g} and radius {self.radius:g} a link is never clear"
+            )
+
+    def start(self, random: Draws) -> State:
+        count = np.searchsorted(self._count_cdf, random.uniform())
+        places, most = len(self._count_cdf), int(count.max(initial=0))
+        area, turn = random.uniform(2 * most).astype(np.float32).reshape(len(random), most, 2).T
+        distance, angle = self._field_radius * np.sqrt(area.T), 2 * math.pi * turn.T
+        x, y = np.full((2, len(random), places), _FAR_AWAY, np.float32)
+        x[:, :most] = np.where(np.arange(most) < count[:, None], distance * np.cos(angle), _FAR_AWAY)
+        y[:, :most] = distance * np.sin(angle)
+        return {"count": count, "x": x, "y": y}
+
+    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
+        x, y = self.relay_position(random)
+        used = slice(state["count"].max(initial=0))
+        first = self._hop_clear(self.source, x, y, state["x"][:, used].T, state["y"][:, used].T)
+        rows = first.nonzero()[0]
+        both = np.zeros_like(first)
+        both[rows] = self._hop_clear(
+            self.destination, x[rows], y[rows], state["x"][rows, used].T, state["y"][rows, used].T
+        )
+        return Probes(first, self._rate_where(both, index, random))
+
+    def _hop_clear(
+        self,
+        end: tuple[float, float],
+        x: np.ndarray,
+        y: np.ndarray,
+        disc_x: np.ndarray,
+        disc_y: np.ndarray,
+    ) -> np.ndarray:
+        """Whether the hops from `end` to (x, y) miss the discs, of shape (discs, hops or 1)."""
+        x, y = x - end[0], y - end[1]
+        disc_x, disc_y = (np.subtract(c, e, order="C") for c, e in zip((disc_x, disc_y), end, strict=True))
+        squared_length = np.maximum(x * x + y * y, 1e-12)
+        nearest = disc_x * (x / squared_length)
+        nearest += disc_y * (y / squared_length)
+        nearest.clip(0, 1, out=nearest)
+        gap = nearest * x
+        gap -= disc_x
+        gap *= gap
+        nearest *= y
+        nearest -= disc_y
+        nearest *= nearest
+        gap += nearest
+        return gap.min(axis=0, initial=np.inf) > self.radius**2
+
+    def _clear_chance(self, length: np.ndarray) -> np.ndarray:
+        return np.exp(-self.density * (2 * self.radius * length + math.pi * self.radius**2))
+
+    @property
+    def _field_radius(self) -> float:
+        """A disc centred farther than this from the origin cannot touch any hop."""
+        return max(self.relay_radius, *(math.hypot(*end) for end in self._ends)) + self.radius
+
+    @property
+    def _mean_count(self) -> float:
+        return self.density * math.pi * self._field_radius**2
+
+    @cached_property
+    def _count_cdf(self) -> np.ndarray:
+        cdf = pdtr(np.arange(2 * self._mean_count + 100).round(), self._mean_count)
+        return cdf[cdf < 1 - 1e-12]
+
+    def _layout(self, state: State, index: np.ndarray, random: Draws) -> Layout:
+        discs = np.column_stack([state["x"][0], state["y"][0]])[: state["count"][0]]
+        layout = super()._layout(state, index, random)
+        return dataclasses.replace(layout, obstacles=discs, obstacle_radius=self.radius)
+
+    def _solve(self) -> Solution:
+        return bound_obstacles(self)

@@ -1,0 +1,122 @@
+"""A finite pool of known relays, probed in listed order or in an order of the agent's choice."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.randomness import Draws, Slot, uniform_pair
+from relay_gym.rendering.scene import Layout
+from relay_gym.scenarios.base import Probes, State
+from relay_gym.scenarios.cell import CellScenario
+from relay_gym.solvers.pool import solve_pool
+from relay_gym.solvers.selection import solve_selection
+from relay_gym.solvers.solution import Solution
+
+MAX_RELAYS = 1000
+Relays = tuple[tuple[float, float, float, float], ...]
+
+# Listed outward from the source. A short hop is more often clear, and the second hop is the weak
+# one, so the relays that are easiest to reach are not the best.
+DEFAULT_RELAYS: Relays = (
+    (-220, 30, 0.95, 0.2),
+    (-200, -90, 0.9, 0.2),
+    (-170, 140, 0.9, 0.2),
+    (-150, -20, 0.9, 0.25),
+    (-120, -180, 0.85, 0.25),
+    (-90, 80, 0.85, 0.3),
+    (-70, 210, 0.8, 0.25),
+    (-40, -100, 0.8, 0.3),
+    (-10, -220, 0.75, 0.3),
+    (10, 150, 0.75, 0.35),
+    (40, 10, 0.75, 0.5),
+    (80, -130, 0.7, 0.55),
+    (110, 90, 0.7, 0.7),
+    (150, -50, 0.65, 0.8),
+    (180, 50, 0.6, 0.9),
+    (210, -20, 0.55, 0.95),
+)
+
+
+def _check_relays(name: str, value: Any) -> Relays:
+    columns = "[x, y, p of hop 1, p of hop 2]"
+    rows = checks.listed(name, value, f"a list of rows {columns}")
+    if not rows:
+        raise ValueError(f"{name} is empty: a pool needs at least one relay")
+    if len(rows) > MAX_RELAYS:
+        raise ValueError(f"{name} has {len(rows):,} rows; the limit is {MAX_RELAYS:,}")
+    relays = []
+    for number, row in enumerate(rows, 1):
+        x, y, first, second = checks.listed(f"relay {number}", row, columns, 4)
+        relays.append(
+            (
+                *checks.point(f"relay {number}", (x, y)),
+                checks.probability(f"relay {number}'s p of hop 1", first),
+                checks.probability(f"relay {number}'s p of hop 2", second),
+            )
+        )
+    if not any(first * second > 1e-18 for *_, first, second in relays):
+        raise ValueError(f"the pool is never clear: every row of {name} has a hop with p = 0")
+    return tuple(relays)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolScenario(CellScenario):
+    """`relays` has a row [x, y, p of hop 1, p of hop 2] per relay, probed in that order.
+
+    Blockage and shadowing are drawn anew each period. `relay_radius` has no effect.
+    """
+
+    relays: Relays = checks.parameter(DEFAULT_RELAYS, _check_relays)
+
+    default_observation = ("rate", "best_rate", "probes")
+
+    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
+        first, second = uniform_pair(random, Slot.BLOCKAGE)
+        p_first, p_second = (p.take(index, mode="clip") for p in self._columns[2:])
+        first = first < p_first
+        return Probes(first, self._rate_where(first & (second < p_second), index, random))
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.array(self.relays).T.copy()
+
+    @cached_property
+    def _coordinates(self) -> np.ndarray:
+        return self._columns[:2].astype(np.float32)
+
+    @property
+    def _relay_count(self) -> int:
+        return len(self.relays)
+
+    def _position(
+        self, index: np.ndarray, rows: np.ndarray | slice, random: Draws
+    ) -> tuple[np.ndarray, np.ndarray]:
+        x, y = self._coordinates.take(index[rows], axis=1, mode="clip")
+        return x, y
+
+    def _layout(self, state: State, index: np.ndarray, random: Draws) -> Layout:
+        layout = super()._layout(state, index, random)
+        return dataclasses.replace(layout, region=0, pool=self._coordinates.T)
+
+    def _solve(self) -> Solution:
+        return solve_pool(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionScenario(PoolScenario):
+    """The pool, where the agent also chooses which relay to probe next."""
+
+    default_observation = ("best_rate", "probed")
+    _own_features = ("probed",)
+    _free_order = True
+
+    @property
+    def _state_size(self) -> int:
+        return len(self.relays)
+
+    def _solve(self) -> Solution:
+        return solve_selection(self)

@@ -1,0 +1,1 @@
+"""Periods in batches: the machinery that envs, solvers and the evaluator share."""

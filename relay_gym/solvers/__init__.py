@@ -1,0 +1,1 @@
+"""The optimum of each scenario, or bounds on it."""

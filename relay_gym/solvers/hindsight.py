@@ -1,0 +1,124 @@
+"""The best constant threshold, and the policy that sees the future, on a given set of periods.
+
+Both stop only at a record: a probe whose rate beats all before it in its period. So the periods
+are walked side by side and their records kept. A period leaves the walk once no later probe, even
+at the highest possible rate, could change either answer.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from relay_gym.simulation.estimate import Tally
+from relay_gym.simulation.features import DEFAULT_MAX_PROBES
+from relay_gym.simulation.periods import NO_KEYS, NO_ROWS, Periods
+
+if TYPE_CHECKING:
+    from relay_gym.scenarios.base import Scenario
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    threshold: float
+    threshold_throughput: float
+    prophet: Tally
+
+
+class _Records:
+    """Records sorted by period and then time. Each period's first probe is one."""
+
+    def __init__(self, scenario: Scenario, found: list[np.ndarray]) -> None:
+        table = np.concatenate(found, axis=1)
+        period, self.rate, self.slots = table[:, np.argsort(table[0], kind="stable")]
+        self.scenario, self.period = scenario, period.astype(np.intp)
+        self.first = np.flatnonzero(np.diff(self.period, prepend=-1))
+        self.last = np.append(self.first[1:], len(period)) - 1
+        self.bits, self.duration = scenario._bits(self.rate), scenario._duration(self.slots, 1)
+
+    def prophet(self) -> tuple[float, np.ndarray]:
+        """The prophet's throughput, by Dinkelbach's iteration, and its record in each period."""
+        mu, places = 0.0, np.arange(len(self.rate))
+        while True:
+            gain = self.bits - mu * self.duration
+            is_best = gain == np.maximum.reduceat(gain, self.first)[self.period]
+            chosen = np.minimum.reduceat(np.where(is_best, places, len(places)), self.first)
+            better = self.bits[chosen].sum() / self.duration[chosen].sum()
+            if better <= mu * (1 + 1e-13):
+                return float(better), chosen
+            mu = better
+
+    def constants(self, rate: float, duration: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Levels, the throughput of stopping just above each, and how many periods never do.
+
+        Such a period counts with this `rate` and its entry of `duration`. Level −1 stops at once.
+        """
+        next_bits, next_duration = np.roll(self.bits, -1), np.roll(self.duration, -1)
+        next_bits[self.last], next_duration[self.last] = self.scenario._bits(rate), duration
+        unmet = np.zeros(len(self.rate))
+        unmet[self.last] = 1
+        levels, place = np.unique(self.rate.astype(np.float32), return_inverse=True)
+        bits, time, missing = (
+            np.cumsum(np.append(start, np.bincount(place, change)))
+            for start, change in [
+                (self.bits[self.first].sum(), next_bits - self.bits),
+                (self.duration[self.first].sum(), next_duration - self.duration),
+                (0, unmet),
+            ]
+        )
+        return np.append(-1, levels), bits / time, missing
+
+
+def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hindsight | None:
+    """Walk these new periods, where no rate exceeds `top`. None if the budget does not suffice."""
+    scenario, count = periods.scenario, len(periods)
+    rows, best, slots = np.arange(count), np.full(count, -1.0), np.zeros(count)
+    found: list[np.ndarray] = []
+    for probes in range(1, DEFAULT_MAX_PROBES + 1):
+        new = (periods["rate"] > best).nonzero()[0]
+        best[new] = periods["rate"][new]
+        found.append(np.array([rows[new], best[new], periods["slots"][new]]))
+        slots[rows] = periods["slots"]
+        probe_budget -= len(rows)
+        if probe_budget < 0:
+            return None
+        if probes >= 4 and probes & (probes - 1) == 0:
+            kept = _still_open(_Records(scenario, found), top, slots)[rows].nonzero()[0]
+            periods, rows, best = periods.take(kept), rows[kept], best[kept]
+            if not len(rows):
+                break
+        periods.advance(NO_ROWS, NO_ROWS, NO_KEYS)
+
+    records = _Records(scenario, found)
+    # A period that left early is charged as truncated only by thresholds that had lost by then.
+    cut = np.full(count, 2.0 * DEFAULT_MAX_PROBES)
+    cut[rows] = slots[rows]
+    levels, throughputs, _ = records.constants(0, scenario._duration(cut, 0))
+    pick = int(throughputs[:-1].argmax())
+    threshold = float(levels[pick : pick + 2].mean()) if pick else 0.0
+
+    # Beyond the walk's end the prophet is granted the highest rate, which keeps the bound valid.
+    unseen = np.array([rows, np.full(len(rows), top), slots[rows]])
+    hopeful = _Records(scenario, [*found, unseen])
+    chosen, prophet = hopeful.prophet()[1], Tally()
+    prophet.add(hopeful.bits[chosen], hopeful.duration[chosen], 0)
+    return Hindsight(threshold, float(throughputs[pick]), prophet)
+
+
+def _still_open(records: _Records, top: float, slots: np.ndarray) -> np.ndarray:
+    scenario = records.scenario
+    soonest = scenario._duration(slots, 1)
+    mu, chosen = records.prophet()
+    in_hand = records.bits[chosen] - mu * records.duration[chosen]
+    for_prophet = scenario._bits(top) - mu * soonest > in_hand
+
+    levels, hopeful, missing = records.constants(top, soonest)
+    # Truncation can come sooner than a transmission would end, and then it is the best case.
+    truncated = scenario._duration(np.maximum(slots, DEFAULT_MAX_PROBES), 0)
+    if np.any(truncated < soonest):
+        hopeful = records.constants(top, np.minimum(soonest, truncated))[1]
+    may_win = (hopeful >= hopeful[missing == 0].max()) & (levels < np.float32(top))
+    best = records.rate[records.last].astype(np.float32)
+    return for_prophet | (best <= levels[may_win].max())

@@ -1,0 +1,75 @@
+"""Markov blockage with recall: bounds.
+
+The value J(b, m) of belief b and best rate m is convex in each. Dynamic programming on a grid with
+linear interpolation therefore overestimates it, which gives the upper bound. The best rate never
+falls, so the grid is solved one rate at a time, from the top. The lower bound is the simulated
+throughput of the rule that this yields, or the optimum without recall if that is no worse.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from relay_gym.randomness import Purpose, stream
+from relay_gym.simulation.rollout import play_policy
+from relay_gym.solvers.markov import BeliefGrid
+from relay_gym.solvers.policies import CurveThreshold
+from relay_gym.solvers.solution import Solution, optimal_level
+
+if TYPE_CHECKING:
+    from relay_gym.scenarios.markov import MarkovScenario
+
+
+def bound_markov_with_recall(scenario: MarkovScenario, without_recall: Solution) -> Solution:
+    law, grid = scenario._unblocked_law, BeliefGrid(scenario, 120)
+    highest = min(4 * without_recall.throughput / scenario.bandwidth, law.top)
+    rates = np.union1d(np.linspace(0, highest, 80), np.geomspace(highest, law.top, 12))
+    mass = law.spread(rates)
+    blocked_1, blocked_2, clear = (
+        chance[:, None] * move.toarray()
+        for chance, move in zip(grid.chances, grid.moves, strict=True)
+    )
+    identity = np.eye(len(grid.beliefs))
+
+    def worth_of_probing(level: float) -> np.ndarray:
+        cost = level * scenario.tau / scenario.transmit_time * grid.slots
+        worth = np.empty((len(rates), len(cost)))
+        better, go = np.zeros(len(cost)), np.zeros(len(cost), bool)
+        for k in reversed(range(len(rates))):
+            stay = blocked_1 + blocked_2 + mass[: k + 1].sum() * clear
+            gain = clear @ better - cost
+            # Policy iteration: the set of beliefs that probe on only grows as the rate falls.
+            while True:
+                value = np.linalg.solve(identity - go[:, None] * stay, np.where(go, gain, rates[k]))
+                worth[k] = gain + stay @ value
+                wider = go | (worth[k] > rates[k] + 1e-12 * law.top)
+                if np.array_equal(wider, go):
+                    break
+                go = wider
+            better = better + mass[k] * value
+        return worth
+
+    level = optimal_level(lambda level: worth_of_probing(level)[0, grid.start], law.top)
+    margins = rates[:, None] - worth_of_probing(level)
+    curve = np.array([np.interp(0, margin, rates) for margin in margins.T])
+    policy = CurveThreshold("best_rate", "belief", grid.beliefs, curve)
+    played = play_policy(scenario, policy, 500_000, stream(0, Purpose.BOUNDS))
+    upper = max(level * scenario.bandwidth, without_recall.throughput)
+    bounds = dataclasses.replace(
+        without_recall,
+        upper_bound=upper,
+        exact=False,
+        method="the optimum without recall below; dynamic programming on a coarse grid above",
+    )
+    if played.truncated or played.throughput - 3 * played.standard_error <= bounds.throughput:
+        return bounds
+    return dataclasses.replace(
+        bounds,
+        throughput=min(played.throughput, upper),
+        throughput_error=played.standard_error,
+        method="a simulated rule below; dynamic programming on a coarse grid above",
+        _policy=policy,
+    )

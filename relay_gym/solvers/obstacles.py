@@ -1,0 +1,131 @@
+"""Obstacles: a tuned rule below, and a genie who is told the field above.
+
+Given a field, relays are i.i.d., so the genie's value at λ = μ/W is the z with
+E[(R − z)⁺ | field] = λ·(τ/T)·(1 + P(first hop clear | field)); a negative z stops at once. The
+upper bound solves E[z] = λ. Fields are sampled, relay positions are scrambled Sobol points, and
+shadowing is integrated. Batches of fields get new points, so their spread shows both errors.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from relay_gym.channels.quadrature import level_rates, reaches, snr_levels
+from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.randomness import Purpose, new_keys, stream
+from relay_gym.simulation.features import DEFAULT_MAX_PROBES
+from relay_gym.simulation.rollout import play_policy
+from relay_gym.solvers.iid import optimal_threshold, solve_iid
+from relay_gym.solvers.solution import Solution, optimal_level
+from relay_gym.solvers.tuned_rule import affordable, tune_rule
+
+if TYPE_CHECKING:
+    from relay_gym.scenarios.obstacles import ObstacleScenario
+
+BATCHES = 32
+FIELDS_PER_BATCH = 256
+POSITIONS = 1024
+LEVELS = 500
+
+
+class Fields:
+    """The law of a probe in each of many sampled fields, on one grid of rates."""
+
+    def __init__(
+        self, scenario: ObstacleScenario, generator: np.random.Generator, positions: int = POSITIONS
+    ) -> None:
+        from scipy.stats import qmc  # slow to import, and needed only here
+
+        self.scenario = scenario
+        nearest_and_farthest = (
+            np.hypot(*end) + np.array([-1, 1]) * scenario.relay_radius for end in scenario._ends
+        )
+        levels = snr_levels(scenario, scenario.mean_snr_db(*nearest_and_farthest), LEVELS)
+        self.rates = np.append(0, level_rates(scenario, levels))
+        tails, first_hops, availability = [], [], []
+        for _ in range(BATCHES):
+            area, turn = qmc.Sobol(2, rng=generator).random(positions).T
+            place = scenario.relay_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+            lengths = scenario.hop_lengths(place.real, place.imag)
+            one, two = (
+                reaches(levels, mean, scenario.shadowing_db)
+                for mean in scenario.mean_snr_db(*lengths)
+            )
+            first, second = self._clear_hops(place, generator)
+            both = first & second
+            tails.append(np.column_stack([both.mean(axis=1), both @ (one * two).T / positions]))
+            first_hops.append(first.mean(axis=1))
+            availability.append(scenario._clear_chance(np.array(lengths)).mean())
+        self.mean_availability = float(np.mean(availability))
+        self.slots = 1 + np.concatenate(first_hops)
+        self.tail = np.concatenate(tails)
+        areas = np.diff(self.rates) * (self.tail[:, 1:] + self.tail[:, :-1]) / 2
+        self.excess = np.pad(np.cumsum(areas[:, ::-1], axis=1)[:, ::-1], [(0, 0), (0, 1)])
+
+    def _clear_hops(self, place: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+        """Whether each hop is clear, of shape (2, fields, positions)."""
+        scenario = self.scenario
+        x, y = place.real.astype(np.float32), place.imag.astype(np.float32)
+        fields = scenario._start(new_keys(generator, affordable(scenario, FIELDS_PER_BATCH)))
+        discs = [
+            (disc_x[:count, None], disc_y[:count, None])
+            for disc_x, disc_y, count in zip(fields["x"], fields["y"], fields["count"], strict=True)
+        ]
+        return np.array(
+            [[scenario._hop_clear(end, x, y, *field) for field in discs] for end in scenario._ends]
+        )
+
+    def genie_values(self, level: float) -> np.ndarray:
+        cost = level * self.scenario.tau / self.scenario.transmit_time * self.slots
+        right = np.maximum(np.count_nonzero(self.excess > cost[:, None], axis=1), 1)
+        high, low = (self.excess[np.arange(len(cost)), column] for column in (right - 1, right))
+        share = (high - cost) / np.maximum(high - low, 1e-300)
+        inside = self.rates[right - 1] + share.clip(0) * np.diff(self.rates)[right - 1]
+        return np.where(cost >= self.excess[:, 0], self.excess[:, 0] - cost, inside)
+
+    def genie_bound(self) -> tuple[float, float]:
+        """The genie's throughput and its standard error."""
+        level = optimal_level(lambda level: self.genie_values(level).mean(), self.rates[-1])
+        values = self.genie_values(level)
+        slope = 1 + (values - self.genie_values(1.01 * level)).mean() / max(0.01 * level, 1e-300)
+        error = values.reshape(BATCHES, -1).mean(axis=1).std(ddof=1) / np.sqrt(BATCHES) / slope
+        return level * self.scenario.bandwidth, float(error * self.scenario.bandwidth)
+
+    def constant_throughputs(self) -> np.ndarray:
+        """For each rate of the grid as a threshold. A field that never meets it is truncated."""
+        stop = self.tail.clip(1e-15, 1 - 1e-15)
+        stop[:, 0] = 1 - 1e-15
+        probes = -np.expm1(DEFAULT_MAX_PROBES * np.log1p(-stop)) / stop
+        bits = self.scenario._bits(self.excess + self.rates * self.tail)
+        duration = self.scenario._duration(self.slots[:, None], stop)
+        return (probes * bits).sum(axis=0) / (probes * duration).sum(axis=0)
+
+
+def bound_obstacles(scenario: ObstacleScenario) -> Solution:
+    if scenario.density == 0:
+        return solve_iid(scenario, ProbeLaw.bernoulli(scenario._unblocked_law, 1), "quadrature")
+    generator = stream(0, Purpose.BOUNDS)
+    fields = Fields(scenario, generator)
+    upper, upper_error = fields.genie_bound()
+    if upper <= 0:
+        raise ValueError("a link is never clear in the sampled fields: lower density or radius")
+    as_iid = ProbeLaw.bernoulli(scenario._unblocked_law, fields.mean_availability)
+    policy = tune_rule(scenario, upper / scenario.bandwidth, float(fields.tail[:, 0].mean()))
+    played = play_policy(
+        scenario, policy, 150_000, generator, probe_budget=affordable(scenario, 5e6)
+    )
+    constants = fields.constant_throughputs()
+    return Solution(
+        throughput=played.throughput,
+        throughput_error=played.standard_error,
+        upper_bound=max(upper, played.throughput),
+        upper_bound_error=upper_error,
+        exact=False,
+        method="a tuned rule that can give up below; a genie who is told the field above",
+        constant_threshold=float(fields.rates[constants.argmax()]),
+        constant_throughput=float(constants.max()),
+        iid_threshold=optimal_threshold(scenario, as_iid),
+        _policy=policy,
+    )

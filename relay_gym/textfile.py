@@ -1,0 +1,45 @@
+"""Text files as people save them."""
+
+import codecs
+from collections.abc import Sequence
+from pathlib import Path
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
+
+
+def read_text(path: Path, expected: Sequence[str] = ()) -> str:
+    """The file's text with \\n line ends, from UTF-8, UTF-16 or a Windows code page.
+
+    A code page cannot be detected. It is the first in which the `expected` words appear, or else
+    Western European; only names depend on it, never numbers.
+    """
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    head = data[:4096]
+    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise ValueError(f"{path}: not a text file, or damaged {encoding}") from None
+        text = data.decode(_code_page(data[:1_000_000], expected), errors="replace")
+    if "\0" in text:
+        raise ValueError(f"{path}: not a text file; save a spreadsheet as CSV first")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _code_page(head: bytes, expected: Sequence[str]) -> str:
+    for page in _CODE_PAGES:
+        text = head.decode(page, errors="replace").casefold()
+        if all(word.casefold() in text for word in expected):
+            return page
+    return _CODE_PAGES[0]

@@ -1,0 +1,109 @@
+"""The paper's formulas, exact for any i.i.d. scenario with a known rate distribution.
+
+These are the paper's scenario, on/off links and SNR samples. Throughputs and μ are in bit/s,
+and thresholds in bit/s/Hz. Periods have no limit on their probes here.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.scenarios import OnOffScenario
+from relay_gym.scenarios.base import Scenario
+from relay_gym.simulation.features import MAX_PROBES
+from relay_gym.solvers import iid
+from relay_gym.solvers.policies import SMALLEST_RATE
+
+__all__ = [
+    "fixed_budget_throughput",
+    "genie_ratio",
+    "myopic_throughput",
+    "newton_iteration",
+    "paper_iteration",
+    "stopping_value",
+    "threshold_throughput",
+]
+
+
+class StoppingValue(NamedTuple):
+    value: float
+    threshold: float
+
+
+def threshold_throughput(scenario: Scenario, threshold: Any) -> Any:
+    """The throughput of stopping at the first R ≥ threshold, for one threshold or an array."""
+    if not np.all(np.asarray(threshold, dtype=float) >= 0):
+        raise ValueError(f"threshold must be at least 0, got {threshold}")
+    throughput = iid.threshold_throughput(scenario, _law(scenario), np.asarray(threshold, float))
+    return throughput if np.ndim(throughput) else float(throughput)
+
+
+def myopic_throughput(scenario: Scenario) -> float:
+    """The throughput of stopping at the first relay with both hops clear."""
+    return threshold_throughput(scenario, SMALLEST_RATE)
+
+
+def fixed_budget_throughput(scenario: Scenario, budget: int) -> float:
+    """The throughput of probing `budget` relays, and using the best (the last without recall)."""
+    budget, law = checks.whole(1, MAX_PROBES)("budget", budget), _law(scenario)
+    choices = budget if scenario.recall else 1
+    rate = law.rate.integrate(
+        lambda x: -np.expm1(choices * np.log1p(-np.minimum(law.rate.above(x), 1 - 1e-16)))
+    )
+    return scenario._bits(rate) / scenario._duration(budget * law.slots, 1)
+
+
+def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
+    """V(μ) = max E[U − μ·T_N] in bits, and the threshold ρ that attains it (Lemma 2).
+
+    ρ solves E[(R − ρ)⁺] = μ·τ·(1 + p)/(W·T), and V(μ) = W·T·ρ − μ·T. A negative ρ means that
+    probes are so dear that the first relay is taken, blocked or not.
+    """
+    mu, law = checks.number(0)("mu", mu), _law(scenario)
+    threshold = law.rate.reservation(mu * scenario.tau * law.slots / scenario._bits(1))
+    return StoppingValue(scenario._bits(threshold) - mu * scenario.transmit_time, threshold)
+
+
+def genie_ratio(scenario: OnOffScenario) -> float:
+    """μ* as a share of W·r, which a genie who knows a clear relay achieves (Remark 2)."""
+    if not isinstance(scenario, OnOffScenario):
+        raise ValueError(f"genie_ratio is for on/off links, got {type(scenario).__name__}")
+    return 1 / (1 + (1 + scenario.p) / scenario.p**2 * scenario.tau / scenario.transmit_time)
+
+
+def paper_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> np.ndarray:
+    """`start` and the iterates of μ ← E[(W·T·R − μ·T)⁺] / (τ·(1 + p)).
+
+    They do not converge where T·P(R > μ*/W) > τ·(1 + p), as at the paper's own defaults.
+    """
+    law = _law(scenario)
+
+    def step(mu: float) -> float:
+        gain = scenario._bits(law.rate.excess(mu / scenario.bandwidth))
+        return gain / (scenario.tau * law.slots)
+
+    return _iterate(step, start, steps)
+
+
+def newton_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> np.ndarray:
+    """`start` and the iterates of μ ← the throughput of threshold μ/W. They always converge."""
+    return _iterate(lambda mu: threshold_throughput(scenario, mu / scenario.bandwidth), start, steps)
+
+
+def _iterate(step: Any, start: float, steps: int) -> np.ndarray:
+    iterates = [checks.number(0)("start", start)]
+    for _ in range(checks.whole(0, 1_000_000)("steps", steps)):
+        iterates.append(float(step(iterates[-1])))
+    return np.array(iterates)
+
+
+def _law(scenario: Scenario) -> ProbeLaw:
+    law = scenario._probe_law() if isinstance(scenario, Scenario) else None
+    if law is None:
+        raise ValueError(
+            f"these formulas need an i.i.d. scenario with a known rate distribution, "
+            f"got {type(scenario).__name__}; use solve or evaluate"
+        )
+    return law

@@ -1,0 +1,62 @@
+"""The lines of a text table, and how they split into cells."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from relay_gym.textfile import read_text
+from relay_gym.traces.cells import is_value
+
+SEPARATORS = "\t;, "
+COMMENT_MARKS = ("#", "%", "//")
+MAX_TITLE_LINES = 1000
+
+
+def read_lines(path: Path, expected: Sequence[str] = ()) -> list[str]:
+    """The file's lines, without the blank ones at its end."""
+    lines = read_text(path, expected).split("\n")
+    while lines and not lines[-1].strip():
+        lines.pop()
+    if not lines:
+        raise ValueError(f"{path}: the file is empty")
+    return lines
+
+
+def is_comment(line: str) -> bool:
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not line.lower().startswith("#n/a")
+
+
+def content(lines: list[str], start: int = 0) -> Iterator[int]:
+    """The places of the lines that are not blank, comments or only separators."""
+    return (
+        place
+        for place in range(start, len(lines))
+        if lines[place].strip(SEPARATORS + '"') and not is_comment(lines[place])
+    )
+
+
+def split(line: str, separator: str, squeeze: bool = True) -> list[str]:
+    """A line's cells. With `squeeze`, a run of spaces is one separator."""
+    if separator == " " and squeeze:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
+    except csv.Error:
+        return line.split(separator)
+
+
+def trimmed(cells: list[str], least: int = 0) -> list[str]:
+    """Without the empty cells that trailing separators leave, but keeping `least` cells."""
+    end = len(cells)
+    while end > least and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
+
+
+def value_share(cells: list[str]) -> float:
+    filled = [cell for cell in cells[:1000] if cell.strip()]
+    return sum(map(is_value, filled)) / max(len(filled), 1)

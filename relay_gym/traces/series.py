@@ -1,0 +1,110 @@
+"""A text file that holds one series, as a row or a column."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+import pyarrow as pa
+
+from relay_gym.traces import cells
+from relay_gym.traces import lines as text
+from relay_gym.traces.names import time_unit
+from relay_gym.traces.table import Table, header_names
+from relay_gym.traces.values import Columns, check_count
+
+
+def read_series(path: Path) -> Columns:
+    lines = text.read_lines(path)
+    filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
+    start = next((place for place in filled if _is_data(lines[place])), None)
+    if start is None:
+        raise ValueError(f"{path}: the file has no samples")
+    data = [place for place in filled if place >= start]
+    if len(data) == 1:
+        return _read_row(path, lines[start], start)
+    header = max((place for place in filled if place < start), default=None)
+    if re.fullmatch(r'[\t;, ]0[\t;, ]*', lines[start]):  # pandas' header for an unnamed series
+        header, start, data = start, data[1], data[1:]
+    head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
+    separator = _separator(max(head, key=len))
+    names = [] if header is None else header_names(lines[header], separator)
+    # "12,5" is one number, unless a header names two columns or the first would be an index.
+    indexed = [line.split(",")[0] for line in head] == [str(row) for row in range(len(head))]
+    named = separator == "," and len(names) > 1 and (not names[0] or time_unit(names[0]) is not None)
+    if text.value_share(head) > 0.5 and not named and not (indexed and "," in head[0]):
+        return _read_column(path, lines, start, header)
+    if len(names) < 2:
+        names = [""] * len(text.split(lines[start], separator))
+    table = Table(path, lines, start, names, separator)
+    places = [
+        place
+        for place, name in enumerate(table.names)
+        if time_unit(name) is None and not (place == 0 and table.counts_rows(place))
+    ]
+    if len(places) != 1:
+        raise ValueError(
+            f"{path}, line {start + 1}: expected one series, as a row or a column, but found "
+            f"{len(places)} columns; give a table as `path`"
+        )
+    return Columns([path.name], *table.read(places), table.notices)
+
+
+def _separator(line: str) -> str:
+    for mark in "\t;":
+        if mark in line:
+            return mark
+    # In "1,5 2,5" the commas are decimal; in "1, 2", "1,2" and before a timestamp they are not.
+    spaced = re.search(r'[^\s,] +[^\s,]', line) and not re.search(r",\s|\d:\d\d", line)
+    return " " if spaced or "," not in line else ","
+
+
+def _is_data(line: str) -> bool:
+    return text.value_share(text.split(line[:5000], _separator(line[:5000]))) > 0.5
+
+
+def _read_row(path: Path, line: str, place: int) -> Columns:
+    separator = _separator(line)
+    check_count(path, line.count(separator))
+    found, notices = text.split(line, separator), []
+    if not found[-1].strip():
+        if any(not cell.strip() for cell in text.trimmed(found)):
+            found.pop()
+            notices.append(f"{path}: the last separator is taken as trailing, not as a blocked sample")
+        else:
+            found = text.trimmed(found)
+    label = int(not cells.is_value(found[0]) and found[0].strip()[:1].isalpha())
+    series = cells.to_numbers(
+        pa.array(found[label:], pa.string()),
+        lambda cell: f"{path}, line {place + 1}, column {cell + label + 1}",
+    )
+    return Columns([path.name], [series], None, notices)
+
+
+def _read_column(path: Path, lines: list[str], start: int, header: int | None) -> Columns:
+    check_count(path, len(lines))
+    if header is not None and re.match(r"\s*[-+−.]?\d\S*$", lines[header]):
+        start = header  # a mistyped first sample, not a title
+    while start and lines[start - 1].strip() == '""':  # pandas' empty cell
+        start -= 1
+    places = [place for place in range(start, len(lines)) if not text.is_comment(lines[place])]
+    found = [lines[place].strip().rstrip(";,").strip('"') for place in places]
+    notices = []
+    blank = [not lines[place].strip(text.SEPARATORS) for place in places]
+    if any(blank):
+        filled = [cell for cell, skip in zip(found, blank, strict=True) if not skip]
+        marked = any(cell.lower().replace("−", "-") in cells.BLOCKED for cell in set(filled))
+        if marked or all(blank[1::2]):
+            places = [place for place, skip in zip(places, blank, strict=True) if not skip]
+            found = filled
+        else:
+            notices.append(
+                f"{path}, line {places[blank.index(True)] + 1}: {sum(blank):,} empty lines are read "
+                "as blocked samples. Writing nan for blocked leaves no doubt"
+            )
+    if found[0] == "0" and all("." in cell for cell in found[1:50] if cell):
+        notices.append(f"{path}, line {start + 1}: the first 0 is taken as pandas' header")
+        places, found = places[1:], found[1:]
+    series = cells.to_numbers(
+        pa.array(found, pa.string()), lambda row: f"{path}, line {places[row] + 1}, column 1"
+    )
+    return Columns([path.name], [series], None, notices)

@@ -1,0 +1,81 @@
+"""A trace in memory, its size limits, and checks of SNR values from any source."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+MAX_BYTES = 2 * 1024**3
+MAX_VALUES = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`snr_db` is indexed [hop, sample, relay], and NaN where blocked. `links` names the hops."""
+
+    origin: str
+    links: tuple[tuple[str, str], ...]
+    snr_db: np.ndarray
+    interval: float
+    notices: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return self.snr_db.shape[1]
+
+
+def check_file(path: Path) -> None:
+    if not path.is_file():
+        raise ValueError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
+    size = path.stat().st_size
+    if size == 0:
+        raise ValueError(f"{path}: the file is empty")
+    if size > MAX_BYTES:
+        raise ValueError(f"{path}: the file has {size / 1024**3:.1f} GiB; the limit is 2 GiB")
+
+
+def check_count(where: object, count: float) -> None:
+    if count > MAX_VALUES:
+        raise ValueError(f"{where} has {count:,.0f} values; the limit is {MAX_VALUES:,}")
+
+
+def number_array(name: str, value: Any) -> np.ndarray:
+    """A read-only float copy, with NaN for blocked: None, NaN, -inf or a masked entry."""
+    if value is None:
+        raise ValueError(f"{name} is missing")
+    check_count(name, getattr(value, "size", 0))
+    try:
+        if np.asarray(value).dtype.kind not in "iufO":
+            raise TypeError
+        array = np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else value
+        array = np.array(array, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a rectangular array of real numbers") from None
+    if array.size == 0 or array.ndim == 0:
+        raise ValueError(f"{name} is empty, or not an array")
+    if np.any(array == np.inf):
+        raise ValueError(f"{name} holds +inf at index {np.argwhere(array == np.inf)[0].tolist()}")
+    array[~np.isfinite(array)] = np.nan
+    array.flags.writeable = False
+    return array
+
+
+def refuse_received_power(values: np.ndarray, where: str, remedy: str) -> None:
+    """No useful link has nearly all its SNRs below -25 dB, but received powers lie there."""
+    known = np.count_nonzero(~np.isnan(values))
+    if known and np.count_nonzero(values > -25) < 0.01 * known:
+        raise ValueError(
+            f"{where}: the values (median {np.nanmedian(values):g}) look like received power in "
+            f"dBm, not SNR in dB; {remedy}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """What a reader found: named series, and the sample interval if the file gives one."""
+
+    names: list[str]
+    series: list[np.ndarray]
+    interval: float | None
+    notices: list[str]
