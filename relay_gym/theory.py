@@ -89,7 +89,9 @@ def paper_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> 
 
 def newton_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> np.ndarray:
     """`start` and the iterates of μ ← the throughput of threshold μ/W. They always converge."""
-    return _iterate(lambda mu: threshold_throughput(scenario, mu / scenario.bandwidth), start, steps)
+    return _iterate(
+        lambda mu: threshold_throughput(scenario, mu / scenario.bandwidth), start, steps
+    )
 
 
 def _iterate(step: Any, start: float, steps: int) -> np.ndarray:

@@ -103,7 +103,12 @@ class Batch(SetUpEnv):
         return Step(self._observation.copy(), reward, stop, cut, ended, totals, final)
 
     def _show(
-        self, screen: Screen, periods: Periods, rows: np.ndarray, fresh: np.ndarray, idle: np.ndarray
+        self,
+        screen: Screen,
+        periods: Periods,
+        rows: np.ndarray,
+        fresh: np.ndarray,
+        idle: np.ndarray,
     ) -> None:
         draws, index = periods.latest_draws(), periods.latest_index()
         for place, row in enumerate(rows):

@@ -23,6 +23,11 @@ RENDER_MODES = ["rgb_array", "human", "ansi"]
 ENV_KEYWORDS = ("mu", "reward_units", "observation", "max_probes", "render_mode", "scenario")
 
 
+def observation_space(columns: list[str]) -> spaces.Box:
+    high = np.array([features.UPPER_BOUNDS[name] for name in columns], np.float32)
+    return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+
+
 @dataclass(frozen=True)
 class Setup:
     scenario: Scenario
@@ -59,8 +64,7 @@ class Setup:
         return features.column_names(self.scenario, self.features)
 
     def observation_space(self) -> spaces.Box:
-        high = np.array([features.UPPER_BOUNDS[name] for name in self.columns], np.float32)
-        return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+        return observation_space(self.columns)
 
     def action_space(self) -> spaces.Discrete:
         return spaces.Discrete(action_count(self.scenario))

@@ -96,4 +96,9 @@ class RelayVectorEnv(VectorEnv):
             return info
         final = np.full(self.num_envs, None, object)
         final[step.ended] = np.fromiter(step.final_observation, object, len(step.ended))
-        return {"final_obs": final, "_final_obs": over, "final_info": info, "_final_info": over.copy()}
+        return {
+            "final_obs": final,
+            "_final_obs": over,
+            "final_info": info,
+            "_final_info": over.copy(),
+        }

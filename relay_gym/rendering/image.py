@@ -132,7 +132,11 @@ def _draw_time(canvas: _Canvas, scene: Scene) -> None:
 
 
 def _draw_legend(canvas: _Canvas, scene: Scene) -> None:
-    outcomes = [("both hops clear", 1, 1), ("second hop blocked", 1, 0), ("first hop blocked", 0, 0)]
+    outcomes = [
+        ("both hops clear", 1, 1),
+        ("second hop blocked", 1, 0),
+        ("first hop blocked", 0, 0),
+    ]
     for row, (words, first, both) in enumerate(outcomes):
         _draw_outcome(canvas, np.array([422, 320 + 22 * row]), bool(first), bool(both))
         canvas.text((434, 320 + 22 * row), words)

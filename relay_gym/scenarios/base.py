@@ -133,7 +133,9 @@ class Scenario(ABC):
         state = self.start(Draws(keys))
         if self._built_in:
             return state
-        if not isinstance(state, dict) or any(np.shape(v)[:1] != keys.shape for v in state.values()):
+        if not isinstance(state, dict) or any(
+            np.shape(v)[:1] != keys.shape for v in state.values()
+        ):
             raise ValueError(
                 f"{type(self).__name__}.start must return a dict of arrays with len(random) rows"
             )

@@ -49,7 +49,9 @@ class ObstacleScenario(CellScenario):
         area, turn = random.uniform(2 * most).astype(np.float32).reshape(len(random), most, 2).T
         distance, angle = self._field_radius * np.sqrt(area.T), 2 * math.pi * turn.T
         x, y = np.full((2, len(random), places), _FAR_AWAY, np.float32)
-        x[:, :most] = np.where(np.arange(most) < count[:, None], distance * np.cos(angle), _FAR_AWAY)
+        x[:, :most] = np.where(
+            np.arange(most) < count[:, None], distance * np.cos(angle), _FAR_AWAY
+        )
         y[:, :most] = distance * np.sin(angle)
         return {"count": count, "x": x, "y": y}
 
@@ -74,7 +76,9 @@ class ObstacleScenario(CellScenario):
     ) -> np.ndarray:
         """Whether the hops from `end` to (x, y) miss the discs, of shape (discs, hops or 1)."""
         x, y = x - end[0], y - end[1]
-        disc_x, disc_y = (np.subtract(c, e, order="C") for c, e in zip((disc_x, disc_y), end, strict=True))
+        disc_x, disc_y = (
+            np.subtract(c, e, order="C") for c, e in zip((disc_x, disc_y), end, strict=True)
+        )
         squared_length = np.maximum(x * x + y * y, 1e-12)
         nearest = disc_x * (x / squared_length)
         nearest += disc_y * (y / squared_length)

@@ -29,7 +29,9 @@ def _check_text(name: str, value: Any) -> str:
 
 def _check_pairs(name: str, value: Any) -> tuple[tuple[str, ...], ...]:
     expected = "a list of pairs [first hop, second hop]"
-    pairs = [checks.listed(name, pair, expected, 2) for pair in checks.listed(name, value, expected)]
+    pairs = [
+        checks.listed(name, pair, expected, 2) for pair in checks.listed(name, value, expected)
+    ]
     if not pairs:
         raise ValueError(f"{name} is empty: a trace needs at least one relay")
     return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in pair) for pair in pairs)
@@ -88,7 +90,9 @@ class TraceScenario(HoldsArrays, Scenario):
         state["slots"] = state["slots"] + 1 + clear
         return Probes(clear, np.maximum(np.minimum(first, second), 0))
 
-    def _read(self, hop: int, start: np.ndarray, slots: np.ndarray, relay: np.ndarray) -> np.ndarray:
+    def _read(
+        self, hop: int, start: np.ndarray, slots: np.ndarray, relay: np.ndarray
+    ) -> np.ndarray:
         _, samples, relays = self._rates.shape
         # The margin keeps a probe that starts on a sample's edge from rounding into the last one.
         passed = slots * (self.tau / self._trace.interval % samples) + 1e-7
@@ -149,7 +153,11 @@ class TraceScenario(HoldsArrays, Scenario):
 
     def _split_note(self) -> str:
         trace, cut = self._trace, self._cut
-        scored = {"all": "all of it, the training part too", "train": "that part", "test": "the rest"}
+        scored = {
+            "all": "all of it, the training part too",
+            "train": "that part",
+            "test": "the rest",
+        }
         return (
             f"{trace.origin}: the split lies after sample {cut:,} of {trace.samples:,} "
             f"({cut * trace.interval:g} s). Training and tuning use the part before it; "
@@ -173,5 +181,5 @@ class TraceScenario(HoldsArrays, Scenario):
 
 
 def _wrap(values: np.ndarray, period: int) -> np.ndarray:
-    """values % period; NumPy divides by a constant several times faster than it takes remainders."""
+    """values % period; NumPy divides by a constant much faster than it takes remainders."""
     return values - values // period * period

@@ -45,7 +45,9 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         tune_rule(scenario, as_iid, float(law.rate.above(0))),
     ]
     budget = affordable(scenario, 1e7)
-    played = [play_policy(scenario, rule, 200_000, generator, probe_budget=budget) for rule in rules]
+    played = [
+        play_policy(scenario, rule, 200_000, generator, probe_budget=budget) for rule in rules
+    ]
     best = int(played[1].throughput > played[0].throughput)
     return Solution(
         throughput=played[best].throughput,

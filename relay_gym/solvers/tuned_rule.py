@@ -24,7 +24,9 @@ def affordable(scenario: Scenario, probes: float) -> int:
     return int(probes / max(1, scenario._state_size / 200))
 
 
-def tune_rule(scenario: Scenario, typical_threshold: float, clear_share: float) -> PatienceThreshold:
+def tune_rule(
+    scenario: Scenario, typical_threshold: float, clear_share: float
+) -> PatienceThreshold:
     """The best PatienceThreshold on recorded periods, by a coarse search and then Nelder-Mead."""
     wanted = max(4 * scenario.transmit_time / scenario.tau, 10 / max(clear_share, 1e-9))
     horizon = _CHUNK * int(np.clip(wanted / _CHUNK, 1, 128))

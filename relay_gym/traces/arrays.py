@@ -91,7 +91,9 @@ def _take_interval(path: Path, arrays: dict[str, np.ndarray]) -> tuple[float | N
         return None, notices
     times = _flat(f"{path}: {name}", times) * unit
     if not any(len(times) in np.shape(array) for array in arrays.values()):
-        raise ValueError(f"{path}: series of different lengths: none has the {len(times):,} of {name}")
+        raise ValueError(
+            f"{path}: series of different lengths: none has the {len(times):,} of {name}"
+        )
     return sample_interval(times, lambda row: f"{path}: {name}[{row}]", notices), notices
 
 
@@ -110,5 +112,7 @@ def _name_columns(path: Path, matrix: np.ndarray) -> dict[str, np.ndarray]:
             f"(hop 1, hop 2, hop 1, …), but its shape is {matrix.shape}"
         )
     if len(matrix) > 10 and np.all(np.diff(matrix[:, 0]) > 0):
-        raise ValueError(f"{path}, column 1: it only rises, like time; an unnamed array holds only hops")
+        raise ValueError(
+            f"{path}, column 1: it only rises, like time; an unnamed array holds only hops"
+        )
     return {f"relay{k // 2 + 1}_hop{k % 2 + 1}": column for k, column in enumerate(matrix.T)}

@@ -80,7 +80,9 @@ def _from_arrays(scenario: TraceScenario) -> Columns:
     check_count("the trace", 2 * first.size)
     hops = first.reshape(len(first), -1).T, second.reshape(len(second), -1).T
     series = [hop for relay in zip(*hops, strict=True) for hop in relay]
-    return Columns([f"relay{k // 2 + 1}_hop{k % 2 + 1}" for k in range(len(series))], series, None, [])
+    return Columns(
+        [f"relay{k // 2 + 1}_hop{k % 2 + 1}" for k in range(len(series))], series, None, []
+    )
 
 
 def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -> Trace:

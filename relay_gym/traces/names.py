@@ -40,7 +40,9 @@ def time_column(names: Sequence[str]) -> int | None:
 def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list[tuple[int, int]]:
     """The places of each relay's two columns: those `wanted`, or all that are named as hops."""
     if wanted is not None:
-        return [(_find(where, names, first), _find(where, names, second)) for first, second in wanted]
+        return [
+            (_find(where, names, first), _find(where, names, second)) for first, second in wanted
+        ]
     relays: dict[str, dict[int, int]] = {}
     for place, name in enumerate(names):
         if (hop := hop_of(name)) is None:

@@ -23,14 +23,16 @@ def read_series(path: Path) -> Columns:
     if len(data) == 1:
         return _read_row(path, lines[start], start)
     header = max((place for place in filled if place < start), default=None)
-    if re.fullmatch(r'[\t;, ]0[\t;, ]*', lines[start]):  # pandas' header for an unnamed series
+    if re.fullmatch(r"[\t;, ]0[\t;, ]*", lines[start]):  # pandas' header for an unnamed series
         header, start, data = start, data[1], data[1:]
     head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
     separator = _separator(max(head, key=len))
     names = [] if header is None else header_names(lines[header], separator)
     # "12,5" is one number, unless a header names two columns or the first would be an index.
     indexed = [line.split(",")[0] for line in head] == [str(row) for row in range(len(head))]
-    named = separator == "," and len(names) > 1 and (not names[0] or time_unit(names[0]) is not None)
+    named = (
+        separator == "," and len(names) > 1 and (not names[0] or time_unit(names[0]) is not None)
+    )
     if text.value_share(head) > 0.5 and not named and not (indexed and "," in head[0]):
         return _read_column(path, lines, start, header)
     if len(names) < 2:
@@ -54,7 +56,7 @@ def _separator(line: str) -> str:
         if mark in line:
             return mark
     # In "1,5 2,5" the commas are decimal; in "1, 2", "1,2" and before a timestamp they are not.
-    spaced = re.search(r'[^\s,] +[^\s,]', line) and not re.search(r",\s|\d:\d\d", line)
+    spaced = re.search(r"[^\s,] +[^\s,]", line) and not re.search(r",\s|\d:\d\d", line)
     return " " if spaced or "," not in line else ","
 
 
@@ -69,7 +71,9 @@ def _read_row(path: Path, line: str, place: int) -> Columns:
     if not found[-1].strip():
         if any(not cell.strip() for cell in text.trimmed(found)):
             found.pop()
-            notices.append(f"{path}: the last separator is taken as trailing, not as a blocked sample")
+            notices.append(
+                f"{path}: the last separator is taken as trailing, not as a blocked sample"
+            )
         else:
             found = text.trimmed(found)
     label = int(not cells.is_value(found[0]) and found[0].strip()[:1].isalpha())
@@ -98,8 +102,8 @@ def _read_column(path: Path, lines: list[str], start: int, header: int | None) -
             found = filled
         else:
             notices.append(
-                f"{path}, line {places[blank.index(True)] + 1}: {sum(blank):,} empty lines are read "
-                "as blocked samples. Writing nan for blocked leaves no doubt"
+                f"{path}, line {places[blank.index(True)] + 1}: {sum(blank):,} empty lines are "
+                "read as blocked samples. Writing nan for blocked leaves no doubt"
             )
     if found[0] == "0" and all("." in cell for cell in found[1:50] if cell):
         notices.append(f"{path}, line {start + 1}: the first 0 is taken as pandas' header")

@@ -11,7 +11,7 @@ FADING_DB, FADING_SECONDS = 5.0, 0.1
 
 
 def synthetic_trace() -> Trace:
-    """A minute of six relays. Each hop has its own mean, Gauss-Markov fading and on/off blockage."""
+    """A minute of six relays. Each hop has its own mean, slow fading and on/off blockage."""
     random = Draws(np.arange(2 * RELAYS, dtype=np.uint64) << np.uint64(32))
     means = 10 * random.uniform()
     memory = np.exp(-INTERVAL / FADING_SECONDS)

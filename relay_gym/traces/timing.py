@@ -7,7 +7,9 @@ import numpy as np
 GAP = 1.75  # a step this many times the usual one is a gap; jitter stays below it
 
 
-def sample_interval(times: np.ndarray, where: Callable[[int], str], notices: list[str]) -> float | None:
+def sample_interval(
+    times: np.ndarray, where: Callable[[int], str], notices: list[str]
+) -> float | None:
     """The interval of these times in seconds, or None for a single one. `where` names a row."""
     if not np.all(np.isfinite(times)):
         raise ValueError(f"{where(int(np.isfinite(times).argmin()))}: the time is missing")
@@ -38,6 +40,10 @@ def sample_interval(times: np.ndarray, where: Callable[[int], str], notices: lis
     doubt = 4 * jitter / sizes.max() + 1e-10 * slope
     # The shortest decimal that the jitter cannot tell from the slope is what the clock was set to.
     return next(
-        (value for digits in range(12) if abs((value := float(f"{slope:.{digits}e}")) - slope) <= doubt),
+        (
+            value
+            for digits in range(12)
+            if abs((value := float(f"{slope:.{digits}e}")) - slope) <= doubt
+        ),
         slope,
     )

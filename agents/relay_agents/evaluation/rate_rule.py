@@ -1,0 +1,68 @@
+"""The stopping rule of a memoryless agent that sees only the rate, read off by asking it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from relay_agents.evaluation.player import Player
+from relay_gym import STOP
+from relay_gym.envs.setup import Setup
+
+_BATCH = 65_536
+_MOST_EDGES = 1000
+
+
+class RateRule:
+    """The agent stops on [edges[i], edges[i + 1]) where stops[i].
+
+    An agent may hide memory or chance, so `watch` holds the rule against every simulated action,
+    and `holds` says whether all agreed.
+    """
+
+    def __init__(self, switches: np.ndarray, stops_at_zero: bool) -> None:
+        # Agents see float32, so a switch lies halfway to the float32 below.
+        below = np.nextafter(switches, np.float32(0))
+        self.edges = np.concatenate([[0], (switches.astype(float) + below) / 2, [np.inf]])
+        self.stops = (np.arange(len(switches) + 1) % 2 == 0) == stops_at_zero
+        self.holds = True
+
+    def watch(self, rate: np.ndarray, actions: np.ndarray) -> None:
+        if not self.holds:
+            return
+        inner = self.edges[1:-1]
+        if len(inner) == 1:
+            expected = (rate >= inner[0]) != self.stops[0]
+        else:
+            expected = self.stops[np.searchsorted(inner, rate, "right")]
+        differs = expected != (actions == STOP)
+        if np.count_nonzero(differs):
+            # At a switch, a network's answer can hinge on the rounding of its batch.
+            odd = rate[differs][:, None]
+            self.holds = bool(np.all(np.any(np.abs(odd - inner) < 1e-4 * odd, axis=1)))
+
+
+def read_rule(agent: Any, setup: Setup, knots: np.ndarray) -> RateRule | None:
+    """Ask at every knot of the rate law, and bisect where the answer changes. None if no rule."""
+    player = Player(agent, setup)
+
+    def stops(rates: np.ndarray) -> np.ndarray:
+        answers = []
+        for part in np.array_split(rates, len(rates) // _BATCH + 1):
+            player.state = None
+            answers.append(player.act(part[:, None].copy(), np.ones(len(part), bool)) == STOP)
+        return np.concatenate(answers)
+
+    rates = np.unique(np.append(knots, np.linspace(0, knots[-1], 4096)).astype(np.float32))
+    answers = stops(rates)
+    changes = np.flatnonzero(np.diff(answers))
+    if player.state is not None or len(changes) > _MOST_EDGES:
+        return None
+    # Positive floats are ordered like their bits.
+    low, high = rates[changes].view(np.int32), rates[changes + 1].view(np.int32)
+    while np.any(high - low > 1):
+        middle = low + (high - low) // 2
+        unchanged = stops(middle.view(np.float32)) == answers[changes]
+        low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
+    return RateRule(high.view(np.float32), bool(answers[0]))

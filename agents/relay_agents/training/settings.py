@@ -1,0 +1,87 @@
+"""Training settings: tuned defaults from settings.toml, and checks of a user's overrides."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from relay_gym import checks
+from relay_gym.envs.setup import Setup
+from relay_gym.registry import scenario_name
+
+ALGORITHMS = ("ppo", "dqn", "a2c", "maskable_ppo", "recurrent_ppo")
+
+
+def _layers(name: str, value: Any) -> list[int]:
+    return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
+
+
+_count, _share, _weight = checks.whole(1, 10**7), checks.probability, checks.number(0, 10**6)
+_OWN_KEYS: dict[str, checks.Check] = {
+    "steps": checks.whole(1, 10**11),
+    "num_envs": checks.whole(1, 65_536),
+    "layers": _layers,
+    "activation": checks.one_of("tanh", "relu"),
+    "lstm_size": checks.whole(1, 4096),
+    "learning_rate": checks.positive(1e-12, 10),
+    "final_learning_rate": checks.number(0, 10),
+    "stop_bias": checks.number(-20, 20),
+    "history": checks.whole(0, 256),
+    "mu_step": checks.availability,
+    "mu_interval": _count,
+}
+# These go to Stable-Baselines3 under the same name.
+MODEL_KEYS: dict[str, checks.Check] = {
+    "gamma": _share,
+    "n_steps": _count,
+    "batch_size": checks.whole(2, 10**7),
+    "n_epochs": _count,
+    "gae_lambda": _share,
+    "clip_range": checks.positive(1e-6, 100),
+    "ent_coef": _weight,
+    "vf_coef": _weight,
+    "max_grad_norm": checks.positive(1e-9, 10**9),
+    "normalize_advantage": checks.flag,
+    "use_rms_prop": checks.flag,
+    "buffer_size": _count,
+    "learning_starts": checks.whole(0, 10**9),
+    "train_freq": _count,
+    "gradient_steps": _count,
+    "target_update_interval": _count,
+    "exploration_fraction": checks.availability,
+    "exploration_initial_eps": _share,
+    "exploration_final_eps": _share,
+}
+CHECKS = _OWN_KEYS | MODEL_KEYS
+
+
+@cache
+def _tuned() -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))
+
+
+def check_algorithm(algorithm: Any) -> str:
+    name = algorithm.lower().replace("-", "_") if isinstance(algorithm, str) else algorithm
+    return checks.one_of(*ALGORITHMS)("algorithm", name)
+
+
+def default_algorithm(setup: Setup) -> str:
+    return "maskable_ppo" if setup.scenario._free_order else "ppo"
+
+
+def resolve_settings(algorithm: str, setup: Setup, overrides: dict[str, Any]) -> dict[str, Any]:
+    """The algorithm's defaults, then those tuned for this kind of scenario, then `overrides`."""
+    tuned, scenario = _tuned(), setup.scenario
+    family = [algorithm] if algorithm in ("ppo", "dqn", "a2c") else ["ppo", algorithm]
+    kinds = [] if scenario.iid else ["dependent", scenario_name(scenario)]
+    settings = dict(tuned["all"])
+    for name in family:
+        tables = tuned[name]
+        settings |= {key: value for key, value in tables.items() if key in CHECKS}
+        for kind in kinds:
+            settings |= tables.get(kind, {})
+    checks.refuse_unknown(f"{algorithm} setting", overrides, settings)
+    settings = {key: CHECKS[key](key, value) for key, value in (settings | overrides).items()}
+    if not 2 <= settings["num_envs"] * settings.get("n_steps", 2) <= 10**7:
+        raise ValueError("num_envs times n_steps must be from 2 to 10,000,000")
+    return settings
