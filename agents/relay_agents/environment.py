@@ -1,12 +1,9 @@
 """From whatever names an environment to its Setup."""
 
-import hashlib
-import importlib
-import importlib.util
-import sys
-from pathlib import Path
+import dataclasses
 from typing import Any
 
+from relay_agents.user_code import import_object
 from relay_gym import Scenario, checks
 from relay_gym.envs.setup import Setup
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES
@@ -65,40 +62,6 @@ def make_setup(name: str, keywords: dict[str, Any]) -> Setup:
     return Setup.from_keywords(scenario=env_id, **keywords)
 
 
-def import_object(reference: str) -> Any:
-    """Import `module:name`, looking in the working folder too, or `path/file.py:name`."""
-    where, _, name = reference.rpartition(":")
-    try:
-        module = _import_file(Path(where)) if where.endswith(".py") else _import_module(where)
-    except Exception as error:
-        raise ValueError(f"cannot import {where!r}: {type(error).__name__}: {error}") from error
-    checks.refuse_unknown(f"name in {where}", [name], [n for n in vars(module) if n[0] != "_"])
-    return getattr(module, name)
-
-
-def source_digest(thing: Any) -> str:
-    """A digest of the file that defines a user's class or function."""
-    file = getattr(sys.modules.get(thing.__module__), "__file__", None)
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else ""
-
-
-def _import_module(name: str) -> Any:
-    # Last, so that a user's file never hides a package that we import later.
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    return importlib.import_module(name)
-
-
-def _import_file(path: Path) -> Any:
-    place = hashlib.sha256(str(path.resolve()).encode() + path.read_bytes()).hexdigest()[:8]
-    name = f"{path.stem.replace('.', '_')}_{place}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path.resolve())
-        assert spec and spec.loader
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+def scoring_setup(setup: Setup) -> Setup:
+    """With the held-out part of a trace in place of the whole."""
+    return dataclasses.replace(setup, scenario=setup.scenario._for_scoring())

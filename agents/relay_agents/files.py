@@ -3,11 +3,13 @@
 import json
 import os
 import platform
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -102,3 +104,35 @@ def read_versioned(path: Path, kind: str) -> dict[str, Any]:
             "upgrade relay-gym"
         )
     return record
+
+
+def publish(folder: Path, files: dict[str, str | bytes]) -> Path | None:
+    """Write files into a folder. Any that would be lost move to the subfolder that is returned."""
+    contents = {k: v.encode() if isinstance(v, str) else v for k, v in files.items()}
+    present = [name for name in contents if (folder / name).exists()]
+    earlier = None
+    if any(not _holds(folder / name, contents[name]) for name in present):
+        earlier = next(p for n in count(1) if not (p := folder / "earlier" / str(n)).exists())
+        earlier.mkdir(parents=True)
+        for name in present:
+            (folder / name).rename(earlier / name)
+    for name, content in contents.items():
+        write_file(folder / name, content)
+    return earlier
+
+
+def write_unused(path: Path, content: bytes) -> Path:
+    """Write to `path`, or to a numbered neighbour if `path` holds something else."""
+    places = chain([path], (path.with_stem(f"{path.stem}-{n}") for n in count(2)))
+    place = next(place for place in places if not place.exists() or _holds(place, content))
+    write_file(place, content)
+    return place
+
+
+def file_name(*words: object) -> str:
+    """A name for a file, from users' text."""
+    return "_".join(re.sub(r"[^A-Za-z0-9.]+", "-", str(word))[:40].strip("-.") for word in words)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content

@@ -97,7 +97,7 @@ class Batch(SetUpEnv):
             for column, values in enumerate(final.T):
                 self._observation[:, column][ended] = values
         if self.screen:
-            for row in self.waiting:
+            for row in self.waiting.tolist():
                 self.screen.end(row, bool(stop[row]))
             self._show(self.screen, periods, np.arange(self.size), fresh, self.waiting)
         return Step(self._observation.copy(), reward, stop, cut, ended, totals, final)

@@ -15,6 +15,7 @@ from relay_gym.randomness import Purpose, stream
 from relay_gym.registry import build_scenario, scenario_name
 from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation import features
+from relay_gym.simulation.features import DEFAULT_MAX_PROBES
 from relay_gym.simulation.periods import action_count
 from relay_gym.simulation.rollout import play_policy
 from relay_gym.solvers.solution import solve
@@ -45,7 +46,7 @@ class Setup:
         mu: Any = None,
         reward_units: Any = "normalized",
         observation: Any = None,
-        max_probes: Any = features.DEFAULT_MAX_PROBES,
+        max_probes: Any = DEFAULT_MAX_PROBES,
         render_mode: Any = None,
         **keywords: Any,
     ) -> Setup:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from relay_gym.solvers.solution import Solution
 MAX_RELAYS = 1000
 Relays = tuple[tuple[float, float, float, float], ...]
 
-# Listed outward from the source. A short hop is more often clear, and the second hop is the weak
-# one, so the relays that are easiest to reach are not the best.
+# A short hop is more often clear, and the second hop is the weak one, so the best relays are near
+# the destination. They are listed neither first nor last: both the order and the stopping matter.
 DEFAULT_RELAYS: Relays = (
     (-220, 30, 0.95, 0.2),
     (-200, -90, 0.9, 0.2),
@@ -29,15 +29,15 @@ DEFAULT_RELAYS: Relays = (
     (-120, -180, 0.85, 0.25),
     (-90, 80, 0.85, 0.3),
     (-70, 210, 0.8, 0.25),
-    (-40, -100, 0.8, 0.3),
-    (-10, -220, 0.75, 0.3),
-    (10, 150, 0.75, 0.35),
     (40, 10, 0.75, 0.5),
-    (80, -130, 0.7, 0.55),
     (110, 90, 0.7, 0.7),
     (150, -50, 0.65, 0.8),
     (180, 50, 0.6, 0.9),
     (210, -20, 0.55, 0.95),
+    (80, -130, 0.7, 0.55),
+    (10, 150, 0.75, 0.35),
+    (-10, -220, 0.75, 0.3),
+    (-40, -100, 0.8, 0.3),
 )
 
 
@@ -72,7 +72,7 @@ class PoolScenario(CellScenario):
 
     relays: Relays = checks.parameter(DEFAULT_RELAYS, _check_relays)
 
-    default_observation = ("rate", "best_rate", "probes")
+    default_observation: ClassVar[tuple[str, ...]] = ("rate", "best_rate", "probes")
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         first, second = uniform_pair(random, Slot.BLOCKAGE)

@@ -142,6 +142,7 @@ class TraceScenario(HoldsArrays, Scenario):
     def _with_part(self, part: str) -> TraceScenario:
         other = copy.copy(self)
         vars(other)["part"] = part
+        vars(other).pop("_solution", None)
         other._check_part()
         return other
 

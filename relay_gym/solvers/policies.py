@@ -1,7 +1,7 @@
 """The rules that solvers return. Each maps a batch of features to actions."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class Features(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Stop when the feature `rate_name` reaches a threshold, which may depend on the period."""
+    """Stop when the feature `rate_name` reaches a threshold, which may depend on a context."""
 
     rate_name: str
 
@@ -22,8 +22,19 @@ class Policy:
     def features(self) -> tuple[str, ...]:
         return (self.rate_name,)
 
-    def thresholds(self, seen: Features) -> float | np.ndarray:
+    @property
+    def axis(self) -> tuple[str, np.ndarray] | None:
+        """The context's name, and values that span it. None if the threshold is constant."""
+        return None
+
+    def context(self, seen: Features) -> Any:
+        return None
+
+    def threshold_at(self, context: Any) -> Any:
         raise NotImplementedError
+
+    def thresholds(self, seen: Features) -> Any:
+        return self.threshold_at(self.context(seen))
 
     def act(self, seen: Features) -> np.ndarray:
         # Agents see float32, and a rate must meet a threshold that is written the same.
@@ -35,7 +46,7 @@ class Policy:
 class ConstantThreshold(Policy):
     threshold: float
 
-    def thresholds(self, seen: Features) -> float:
+    def threshold_at(self, context: None) -> float:
         return self.threshold
 
 
@@ -51,8 +62,15 @@ class CurveThreshold(Policy):
     def features(self) -> tuple[str, ...]:
         return self.rate_name, self.feature
 
-    def thresholds(self, seen: Features) -> np.ndarray:
-        return np.interp(seen[self.feature], self.points, self.curve)
+    @property
+    def axis(self) -> tuple[str, np.ndarray]:
+        return self.feature, np.linspace(0, 1, 21) if self.feature == "belief" else self.points
+
+    def context(self, seen: Features) -> np.ndarray:
+        return seen[self.feature]
+
+    def threshold_at(self, context: np.ndarray) -> np.ndarray:
+        return np.interp(context, self.points, self.curve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +89,18 @@ class PatienceThreshold(Policy):
     def features(self) -> tuple[str, ...]:
         return self.rate_name, "probes", "clear_relays"
 
+    @property
+    def axis(self) -> tuple[str, np.ndarray]:
+        return "probes per clear relay", np.linspace(2, min(1.2 * self.patience, self.horizon), 21)
+
+    def context(self, seen: Features) -> np.ndarray:
+        return (seen["probes"] + 2) / (seen["clear_relays"] + 1)
+
+    def threshold_at(self, context: np.ndarray) -> np.ndarray:
+        return self.height * (1 - (context / self.patience) ** self.power)
+
     def thresholds(self, seen: Features) -> np.ndarray:
-        effort = (seen["probes"] + 2) / (seen["clear_relays"] + 1)
-        threshold = self.height * (1 - (effort / self.patience) ** self.power)
-        return threshold * (seen["probes"] < self.horizon)
+        return super().thresholds(seen) * (seen["probes"] < self.horizon)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +114,15 @@ class OrderedSearch(Policy):
     def features(self) -> tuple[str, ...]:
         return self.rate_name, "probes"
 
-    def thresholds(self, seen: Features) -> np.ndarray:
-        return np.append(self.curve, 0).take(seen["probes"].astype(np.intp), mode="clip")
+    @property
+    def axis(self) -> tuple[str, np.ndarray]:
+        return "probes", np.arange(1, len(self.order) + 1)
+
+    def context(self, seen: Features) -> np.ndarray:
+        return seen["probes"]
+
+    def threshold_at(self, context: np.ndarray) -> np.ndarray:
+        return np.append(self.curve, 0).take(context.astype(np.intp), mode="clip")
 
     def act(self, seen: Features) -> np.ndarray:
         following = self.order.take(seen["probes"].astype(np.intp), mode="clip") + 1

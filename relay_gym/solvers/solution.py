@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import brentq
 
@@ -40,6 +40,9 @@ class Solution:
     iid_threshold: float
     _policy: Policy = field(repr=False, compare=False)
 
+    def _as_data(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
 
 _SOLVED: dict[tuple[type, str], Solution] = {}
 
@@ -50,11 +53,15 @@ def solve(scenario: Scenario) -> Solution:
         raise ValueError(
             f"solve takes a scenario object, such as env.unwrapped.scenario, got {scenario!r}"
         )
-    # A user's class may depend on more than its fields, so only the very object shares a result.
-    if not scenario._built_in:
-        if "_solution" not in vars(scenario):
-            vars(scenario)["_solution"] = scenario._solve()
-        return vars(scenario)["_solution"]
+    # Kept on the object, so that it travels with it to a worker process.
+    if "_solution" not in vars(scenario):
+        vars(scenario)["_solution"] = _solve_once(scenario)
+    return vars(scenario)["_solution"]
+
+
+def _solve_once(scenario: Scenario) -> Solution:
+    if not scenario._built_in:  # a user's class may depend on more than its fields
+        return scenario._solve()
     key = type(scenario), repr(scenario._identity())
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:

@@ -9,7 +9,7 @@ import scipy.io
 
 from relay_gym.traces.names import Pairs, hop_of, pair_columns, time_column, time_unit
 from relay_gym.traces.timing import sample_interval
-from relay_gym.traces.values import MAX_BYTES, Columns, check_count, number_array
+from relay_gym.traces.values import MAX_BYTES, Columns, NotATable, check_count, number_array
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
@@ -107,7 +107,7 @@ def _flat(where: str, array: np.ndarray) -> np.ndarray:
 def _name_columns(path: Path, matrix: np.ndarray) -> dict[str, np.ndarray]:
     matrix = number_array(str(path), matrix)
     if matrix.ndim != 2 or matrix.shape[1] % 2 or matrix.shape[1] > matrix.shape[0]:
-        raise ValueError(
+        raise NotATable(
             f"{path}: an unnamed array needs a row per sample, and each hop's partner beside it "
             f"(hop 1, hop 2, hop 1, …), but its shape is {matrix.shape}"
         )

@@ -32,7 +32,8 @@ def load_trace(scenario: TraceScenario) -> Trace:
         for file in files:
             series.append(dataclasses.replace(_read(file, None, is_table=False), names=[file]))
             check_count("the trace", len(series[0].series[0]) * len(files))
-        origin = f"{files[0]} and {len(files) - 1} more"
+        others = len(set(files)) - 1
+        origin = f"{files[0]} and {others} more" if others else files[0]
         trace = _assemble(origin, series, scenario.sample_interval)
     else:
         if scenario.sample_interval is not None or scenario.noise_floor_dbm is not None:

@@ -59,9 +59,9 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
         )
     for hops in relays.values():
         if len(hops) == 1:
-            ((hop, place),) = hops.items()
+            ((present, place),) = hops.items()
             raise ValueError(
-                f"{where}, column {place + 1}: {names[place]!r} has no partner for hop {3 - hop}"
+                f"{where}, column {place + 1}: {names[place]!r} has no partner for hop {3 - present}"
             )
     return [(hops[1], hops[2]) for hops in relays.values()]
 

@@ -15,7 +15,7 @@ from relay_gym.traces import cells
 from relay_gym.traces import lines as text
 from relay_gym.traces.names import Pairs, fold, hop_of, pair_columns, time_column, time_unit
 from relay_gym.traces.timing import sample_interval
-from relay_gym.traces.values import Columns, check_count
+from relay_gym.traces.values import Columns, NotATable, check_count
 
 
 class Table:
@@ -148,7 +148,7 @@ def _find_header(path: Path, lines: list[str], expected: set[str]) -> tuple[int,
     if best is None:
         looked_for = ", ".join(sorted(expected)) or "NAME_hop1 and NAME_hop2"
         first = lines[next(text.content(lines), 0)][:80]
-        raise ValueError(
+        raise NotATable(
             f"{path}: no header with the columns {looked_for}; the file begins {first!r}. Name the "
             "columns to read in `relays`, or give files of one series each as `relays` with no path"
         )

@@ -10,6 +10,10 @@ MAX_BYTES = 2 * 1024**3
 MAX_VALUES = 200_000_000
 
 
+class NotATable(ValueError):
+    """The file names no hops. It may still hold one series."""
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
     """`snr_db` is indexed [hop, sample, relay], and NaN where blocked. `links` names the hops."""

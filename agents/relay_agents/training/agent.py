@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any, Self
@@ -77,6 +78,13 @@ class TrainedAgent:
                 f"the agent was trained on observation={self.record['scenario']['observation']} "
                 f"with {self.record['actions']} actions, and this env has {list(setup.features)} "
                 f"with {setup.action_space().n}"
+            )
+        trained, scored = self.record["scenario"]["keywords"], vars(setup.scenario)
+        if scored.get("part") == "test" and trained.get("split", 0) > scored["split"]:
+            warnings.warn(
+                f"the agent was trained with split={trained['split']:g}; on the same trace, it "
+                f"has seen some of what split={scored['split']:g} holds out",
+                stacklevel=2,
             )
         return self
 

@@ -21,42 +21,34 @@ CLASSES: dict[str, Any] = {
     "recurrent_ppo": RecurrentPPO,
 }
 
-# A feature x enters as slope·x + offset, and as weight·log(x + shift) too if it has a wide range.
-_LINEAR = {"rate": (1, -1), "best_rate": (1, -1), "probes": (0.02, 0), "clear_relays": (0.02, 0)}
-_LOGARITHMIC = {
-    "rate": (0.5, 0.02),
-    "best_rate": (0.5, 0.02),
-    "probes": (0.5, 1),
-    "clear_relays": (0.5, 1),
-    "belief": (0.5, 0.002),
-}
+# A feature x enters as slope·x, and as ½·log(1 + x/unit) too if it has a wide range.
+_SLOPES = {"probes": 0.05, "clear_relays": 0.05}
+_UNITS = {"rate": 0.02, "best_rate": 0.02, "probes": 1.0, "clear_relays": 1.0, "belief": 0.01}
 _LINEAR_CAP = 4.0
 
 
 class ScaledFeatures(BaseFeaturesExtractor):
     """Brings raw observations to a network's scale. It knows nothing of the scenario.
 
-    Thresholds range from 0.05 to several bit/s/Hz, so rates also enter by their logarithm.
+    Thresholds range from 0.05 to several bit/s/Hz, so rates also enter by their logarithm. A
+    blocked probe enters as zeros, so what is learned on the rare clear ones does not spill over.
     """
 
-    linear: torch.Tensor
-    logarithmic: torch.Tensor
+    slopes: torch.Tensor
+    units: torch.Tensor
     wide: torch.Tensor
 
     def __init__(self, observation_space: spaces.Box, columns: list[str]) -> None:
-        wide = [place for place, name in enumerate(columns) if name in _LOGARITHMIC]
+        wide = [place for place, name in enumerate(columns) if name in _UNITS]
         super().__init__(observation_space, len(columns) + len(wide))
-        linear = [_LINEAR.get(name, (2, -1)) for name in columns]
-        logarithmic = [_LOGARITHMIC[columns[place]] for place in wide]
-        for name, pairs in (("linear", linear), ("logarithmic", logarithmic)):
-            self.register_buffer(name, torch.tensor(pairs).float().reshape(-1, 2).T.contiguous())
+        self.register_buffer("slopes", torch.tensor([_SLOPES.get(name, 1.0) for name in columns]))
+        self.register_buffer("units", torch.tensor([_UNITS[columns[place]] for place in wide]))
         self.register_buffer("wide", torch.tensor(wide, dtype=torch.long))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        (slope, offset), (weight, shift) = self.linear, self.logarithmic
-        linear = torch.addcmul(offset, observations, slope).clamp_(max=_LINEAR_CAP)
-        logarithms = observations.index_select(1, self.wide).add_(shift).log_().mul_(weight)
-        return torch.cat([linear, logarithms], dim=1)
+        linear = (observations * self.slopes).clamp_(max=_LINEAR_CAP)
+        ratios = observations.index_select(1, self.wide).div_(self.units)
+        return torch.cat([linear, ratios.add_(1).log_().mul_(0.5)], dim=1)
 
 
 def build_model(

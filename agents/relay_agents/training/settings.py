@@ -71,7 +71,7 @@ def default_algorithm(setup: Setup) -> str:
 
 def resolve_settings(algorithm: str, setup: Setup, overrides: dict[str, Any]) -> dict[str, Any]:
     """The algorithm's defaults, then those tuned for this kind of scenario, then `overrides`."""
-    tuned, scenario = _tuned(), setup.scenario
+    algorithm, tuned, scenario = check_algorithm(algorithm), _tuned(), setup.scenario
     family = [algorithm] if algorithm in ("ppo", "dqn", "a2c") else ["ppo", algorithm]
     kinds = [] if scenario.iid else ["dependent", scenario_name(scenario)]
     settings = dict(tuned["all"])

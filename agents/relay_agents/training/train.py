@@ -76,6 +76,8 @@ def train(
         if "stop_bias" in settings:
             # An agent that starts out stopping half the time can settle on stopping at once.
             model.policy.action_net.bias.data[STOP] = settings["stop_bias"]
+            # A probe costs so little that a random first value function would drown it out.
+            model.policy.value_net.weight.data.zero_()
         envs.seed(seed)
         if tensorboard is None:
             model.set_logger(Logger(None, []))  # SB3's default makes a temporary folder each time

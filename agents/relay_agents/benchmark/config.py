@@ -1,0 +1,198 @@
+"""A benchmark as users describe it: a built-in suite or a TOML file, and flags on top."""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import dataclass, field, fields, replace
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from relay_agents.benchmark.contenders import algorithm_in
+from relay_agents.evaluation.evaluate import check_episodes
+from relay_agents.files import FORMAT_VERSION
+from relay_agents.training.settings import CHECKS
+from relay_gym import checks
+from relay_gym.checks import optional, parameter
+from relay_gym.registry import ENVIRONMENTS
+from relay_gym.textfile import read_text
+
+SUITES = ("quick", "full")
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise ValueError(f"{name} must be one line of text, got {value!r}")
+    return value
+
+
+def _list_of(check: checks.Check) -> checks.Check:
+    def check_all(name: str, value: Any) -> list[Any]:
+        items = [check(f"an entry of {name}", x) for x in checks.listed(name, value, "a list")]
+        if not items:
+            raise ValueError(f"{name} is empty")
+        if len(set(map(repr, items))) < len(items):
+            raise ValueError(f"{name} lists a value twice: {items}")
+        return items
+
+    return check_all
+
+
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict | None):
+        raise ValueError(f"{name} must be a table of keys and values, got {value!r}")
+    return value or {}
+
+
+def _sweep(name: str, value: Any) -> dict[str, list[Any]]:
+    values = _list_of(lambda name, item: item)
+    return {key: values(f"the sweep of {key}", row) for key, row in _table(name, value).items()}
+
+
+class _Checked:
+    def __post_init__(self) -> None:
+        checks.check_fields(self)
+
+
+@dataclass(frozen=True)
+class ScenarioEntry(_Checked):
+    """A `[[scenario]]` table."""
+
+    env: str = parameter(None, _text)
+    name: str | None = parameter(None, optional(_text))
+    set: dict[str, Any] = parameter(None, _table)
+    sweep: dict[str, list[Any]] = parameter(None, _sweep)
+    agents: list[str] | None = parameter(None, optional(_list_of(_text)))
+    episodes: int | None = parameter(None, optional(check_episodes))
+
+
+@dataclass(frozen=True)
+class AgentEntry(_Checked):
+    """An `[agent.NAME]` table. `use` is an algorithm, a baseline, a saved run or a factory."""
+
+    use: str = parameter(None, _text)
+    observation: Any = None
+    settings: dict[str, Any] = parameter(None, _table)
+    sweep: dict[str, list[Any]] = parameter(None, _sweep)
+
+
+@dataclass(frozen=True)
+class Config(_Checked):
+    seeds: list[int] = parameter((0,), _list_of(checks.seed))
+    agents: list[str] = parameter(("myopic", "fixed-5", "fixed-10", "ppo"), _list_of(_text))
+    episodes: int = parameter(100_000, check_episodes)
+    probe_budget: float = parameter(2e7, checks.number(1))
+    scenario: list[ScenarioEntry] = field(default_factory=lambda: [ScenarioEntry("paper")])
+    agent: dict[str, AgentEntry] = field(default_factory=dict)
+
+    def entry_of(self, agent: str) -> AgentEntry:
+        return self.agent.get(agent) or AgentEntry(agent)
+
+    @property
+    def agent_names(self) -> list[str]:
+        return sorted({name for entry in self.scenario for name in entry.agents or self.agents})
+
+
+def read_suite(name: str) -> Config:
+    checks.one_of(*SUITES)("suite", name)
+    return _parse(files(__package__).joinpath(f"suites/{name}.toml").read_text("utf-8"))
+
+
+def read_config(path: Path) -> Config:
+    text = read_text(path)
+    try:
+        return _parse(text)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def with_flags(
+    config: Config,
+    scenarios: list[str],
+    agents: list[str],
+    keywords: dict[str, Any],
+    settings: dict[str, Any],
+    sweep: dict[str, list[Any]],
+    seeds: list[int] | None,
+    episodes: Any,
+) -> Config:
+    """A swept key that is a training setting sweeps the learners; any other, the scenarios."""
+    tuning = {key: values for key, values in sweep.items() if key in CHECKS}
+    varied = {key: values for key, values in sweep.items() if key not in CHECKS}
+    if twice := sweep.keys() & {*keywords, *settings}:
+        raise ValueError(f"{twice.pop()} is both set and swept")
+    entries = [entry for name in scenarios for entry in _entries_named(config, name)]
+    config = replace(
+        config,
+        seeds=config.seeds if seeds is None else seeds,
+        agents=agents or config.agents,
+        episodes=config.episodes if episodes is None else episodes,
+        scenario=[
+            replace(
+                entry,
+                set=_without(entry.set, varied) | keywords,
+                sweep=_without(entry.sweep, keywords) | varied,
+                agents=agents or entry.agents,
+                episodes=entry.episodes if episodes is None else episodes,
+            )
+            for entry in entries or config.scenario
+        ],
+    )
+    named = {name: config.entry_of(name) for name in config.agent_names}
+    learners = {
+        name: replace(
+            entry,
+            settings=_without(entry.settings, tuning) | settings,
+            sweep=_without(entry.sweep, settings) | tuning,
+        )
+        for name, entry in named.items()
+        if algorithm_in(entry.use)
+    }
+    if (settings or tuning) and not learners:
+        raise ValueError(
+            f"{[*settings, *tuning][0]} is a training setting, and no agent is trained"
+        )
+    return replace(config, agent=config.agent | learners)
+
+
+def _entries_named(config: Config, name: str) -> list[ScenarioEntry]:
+    def env_id(name: str) -> str:
+        return ENVIRONMENTS[name][0] if name in ENVIRONMENTS else name
+
+    found = [e for e in config.scenario if name == e.name or env_id(name) == env_id(e.env)]
+    return found or [ScenarioEntry(name)]
+
+
+def _without(table: dict[str, Any], keys: Any) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _parse(text: str) -> Config:
+    table = tomllib.loads(text)
+    if not table:
+        raise ValueError("the file is empty")
+    if (version := table.pop("format_version", 1)) != FORMAT_VERSION:
+        raise ValueError(f"format_version is {version!r}; this relay-gym reads {FORMAT_VERSION}")
+    if "scenario" in table:
+        rows = checks.listed("scenario", table["scenario"], "one or more [[scenario]] tables")
+        if not rows:
+            raise ValueError("scenario is empty")
+        table["scenario"] = [_build(ScenarioEntry, "[[scenario]]", row) for row in rows]
+    table["agent"] = {
+        _text("an agent's name", name): _build(
+            AgentEntry, f"[agent.{name}]", {"use": name, **_table(f"agent.{name}", row)}
+        )
+        for name, row in _table("agent", table.get("agent")).items()
+    }
+    config = _build(Config, "the top level", table)
+    if unused := config.agent.keys() - {*config.agent_names, *config.agents}:
+        raise ValueError(f"[agent.{min(unused)}] is defined, but is in no list of agents")
+    return config
+
+
+def _build(kind: Any, where: str, table: Any) -> Any:
+    try:
+        checks.refuse_unknown("key", _table(where, table), [key.name for key in fields(kind)])
+        return kind(**table)
+    except ValueError as error:
+        raise ValueError(f"in {where}: {error}") from None

@@ -1,0 +1,173 @@
+"""The kinds of agent that a benchmark or the command line can name."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import inspect
+import re
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import relay_agents
+from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, RuleAgent, ThresholdAgent
+from relay_agents.evaluation.player import adapt
+from relay_agents.training.record import RECORD, WEIGHTS, read_record
+from relay_agents.training.settings import ALGORITHMS, resolve_settings
+from relay_agents.user_code import import_object, source_digest
+from relay_gym import checks, solve
+from relay_gym.envs.setup import Setup
+from relay_gym.envs.single import RelayEnv
+from relay_gym.simulation.features import check_features
+
+BASELINES = {
+    "optimal": "the solver's rule; called solver-rule where there are only bounds",
+    "best-constant": "the best constant threshold",
+    "paper-rule": "the paper's threshold, computed as if blockage were i.i.d.",
+    "myopic": "stops at the first clear relay",
+    "fixed-N": "probes N relays, as in fixed-5",
+    "threshold-X": "stops at X bit/s/Hz, as in threshold-0.8",
+}
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Contender(ABC):
+    """An agent that can be built in any process. `setup` is what it is scored on."""
+
+    setup: Setup
+    trains: ClassVar[bool] = False
+    is_baseline: ClassVar[bool] = False
+
+    @abstractmethod
+    def identity(self) -> Any:
+        """JSON data that changes whenever the agent would."""
+
+    @abstractmethod
+    def build(self, seed: int, progress: Progress | None = None) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Baseline(Contender):
+    name: str
+    agent: RuleAgent
+    is_baseline = True
+
+    def identity(self) -> Any:
+        return self.name
+
+    def build(self, seed: int, progress: Progress | None = None) -> Any:
+        return self.agent
+
+
+@dataclass(frozen=True)
+class Learner(Contender):
+    algorithm: str
+    settings: dict[str, Any]
+    trains = True
+
+    def identity(self) -> Any:
+        return [self.algorithm, self.settings]
+
+    def build(self, seed: int, progress: Progress | None = None) -> Any:
+        return relay_agents.train(
+            self.setup, self.algorithm, seed, progress=progress, **self.settings
+        )
+
+
+@dataclass(frozen=True)
+class SavedRun(Contender):
+    files: dict[str, bytes]
+
+    def identity(self) -> Any:
+        return {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
+
+    def build(self, seed: int, progress: Progress | None = None) -> Any:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, data in self.files.items():
+                Path(folder, name).write_bytes(data)
+            return relay_agents.load(folder)
+
+
+@dataclass(frozen=True)
+class Factory(Contender):
+    """A user's callable. It gets the env to train on and `seed`, if it takes them."""
+
+    reference: str
+    make: Callable[..., Any]
+
+    def identity(self) -> Any:
+        return [self.reference, source_digest(self.make)]
+
+    def build(self, seed: int, progress: Progress | None = None) -> Any:
+        parameters, setup = dict(inspect.signature(self.make).parameters), self.setup
+        keywords = {"seed": seed} if parameters.pop("seed", None) else {}
+        if not parameters:
+            return self.make(**keywords)
+        env = RelayEnv(
+            scenario=setup.scenario._for_training(),
+            observation=setup.features,
+            max_probes=setup.max_probes,
+            mu=setup.mu,
+            reward_units=setup.reward_units,
+        )
+        return self.make(env, **keywords)
+
+
+def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -> Contender:
+    """What `name` stands for: an algorithm, a baseline, a saved run or `module:factory`."""
+    if (algorithm := algorithm_in(name)) is not None:
+        return Learner(setup, algorithm, resolve_settings(algorithm, setup, settings or {}))
+    if settings:
+        raise ValueError(f"{name} is not trained here, so it takes no settings")
+    if (agent := _baseline(name, setup)) is not None:
+        # A baseline is shown what its rule needs, whatever the learners are shown.
+        return Baseline(observing(setup, agent._policy.features), name, agent)
+    if Path(name).exists():
+        setup = observing(setup, read_record(Path(name))["scenario"]["observation"])
+        adapt(relay_agents.load(name), setup)
+        return SavedRun(setup, {file: Path(name, file).read_bytes() for file in (RECORD, WEIGHTS)})
+    if ":" in name:
+        make = import_object(name)
+        if not callable(make):
+            raise ValueError(f"{name} must be a function or class that returns an agent")
+        return Factory(setup, name, make)
+    if "/" in name:
+        raise ValueError(f"{name} is not a saved run: no such folder")
+    known = [*ALGORITHMS, *list(BASELINES)[:4], "fixed-5", "fixed-10", "threshold-1.0"]
+    raise ValueError(checks.unknown("agent", name, known))
+
+
+def algorithm_in(name: str) -> str | None:
+    algorithm = name.lower().replace("-", "_")
+    return algorithm if algorithm in ALGORITHMS else None
+
+
+def observing(setup: Setup, features: Any) -> Setup:
+    return dataclasses.replace(setup, features=check_features(setup.scenario, features))
+
+
+def shown_name(name: str, setup: Setup) -> str:
+    """A rule is called optimal only where it is."""
+    return "solver-rule" if name == "optimal" and not solve(setup.scenario).exact else name
+
+
+def _baseline(name: str, setup: Setup) -> RuleAgent | None:
+    if name == "myopic":
+        return MyopicAgent()
+    if match := re.fullmatch(r"fixed-(\d+)", name):
+        return FixedBudgetAgent(int(match[1]))
+    if match := re.fullmatch(r"threshold-(\d+\.?\d*|\.\d+)", name):
+        return ThresholdAgent(float(match[1]))
+    if name not in ("optimal", "solver-rule", "best-constant", "paper-rule"):
+        return None
+    tuned = solve(setup.scenario._for_training())
+    if name == "best-constant":
+        return ThresholdAgent(tuned.constant_threshold)
+    if name == "paper-rule":
+        return ThresholdAgent(tuned.iid_threshold)
+    return RuleAgent(tuned._policy, observing(setup, tuned._policy.features))

@@ -1,0 +1,115 @@
+"""One agent on one scenario under one seed, and what comes of it."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import pickle
+import random
+import sys
+import tempfile
+import time
+import traceback
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import relay_agents
+import relay_gym
+from relay_agents.benchmark.contenders import Contender, Progress
+from relay_agents.evaluation.evaluate import evaluate
+from relay_agents.evaluation.stop_rule import observed_rule
+from relay_agents.files import package_versions
+from relay_agents.user_code import source_digest
+from relay_gym.randomness import Purpose, stream
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: str
+    agent: str
+    seed: int
+    contender: Contender
+    episodes: int
+    probe_budget: float
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of all that the result depends on, our own code included."""
+        setup, scenario = self.contender.setup, self.contender.setup.scenario
+        facts = [
+            [self.scenario, self.agent, self.seed, self.episodes, self.probe_budget],
+            [setup.describe(), setup.mu, setup.reward_units, scenario._identity()],
+            None if scenario._built_in else source_digest(type(scenario)),
+            self.contender.identity(),
+            _software(),
+        ]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's result as JSON data, and a trained agent's files; or else what went wrong."""
+
+    result: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    error: str = ""
+    details: str = ""
+
+    @classmethod
+    def failed(cls, error: BaseException) -> Outcome:
+        message = " ".join(f"{type(error).__name__}: {error}".split())
+        return cls(error=message, details="".join(traceback.format_exception(error)))
+
+
+def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
+    """What a worker does with a job that the benchmark's own process has pickled."""
+    try:
+        return _run(pickle.loads(packed), progress)
+    except (Exception, SystemExit) as error:
+        return Outcome.failed(error)
+
+
+def _run(job: Job, progress: Progress | None) -> Outcome:
+    contender, started = job.contender, time.perf_counter()
+    _seed_globals(job.seed)
+    agent = contender.build(job.seed, progress)
+    seconds = time.perf_counter() - started
+    _seed_globals(job.seed)
+    score = evaluate(agent, contender.setup, job.episodes, job.seed, probe_budget=job.probe_budget)
+    ours = sys.modules.get("relay_agents.training.agent")
+    record = agent.record if ours and isinstance(agent, ours.TrainedAgent) else {}
+    result = {
+        **dataclasses.asdict(score),
+        "train_seconds": round(seconds, 2) if contender.trains else None,
+        "settings": record.get("settings"),
+        "observation": list(contender.setup.features),
+        "curve": record.get("curve") if contender.trains else None,
+        "rule": None if contender.is_baseline else observed_rule(agent, contender.setup),
+    }
+    if not contender.trains:
+        return Outcome(result)
+    with tempfile.TemporaryDirectory() as folder:
+        agent.save(Path(folder, "run"))
+        return Outcome(result, {f.name: f.read_bytes() for f in Path(folder, "run").iterdir()})
+
+
+def _seed_globals(seed: int) -> None:
+    """A user's agent may draw from these, and must not depend on the worker's earlier jobs."""
+    derived = int(stream(seed, Purpose.NETWORK).integers(2**32))
+    random.seed(derived)
+    np.random.seed(derived)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(derived)
+        torch.set_num_threads(1)
+
+
+@cache
+def _software() -> list[Any]:
+    roots = [Path(package.__path__[0]) for package in (relay_gym, relay_agents)]
+    sources = [file.read_bytes() for root in roots for file in sorted(root.rglob("*.py"))]
+    return [package_versions(), hashlib.sha256(b"".join(sources)).hexdigest()]

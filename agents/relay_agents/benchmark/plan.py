@@ -1,0 +1,124 @@
+"""From a Config to jobs. Whatever can be refused is refused here, before any training."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from relay_agents.benchmark.config import Config, ScenarioEntry
+from relay_agents.benchmark.contenders import Contender, contender, observing, shown_name
+from relay_agents.benchmark.jobs import Job
+from relay_agents.environment import make_setup, scoring_setup
+from relay_gym import solve
+from relay_gym.envs.setup import Setup
+
+MAX_JOBS = 100_000
+# On i.i.d. probes the three are one rule.
+REFERENCES = ("optimal", "best-constant", "paper-rule")
+
+
+@dataclass(frozen=True)
+class Case:
+    """One scenario at one point of its sweep."""
+
+    name: str
+    swept: dict[str, Any]
+    setup: Setup
+    entry: ScenarioEntry
+
+
+@dataclass(frozen=True)
+class Plan:
+    cases: list[Case]
+    jobs: list[Job]
+
+
+def make_plan(config: Config) -> Plan:
+    count = len(config.seeds) * sum(
+        _size(entry.sweep) * _size(config.entry_of(agent).sweep)
+        for entry in config.scenario
+        for agent in entry.agents or config.agents
+    )
+    if count > MAX_JOBS:
+        raise ValueError(f"the benchmark has {count:,} jobs; the limit is {MAX_JOBS:,}")
+    cases = [case for entry in config.scenario for case in _cases(entry)]
+    if len({case.name for case in cases}) < len(cases):
+        raise ValueError("two scenarios have the same name; give each a `name` of its own")
+    # Solving can take a while, so the agents that need no solver are checked first.
+    chosen = [dict(_chosen(config, case)) for case in cases]
+    jobs = []
+    for case, agents in zip(cases, chosen, strict=True):
+        with _blame(case.name):
+            solve(case.setup.scenario)
+            asked, iid = case.entry.agents or config.agents, case.setup.scenario.iid
+            references = {
+                shown_name(name, case.setup): contender(name, case.setup)
+                for name in REFERENCES
+                if name == "optimal" or name in asked or not iid
+            }
+        episodes = case.entry.episodes or config.episodes
+        jobs += [
+            Job(case.name, name, seed, agent, episodes, config.probe_budget)
+            for name, agent in (references | agents).items()
+            for seed in config.seeds
+        ]
+    return Plan(cases, jobs)
+
+
+def _cases(entry: ScenarioEntry) -> Iterator[Case]:
+    if twice := entry.set.keys() & entry.sweep.keys():
+        raise ValueError(f"{entry.env}: {twice.pop()} is both set and swept")
+    brief = {key: value for key, value in entry.set.items() if len(_written(value)) <= 30}
+    for point in _grid(entry.sweep):
+        name = _label(entry.name or entry.env, point if entry.name else brief | point)
+        with _blame(entry.name or entry.env):
+            setup = scoring_setup(make_setup(entry.env, entry.set | point))
+        yield Case(name, point, setup, entry)
+
+
+def _chosen(config: Config, case: Case) -> Iterator[tuple[str, Contender]]:
+    for name in case.entry.agents or config.agents:
+        entry = config.entry_of(name)
+        if name in (*REFERENCES, "solver-rule"):
+            if name in config.agent:
+                raise ValueError(f"[agent.{name}]: that name belongs to a baseline")
+            continue
+        with _blame(f"{name} on {case.name}"):
+            if twice := entry.settings.keys() & entry.sweep.keys():
+                raise ValueError(f"{twice.pop()} is both set and swept")
+            setup = case.setup
+            if entry.observation is not None:
+                setup = observing(setup, entry.observation)
+            for point in _grid(entry.sweep):
+                yield _label(name, point), contender(entry.use, setup, entry.settings | point)
+
+
+@contextmanager
+def _blame(where: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
+
+
+def _size(sweep: dict[str, list[Any]]) -> int:
+    return math.prod(map(len, sweep.values()))
+
+
+def _grid(sweep: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(sweep, row, strict=True)) for row in itertools.product(*sweep.values()))
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, str) and value.isprintable():
+        return value
+    return json.dumps(value, separators=(",", ":"), default=str)
+
+
+def _label(name: str, point: dict[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={_written(value)}" for key, value in point.items())])

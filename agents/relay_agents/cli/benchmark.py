@@ -1,0 +1,158 @@
+"""The commands `benchmark` and `figures`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relay_agents.benchmark.cluster import require_ray, run_on_ray
+from relay_agents.benchmark.config import read_config, read_suite, with_flags
+from relay_agents.benchmark.jobs import Job
+from relay_agents.benchmark.local import run_locally
+from relay_agents.benchmark.plan import make_plan
+from relay_agents.benchmark.store import Store
+from relay_agents.cli import options
+from relay_agents.cli.output import print_json, print_table, progress_bars, say, say_written
+from relay_agents.files import check_writable, publish
+from relay_agents.reports import tables
+from relay_gym import checks
+
+
+def benchmark(
+    suite: Annotated[str | None, typer.Option(help="quick (the default) or full.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file, in place of a suite.")] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option("--scenario", "--scenarios", help="Only these scenarios.")
+    ] = None,
+    agent: Annotated[
+        list[str] | None,
+        typer.Option("--agent", "--agents", help="Algorithms, baselines, runs or module:factory."),
+    ] = None,
+    seeds: Annotated[str | None, typer.Option(help="Such as 0,1,2 or 0-4.")] = None,
+    keywords: options.Keywords = None,
+    settings: options.Settings = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="Try each value of a keyword or setting."),
+    ] = None,
+    episodes: Annotated[float | None, typer.Option(metavar="N", help="Periods per score.")] = None,
+    output: Annotated[Path, typer.Option(help="Where results are kept.")] = Path("results"),
+    workers: Annotated[int | None, typer.Option(help="Jobs at once; by default all cores.")] = None,
+    backend: Annotated[str, typer.Option(help="local or ray.")] = "local",
+    ray_address: Annotated[str | None, typer.Option(help="A running Ray cluster.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train and score agents beside the baselines, and write a report. Run it again to resume."""
+    from relay_agents.benchmark.summary import gather
+    from relay_agents.reports.page import report_files
+
+    if suite and config:
+        raise ValueError("give --suite or --config, not both")
+    checks.optional(checks.whole(1, 100_000))("workers", workers)
+    if checks.one_of("local", "ray")("backend", backend) == "ray":
+        require_ray()
+    elif ray_address:
+        raise ValueError("--ray-address needs --backend ray")
+    check_writable(output / "jobs")
+    plan = make_plan(
+        with_flags(
+            read_config(config) if config else read_suite(suite or "quick"),
+            options.names(scenario),
+            options.names(agent),
+            options.assignments(keywords),
+            options.assignments(settings),
+            options.sweeps(sweep),
+            None if seeds is None else options.seed_list(seeds),
+            episodes,
+        )
+    )
+    store = Store(output)
+    with store.locked():
+        failures = _run_missing(plan.jobs, store, backend, workers, ray_address)
+        results = gather(plan, list(filter(None, map(store.read, plan.jobs))), failures)
+        files = report_files(results)
+        earlier = publish(output, files)
+    if as_json:
+        print_json("results", results)
+    else:
+        _print_results(results)
+    say_written(output, [*files, *["agents/"] * (output / "agents").is_dir()], earlier)
+    if failures:
+        say(f"error: {len(failures)} of {len(plan.jobs)} jobs failed; see {output / 'jobs'}", True)
+        raise typer.Exit(1)
+
+
+def _run_missing(
+    jobs: list[Job], store: Store, backend: str, workers: int | None, address: str | None
+) -> list[dict[str, Any]]:
+    """Run the jobs that have no stored result, the long ones first. Returns the failures."""
+    missing = [job for job in jobs if store.read(job) is None]
+    missing.sort(key=lambda job: not job.contender.trains)
+    if len(missing) < len(jobs):
+        say(f"{len(jobs) - len(missing)} of {len(jobs)} jobs are finished already", aside=True)
+    if not missing:
+        return []
+    errors: dict[str, str] = {}
+    bars, tasks = progress_bars(), dict[str, Any]()
+    whole = bars.add_task(f"{len(missing)} jobs", total=len(missing))
+
+    def show(job: Job, share: float) -> None:
+        if job.key not in tasks:
+            tasks[job.key] = bars.add_task(_name(job), total=1)
+        bars.update(tasks[job.key], completed=share)
+
+    outcomes: Any = (
+        run_on_ray(missing, workers, address)
+        if backend == "ray"
+        else run_locally(missing, workers, show)
+    )
+    try:
+        with bars, closing(outcomes):
+            for job, outcome in outcomes:
+                store.write(job, outcome)
+                bars.advance(whole)
+                if job.key in tasks:
+                    bars.remove_task(tasks[job.key])
+                if outcome.error:
+                    errors[job.key] = outcome.error
+                    bars.console.print(f"Failed: {_name(job)}: {outcome.error}", soft_wrap=True)
+                elif job.contender.trains:
+                    bars.console.print(f"Trained {_name(job)}", soft_wrap=True)
+    except KeyboardInterrupt:
+        say("Stopped. Finished jobs are kept, and the same command resumes.", aside=True)
+        raise typer.Exit(130) from None
+    return [
+        {"scenario": job.scenario, "agent": job.agent, "seed": job.seed, "error": errors[job.key]}
+        for job in jobs
+        if job.key in errors
+    ]
+
+
+def _name(job: Job) -> str:
+    return f"{job.agent} on {job.scenario}, seed {job.seed}"
+
+
+def _print_results(results: dict[str, Any]) -> None:
+    for scenario in results["scenarios"]:
+        say(f"\n{scenario['name']}: {tables.optimum_line(scenario['solution'])}")
+        if scenario["note"]:
+            say(scenario["note"])
+        print_table(tables.HEADER, map(tables.cells, tables.rows_of(results, scenario)), [0, 6])
+    say("\n" + "\n".join(tables.legend(results)))
+
+
+def figures(
+    output: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("figures"),
+    episodes: options.Episodes = 20_000,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Draw the paper's three figures as PNG and PDF, with their data as CSV."""
+    from relay_agents.reports.paper import figure_files
+
+    check_writable(output / "figure")
+    files = figure_files(checks.whole(2, 10**8)("episodes", episodes), checks.seed("seed", seed))
+    say_written(output, files, publish(output, files))
+    if as_json:
+        print_json("figures", {"files": [str(output / name) for name in files]})

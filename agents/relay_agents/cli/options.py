@@ -1,0 +1,85 @@
+"""Options that commands share, and how their text becomes values."""
+
+import json
+import re
+from typing import Annotated, Any
+
+import typer
+
+_SCENARIO_HELP = "A name or id from `relay-gym list`, or your own as file.py:Name or module:Name."
+_LISTS = ("observation", "layers", "source", "destination")
+MAX_SEEDS = 10_000
+
+Scenario = Annotated[str, typer.Argument(help=_SCENARIO_HELP)]
+Keywords = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the env, such as p=0.3."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--setting", metavar="KEY=VALUE", help="A training setting, such as steps=1e5."),
+]
+Seed = Annotated[int, typer.Option(help="The seed.")]
+Episodes = Annotated[float, typer.Option(metavar="N", help="How many periods to simulate.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+
+
+def assignments(texts: list[str] | None) -> dict[str, Any]:
+    return {
+        key: text if key == "path" else _values(text) if key in _LISTS else _value(text)
+        for key, text in _pairs(texts).items()
+    }
+
+
+def sweeps(texts: list[str] | None) -> dict[str, list[Any]]:
+    return {key: _values(text, nested=key in _LISTS) for key, text in _pairs(texts).items()}
+
+
+def names(texts: list[str] | None) -> list[str]:
+    """From an option that is repeated, or has commas."""
+    return [name.strip() for text in texts or () for name in text.split(",")]
+
+
+def seed_list(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise ValueError(f"--seeds takes seeds such as 0,1,2 or 0-4, got {text!r}")
+        first, last = int(match[1]), int(match[2] or match[1])
+        if len(seeds) + last - first >= MAX_SEEDS:
+            raise ValueError(f"--seeds names too many; the limit is {MAX_SEEDS:,}")
+        seeds += range(first, last + 1)
+    return seeds
+
+
+def _pairs(texts: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or not key:
+            raise ValueError(f"expected KEY=VALUE, got {text!r}")
+        if key in pairs:
+            raise ValueError(f"{key} is given twice")
+        pairs[key] = value
+    return pairs
+
+
+def _value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _values(text: str, nested: bool = False) -> list[Any]:
+    """From `a,b` or `[a, b]`. With `nested`, `[a, b]` is one value."""
+    for candidate in ([] if nested else [text]) + [f"[{text}]"]:
+        if isinstance(found := _value(candidate), list):
+            return found
+    return [_value(part.strip(" '\"")) for part in text.strip("[]").split(",")]

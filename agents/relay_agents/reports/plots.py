@@ -1,0 +1,118 @@
+"""The plots of one scenario of a benchmark. Each draws on axes that it is given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from relay_agents.reports.style import COLOURS, INK, MEGA, PALE, THROUGHPUT, look, shortened, styled
+from relay_agents.reports.tables import Row, rows_of
+
+Plot = Callable[[Axes, Row, Row], None]
+MOST_PANELS = 24
+_CONTEXTS = {"belief": "Belief that the next probe is in the clear state", "probes": "Probes made"}
+
+
+def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
+    rows = rows_of(results, scenario)
+    for place, row in enumerate(rows):
+        seeds = 100 * np.array(row["regret_by_seed"])
+        interval = 100 * row["regret_ci_low"], 100 * row["regret_ci_high"]
+        axes.plot(interval, [place, place], color=COLOURS[0], linewidth=2)
+        axes.plot(100 * row["regret"], place, "o", color=COLOURS[0], markersize=5)
+        axes.plot(seeds, np.full(len(seeds), place + 0.25), "|", color=INK, markersize=4)
+    exact = scenario["solution"]["exact"]
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set_xscale("symlog", linthresh=0.1, linscale=0.7)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
+    lowest = min(100 * min(row["regret_ci_low"], *row["regret_by_seed"]) for row in rows)
+    axes.set_xlim(min(-0.03, 1.5 * lowest), 150)
+    axes.set_yticks(range(len(rows)), [shortened(row["agent"], 24) for row in rows])
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+    axes.set_xlabel("Regret (%)" if exact else "Regret against the lower bound (%)")
+
+
+def draw_learning(axes: Axes, results: Row, scenario: Row) -> None:
+    _draw_curves(axes, results, scenario, "throughput")
+    axes.set_ylabel(THROUGHPUT)
+
+
+def draw_mu(axes: Axes, results: Row, scenario: Row) -> None:
+    _draw_curves(axes, results, scenario, "mu")
+    axes.set_ylabel("μ (Mbit/s)")
+
+
+def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
+    best = scenario["rule"]
+    name = "optimal" if scenario["solution"]["exact"] else "rule of the lower bound"
+    dashed: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.2, "zorder": 3}
+    if best["axis"] == "rate":
+        entries = {f"{name}: {best['x'][0]:.3f}": axes.axvline(best["x"][0], **dashed)}
+        axes.set(xlabel="Rate in hand (bit/s/Hz)", ylabel="Share of decisions that stop")
+        axes.set_ylim(-0.04, 1.04)
+    else:
+        entries = {name: axes.plot(best["x"], best["y"], **dashed)[0]}
+        axes.set_xlabel(_CONTEXTS.get(best["axis"], best["axis"].capitalize()))
+        axes.set_ylabel("Stops from this rate (bit/s/Hz)")
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=best["axis"] == "probes"))
+    for number, agent, rule in _per_seed(results, scenario, "rule"):
+        every = (number, 24) if best["axis"] == "rate" else 1
+        style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75, "markevery": every}
+        entries[agent] = axes.plot(rule["x"], rule["y"], **look(number), **style)[0]
+    _legend(axes, entries)
+
+
+@styled()
+def figure_of(plot: Plot, results: Row, scenario: Row) -> Figure:
+    rows = len(rows_of(results, scenario))
+    figure = Figure((4.8, max(3.4, 0.22 * rows + 0.6) if plot is draw_regret else 3.4))
+    plot(figure.add_subplot(), results, scenario)
+    return figure
+
+
+@styled()
+def rules_figure(results: Row) -> Figure:
+    """A panel per scenario, for the first MOST_PANELS."""
+    scenarios = results["scenarios"][:MOST_PANELS]
+    columns = 1 if len(scenarios) == 1 else 2 if len(scenarios) <= 4 else 3
+    rows = math.ceil(len(scenarios) / columns)
+    figure = Figure((max(4.4 * columns, 6), 3.5 * rows))
+    for place, scenario in enumerate(scenarios, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        draw_rules(axes, results, scenario)
+        axes.set_title(shortened(scenario["name"], 48))
+    return figure
+
+
+def _draw_curves(axes: Axes, results: Row, scenario: Row, series: str) -> None:
+    solution = scenario["training_solution"]
+    low, high = solution["throughput"] / MEGA, solution["upper_bound"] / MEGA
+    line = axes.axhline(low, color=INK, linestyle="--", linewidth=1.2, zorder=3)
+    entries: dict[str, Any] = {"optimum μ*": line}
+    if not solution["exact"]:
+        entries = {"lower bound": line, "up to the upper": axes.axhspan(low, high, color=PALE)}
+    for number, agent, curve in _per_seed(results, scenario, "curve"):
+        x, y = np.divide(curve["steps"], MEGA), np.divide(curve[series], MEGA)
+        style: Row = {"markersize": 3, "linewidth": 0.8, "alpha": 0.7, "markevery": (number, 10)}
+        entries[agent] = axes.plot(x, y, **look(number), **style)[0]
+    axes.set_xlabel("Training steps (millions)")
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    _legend(axes, entries)
+
+
+def _per_seed(results: Row, scenario: Row, key: str) -> Iterator[tuple[int, str, Row]]:
+    """An agent has the same number, and so the same look, in all of a scenario's plots."""
+    jobs = [job for job in rows_of(results, scenario, "jobs") if job["rule"]]
+    agents = list(dict.fromkeys(job["agent"] for job in jobs))
+    return ((agents.index(job["agent"]), job["agent"], job[key]) for job in jobs if job[key])
+
+
+def _legend(axes: Axes, entries: dict[str, Any]) -> None:
+    axes.legend(list(entries.values()), [shortened(name) for name in entries], fontsize=8)
