@@ -7,14 +7,16 @@ NumPy's own counter-based generator holds one key at a time and cannot do this f
 """
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 _DRAW_STEP = 0x9E3779B97F4A7C15
-_PROBE_STEP = np.uint64(0xD1B54A32D192ED03)
-_MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_SHIFTS = np.uint64(30), np.uint64(27), np.uint64(31)
+PROBE_STEP = np.array(0xD1B54A32D192ED03, np.uint64)
+# NumPy takes an array of no dimensions faster than a scalar.
+_MULTIPLIERS = [np.array(n, np.uint64) for n in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)]
+_SHIFTS = [np.array(n, np.uint64) for n in (30, 27, 31)]
 
 
 class Purpose(IntEnum):
@@ -36,20 +38,26 @@ class Slot(IntEnum):
     SHADOWING = -3
 
 
+_LINK_OFFSETS = np.array(
+    [[slot * _DRAW_STEP % 2**64] for slot in (Slot.POSITION, Slot.SHADOWING)], np.uint64
+)
+
+
 def stream(seed: int, purpose: Purpose) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose),)))
 
 
 def new_keys(generator: np.random.Generator, count: int) -> np.ndarray:
-    return generator.integers(0, 2**64, count, dtype=np.uint64)
+    return generator.bit_generator.random_raw(count)
 
 
 def _mix(bits: np.ndarray) -> np.ndarray:
-    bits ^= bits >> _SHIFTS[0]
+    shifted = bits >> _SHIFTS[0]
+    bits ^= shifted
     bits *= _MULTIPLIERS[0]
-    bits ^= bits >> _SHIFTS[1]
+    bits ^= np.right_shift(bits, _SHIFTS[1], out=shifted)
     bits *= _MULTIPLIERS[1]
-    bits ^= bits >> _SHIFTS[2]
+    bits ^= np.right_shift(bits, _SHIFTS[2], out=shifted)
     return bits
 
 
@@ -59,6 +67,7 @@ class Draws:
     def __init__(self, keys: np.ndarray) -> None:
         self._keys = keys
         self._used = 0
+        self._link: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -86,16 +95,51 @@ class Draws:
 
 def probe_draws(keys: np.ndarray, index: np.ndarray) -> Draws:
     """The draws of relay `index` (from 0, int64) in the periods named by `keys`."""
-    return Draws(keys + (index + 1).view(np.uint64) * _PROBE_STEP)
+    return Draws(keys + probe_offsets(index))
+
+
+def probe_offsets(index: np.ndarray) -> np.ndarray:
+    return (index + 1).view(np.uint64) * PROBE_STEP
 
 
 def subset(random: Draws, rows: np.ndarray | slice) -> Draws:
     return Draws(random._keys[rows])
 
 
-def uniform_pair(random: Draws, slot: Slot, dtype: type = np.float64) -> tuple[np.ndarray, ...]:
-    """Two uniforms of 32 bits for the price of one hash. In float32 they can round up to 1."""
-    halves: np.ndarray = random._bits(slot).view(np.uint32).astype(dtype)
-    halves += 0.5
-    halves *= 2.0**-32
-    return halves[0::2], halves[1::2]
+def link_uniforms(random: Draws) -> np.ndarray:
+    """Four rows of float32 uniforms, the same at each call: two for a position, two for shadowing.
+
+    They cost two hashes, and can round up to 1.
+    """
+    if random._link is None:
+        halves = _mix(random._keys + _LINK_OFFSETS).view(np.uint32).reshape(2, -1, 2)
+        random._link = halves.transpose(0, 2, 1).astype(np.float32, order="C").reshape(4, -1)
+        random._link += 0.5
+        random._link *= 2.0**-32
+    return random._link
+
+
+def limits(chance: Any) -> np.ndarray:
+    """What 32 random bits lie below with this chance. Comparing bits saves making floats."""
+    return np.minimum(np.rint(np.multiply(chance, 2.0**32)), 2**32 - 1).astype(np.uint32)
+
+
+def paired_limits(first: Any, second: Any) -> np.ndarray:
+    """The `limits` of two hops in one 64-bit number, so that one lookup fetches both."""
+    return limits(np.column_stack([first, second])).view(np.uint64).ravel()
+
+
+def clear_hops(random: Draws, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether the first hop is clear, and whether both are, for one limit or a pair per period."""
+    clear = random._bits(Slot.BLOCKAGE).view(np.uint32) < limit.view(np.uint32)
+    return clear[0::2].copy(), clear.view(np.uint16) == 0x0101
+
+
+def two_draws(random: Draws) -> np.ndarray:
+    """Two rows of 32 random bits, to hold against `limits`, in place of `clear_hops`."""
+    return random._bits(Slot.BLOCKAGE).view(np.uint32).reshape(-1, 2).T.copy()
+
+
+def key_bits(random: Draws) -> np.ndarray:
+    """32 random bits for the start of a period, at no cost: its key is itself uniform."""
+    return random._keys.astype(np.uint32)

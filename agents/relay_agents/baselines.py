@@ -61,6 +61,10 @@ class RuleAgent:
         memories = tuple(seen[name] for name in self._tracked) or None
         return actions if np.ndim(observation) > 1 else actions[0], memories
 
+    @property
+    def _memoryless(self) -> bool:
+        return not self._tracked
+
     def _for_setup(self, setup: Setup) -> Self:
         agent = copy.copy(self)
         agent._attach(setup)

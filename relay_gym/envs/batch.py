@@ -12,11 +12,11 @@ from relay_gym.envs.setup import Setup, SetUpEnv
 from relay_gym.randomness import new_keys, subset
 from relay_gym.rendering.screen import Screen
 from relay_gym.simulation.actions import check_actions
+from relay_gym.simulation.buffer import ProbeBuffer
 from relay_gym.simulation.periods import (
     NO_KEYS,
     NO_ROWS,
     Periods,
-    ProbeBuffer,
     action_count,
     open_periods,
 )
@@ -26,12 +26,13 @@ MAX_ENVS = 1_000_000
 
 
 class Step(NamedTuple):
-    """One step of all envs. The last three fields have a row per entry of `ended`."""
+    """One step of all envs. `ended` lists those that are `over`, and what follows is theirs."""
 
     observation: np.ndarray
     reward: np.ndarray
     terminated: np.ndarray
     truncated: np.ndarray
+    over: np.ndarray
     ended: np.ndarray
     totals: tuple[np.ndarray, ...]
     final_observation: np.ndarray
@@ -47,6 +48,7 @@ class Batch(SetUpEnv):
         self.screen = Screen(setup.scenario, mode, self.size) if mode else None
         self.waiting = NO_ROWS  # envs whose period has ended, and that have no new one yet
         self._action_count = action_count(setup.scenario)
+        self._row_type = np.dtype(f"V{4 * len(setup.columns)}")
         self._periods: Periods | None = None
 
     @property
@@ -59,7 +61,8 @@ class Batch(SetUpEnv):
         """Start new periods in `rows`, or in all envs."""
         scenario, features = self.scenario, self.setup.features
         buffer = None if self._periods is None else self._periods.buffer
-        if scenario.iid and (buffer is None or generator is not self._generator):
+        buffered = scenario.iid or scenario._iid_links
+        if buffered and (buffer is None or generator is not self._generator):
             buffer = ProbeBuffer(scenario, generator)
         self._generator: np.random.Generator = generator
         keys = new_keys(generator, self.size if rows is None else len(rows))
@@ -81,26 +84,31 @@ class Batch(SetUpEnv):
         periods, waiting = self.periods, self.waiting
         actions = check_actions(actions, (self.size,), self._action_count)
         stop, cut = periods.decide(actions, self.setup.max_probes)
-        stop[waiting] = cut[waiting] = False
-        over = stop | cut
+        stop[waiting] = False
+        if cut is not None:
+            cut[waiting] = False
+        over = stop.copy() if cut is None else stop | cut
         ended = over.nonzero()[0]
-        reward = self._reward.pay(periods.slots_due(actions, over), stop, periods.usable_rate)
+        totals = periods.totals(ended, cut)
+        reward = self._reward.for_probing(periods.slots_due(actions, over))
+        gain = self._reward.for_stopping(totals[0])
+        reward[ended] += gain if cut is None else gain * stop[ended]
         reward[waiting] = 0
-        totals = periods.totals(ended, stop)
         final = self._observation.take(ended, axis=0)
 
         fresh, self.waiting = (ended, NO_ROWS) if restart_at_once else (waiting, ended)
-        keys = NO_KEYS if periods.buffer else new_keys(self._generator, len(fresh))
+        keys = new_keys(self._generator, len(fresh)) if periods.needs_keys else NO_KEYS
         periods.advance(actions, fresh, keys)
         self._observation = periods.observe(self.setup.features)
         if not restart_at_once:
-            for column, values in enumerate(final.T):
-                self._observation[:, column][ended] = values
+            # One item per row, which NumPy scatters much faster than the rows of a table.
+            self._observation.view(self._row_type).put(ended, final.view(self._row_type))
         if self.screen:
             for row in self.waiting.tolist():
                 self.screen.end(row, bool(stop[row]))
             self._show(self.screen, periods, np.arange(self.size), fresh, self.waiting)
-        return Step(self._observation.copy(), reward, stop, cut, ended, totals, final)
+        cut = np.zeros(self.size, bool) if cut is None else cut
+        return Step(self._observation.copy(), reward, stop, cut, over, ended, totals, final)
 
     def _show(
         self,

@@ -14,10 +14,14 @@ class Reward:
     def __init__(self, scenario: Scenario, mu: float, units: str) -> None:
         self.mu: float = check_mu("mu", mu)
         unit = 1 if units == "bits" else scenario._bits(1)
-        self._per_rate = scenario._bits(1) / unit
-        self._per_slot = self.mu * scenario.tau / unit
-        self._per_transmission = self.mu * scenario.transmit_time / unit
+        self._per_bit = 1 / unit
+        self._per_slot = -self.mu * scenario.tau / unit
+        self._per_transmission = -self.mu * scenario.transmit_time / unit
 
-    def pay(self, slots: Any, stop: Any, rate: Any) -> Any:
-        """For a step that pays for `slots` probed hops, and transmits at `rate` if `stop`."""
-        return (self._per_rate * rate - self._per_transmission) * stop - self._per_slot * slots
+    def for_probing(self, slots: Any) -> Any:
+        """What every step pays, for `slots` probed hops."""
+        return self._per_slot * slots
+
+    def for_stopping(self, bits: Any) -> Any:
+        """What a stop adds: U − μ·T."""
+        return self._per_bit * bits + self._per_transmission

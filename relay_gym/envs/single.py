@@ -99,7 +99,7 @@ class RelayEnv(SetUpEnv, gymnasium.Env):
             slots_due = 1 + self._first_hop_clear
         else:
             self._probe(self._probes)
-        return self._observe(), self._reward.pay(slots_due, False, 0.0), False, False, {}
+        return self._observe(), self._reward.for_probing(slots_due), False, False, {}
 
     def action_masks(self) -> np.ndarray:
         """Which actions are worth taking: all but probing a relay again."""
@@ -147,7 +147,10 @@ class RelayEnv(SetUpEnv, gymnasium.Env):
         }
         if self._screen:
             self._screen.end(0, stop)
-        return self._observe(), self._reward.pay(slots_due, stop, rate), stop, not stop, info
+        reward = self._reward.for_probing(slots_due) + stop * self._reward.for_stopping(
+            info["bits"]
+        )
+        return self._observe(), reward, stop, not stop, info
 
     def _observe(self) -> np.ndarray:
         if self._screen:

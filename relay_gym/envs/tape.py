@@ -6,7 +6,8 @@ import numpy as np
 
 from relay_gym.randomness import Draws, new_keys, probe_draws, subset
 from relay_gym.scenarios.base import Scenario
-from relay_gym.simulation.periods import ProbeBuffer, batch_size
+from relay_gym.simulation.buffer import ProbeBuffer
+from relay_gym.simulation.periods import batch_size
 
 Probe = tuple[bool, float, float]  # first hop clear, rate, belief
 
@@ -27,13 +28,13 @@ class IidTape:
     def read(self, index: int) -> Probe:
         if not self._block:
             self._size = min(4 * self._size, 2048)
-            clear, rate, self._rows = self._buffer.take(self._size)
+            clear, rate = self._buffer.take(self._size)
             self._block = list(zip(clear.tolist(), rate.tolist(), [0.0] * self._size, strict=True))
         return self._block.pop()
 
     def latest_draws(self, index: int) -> Draws:
-        row = self._rows.start + len(self._block)
-        return subset(self._buffer.random, slice(row, row + 1))
+        row = len(self._block)
+        return subset(self._buffer.latest_draws(), slice(row, row + 1))
 
 
 class PeriodTape:

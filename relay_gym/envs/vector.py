@@ -15,8 +15,6 @@ from relay_gym.envs.batch import Batch, Step
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
 
-INFO_KEYS = ("bits", "duration", "probes")
-
 
 class RelayVectorEnv(VectorEnv):
     """`num_envs` copies of RelayEnv as arrays, in any of Gymnasium's three autoreset modes."""
@@ -87,11 +85,11 @@ class RelayVectorEnv(VectorEnv):
             self.batch.screen.close()
 
     def _info(self, step: Step) -> dict[str, Any]:
-        info, over = {}, step.terminated | step.truncated
-        for key, values in zip(INFO_KEYS, step.totals, strict=True):
-            info[key] = column = np.zeros(self.num_envs, values.dtype)
-            column[step.ended] = values
-            info["_" + key] = over.copy()
+        size, ended, over = self.num_envs, step.ended, step.over
+        bits, duration, probes = np.zeros(size), np.zeros(size), np.zeros(size, np.int64)
+        bits[ended], duration[ended], probes[ended] = step.totals
+        info = {"bits": bits, "duration": duration, "probes": probes}
+        info["_bits"] = info["_duration"] = info["_probes"] = over
         if not self._same_step:
             return info
         final = np.full(self.num_envs, None, object)
@@ -100,5 +98,5 @@ class RelayVectorEnv(VectorEnv):
             "final_obs": final,
             "_final_obs": over,
             "final_info": info,
-            "_final_info": over.copy(),
+            "_final_info": over,
         }

@@ -70,6 +70,7 @@ class Scenario(ABC):
 
     _built_in: ClassVar[bool] = False
     _free_order: ClassVar[bool] = False
+    _iid_links: ClassVar[bool] = False  # whether a probe is `_blockage`, then `_iid_part`
     _own_features: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
@@ -100,6 +101,13 @@ class Scenario(ABC):
     def _probe_law(self) -> ProbeLaw | None:
         """The exact law of a probe, if probes are i.i.d. and it is known."""
         return None
+
+    def _iid_part(self, index: np.ndarray, random: Draws) -> Probes:
+        return self._probe({}, index, random)
+
+    def _blockage(self, state: State, random: Draws) -> tuple[np.ndarray, np.ndarray]:
+        """Whether the first hop is clear, and whether both are."""
+        raise NotImplementedError
 
     def _next_belief(self, belief: Any, first_hop_clear: np.ndarray, rate: np.ndarray) -> Any:
         """The belief after a probe; `belief` is NaN at a period's first."""

@@ -13,7 +13,7 @@ from relay_gym import checks
 from relay_gym.channels.quadrature import LOWEST_SNR_DB, disc_law
 from relay_gym.channels.rate_law import RateLaw
 from relay_gym.checks import parameter
-from relay_gym.randomness import Draws, Slot, subset, uniform_pair
+from relay_gym.randomness import Draws, link_uniforms, subset
 from relay_gym.rendering.scene import Layout
 from relay_gym.scenarios.base import Scenario, State
 
@@ -47,8 +47,8 @@ class CellScenario(Scenario):
 
     def relay_position(self, random: Draws) -> tuple[np.ndarray, np.ndarray]:
         """x and y of this probe's relay, uniform by area. A second call gives the same relay."""
-        area, turn = uniform_pair(random, Slot.POSITION, np.float32)
-        radius, angle = self.relay_radius * np.sqrt(area), 2 * math.pi * turn
+        uniform = link_uniforms(random)
+        radius, angle = self.relay_radius * np.sqrt(uniform[0]), 2 * math.pi * uniform[1]
         return radius * np.cos(angle), radius * np.sin(angle)
 
     def hop_lengths(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,17 +67,18 @@ class CellScenario(Scenario):
     def unblocked_rate(self, x: np.ndarray, y: np.ndarray, random: Draws) -> np.ndarray:
         """The rate of relays at (x, y) with both hops clear, with this probe's shadowing."""
         # Box-Muller, in float32 and natural logarithms: this is the simulator's inner loop.
-        size, turn = uniform_pair(random, Slot.SHADOWING, np.float32)
-        size = np.sqrt(np.log(size) * (-2 * (self.shadowing_db * _NEPERS_PER_DB) ** 2))
-        angle = 2 * math.pi * turn
+        uniform = link_uniforms(random)
+        size = np.sqrt(np.log(uniform[2]) * (-2 * (self.shadowing_db * _NEPERS_PER_DB) ** 2))
+        angle = 2 * math.pi * uniform[3]
         hops = []
         for end, snr, wave in zip(self._ends, self._snr_at_1m_db, (np.cos, np.sin), strict=True):
-            log_snr = np.log(self._squared_length(end, x, y))
+            log_snr, shadowing = np.log(self._squared_length(end, x, y)), wave(angle)
             log_snr *= -self.path_loss_exponent / 2
-            log_snr += size * wave(angle) + snr * _NEPERS_PER_DB
+            log_snr += np.multiply(shadowing, size, out=shadowing)
+            log_snr += snr * _NEPERS_PER_DB + math.log(2)
             hops.append(log_snr)
         weaker = np.maximum(np.minimum(np.minimum(*hops), 40), LOWEST_SNR_DB * _NEPERS_PER_DB)
-        rate = np.log1p(2 * np.exp(weaker)).astype(np.float64)
+        rate = np.log1p(np.exp(weaker, out=weaker), out=weaker).astype(np.float64)
         rate *= 0.5 / math.log(2)
         return np.minimum(rate, self.max_rate, out=rate)
 

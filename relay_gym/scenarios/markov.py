@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import parameter
-from relay_gym.randomness import Draws, Slot, uniform_pair
+from relay_gym.randomness import Draws, key_bits, limits, two_draws
 from relay_gym.scenarios.base import Probes, State
 from relay_gym.scenarios.cell import CellScenario
 from relay_gym.solvers.markov import solve_markov
@@ -33,6 +33,7 @@ class MarkovScenario(CellScenario):
 
     default_observation = ("rate", "belief")
     _own_features = ("belief",)
+    _iid_links = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,19 +41,39 @@ class MarkovScenario(CellScenario):
             raise ValueError("p_clear and p_shadowed are both 0, so a link is never clear")
 
     def start(self, random: Draws) -> State:
-        prior = self._stationary
-        return {"clear": random.uniform() < prior, "belief": np.full(len(random), prior)}
+        clear = key_bits(random) < self._limits[0]
+        return {"clear": clear, "belief": np.full(len(random), self._stationary)}
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        hidden = state["clear"].astype(np.intp)
-        p = self._availability.take(hidden)
-        first, second = uniform_pair(random, Slot.BLOCKAGE)
-        first = first < p
-        both = first & (second < p)
-        outcome = np.add(first.view(np.int8), both.view(np.int8)).astype(np.intp)
-        state["clear"] = random.uniform() < self._next_clear.take(2 * outcome + hidden)
-        state["belief"] = self._update(state["belief"], outcome)
+        first, both = self._blockage(state, random)
         return Probes(first, self._rate_where(both, index, random))
+
+    def _iid_part(self, index: np.ndarray, random: Draws) -> Probes:
+        rate = self.unblocked_rate(*self.relay_position(random), random)
+        return Probes(np.ones(len(rate), bool), rate)
+
+    def _blockage(self, state: State, random: Draws) -> tuple[np.ndarray, np.ndarray]:
+        _, first_limits, both_limits, next_limits = self._limits
+        for_hops, for_chain = two_draws(random)
+        hidden = state["clear"].astype(np.intp)
+        first = for_hops < first_limits.take(hidden, mode="clip")
+        both = for_hops < both_limits.take(hidden, mode="clip")
+        outcome = (first.view(np.int8) + both.view(np.int8)).astype(np.intp)
+        hidden *= 3
+        hidden += outcome
+        state["clear"] = for_chain < next_limits.take(hidden, mode="clip")
+        state["belief"] = self._update(state["belief"], outcome)
+        return first, both
+
+    @cached_property
+    def _limits(self) -> tuple[np.ndarray, ...]:
+        p = self._availability
+        return (
+            limits(self._stationary),
+            limits(p),
+            limits(p * p),
+            limits(self._next_clear.T.ravel()),
+        )
 
     @property
     def _stationary(self) -> float:
@@ -77,16 +98,17 @@ class MarkovScenario(CellScenario):
 
     @cached_property
     def _bayes(self) -> tuple[np.ndarray, ...]:
-        """Per outcome, the intercepts and slopes in the belief of Bayes' rule's two sides."""
+        """Per outcome: its odds under shadowed against clear, and the chain's step as a line."""
         # An impossible outcome gets a vanishing chance, so that no belief is 0/0.
-        evidence = np.maximum(self._likelihood, 1e-30)
-        joint = evidence * self._next_clear
-        return joint[:, 0].copy(), joint[:, 1].copy(), evidence[:, 0].copy(), evidence[:, 1].copy()
+        shadowed, clear = np.maximum(self._likelihood, 1e-30).T
+        return shadowed / clear, self._next_clear[:, 0].copy(), np.diff(self._next_clear).ravel()
 
     def _update(self, belief: np.ndarray, outcome: Any) -> np.ndarray:
-        joint_0, joint_1, evidence_0, evidence_1 = (part.take(outcome) for part in self._bayes)
-        doubt = 1 - belief
-        return (joint_0 * doubt + joint_1 * belief) / (evidence_0 * doubt + evidence_1 * belief)
+        odds, intercept, slope = (part.take(outcome, mode="clip") for part in self._bayes)
+        evidence = 1 - belief
+        evidence *= odds
+        evidence += belief
+        return intercept + np.divide(belief, evidence, out=evidence) * slope
 
     def _next_belief(self, belief: Any, first_hop_clear: np.ndarray, rate: np.ndarray) -> Any:
         outcome = first_hop_clear.astype(np.intp) + (rate > 0)

@@ -58,11 +58,11 @@ class ObstacleScenario(CellScenario):
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         x, y = self.relay_position(random)
         used = slice(state["count"].max(initial=0))
-        first = self._hop_clear(self.source, x, y, state["x"][:, used].T, state["y"][:, used].T)
+        first = self._hop_clear(self.source, x, y, state["x"][:, used], state["y"][:, used])
         rows = first.nonzero()[0]
         both = np.zeros_like(first)
         both[rows] = self._hop_clear(
-            self.destination, x[rows], y[rows], state["x"][rows, used].T, state["y"][rows, used].T
+            self.destination, x[rows], y[rows], state["x"][rows, used], state["y"][rows, used]
         )
         return Probes(first, self._rate_where(both, index, random))
 
@@ -74,23 +74,22 @@ class ObstacleScenario(CellScenario):
         disc_x: np.ndarray,
         disc_y: np.ndarray,
     ) -> np.ndarray:
-        """Whether the hops from `end` to (x, y) miss the discs, of shape (discs, hops or 1)."""
+        """Whether the hops from `end` to (x, y) miss the discs, of shape (hops or 1, discs)."""
         x, y = x - end[0], y - end[1]
-        disc_x, disc_y = (
-            np.subtract(c, e, order="C") for c, e in zip((disc_x, disc_y), end, strict=True)
-        )
-        squared_length = np.maximum(x * x + y * y, 1e-12)
-        nearest = disc_x * (x / squared_length)
-        nearest += disc_y * (y / squared_length)
-        nearest.clip(0, 1, out=nearest)
-        gap = nearest * x
-        gap -= disc_x
-        gap *= gap
-        nearest *= y
-        nearest -= disc_y
-        nearest *= nearest
-        gap += nearest
-        return gap.min(axis=0, initial=np.inf) > self.radius**2
+        length = np.maximum(np.sqrt(x * x + y * y), 1e-6)
+        x, y = x / length, y / length
+        # Only the few discs that touch a hop's line need a closer look.
+        across = disc_x * y[:, None]
+        across -= disc_y * x[:, None]
+        across -= (end[0] * y - end[1] * x)[:, None]
+        near = np.flatnonzero(np.abs(across, out=across) <= self.radius)
+        hop = near // max(across.shape[1], 1)
+        places = hop * (len(disc_x) > 1), near - hop * across.shape[1]
+        to_x, to_y, x, y = disc_x[places] - end[0], disc_y[places] - end[1], x[hop], y[hop]
+        along = (to_x * x + to_y * y).clip(0, length[hop])
+        clear = np.ones(len(length), bool)
+        clear[hop[(to_x - along * x) ** 2 + (to_y - along * y) ** 2 <= self.radius**2]] = False
+        return clear
 
     def _clear_chance(self, length: np.ndarray) -> np.ndarray:
         return np.exp(-self.density * (2 * self.radius * length + math.pi * self.radius**2))

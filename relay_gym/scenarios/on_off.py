@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.rate_law import ProbeLaw, RateLaw
-from relay_gym.randomness import Draws, Slot, uniform_pair
+from relay_gym.randomness import Draws, clear_hops, limits
 from relay_gym.scenarios.base import MAX_RATE, Probes, Scenario, State
 from relay_gym.solvers.iid import threshold_solution
 from relay_gym.solvers.solution import Solution
@@ -22,9 +22,8 @@ class OnOffScenario(Scenario):
     iid = True
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, second = uniform_pair(random, Slot.BLOCKAGE)
-        first = first < self.p
-        return Probes(first, (first & (second < self.p)) * self._on_rate)
+        first, both = clear_hops(random, limits(self.p))
+        return Probes(first, both * self._on_rate)
 
     @property
     def _on_rate(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.rate_law import ProbeLaw
-from relay_gym.randomness import Draws, Slot, uniform_pair
+from relay_gym.randomness import Draws, clear_hops, limits
 from relay_gym.scenarios.base import Probes, State
 from relay_gym.scenarios.cell import CellScenario
 from relay_gym.solvers.iid import solve_iid
@@ -22,9 +22,8 @@ class PaperScenario(CellScenario):
     iid = True
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, second = uniform_pair(random, Slot.BLOCKAGE)
-        first = first < self.p
-        return Probes(first, self._rate_where(first & (second < self.p), index, random))
+        first, both = clear_hops(random, limits(self.p))
+        return Probes(first, self._rate_where(both, index, random))
 
     def _probe_law(self) -> ProbeLaw:
         return ProbeLaw.bernoulli(self._unblocked_law, self.p)

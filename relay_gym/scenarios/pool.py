@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.randomness import Draws, Slot, uniform_pair
+from relay_gym.randomness import Draws, clear_hops, paired_limits
 from relay_gym.rendering.scene import Layout
 from relay_gym.scenarios.base import Probes, State
 from relay_gym.scenarios.cell import CellScenario
@@ -75,10 +75,12 @@ class PoolScenario(CellScenario):
     default_observation: ClassVar[tuple[str, ...]] = ("rate", "best_rate", "probes")
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, second = uniform_pair(random, Slot.BLOCKAGE)
-        p_first, p_second = (p.take(index, mode="clip") for p in self._columns[2:])
-        first = first < p_first
-        return Probes(first, self._rate_where(first & (second < p_second), index, random))
+        first, both = clear_hops(random, self._limits.take(index, mode="clip"))
+        return Probes(first, self._rate_where(both, index, random))
+
+    @cached_property
+    def _limits(self) -> np.ndarray:
+        return paired_limits(*self._columns[2:])
 
     @cached_property
     def _columns(self) -> np.ndarray:
@@ -95,8 +97,8 @@ class PoolScenario(CellScenario):
     def _position(
         self, index: np.ndarray, rows: np.ndarray | slice, random: Draws
     ) -> tuple[np.ndarray, np.ndarray]:
-        x, y = self._coordinates.take(index[rows], axis=1, mode="clip")
-        return x, y
+        (x, y), index = self._coordinates, index[rows]
+        return x.take(index, mode="clip"), y.take(index, mode="clip")
 
     def _layout(self, state: State, index: np.ndarray, random: Draws) -> Layout:
         layout = super()._layout(state, index, random)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,26 +84,33 @@ class TraceScenario(HoldsArrays, Scenario):
         return self._state_at((random.uniform() * self._start_count).astype(np.int64))
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        relay = _wrap(state["relay"] + index, self._rates.shape[2])
-        first = self._read(0, state["sample"], state["slots"], relay)
-        second = self._read(1, state["sample"], state["slots"] + 1, relay)
+        relay = state["relay"]
+        place = state["row"] + relay
+        first = self._read(0, place, state["slots"])
+        second = self._read(1, place, slots := state["slots"] + 1)
         clear = first >= 0
-        state["slots"] = state["slots"] + 1 + clear
-        return Probes(clear, np.maximum(np.minimum(first, second), 0))
+        state["slots"], state["relay"] = slots + clear, self._next_relay.take(relay, mode="clip")
+        return Probes(clear, np.maximum(np.minimum(first, second, out=first), 0, out=first))
 
-    def _read(
-        self, hop: int, start: np.ndarray, slots: np.ndarray, relay: np.ndarray
-    ) -> np.ndarray:
+    def _read(self, hop: int, place: np.ndarray, slots: np.ndarray) -> np.ndarray:
+        """A hop's rate, `slots` after the sample at `place` in the flattened rates."""
         _, samples, relays = self._rates.shape
         # The margin keeps a probe that starts on a sample's edge from rounding into the last one.
-        passed = slots * (self.tau / self._trace.interval % samples) + 1e-7
-        sample = _wrap(start + passed.astype(np.int64), samples)
-        return self._rates[hop].reshape(-1).take(sample * relays + relay)
+        passed = (slots * (self.tau / self._trace.interval % samples) + 1e-7).astype(np.int64)
+        if passed.max(initial=0) > 4 * samples:  # `take` wraps by repeated subtraction
+            passed %= samples
+        passed *= relays
+        passed += place
+        return self._rates[hop].reshape(-1).take(passed, mode="wrap")
 
     def _state_at(self, start: np.ndarray) -> State:
-        sample = start // self._rates.shape[2]
-        relay = start - sample * self._rates.shape[2]
-        return {"sample": sample, "relay": relay, "slots": np.zeros(len(start))}
+        relay = start % self._rates.shape[2]
+        slots = np.zeros(len(start))
+        return {"row": start - relay, "relay": relay, "slots": slots}
+
+    @cached_property
+    def _next_relay(self) -> np.ndarray:
+        return np.roll(np.arange(self._rates.shape[2]), -1)
 
     @property
     def _trace(self) -> Trace:
@@ -111,9 +119,10 @@ class TraceScenario(HoldsArrays, Scenario):
     @property
     def _rates(self) -> np.ndarray:
         """The rate that each hop would allow in this part, indexed [hop, sample, relay]."""
-        trace, cut = self._trace, self._cut
-        rows = {"all": slice(trace.samples), "train": slice(cut), "test": slice(cut, None)}
-        return vars(self)["all_rates"][:, rows[self.part]]
+        rates = vars(self)["all_rates"]
+        if self.part == "all":
+            return rates
+        return rates[:, : self._cut] if self.part == "train" else rates[:, self._cut :]
 
     @property
     def _cut(self) -> int:
@@ -179,8 +188,3 @@ class TraceScenario(HoldsArrays, Scenario):
 
     def _solve(self) -> Solution:
         return bound_trace(self)
-
-
-def _wrap(values: np.ndarray, period: int) -> np.ndarray:
-    """values % period; NumPy divides by a constant much faster than it takes remainders."""
-    return values - values // period * period

@@ -17,16 +17,18 @@ def check_actions(actions: Any, shape: tuple[int, ...], count: int) -> np.ndarra
     if given.dtype.kind in "iub":
         actions = given.astype(np.int64, copy=False)
         # Seen as unsigned, a negative action is a huge one.
-        wrong = actions.view(np.uint64) >= count
+        unsigned = actions.view(np.uint64)
+        wrong = unsigned.argmax()
+        if unsigned.item(wrong) < count:
+            return actions
     elif given.dtype.kind == "f":
-        wrong = ~np.isin(given, np.arange(count))
-        actions = np.where(wrong, 0, given).astype(np.int64)
+        allowed = np.isin(given, np.arange(count))
+        wrong = allowed.argmin()
+        if allowed.all():
+            return given.astype(np.int64)
     else:
-        wrong = np.ones(shape, bool)
-    if np.count_nonzero(wrong):
-        probes = "1 (PROBE)" if count == 2 else f"a relay from 1 to {count - 1}"
-        raise ValueError(
-            f"action {given[wrong].tolist()[0]!r} is outside the action space: "
-            f"use 0 (STOP) or {probes}"
-        )
-    return actions
+        wrong = np.intp(0)
+    probes = "1 (PROBE)" if count == 2 else f"a relay from 1 to {count - 1}"
+    raise ValueError(
+        f"action {given.item(wrong)!r} is outside the action space: use 0 (STOP) or {probes}"
+    )

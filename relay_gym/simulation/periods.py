@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relay_gym.randomness import Draws, new_keys, probe_draws, subset
+from relay_gym.randomness import PROBE_STEP, Draws, probe_draws
 from relay_gym.simulation.actions import STOP
+from relay_gym.simulation.buffer import ProbeBuffer
 from relay_gym.simulation.features import usable_rate_name
 
 if TYPE_CHECKING:
@@ -24,30 +25,11 @@ def batch_size(scenario: Scenario, wanted: int) -> int:
     return max(1, min(wanted, _NUMBERS_PER_BATCH // scenario._state_size))
 
 
-class ProbeBuffer:
-    """I.i.d. probes, drawn in blocks and handed out in turn. Blocks grow, so seeding is cheap."""
-
-    def __init__(self, scenario: Scenario, generator: np.random.Generator) -> None:
-        self._scenario, self._generator = scenario, generator
-        self._next = self._size = 0
-
-    def take(self, count: int) -> tuple[np.ndarray, np.ndarray, slice]:
-        """First hops, rates, and the place of their draws in `self.random`."""
-        if self._next + count > self._size:
-            self._size = count * max(1, min(4 * self._size, 16384) // count)
-            self.random = Draws(new_keys(self._generator, self._size))
-            self._block = self._scenario._probe({}, np.zeros(self._size, np.int64), self.random)
-            self._next = 0
-        rows = slice(self._next, self._next + count)
-        self._next += count
-        return self._block[0][rows], self._block[1][rows], rows
-
-
 class Periods:
     """Periods whose relays come in a fixed order. Each holds its latest probe.
 
-    `values` has one array per feature, and `slots`, the hops probed so far. With a `buffer`,
-    probes come from it and not from the periods' keys.
+    `values` has one array per feature, `slots` for the hops probed so far, and `last_slots` for
+    those of the latest probe. A `buffer` supplies what it can, in place of the periods' keys.
     """
 
     def __init__(
@@ -59,13 +41,18 @@ class Periods:
     ) -> None:
         self.scenario, self.keys, self.buffer = scenario, keys.copy(), buffer
         self.state = scenario._start(keys)
+        self.needs_keys = buffer is None or not scenario.iid
         self._usable = usable_rate_name(scenario)
         self._relay_count = scenario._relay_count
-        self._sums = ["probes", "slots", "best_rate", *({"clear_relays"} & set(features))]
+        self._ends_at = None if scenario._free_order else scenario._relay_count
+        optional = {"best_rate", "clear_relays"} & {self._usable, *features}
+        self._sums = ["probes", "slots", *sorted(optional)]
         self.values = {
-            name: np.zeros(len(keys), float if name == "best_rate" else np.int64)
+            name: np.zeros(len(keys), np.int64 if name == "probes" else float)
             for name in self._sums
         }
+        self.values["draw_key"] = keys.copy()
+        self._most_probes = 0  # no period has made more
         self._open()
 
     def __len__(self) -> int:
@@ -80,7 +67,9 @@ class Periods:
 
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         if "probed" in features:
-            return np.column_stack([self[name] for name in features]).astype(np.float32)
+            return np.column_stack([self[name] for name in features]).astype(np.float32, order="C")
+        if len(features) == 1:
+            return self[features[0]].astype(np.float32)[:, None]
         observation = np.empty((len(self.keys), len(features)), np.float32)
         for column, name in enumerate(features):
             observation[:, column] = self[name]
@@ -89,25 +78,27 @@ class Periods:
     def action_masks(self) -> np.ndarray:
         return np.ones((len(self), 2), bool)
 
-    def decide(self, actions: np.ndarray, max_probes: int) -> tuple[np.ndarray, np.ndarray]:
-        """Which periods these actions terminate, and which they truncate."""
-        stop = actions == STOP
-        if self._relay_count is not None and not self.scenario._free_order:
-            stop |= self.values["probes"] >= self._relay_count
-        return stop, (self.values["probes"] >= max_probes) > stop
+    def decide(self, actions: np.ndarray, max_probes: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Which periods these actions terminate, and which they truncate, if any can be."""
+        stop, probes = actions == STOP, self.values["probes"]
+        if self._ends_at is not None:
+            stop |= probes >= self._ends_at
+        if self._most_probes >= max_probes:
+            self._most_probes = int(probes.max())
+        return stop, (probes >= max_probes) > stop if self._most_probes >= max_probes else None
 
-    def totals(self, rows: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, ...]:
+    def totals(self, rows: np.ndarray, cut: np.ndarray | None) -> tuple[np.ndarray, ...]:
         """U, T_N and N of the periods in `rows`, which end now."""
-        stop = stop[rows]
+        rate, sent = self.values[self._usable][rows], 1 if cut is None else ~cut[rows]
         return (
-            self.scenario._bits(self.usable_rate[rows] * stop),
-            self.scenario._duration(self.values["slots"][rows], stop),
+            self.scenario._bits(rate if cut is None else rate * sent),
+            self.scenario._duration(self.values["slots"][rows], sent),
             self.values["probes"][rows],
         )
 
     def slots_due(self, actions: np.ndarray, ended: np.ndarray) -> np.ndarray:
         """The hops that this step pays for: those of the probe just observed."""
-        return self.values["first_hop_clear"] + 1.0
+        return self.values["last_slots"]
 
     def advance(self, actions: np.ndarray, rows: np.ndarray, keys: np.ndarray) -> None:
         """Start new periods in `rows`, and probe on in all others.
@@ -132,9 +123,8 @@ class Periods:
 
     def latest_draws(self) -> Draws:
         """The draws behind the probes that were made last, for pictures."""
-        if self.buffer is not None:
-            return subset(self.buffer.random, self._buffer_rows)
-        return probe_draws(self.keys, self.latest_index())
+        random = probe_draws(self.keys, self.latest_index())
+        return random if self.buffer is None else self.buffer.behind(random)
 
     def latest_index(self) -> np.ndarray:
         return self.values["probes"] - 1
@@ -147,26 +137,33 @@ class Periods:
             return
         for name in self._sums:
             self.values[name][rows] = 0
-        if self.buffer is None:
-            self.keys[rows] = keys
+        if self.needs_keys:
+            self.keys[rows] = self.values["draw_key"][rows] = keys
             for name, array in self.scenario._start(keys).items():
                 self.state[name][rows] = array
 
     def _probe_next(self) -> None:
+        if self.buffer is not None and not self.needs_keys:
+            return self._record(*self.buffer.take(len(self.keys)), 1)
+        self.values["draw_key"] += PROBE_STEP  # as probe_draws would have it
+        random = Draws(self.values["draw_key"])
         if self.buffer is None:
-            index = self.values["probes"]
-            clear, rate = self.scenario._probe(self.state, index, probe_draws(self.keys, index))
+            clear, rate = self.scenario._probe(self.state, self.values["probes"], random)
         else:
-            clear, rate, self._buffer_rows = self.buffer.take(len(self.keys))
+            clear, both = self.scenario._blockage(self.state, random)
+            rate = self.buffer.rates_where(both)
         self._record(clear, rate, 1)
 
     def _record(self, clear: np.ndarray, rate: np.ndarray, made: int | np.ndarray) -> None:
         values = self.values
         values["first_hop_clear"], values["rate"] = clear, rate
+        values["last_slots"] = slots = clear.astype(float)
+        slots += made
+        values["slots"] += slots
         values["probes"] += made
-        values["slots"] += made
-        values["slots"] += clear
-        np.maximum(values["best_rate"], rate, out=values["best_rate"])
+        self._most_probes += 1
+        if "best_rate" in values:
+            np.maximum(values["best_rate"], rate, out=values["best_rate"])
         if "clear_relays" in values:
             values["clear_relays"] += rate > 0
 
@@ -174,17 +171,21 @@ class Periods:
 class FreeOrderPeriods(Periods):
     """Periods in which action i probes relay i. They open with nothing probed."""
 
+    _peeked: tuple[Any, Any] = None, None  # actions, and their probes
+
     def action_masks(self) -> np.ndarray:
         return np.column_stack([np.ones(len(self), bool), ~self.values["probed"]])
 
     def slots_due(self, actions: np.ndarray, ended: np.ndarray) -> np.ndarray:
         """A chosen probe is paid for at once."""
-        return (self._peek(actions)[0] + 1.0) * ~ended
+        self._peeked = actions, self._peek(actions)
+        return (self._peeked[1][0] + 1.0) * ~ended
 
     def advance(self, actions: np.ndarray, rows: np.ndarray, keys: np.ndarray) -> None:
         made = actions != STOP
         made[rows] = False
-        clear, rate = self._peek(actions)
+        clear, rate = self._peeked[1] if self._peeked[0] is actions else self._peek(actions)
+        self._peeked = None, None
         self._restart(rows, keys)
         self.values["probed"][rows] = False
         self.values["probed"][made, actions[made] - 1] = True

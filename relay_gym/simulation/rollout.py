@@ -23,7 +23,7 @@ Actor = Callable[[Periods, np.ndarray, np.ndarray], np.ndarray]
 
 def lane_count(scenario: Scenario, periods: int) -> int:
     """Enough lanes to hide NumPy's overhead, but few enough that they are seldom idle."""
-    return batch_size(scenario, min(periods, max(512, min(periods // 24, 8192))))
+    return batch_size(scenario, min(periods, max(512, min(periods // 12, 8192))))
 
 
 def play(
@@ -48,12 +48,14 @@ def play(
     while len(lanes):
         actions = actor(periods, lanes, fresh)
         stop, cut = periods.decide(actions, max_probes)
-        ended = (stop | cut).nonzero()[0]
+        ended = (stop if cut is None else stop | cut).nonzero()[0]
         fresh, keys = NO_ROWS, NO_KEYS
         probe_budget -= len(lanes)
         if len(ended):
-            bits, duration, probes = periods.totals(ended, stop)
-            tally.add(bits, duration, int(probes.sum()), int(np.count_nonzero(cut)))
+            bits, duration, probes = periods.totals(ended, cut)
+            tally.add(
+                bits, duration, int(probes.sum()), 0 if cut is None else int(np.count_nonzero(cut))
+            )
             if until_first_stop and tally.periods > tally.truncated:
                 break
             fresh = ended[: waiting if probe_budget > 0 else 0]

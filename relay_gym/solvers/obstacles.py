@@ -70,7 +70,7 @@ class Fields:
         x, y = place.real.astype(np.float32), place.imag.astype(np.float32)
         fields = scenario._start(new_keys(generator, affordable(scenario, FIELDS_PER_BATCH)))
         discs = [
-            (disc_x[:count, None], disc_y[:count, None])
+            (disc_x[None, :count], disc_y[None, :count])
             for disc_x, disc_y, count in zip(fields["x"], fields["y"], fields["count"], strict=True)
         ]
         return np.array(

@@ -28,7 +28,7 @@ PROBE_BUDGET = 1.5e8
 def every_start(scenario: TraceScenario) -> Periods:
     periods = Periods(scenario, np.zeros(scenario._start_count, np.uint64))
     periods.state = scenario._state_at(np.arange(len(periods)))
-    for name in ("probes", "slots", "best_rate"):
+    for name in periods._sums:
         periods.values[name][:] = 0
     periods.advance(NO_ROWS, NO_ROWS, NO_KEYS)
     return periods

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from relay_agents.baselines import FixedBudgetAgent
+from relay_agents.baselines import FixedBudgetAgent, OptimalAgent, ThresholdAgent
 from relay_agents.environment import setup_of
 from relay_agents.evaluation.player import Player, adapt
 from relay_agents.evaluation.rate_rule import read_rule
@@ -55,7 +55,8 @@ def evaluate(
         rule = read_rule(agent, setup, law.rate.knots)
 
     def simulate(count: int, **limits: Any) -> Tally:
-        player = Player(agent, setup, deterministic, rule.watch if rule else None)
+        watch = rule.watch if rule and type(agent) not in (ThresholdAgent, OptimalAgent) else None
+        player = Player(agent, setup, deterministic, watch)
         generator = stream(seed, Purpose.EVALUATION)
         return play(scenario, player, setup.features, count, generator, setup.max_probes, **limits)
 

@@ -21,7 +21,7 @@ def adapt(agent: Any, setup: Setup) -> Any:
 
 
 class Player:
-    """The agent sees one row per lane throughout, since only it knows how its state is laid out."""
+    """An agent that may have memory sees a row per lane throughout: only it knows its layout."""
 
     def __init__(
         self,
@@ -33,14 +33,14 @@ class Player:
         self._agent, self._setup, self._watch = agent, setup, watch
         self._deterministic, self._action_count = deterministic, action_count(setup.scenario)
         self._takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
-        self._lanes = 0
+        self._lanes, self._memoryless = 0, getattr(agent, "_memoryless", False)
         self.state: Any = None
 
     def __call__(self, periods: Periods, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-        self._lanes = self._lanes or len(lanes)
+        self._lanes = len(lanes) if self._memoryless else self._lanes or len(lanes)
         all_busy = len(lanes) == self._lanes
         starts = np.zeros(self._lanes, bool)
-        starts[lanes[fresh]] = True
+        starts[fresh if all_busy else lanes[fresh]] = True
 
         def spread(rows: np.ndarray, idle: Any) -> np.ndarray:
             if all_busy:

@@ -17,7 +17,7 @@ from relay_gym.envs.single import RelayEnv
 from relay_gym.scenarios import PaperScenario
 
 TAUS = (0.01, 0.05)
-PROBE_BUDGET = 4e6
+PROBES_PER_EPISODE = 100  # a budget, which shortens the samples of long periods
 
 
 def figure_files(episodes: int, seed: int) -> dict[str, str | bytes]:
@@ -72,7 +72,9 @@ def timeline(seed: int = 0) -> tuple[Figure, list[Row]]:
     events = {"hop clear": "", "hop blocked": "////", "transmission": ""}
     for colour, (event, hatch) in zip(COLOURS, events.items(), strict=False):
         spans = [(r["start_s"], r["end_s"] - r["start_s"]) for r in rows if r["event"] == event]
-        time.broken_barh(spans, (0, 1), color=colour, hatch=hatch, edgecolor="white", label=event)
+        time.broken_barh(
+            spans, (0, 1), facecolor=colour, hatch=hatch, edgecolor="white", label=event
+        )
     for relay in range(1, len(seen) + 1):
         hops = [row for row in rows[:-1] if row["relay"] == relay]
         time.text((hops[0]["start_s"] + hops[-1]["end_s"]) / 2, 1.1, str(relay), ha="center")
@@ -145,7 +147,7 @@ def _exact(throughput: float) -> Row:
 
 
 def _simulated(agent: Any, scenario: Scenario, episodes: int, seed: int) -> Row:
-    budget = PROBE_BUDGET * episodes / 20_000
+    budget = PROBES_PER_EPISODE * episodes
     score = evaluate(agent, scenario, episodes, seed, method="simulation", probe_budget=budget)
     return {
         "kind": "simulated",

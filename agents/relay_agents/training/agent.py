@@ -69,6 +69,12 @@ class TrainedAgent:
             np.savez(partial / WEIGHTS, **weights)
             write_file(partial / RECORD, versioned_json("run", self.record))
 
+    @property
+    def _memoryless(self) -> bool:
+        return (
+            not self.record["settings"]["history"] and self.record["algorithm"] != "recurrent_ppo"
+        )
+
     def _for_setup(self, setup: Setup) -> Self:
         if (setup.columns, setup.action_space().n) != (
             self.record["columns"],

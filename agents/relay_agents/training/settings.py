@@ -26,6 +26,7 @@ _OWN_KEYS: dict[str, checks.Check] = {
     "learning_rate": checks.positive(1e-12, 10),
     "final_learning_rate": checks.number(0, 10),
     "stop_bias": checks.number(-20, 20),
+    "reward_scale": checks.positive(1e-6, 10**6),
     "history": checks.whole(0, 256),
     "mu_step": checks.availability,
     "mu_interval": _count,

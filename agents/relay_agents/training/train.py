@@ -57,6 +57,7 @@ def train(
         setup, scenario=scenario, mu=mu or 0.0, reward_units="normalized", render_mode=None
     )
     envs = SB3VecEnv(setup, settings["num_envs"])
+    envs._reward_scale = settings["reward_scale"]
     learner = MuLearner(
         envs,
         settings["mu_step"] if mu is None else 0,

@@ -32,6 +32,7 @@ class SB3VecEnv(VecEnv):
             self._batch.size, self.setup.observation_space(), self.setup.action_space()
         )
         self._bits = self._seconds = 0.0
+        self._reward_scale = 1.0
         self.seed(seed)
 
     @property
@@ -76,8 +77,12 @@ class SB3VecEnv(VecEnv):
             }
             self._bits += bits
             self._seconds += duration
-        over = step.terminated | step.truncated
-        return step.observation, step.reward.astype(np.float32), over, infos
+        return (
+            step.observation,
+            (self._reward_scale * step.reward).astype(np.float32),
+            step.over,
+            infos,
+        )
 
     def action_masks(self) -> np.ndarray:
         return self._batch.periods.action_masks()
