@@ -125,7 +125,7 @@ def read_table(path: Path, wanted: Pairs | None) -> Columns:
 
 
 def header_names(line: str, separator: str) -> list[str]:
-    if text.is_comment(line) and not line.startswith("#" + separator.strip(" ") * 2):
+    if text.is_comment(line):
         line = line.lstrip().lstrip("#%/").lstrip(" ")
     return [name.strip() for name in text.trimmed(text.split(line, separator))]
 

@@ -1,0 +1,213 @@
+import copy
+import pickle
+import random
+import subprocess
+import sys
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+from cases import IDS, MU, SIGMAS, random_actions
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from hypothesis import given
+from hypothesis import strategies as st
+from plain_model import ratio_with_error
+
+from relay_gym import PROBE, STOP, solve
+from relay_gym.envs import setup
+from relay_gym.envs.single import RelayEnv
+
+every_id = pytest.mark.parametrize("env_id", IDS)
+
+
+def run(env, steps, seed=0):
+    """Everything that the env returns, under random actions."""
+    generator = np.random.default_rng(seed)
+    for _ in range(steps):
+        yield (step := env.step(random_actions(env.action_space, generator)))
+        if step[2] or step[3]:
+            yield env.reset()
+
+
+def started(env_id, seed=0, **keywords):
+    env = gymnasium.make(env_id, **{"mu": MU, **keywords})
+    env.reset(seed=seed)
+    return env
+
+
+def test_all_seven_ids_are_registered():
+    assert len(IDS) == 7
+
+
+@every_id
+def test_gymnasiums_checker_has_no_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gymnasium.make(env_id, mu=MU).unwrapped)
+
+
+@every_id
+@given(
+    actions=st.lists(st.integers(0, 16), max_size=30),
+    seed=st.integers(0, 2**32),
+    mu=st.floats(0, 1e10),
+    recall=st.booleans(),
+    in_bits=st.booleans(),
+)
+def test_the_return_is_bits_minus_the_price_of_time(env_id, actions, seed, mu, recall, in_bits):
+    env = RelayEnv(
+        scenario=env_id,
+        mu=mu,
+        recall=recall,
+        max_probes=20,
+        transmit_time=2,
+        reward_units="bits" if in_bits else "normalized",
+        observation=["rate", "first_hop_clear"],
+    )
+    seen, total, free = [env.reset(seed=seed)[0]], 0, env_id == "RelaySelection-v0"
+    for action in [*actions, STOP]:
+        observation, reward, stopped, cut, info = env.step(min(action, env.action_space.n - 1))
+        total += reward
+        if stopped or cut:
+            break
+        seen.append(observation)
+    rates, first_hops = np.array(seen, float).T
+    bits = 500e6 * 2 * (rates.max() if recall else rates[-1]) * stopped
+    duration = 0.01 * (len(seen) - free + first_hops.sum()) + 2 * stopped
+    assert info == pytest.approx({"bits": bits, "duration": duration, "probes": len(seen) - free})
+    expected = info["bits"] - mu * info["duration"]
+    assert total * (1 if in_bits else 1e9) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
+def test_the_solvers_rule_has_mean_return_zero(env_id):
+    best = solve(RelayEnv(scenario=env_id).scenario)
+    env = started(env_id, mu=None, observation=best._policy.features)
+    assert env.unwrapped.mu == best.throughput
+    totals = []
+    for _ in range(1500):
+        observation, info = env.reset()
+        while not info:
+            seen = dict(zip(best._policy.features, observation[:, None], strict=True))
+            observation, *_, info = env.step(best._policy.act(seen)[0])
+        totals.append((info["bits"], info["duration"]))
+    mean, error = ratio_with_error(*np.array(totals).T)
+    assert abs(mean - best.throughput) < SIGMAS * error
+
+
+@every_id
+def test_what_was_returned_never_changes(env_id):
+    env, options = started(env_id), {"note": [1]}
+    kept = [(item, copy.deepcopy(item)) for item in run(env, 200)]
+    env.reset(options=options)
+    assert all(data_equivalence(*pair, exact=True) for pair in kept) and options == {"note": [1]}
+
+
+@every_id
+def test_one_seed_replays_a_run_and_global_state_is_left_alone(env_id):
+    def global_state():
+        return pickle.dumps([random.getstate(), np.random.get_state()])  # noqa: NPY002
+
+    before, env = global_state(), started(env_id, 5)
+    first = list(run(env, 300))
+    assert global_state() == before
+    random.random(), np.random.random()  # noqa: NPY002
+    env.reset(seed=np.int64(5))
+    assert data_equivalence(first, list(run(env, 300)), exact=True)
+    env.reset()
+    assert not data_equivalence(first, list(run(env, 300)))
+    assert not data_equivalence(first, list(run(started(env_id, 6), 300)))
+
+
+@every_id
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_taken_mid_period_continues_identically(env_id, clone):
+    env = started(env_id)
+    list(run(env, 20))
+    env.reset()
+    env.step(PROBE)
+    twin = clone(env)
+    assert data_equivalence(list(run(env, 500)), list(run(twin, 500)), exact=True)
+
+
+@every_id
+def test_the_spec_round_trips(env_id):
+    env = started(env_id, tau=0.05, observation=["probes", "rate"])
+    again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
+    again.reset(seed=0)
+    assert data_equivalence(list(run(env, 50)), list(run(again, 50)), exact=True)
+
+
+def test_a_fresh_process_makes_every_id_without_torch():
+    code = (
+        "import sys, gymnasium\n"
+        f"for name in {IDS}: gymnasium.make('relay_gym:' + name, mu=0).reset()\n"
+        "assert not {'torch', 'relay_agents'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@every_id
+@pytest.mark.parametrize("last", [STOP, PROBE])
+def test_the_last_allowed_probe(env_id, last):
+    env = started(env_id, max_probes=3, reward_units="bits")
+    rewards = [env.step(PROBE)[1] for _ in range(2 + (env_id == "RelaySelection-v0"))]
+    _, reward, stopped, cut, info = env.step(last)
+    assert (stopped, cut, info["probes"]) == (last == STOP, last == PROBE, 3)
+    assert (info["duration"] > 1) == stopped and (stopped or info["bits"] == 0)
+    assert sum(rewards) + reward == pytest.approx(info["bits"] - MU * info["duration"])
+    with pytest.raises(ResetNeeded, match="after the period ended"):
+        env.step(STOP)
+
+
+@pytest.mark.parametrize("action", [1, np.int32(1), np.uint8(1), np.array(1), 1.0, True])
+def test_actions_of_any_whole_type(action):
+    assert started("RelayProbing-v0", observation=["probes"]).unwrapped.step(action)[0] == [2]
+
+
+@pytest.mark.parametrize("action", [2, -1, 0.5, np.nan, "1", None, [1, 1], 10**30])
+def test_a_bad_action_is_named_and_changes_nothing(action):
+    env = started("RelayProbing-v0").unwrapped
+    with pytest.raises(ValueError, match="action"):
+        env.step(action)
+    assert env.step(STOP)[4]["probes"] == 1
+
+
+def test_a_given_mu_calls_no_solver_and_can_change(monkeypatch):
+    monkeypatch.setattr(setup, "solve", None)
+    env = started("RelayProbingOnOff-v0", p=1, mu=0, reward_units="bits")
+    assert env.step(PROBE)[1] == 0
+    env.set_wrapper_attr("mu", 1e8)
+    assert env.step(PROBE)[1] == pytest.approx(-2e6)
+
+
+def test_a_limit_that_cuts_the_optimal_rule_short_warns():
+    with pytest.warns(UserWarning, match="max_probes=50 truncates"):
+        gymnasium.make("RelayProbing-v0", max_probes=50)
+
+
+def test_spaces_do_not_depend_on_the_parameters():
+    other = started("RelayProbingPool-v0", max_probes=5, max_rate=1, relays=[[0, 0, 1, 1]])
+    assert other.observation_space == started("RelayProbingPool-v0").observation_space
+
+
+def test_probing_on_at_a_pools_last_relay_stops():
+    env = started("RelayProbingPool-v0", relays=[[0, 0, 1, 1]] * 2, max_probes=2)
+    assert env.step(PROBE)[2:4] == (False, False)
+    _, _, stopped, cut, info = env.step(PROBE)
+    assert stopped and not cut and info["bits"] > 0
+
+
+def test_probing_a_relay_again_costs_its_time_and_shows_the_same():
+    env = started("RelaySelection-v0", relays=[[0, 0, 1, 1]] * 3).unwrapped
+    first, again = env.step(2), env.step(2)
+    assert data_equivalence(first, again) and first[1] < 0 < first[0][0]
+    assert env.action_masks().tolist() == [True, True, False, True]
+    assert first[0][1:].tolist() == [0, 1, 0]
+
+
+def test_rllibs_config_dict():
+    assert RelayEnv({"scenario": "RelayProbingOnOff-v0", "p": 0.2}).scenario.p == 0.2

@@ -1,0 +1,211 @@
+import copy
+import pickle
+import random
+
+import gymnasium
+import numpy as np
+import pytest
+from cases import IDS, MU, SIGMAS, random_actions
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from plain_model import ratio_with_error
+
+from relay_gym import PROBE, STOP, solve
+from relay_gym.envs.vector import RelayVectorEnv
+
+every_id = pytest.mark.parametrize("env_id", IDS)
+every_mode = pytest.mark.parametrize("mode", AutoresetMode)
+FEATURES = ["rate", "best_rate", "first_hop_clear", "probes", "clear_relays"]
+EXTREMES = [
+    {"tau": 1e-9, "transmit_time": 1e6, "bandwidth": 1e13, "mu": 1e16},
+    {"tau": 1e6, "transmit_time": 1e-9, "bandwidth": 1, "max_rate": 1e-9, "mu": 1e16},
+    {"path_loss_db": -300, "shadowing_db": 40, "min_distance": 1e-3, "p": 1, "max_probes": 1},
+    {"path_loss_db": 300, "path_loss_exponent": 10, "noise_figure_db": 300, "p_shadowed": 0},
+    {"relay_radius": 0, "source": [0, 0], "destination": [0, 0], "p_clear": 1, "rate": 16},
+    {"p": 1e-9, "p_clear": 1, "p_shadowed": 0, "mean_clear": 1e6, "mean_shadowed": 1e-9},
+]
+
+
+def started(env_id, size=8, mode=AutoresetMode.NEXT_STEP, seed=0, **keywords):
+    envs = gymnasium.make_vec(env_id, size, autoreset_mode=mode, **{"mu": MU, **keywords})
+    envs.reset(seed=seed)
+    return envs
+
+
+def run(envs, steps, stop=0.3):
+    generator = np.random.default_rng(0)
+    for _ in range(steps):
+        actions = random_actions(envs.single_action_space, generator, envs.num_envs, stop)
+        yield (step := envs.step(actions))
+        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and np.any(step[2] | step[3]):
+            envs.reset(options={"reset_mask": step[2] | step[3]})
+
+
+def check_returns(envs, steps, stop):
+    returns, ended = np.zeros(envs.num_envs), 0
+    for _, reward, stopped, cut, info in run(envs, steps, stop):
+        returns += reward
+        over = stopped | cut
+        if over.any():
+            info = info.get("final_info", info)
+            assert np.array_equal(info["_bits"], over) and not np.any(stopped & cut)
+            assert returns[over] == pytest.approx(
+                (info["bits"] - MU * info["duration"])[over] / 5e8
+            )
+            assert np.all(info["probes"][cut] == 4) and not info["bits"][cut].any()
+            assert np.array_equal(info["duration"][over] >= 1, stopped[over])
+        returns[over] = 0
+        ended += over.sum()
+    assert ended >= steps
+
+
+@every_id
+@every_mode
+@pytest.mark.parametrize("stop", [0, 0.3, 1])
+def test_returns_in_every_mode(env_id, mode, stop):
+    envs = started(env_id, mode=mode, max_probes=4)
+    assert isinstance(envs, RelayVectorEnv)
+    check_returns(envs, 40, stop)
+
+
+@every_id
+@pytest.mark.parametrize("kind", ["sync", "async"])
+def test_returns_under_gymnasiums_own_vector_envs(env_id, kind):
+    spawned = {"context": "spawn"} if kind == "async" and env_id == IDS[0] else {}
+    envs = gymnasium.make_vec(f"relay_gym:{env_id}", 2, kind, spawned, mu=MU, max_probes=4)
+    envs.reset(seed=0)
+    returns = np.zeros(2)
+    for _, reward, stopped, cut, info in run(envs, 30):
+        returns += reward
+        for row in np.flatnonzero(stopped | cut):
+            assert returns[row] * 5e8 == pytest.approx(
+                info["bits"][row] - MU * info["duration"][row]
+            )
+            returns[row] = 0
+    envs.close()
+
+
+@every_id
+@pytest.mark.parametrize("extreme", EXTREMES)
+def test_observations_lie_in_their_space_at_extreme_parameters(env_id, extreme):
+    scenario = started(env_id).scenario
+    keywords = {
+        k: v for k, v in extreme.items() if hasattr(scenario, k) or k in ("mu", "max_probes")
+    }
+    keywords["observation"] = [*FEATURES, *scenario._own_features]
+    for mode in AutoresetMode:
+        envs = started(env_id, mode=mode, **keywords)
+        for observation, reward, *_, info in run(envs, 15):
+            assert observation.dtype == np.float32 and observation in envs.observation_space
+            assert np.all(np.isfinite(reward))
+            finals = [last for last in info.get("final_obs", ()) if last is not None]
+            assert all(last in envs.single_observation_space for last in finals)
+    env, generator = gymnasium.make(env_id, **{"mu": MU, **keywords}), np.random.default_rng(0)
+    over = True
+    for _ in range(40):
+        assert not over or env.reset(seed=1)[0] in env.observation_space
+        observation, reward, stopped, cut, _ = env.step(random_actions(env.action_space, generator))
+        assert observation.dtype == np.float32 and observation in env.observation_space
+        assert np.isfinite(reward)
+        over = stopped or cut
+
+
+@every_id
+@every_mode
+def test_the_last_observation_is_the_one_acted_on(env_id, mode):
+    envs = started(env_id, mode=mode, observation=FEATURES)
+    before = envs.step(np.full(8, PROBE))[0]
+    after, *_, info = envs.step(np.full(8, STOP))
+    assert np.array_equal(np.stack(info.get("final_obs", after)), before)
+
+
+@every_id
+@every_mode
+def test_reset_mask_restarts_only_those_envs(env_id, mode):
+    envs, mask = started(env_id, mode=mode, observation=["probes", "rate"]), np.arange(8) < 3
+    before, first = envs.step(np.full(8, PROBE))[0], env_id != "RelaySelection-v0"
+    options = {"reset_mask": mask}
+    after = envs.reset(options=options)[0]
+    assert np.array_equal(after[~mask], before[~mask]) and np.all(after[mask, 0] == first)
+    assert options["reset_mask"] is mask and mask.sum() == 3
+    *_, info = envs.step(np.full(8, STOP))
+    assert np.array_equal(info.get("final_info", info)["probes"], first + 1 * ~mask)
+
+
+@every_id
+@every_mode
+def test_returned_values_seeds_and_copies(env_id, mode):
+    def global_state():
+        return pickle.dumps([random.getstate(), np.random.get_state()])  # noqa: NPY002
+
+    def history(envs):
+        return pickle.dumps([copy.deepcopy(step) for step in run(envs, 40)])
+
+    before, envs = global_state(), started(env_id, mode=mode)
+    kept = [(step, copy.deepcopy(step)) for step in run(envs, 40)]
+    assert all(pickle.dumps(step) == pickle.dumps(then) for step, then in kept)
+    twins = copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))
+    onward = [step[:4] for step in run(envs, 40)]
+    for twin in twins:
+        assert data_equivalence([step[:4] for step in run(twin, 40)], onward, exact=True)
+    envs.reset(seed=0)
+    assert history(envs) == history(started(env_id, mode=mode))
+    envs.reset()
+    assert history(envs) != history(started(env_id, mode=mode))
+    assert global_state() == before
+
+
+@pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
+def test_the_solvers_rule_reaches_its_throughput(env_id):
+    best = solve(started(env_id).scenario)
+    names, totals = best._policy.features, []
+    envs = started(env_id, 4096, AutoresetMode.SAME_STEP, observation=names)
+    observation, quota = envs.reset(seed=1)[0], np.full(4096, 12)
+    while quota.any():  # the same number of periods from each env, or short ones would be favoured
+        actions = best._policy.act(dict(zip(names, observation.T, strict=True)))
+        observation, _, stopped, _, info = envs.step(actions)
+        if (counted := stopped & (quota > 0)).any():
+            totals.append([info["final_info"][key][counted] for key in ("bits", "duration")])
+        quota -= counted
+    mean, error = ratio_with_error(*np.concatenate(totals, axis=1))
+    assert abs(mean - best.throughput) < SIGMAS * error
+
+
+@every_id
+def test_statistics_and_normalisation_wrappers(env_id):
+    envs = wrappers.RecordEpisodeStatistics(started(env_id))
+    envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(envs))
+    envs.reset(seed=0)
+    infos = [info for *_, info in run(envs, 30) if "episode" in info]
+    assert infos
+    for info in infos:
+        expected = (info["bits"] - MU * info["duration"]) / 5e8
+        assert info["episode"]["r"] == pytest.approx(expected)
+
+
+@every_id
+def test_a_stop_on_the_last_allowed_probe_pays_once(env_id):
+    envs = started(env_id, max_probes=2)
+    for _ in range(1 + (env_id == "RelaySelection-v0")):
+        envs.step(np.full(8, PROBE))
+    _, _, stopped, cut, info = envs.step(np.arange(8) % 2)
+    assert stopped.tolist() == [True, False] * 4 == (~cut).tolist() and np.all(info["probes"] == 2)
+    _, reward, stopped, cut, _ = envs.step(np.full(8, STOP))
+    assert not (reward.any() or stopped.any() or cut.any())
+
+
+def test_misuse_is_named():
+    with pytest.raises(ResetNeeded):
+        RelayVectorEnv(2).step([0, 0])
+    envs = started("RelayProbing-v0", 2, AutoresetMode.DISABLED)
+    with pytest.raises(ValueError, match="action 2 is outside"):
+        envs.step([0, 2])
+    with pytest.raises(ValueError, match=r"shape \(2,\)"):
+        envs.step([0])
+    with pytest.raises(ValueError, match="reset_mask must be 2 booleans"):
+        envs.reset(options={"reset_mask": [0, 1]})
+    envs.step([1, 0])
+    with pytest.raises(ResetNeeded, match="env 1 ended"):
+        envs.step([1, 1])

@@ -1,0 +1,47 @@
+"""What many tests share."""
+
+import json
+import re
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+
+import relay_gym
+from relay_gym.simulation.rollout import play_policy
+
+ROOT = Path(__file__).parents[2]
+IDS = [
+    spec.id for spec in gymnasium.registry.values() if str(spec.entry_point).startswith("relay_gym")
+]
+# Computed outside this project, by quadrature and dynamic programming.
+REFERENCE = json.loads((ROOT / "tests/data/reference-values.json").read_text())
+MU = 3e8
+SIGMAS = 4
+
+
+def simulate(scenario, policy=None, periods=100_000, seed=1, **limits):
+    policy = policy or relay_gym.solve(scenario)._policy
+    return play_policy(scenario, policy, periods, np.random.default_rng(seed), **limits)
+
+
+def assert_agrees(tally, expected, other_error=0.0):
+    error = np.hypot(tally.standard_error, other_error)
+    assert error < 0.02 * expected, "the sample is too small to tell"
+    assert abs(tally.throughput - expected) <= SIGMAS * error
+
+
+def random_actions(space, generator, shape=(), stop=0.25):
+    return generator.integers(1, space.n, shape) * (generator.random(shape) > stop)
+
+
+def code_blocks(page):
+    """(language, file name or None, code). A first line `# name.ext` makes a block a file."""
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
+        named = re.match(r"# ([\w-]+\.\w+)\n", code)
+        yield language, named and named[1], code
+
+
+def documented_file(name):
+    pages = (ROOT / "docs").glob("*.md")
+    return next(code for page in pages for _, file, code in code_blocks(page) if file == name)
