@@ -64,7 +64,8 @@ class CurveThreshold(Policy):
 
     @property
     def axis(self) -> tuple[str, np.ndarray]:
-        return self.feature, np.linspace(0, 1, 21) if self.feature == "belief" else self.points
+        beliefs = 1 / (1 + np.geomspace(1000, 0.001, 37))  # they crowd near 0 and 1
+        return self.feature, beliefs if self.feature == "belief" else self.points
 
     def context(self, seen: Features) -> np.ndarray:
         return seen[self.feature]

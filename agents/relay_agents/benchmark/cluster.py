@@ -44,7 +44,6 @@ def start_private_ray(cores: int) -> Any:
             include_dashboard=False,
             logging_level=logging.ERROR,
             log_to_driver=False,
-            runtime_env={"env_vars": {"HOME": home}},
             _node_ip_address="127.0.0.1",
         )
     finally:
@@ -64,15 +63,15 @@ def run_on_ray(
     else:
         ray = start_private_ray(workers or core_count())
     try:
-        remote = ray.remote(num_cpus=1, max_retries=1)(run_packed)
-        waiting = deque(jobs)
+        remote = ray.remote(num_cpus=1, max_retries=1)(_run_at_home)
+        waiting, home = deque(jobs), None if address else str(Path.home())
         running: dict[Any, Job] = {}
         while waiting or running:
             # More than the cluster can run at once, so that an autoscaler sees the demand.
             while waiting and len(running) < (workers or 2 * ray.cluster_resources().get("CPU", 1)):
                 job = waiting.popleft()
                 try:
-                    running[remote.remote(pack(job, shared_disk=False))] = job
+                    running[remote.remote(pack(job, shared_disk=False), home)] = job
                 except Exception as error:
                     yield job, Outcome.failed(error)
             for done in ray.wait(list(running))[0]:
@@ -83,3 +82,10 @@ def run_on_ray(
                 yield running.pop(done), outcome
     finally:
         ray.shutdown()
+
+
+def _run_at_home(packed: bytes, home: str | None) -> Outcome:
+    """A private Ray's workers start in the stand-in home folder; the job gets the real one."""
+    if home:
+        os.environ["HOME"] = home
+    return run_packed(packed)

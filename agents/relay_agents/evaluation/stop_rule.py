@@ -28,7 +28,7 @@ def solver_rule(solution: Solution) -> dict[str, Any]:
         return {"axis": "rate", "x": [float(policy.threshold_at(None))], "y": [1.0]}
     name, grid = policy.axis
     if grid.dtype.kind == "f":
-        grid = np.linspace(grid[0], grid[-1], 201)
+        grid = np.interp(np.arange(5 * len(grid) - 4) / 5, np.arange(len(grid)), grid)
     return {
         "axis": name,
         "x": grid.tolist(),
@@ -70,5 +70,6 @@ def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
         low, high = best.argmax(axis=1), RATE_BINS + 1 - best[:, ::-1].argmax(axis=1)
         # Too few stops, or a wide range of rates that never came up, leave the threshold open.
         known = (stops.sum(axis=1) >= LEAST_DECISIONS) & (high - low < RATE_BINS / 20)
-        x, y = grid[known], ((edges[low] + edges[high]) / 2 * (low > 0))[known]
-    return {"axis": name, "x": x.round(6).tolist(), "y": y.round(6).tolist()}
+        x, y = grid, np.where(known, (edges[low] + edges[high]) / 2 * (low > 0), np.nan)
+    values = [None if np.isnan(value) else value for value in y.round(6).tolist()]
+    return {"axis": name, "x": x.round(6).tolist(), "y": values}

@@ -60,11 +60,18 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         entries = {name: axes.plot(best["x"], best["y"], **dashed)[0]}
         axes.set_xlabel(_CONTEXTS.get(best["axis"], best["axis"].capitalize()))
         axes.set_ylabel("Stops from this rate (bit/s/Hz)")
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=best["axis"] == "probes"))
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    if best["axis"] == "belief":
+        ticks = [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999]
+        axes.set_xscale("logit")
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.minorticks_off()
     for number, agent, rule in _per_seed(results, scenario, "rule"):
         every = (number, 24) if best["axis"] == "rate" else 1
         style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75, "markevery": every}
-        entries[agent] = axes.plot(rule["x"], rule["y"], **look(number), **style)[0]
+        entries[agent] = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[
+            0
+        ]
     _legend(axes, entries)
 
 

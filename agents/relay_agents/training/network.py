@@ -64,6 +64,9 @@ def build_model(
     }
     if algorithm == "recurrent_ppo":
         policy["lstm_hidden_size"] = settings["lstm_size"]
+    if "n_epochs" in settings:
+        rollout = settings["num_envs"] * settings["n_steps"]
+        settings = {**settings, "batch_size": min(settings["batch_size"], rollout)}
     return CLASSES[algorithm](
         "MlpLstmPolicy" if algorithm == "recurrent_ppo" else "MlpPolicy",
         env,

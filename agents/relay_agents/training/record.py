@@ -9,6 +9,7 @@ from relay_gym import checks
 from relay_gym.simulation.features import UPPER_BOUNDS
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
+_NEEDED = ("layers", "activation", "history", "num_envs", "learning_rate", "final_learning_rate")
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -20,7 +21,8 @@ def read_record(folder: Path) -> dict[str, Any]:
         checks.whole(2, 10**6)("actions", record["actions"])
         checks.refuse_unknown("feature", record["columns"], UPPER_BOUNDS)
         checks.refuse_unknown("setting", record["settings"], CHECKS)
-        for key in {"layers", "activation", "history", "num_envs", *record["settings"]}:
+        memory = ["lstm_size"] * (record["algorithm"] == "recurrent_ppo")
+        for key in {*_NEEDED, *memory, *record["settings"]}:
             record["settings"][key] = CHECKS[key](key, record["settings"][key])
         for key in ("name", "keywords", "observation", "max_probes"):
             record["scenario"][key]

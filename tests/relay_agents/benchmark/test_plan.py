@@ -1,0 +1,117 @@
+from pathlib import Path
+
+import pytest
+from cases import IDS
+from command import TINY
+
+from relay_agents import train
+from relay_agents.benchmark.config import read_config, read_suite, with_flags
+from relay_agents.benchmark.plan import make_plan
+from relay_gym import solve
+
+CONFIG = """\
+seeds = [0, 1]
+agents = ["myopic", "fast"]
+
+[[scenario]]
+env = "on-off"
+name = "Süd"
+set = { tau = 0.05 }
+sweep = { p = [0.2, 0.9] }
+
+[agent.fast]
+use = "ppo"
+settings = { steps = 1000 }
+sweep = { learning_rate = [0.01, 0.001] }
+"""
+
+
+def plan_of(text, encoding="utf-8"):
+    Path("plan.toml").write_bytes(text.encode(encoding))
+    return make_plan(read_config(Path("plan.toml")))
+
+
+def keys_of(text, encoding="utf-8"):
+    return [job.key for job in plan_of(text, encoding).jobs]
+
+
+def test_sweeps_multiply():
+    jobs = plan_of(CONFIG).jobs
+    assert len({job.key for job in jobs}) == len(jobs) == 2 * 4 * 2
+    assert (jobs[-1].scenario, jobs[-1].agent) == ("Süd p=0.9", "fast learning_rate=0.001")
+    assert jobs[-1].contender.settings["learning_rate"] == 0.001
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_from_windows_reads_like_a_clean_one(encoding):
+    assert keys_of(CONFIG.replace("\n", "\r\n"), encoding) == keys_of(CONFIG)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seeds", "seed", "did you mean 'seeds'"),
+        ("[0, 1]", "[0, -1]", "an entry of seeds must be at least 0"),
+        ("[0, 1]", "5", "seeds must be a list"),
+        ("env =", "evn =", r"in \[\[scenario\]\]: unknown key 'evn'"),
+        ("[[scenario]]", "[scenario]", r"one or more \[\[scenario\]\]"),
+        ("tau", "tua", "did you mean 'tau'"),
+        ("0.9]", "9]", "p must be at most 1"),
+        ("[0.2, 0.9]", "0.2", "the sweep of p must be a list"),
+        ("tau = 0.05", "p = 0.05", "both set and swept"),
+        ("steps", "stpes", "did you mean 'steps'"),
+        ('"ppo"', '"myopic"', "takes no settings"),
+        ("agent.fast", "agent.slow", "is in no list of agents"),
+        ("seeds =", "format_version = 2\nseeds =", "format_version is 2"),
+        ('"on-off"', '"on-off', r"plan.toml: .*line 5"),
+    ],
+)
+def test_a_fault_is_refused_by_name(old, new, message):
+    with pytest.raises(ValueError, match=message):
+        plan_of(CONFIG.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kept"),
+    [
+        ("0.05", "0.04", 0),
+        ("seeds", "episodes = 50\nseeds", 0),
+        ("1000", "2000", 8),
+        ("1]\na", "2]\na", 8),
+    ],
+)
+def test_a_change_renames_exactly_the_jobs_that_it_affects(old, new, kept):
+    assert len(set(keys_of(CONFIG)) & set(keys_of(CONFIG.replace(old, new)))) == kept
+
+
+def test_changed_data_code_or_weights_rename_their_jobs():
+    def keys(snr, code, seed):
+        Path("t.csv").write_text(f"time,a_hop1,a_hop2\n0,{snr},5\n1,5,5\n2,5,5\n")
+        Path("mine.py").write_text(f"make = lambda: {code}")
+        train("trace", seed=seed, **TINY).save("run", overwrite=True)
+        text = (
+            'agents = ["run", "mine.py:make"]\n[[scenario]]\nenv = "trace"\nset = {path = "t.csv"}'
+        )
+        return keys_of(text)[-2:]
+
+    first = keys(1, 1, 1)
+    assert keys(1, 1, 1) == first and not set(keys(2, 1, 1)) & set(first)
+    assert keys(1, 1, 2)[0] != first[0] and keys(1, 2, 1)[1] != first[1]
+
+
+def test_the_full_suite_has_every_scenario_with_its_reference_rows():
+    plan = make_plan(read_suite("full"))
+    assert sorted(case.setup.describe()["name"] for case in plan.cases) == sorted(IDS)
+    for case in plan.cases:
+        agents = {job.agent for job in plan.jobs if job.scenario == case.name}
+        assert ("optimal" in agents) == solve(case.setup.scenario).exact
+        assert case.setup.scenario.iid or {"paper-rule", "best-constant"} <= agents
+
+
+def test_flags_pick_from_a_suite_and_baselines_are_tuned_on_the_training_part():
+    config = with_flags(read_suite("full"), ["trace"], ["myopic"], {"tau": 0.05}, {}, {}, [7], None)
+    plan = make_plan(config)
+    (scenario,) = [case.setup.scenario for case in plan.cases]
+    tuned = next(job.contender.agent for job in plan.jobs if job.agent == "best-constant")
+    assert (scenario.part, scenario.tau, {job.seed for job in plan.jobs}) == ("test", 0.05, {7})
+    assert tuned.threshold == solve(scenario._for_training()).threshold != solve(scenario).threshold

@@ -1,0 +1,131 @@
+import csv
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cases import SIGMAS, documented_file
+from command import finish, run_json, start
+
+from relay_agents.cli import main
+
+TRAIN = "--setting steps=2048 --setting num_envs=64 --episodes 200"
+TABLE = "time,a_hop1,a_hop2\n" + "".join(
+    f"{k / 100},{'' if k % 10 < 3 else 8},{k % 7}\n" for k in range(100)
+)
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["solve"], ["evaluate", "myopic"], ["list"]])
+def test_light_commands_do_not_import_torch(arguments):
+    code = f"import sys; from relay_agents.cli import main; assert main({arguments}) == 0\n"
+    subprocess.run([sys.executable, "-c", code + "assert 'torch' not in sys.modules"], check=True)
+
+
+def test_bad_input_ends_the_process_with_one_line(tmp_path):
+    assert finish(start("solve --set p=0", tmp_path)) == (
+        2,
+        "",
+        "error: p must be above 0, got 0\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve --set p=1.5", "p must be at most 1"),
+        ("solve --set tau=nan", "tau must be a finite number"),
+        ("solve --set tua=1", "did you mean 'tau'"),
+        ("solve --set p", "expected KEY=VALUE"),
+        ("solve --p 0.3", "--set KEY=VALUE"),
+        ("solve markow", "did you mean 'markov'"),
+        ("solve absent.py:Mine", "cannot import 'absent.py'"),
+        ("solve trace --set path=absent.csv", "no such file"),
+        ("sovle", "No such command"),
+        ("train --seed x", "--seed"),
+        ("train --algorithm pop", "unknown algorithm"),
+        ("train --setting step=5", "did you mean 'steps'"),
+        ("evaluate ppo", "train it first"),
+        ("evaluate runs/absent", "no such folder"),
+        ("evaluate fixed-0", "n must be at least 1"),
+        ("inspect absent.csv", "no such file"),
+        ("benchmark --suite ful", "did you mean 'full'"),
+        ("benchmark --config absent.toml", "absent.toml"),
+        ("benchmark --seeds 4-1", "--seeds takes"),
+        ("benchmark --seeds 1,1", "twice"),
+        ("benchmark --sweep p=0.5,2", "p must be at most 1"),
+        ("benchmark --agent myopc", "did you mean 'myopic'"),
+        ("benchmark --agent myopic --setting steps=5", "no agent is trained"),
+        ("benchmark --workers 0", "workers must be at least 1"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(capsys, line, message):
+    assert main(shlex.split(line)) == 2
+    out, err = capsys.readouterr()
+    assert message in err and err.count("\n") == 1 and not out and not list(Path().iterdir())
+
+
+def test_list_and_solve(capsys):
+    assert len(run_json(capsys, "list")["scenarios"]) == 7
+    assert run_json(capsys, "list markov")["keywords"]["p_clear"] == 0.8
+    solved = run_json(capsys, "solve RelayProbing-v0 --set p=0.3 --set tau=0.05")
+    assert solved["throughput"] == pytest.approx(161.743e6, rel=1e-4) and solved["exact"]
+    assert main(["solve", "pool", "--set", "relays=[[0, 0, 1, 1]]", "--set", "source=0,5"]) == 0
+    assert "backward induction" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("scenario", ["paper --set p=0.3", "selection", "trace --set path=t.csv"])
+def test_a_trained_run_is_scored_on_its_own_scenario(capsys, scenario):
+    Path("t.csv").write_text(TABLE)
+    trained = run_json(capsys, f"train {scenario} --set max_probes=40 {TRAIN} --output run")
+    scored = run_json(capsys, "evaluate run --episodes 200")
+    assert all(
+        scored[key] == trained[key] for key in ("scenario", "throughput", "optimum", "notes")
+    )
+    assert scored["scenario"]["keywords"].get("part", "test") == "test"
+    assert main(shlex.split(f"train {scenario} --output run")) == 2
+    assert "already exists" in capsys.readouterr().err
+
+
+def test_a_scenario_from_a_users_file_works_in_every_command(capsys):
+    Path("canyon.py").write_text(documented_file("street_canyon.py"))
+    own = "canyon.py:StreetCanyon --set max_probes=5000"
+    best = run_json(capsys, f"solve {own}")
+    score = run_json(capsys, f"evaluate optimal {own} --episodes 5000")
+    error = (score["ci_high"] - score["throughput"]) / 1.96
+    assert score["agent"] == "solver-rule"
+    assert abs(score["throughput"] - best["throughput"]) < SIGMAS * error
+    run_json(capsys, f"train canyon.py:StreetCanyon --set max_probes=50 {TRAIN} --output run")
+    assert main(["evaluate", "run"]) == 2 and "name the scenario" in capsys.readouterr().err
+    results = run_json(capsys, f"benchmark --scenario {own} --agent run,myopic --episodes 100")
+    assert {row["agent"] for row in results["summary"]} == {"solver-rule", "run", "myopic"}
+
+
+def test_inspect(capsys):
+    Path("t.csv").write_text(TABLE)
+    Path("t.png").write_text("mine")
+    found = run_json(capsys, "inspect t.csv")
+    assert (found["samples"], found["sample_interval"]) == (100, 0.01)
+    assert [link["blocked_share"] for link in found["links"]] == [0.3, 0]
+    assert found["links"][0]["mean_blockage"] == pytest.approx(0.03)
+    assert Path(found["plot"]).read_bytes()[1:4] == b"PNG" and Path("t.png").read_text() == "mine"
+    Path("one.csv").write_text("-80,nan,-81.0,-79")
+    assert (
+        main(shlex.split("inspect one.csv --set sample_interval=1 --set noise_floor_dbm=-90")) == 0
+    )
+    assert "1 link, 4 samples" in capsys.readouterr().out
+
+
+def test_figures_hold_simulated_points_on_exact_curves(capsys):
+    files = run_json(capsys, "figures --episodes 1500")["files"]
+    assert sorted(Path(file).suffix for file in files) == [".csv"] * 3 + [".pdf"] * 3 + [".png"] * 3
+    for name, keys in [("p", ("tau_s", "rule", "p")), ("threshold", ("tau_s", "p", "threshold"))]:
+        with open(f"figures/throughput_vs_{name}.csv") as file:
+            rows = [(row, tuple(row[key] for key in keys)) for row in csv.DictReader(file)]
+        exact = {place: float(row["mbps"]) for row, place in rows if row["kind"] == "exact"}
+        inside = [
+            float(row["ci_low_mbps"]) <= exact[place] <= float(row["ci_high_mbps"])
+            for row, place in rows
+            if row["kind"] == "simulated"
+        ]
+        assert len(inside) >= 40 and sum(inside) > 0.75 * len(inside)

@@ -1,0 +1,117 @@
+import base64
+import csv
+import io
+import json
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from relay_agents.benchmark.summary import bootstrap_interval, interquartile_mean
+from relay_agents.cli import main
+from relay_agents.files import publish
+
+NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|*"
+CONFIG = f"""
+seeds = [0, 1, 2, 3, 4]
+episodes = 300
+agents = ["myopic", '[{NAME}']
+
+[[scenario]]
+env = "trace"
+name = '{NAME}'
+set = {{ max_probes = 100 }}
+
+[agent.'[{NAME}']
+use = "ppo"
+settings = {{ steps = 2048, num_envs = 64, stop_bias = 0 }}
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "plan.toml").write_text(CONFIG)
+    arguments = ["--config", str(folder / "plan.toml"), "--output", str(folder), "--workers", "1"]
+    assert main(["benchmark", *arguments]) == 0
+    return folder
+
+
+def rows_of(path):
+    return list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig"))))
+
+
+def test_the_summary_is_the_interquartile_mean_of_every_seed(folder):
+    results = json.loads((folder / "results.json").read_text())
+    assert results["format_version"] == 1 and len(results["jobs"]) == 25
+    for row in results["summary"]:
+        regrets = [job["regret"] for job in results["jobs"] if job["agent"] == row["agent"]]
+        assert row["regret_by_seed"] == regrets
+        assert row["regret"] == pytest.approx(np.mean(sorted(regrets)[1:4]))
+        assert min(regrets) <= row["regret_ci_low"] <= row["regret"] <= row["regret_ci_high"]
+        assert row["regret"] < row["regret_to_upper_bound"]
+    ranked = [row["throughput"] for row in results["summary"]]
+    assert ranked == sorted(ranked, reverse=True)
+    assert [float(row["throughput"]) for row in rows_of(folder / "summary.csv")] == ranked
+    saved = [job["saved_agent"] for job in results["jobs"] if job["saved_agent"]]
+    assert len(saved) == 5 and all((folder / run / "run.json").exists() for run in saved)
+
+
+def test_the_bootstrap_interval_of_many_seeds_has_the_width_of_theory():
+    generator = np.random.default_rng(0)
+    spread = interquartile_mean(generator.standard_normal((4000, 200))).std()
+    low, high = bootstrap_interval(generator.standard_normal(200).tolist())
+    assert high - low == pytest.approx(2 * 1.96 * spread, rel=0.25)
+
+
+def test_names_stay_text_in_csv_and_markdown(folder):
+    assert {row["scenario"] for row in rows_of(folder / "results.csv")} == {"'" + NAME}
+    table = (folder / "table.md").read_text("utf-8")
+    widths = {len(re.findall(r"(?<!\\)\|", line)) for line in table.splitlines() if line[:1] == "|"}
+    assert widths == {8} and "<script>" not in table
+
+
+def test_the_page_is_whole_and_names_stay_text(folder):
+    tags, texts, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed((folder / "report.html").read_text("utf-8"))
+    links = [value for _, found in tags for key, value in found.items() if key in ("src", "href")]
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert NAME in texts and "script" not in dict(tags)
+    assert any("the split lies after sample 8,400" in text for text in texts)
+    pictures = [base64.b64decode(link.split(",")[1]) for link in links if "svg" in link[:20]]
+    assert len(pictures) == 4
+    assert all("[=1+1 <scr" in "".join(ElementTree.fromstring(svg).itertext()) for svg in pictures)
+
+
+def test_names_stay_text_in_latex(folder):
+    escaped = r"=1+1 \textless{}script\textgreater{}x\textless{}/script\textgreater{} "
+    escaped += r"\$\textbackslash{}bad\{ \& 50\%\_\textbar{}{*}"
+    assert "{[}" + escaped in (folder / "table.tex").read_text("utf-8")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_latex_table_compiles(folder):
+    page = (
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    done = subprocess.run(["pdflatex", "-halt-on-error", page], cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_running_again_changes_no_file(folder):
+    before = (folder / "report.html").read_bytes()
+    assert main(["benchmark", "--config", str(folder / "plan.toml"), "--output", str(folder)]) == 0
+    assert (folder / "report.html").read_bytes() == before and not (folder / "earlier").exists()
+
+
+def test_files_that_would_be_lost_are_moved_aside():
+    assert publish(Path("out"), {"a": "1", "b": "2"}) is None
+    earlier = publish(Path("out"), {"a": "1", "b": "3"})
+    assert (earlier / "b").read_text() == "2" and Path("out/b").read_text() == "3"
