@@ -129,10 +129,8 @@ def measure(row: Row, rounds: int) -> str:
     ours, baseline = map(statistics.median, zip(*timings, strict=True))
     ratio = ours / baseline
     verdict = "" if row.target is None else f"≥ {row.target:g}" + " (missed)" * (ratio < row.target)
-    speeds = (f"{speed / 1e6:.3g} M/s" for speed in (ours, baseline))
-    return "| {} | {} | {} | {} | {:.2f} | {} |".format(
-        row.work, next(speeds), row.against, next(speeds), ratio, verdict
-    )
+    mine, theirs = (f"{speed / 1e6:.3g} M/s" for speed in (ours, baseline))
+    return f"| {row.work} | {mine} | {row.against} | {theirs} | {ratio:.2f} | {verdict} |"
 
 
 def measure_training(rounds: int, scale: float) -> str:

@@ -2,6 +2,7 @@
 
 from relay_gym import registry as _registry
 from relay_gym import scenarios, theory
+from relay_gym.envs.single import RelayEnv
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, Scenario
 from relay_gym.scenarios.cell import CellScenario
@@ -15,6 +16,7 @@ __all__ = [
     "CellScenario",
     "Draws",
     "Probes",
+    "RelayEnv",
     "Scenario",
     "Solution",
     "scenarios",

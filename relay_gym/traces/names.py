@@ -61,7 +61,8 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
         if len(hops) == 1:
             ((present, place),) = hops.items()
             raise ValueError(
-                f"{where}, column {place + 1}: {names[place]!r} has no partner for hop {3 - present}"
+                f"{where}, column {place + 1}: {names[place]!r} has no partner "
+                f"for hop {3 - present}"
             )
     return [(hops[1], hops[2]) for hops in relays.values()]
 

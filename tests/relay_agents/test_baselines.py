@@ -1,9 +1,9 @@
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS, MU, SIGMAS
 from stable_baselines3.common.evaluation import evaluate_policy
 
+from cases import IDS, MU, SIGMAS
 from relay_agents import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent, evaluate
 from relay_gym import PROBE, STOP
 

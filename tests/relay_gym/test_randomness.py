@@ -1,9 +1,9 @@
 import itertools
 
 import numpy as np
-from cases import SIGMAS
 from scipy import stats
 
+from cases import SIGMAS
 from relay_gym.randomness import (
     Draws,
     Purpose,

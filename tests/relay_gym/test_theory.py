@@ -1,8 +1,8 @@
 import numpy as np
-import plain_model
 import pytest
-from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 
+import plain_model
+from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 from relay_gym import solve, theory
 from relay_gym.scenarios import MarkovScenario, OnOffScenario, PaperScenario
 from relay_gym.solvers.policies import ConstantThreshold

@@ -1,9 +1,9 @@
 from pathlib import Path
 
 import pytest
+
 from cases import IDS
 from command import TINY
-
 from relay_agents import train
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
 from relay_agents.benchmark.plan import make_plan

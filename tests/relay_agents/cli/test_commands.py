@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from cases import SIGMAS, documented_file
 from command import finish, run_json, start
-
 from relay_agents.cli import main
 
 TRAIN = "--setting steps=2048 --setting num_envs=64 --episodes 200"

@@ -3,8 +3,8 @@ import tracemalloc
 import gymnasium
 import numpy as np
 import pytest
-from cases import SIGMAS
 
+from cases import SIGMAS
 from relay_agents import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent, evaluate
 from relay_agents.environment import setup_of
 from relay_agents.evaluation.stop_rule import observed_rule, solver_rule

@@ -6,10 +6,10 @@ import cloudpickle
 import numpy as np
 import pytest
 import torch
-from cases import ROOT
-from command import TINY
 from stable_baselines3 import PPO
 
+from cases import ROOT
+from command import TINY
 from relay_agents import evaluate, load, train
 from relay_agents.environment import make_setup
 

@@ -5,9 +5,9 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+
 from cases import IDS
 from command import TINY
-
 from relay_agents import evaluate, train
 from relay_agents.training.history import push
 from relay_gym.scenarios import TraceScenario

@@ -4,7 +4,6 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS, MU, random_actions
 from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import EvalCallback
@@ -13,6 +12,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
+from cases import IDS, MU, random_actions
 from relay_agents import SB3VecEnv, evaluate
 
 every_id = pytest.mark.parametrize("env_id", IDS)

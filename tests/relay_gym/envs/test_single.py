@@ -8,14 +8,14 @@ import warnings
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS, MU, SIGMAS, random_actions
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_model import ratio_with_error
 
+from cases import IDS, MU, SIGMAS, random_actions
+from plain_model import ratio_with_error
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs import setup
 from relay_gym.envs.single import RelayEnv

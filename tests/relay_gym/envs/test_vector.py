@@ -5,13 +5,13 @@ import random
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS, MU, SIGMAS, random_actions
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
-from plain_model import ratio_with_error
 
+from cases import IDS, MU, SIGMAS, random_actions
+from plain_model import ratio_with_error
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs.vector import RelayVectorEnv
 

@@ -1,9 +1,9 @@
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS, MU, random_actions
 from PIL import ImageColor
 
+from cases import IDS, MU, random_actions
 from relay_gym import PROBE, STOP
 from relay_gym.rendering import image
 

@@ -5,8 +5,8 @@ import math
 import gymnasium
 import numpy as np
 import pytest
-from cases import IDS
 
+from cases import IDS
 from relay_gym.scenarios import PaperScenario, SampledScenario
 
 BAD = [

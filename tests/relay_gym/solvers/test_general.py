@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from cases import SIGMAS, assert_agrees, simulate
 
+from cases import SIGMAS, assert_agrees, simulate
 from relay_gym import CellScenario, Probes, Scenario, solve
 from relay_gym.scenarios import PaperScenario
 

@@ -1,8 +1,8 @@
 import numpy as np
-import plain_model
 import pytest
-from cases import SIGMAS, assert_agrees, simulate
 
+import plain_model
+from cases import SIGMAS, assert_agrees, simulate
 from relay_gym import solve
 from relay_gym.scenarios import OnOffScenario, PaperScenario, SampledScenario
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 
+from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 from relay_gym import solve
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import MarkovScenario, PaperScenario

@@ -1,10 +1,10 @@
 from functools import cache
 
 import numpy as np
-import plain_model
 import pytest
-from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 
+import plain_model
+from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 from relay_gym import solve
 from relay_gym.scenarios import PoolScenario, SelectionScenario
 from relay_gym.solvers.policies import ConstantThreshold

@@ -1,9 +1,9 @@
 import gymnasium
 import numpy as np
-import plain_model
 import pytest
-from cases import SIGMAS, assert_agrees, simulate
 
+import plain_model
+from cases import SIGMAS, assert_agrees, simulate
 from relay_gym import PROBE, solve
 from relay_gym.scenarios import TraceScenario
 from relay_gym.solvers import trace

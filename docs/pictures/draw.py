@@ -1,0 +1,72 @@
+"""Redraws the pictures in this folder.
+
+python docs/pictures/draw.py [results.json of the full suite, for the README's figure]
+"""
+
+import io
+import sys
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from relay_agents import OptimalAgent
+from relay_agents.evaluation.stop_rule import solver_rule
+from relay_agents.files import read_versioned
+from relay_agents.reports import paper, plots
+from relay_agents.reports.style import encode, styled
+from relay_gym import solve
+from relay_gym.registry import ENVIRONMENTS
+
+HERE = Path(__file__).parent
+
+
+def save(figure: Figure, name: str) -> None:
+    image = Image.open(io.BytesIO(encode(figure, "png", dpi=110))).convert("RGB")
+    image.quantize(128, Image.Quantize.FASTOCTREE).save(HERE / f"{name}.png", optimize=True)
+
+
+def period(name: str, seed: int) -> list[np.ndarray]:
+    """The frames of the first period of the solver's rule with 9 to 18 steps."""
+    env = gymnasium.make(ENVIRONMENTS[name][0], render_mode="rgb_array_list")
+    agent = OptimalAgent(env)
+    env.reset(seed=seed)
+    while True:
+        observation, info = env.reset()
+        while not info:
+            observation, *_, info = env.step(agent.predict(observation)[0])
+        if 9 <= info["probes"] <= 18 and info["bits"]:
+            return list(env.render() or ())
+
+
+@styled()
+def draw_scenario(name: str) -> None:
+    figure, solution = Figure((8, 3.4)), solve(ENVIRONMENTS[name][1]())
+    frame, rule = figure.subplots(1, 2, width_ratios=[3, 4])
+    frame.imshow(period(name, seed=1)[-1][30:, :400])
+    frame.set(title="One period, as it ends")
+    frame.set_axis_off()
+    scenario = {"name": name, "rule": solver_rule(solution), "solution": solution._as_data()}
+    plots.draw_rules(rule, {"jobs": []}, scenario)
+    save(figure, name)
+
+
+def main() -> None:
+    for name in ("markov", "pool", "selection", "obstacles"):
+        draw_scenario(name)
+    save(paper.timeline()[0], "timeline")
+    save(paper.threshold_figure()[0], "threshold")
+    save(paper.availability_figure()[0], "availability")
+    first, *rest = (Image.fromarray(frame).quantize(48) for frame in period("obstacles", seed=1))
+    times = [450] * len(rest) + [2500]
+    first.save(HERE / "period.gif", save_all=True, append_images=rest, duration=times, loop=0)
+    for path in sys.argv[1:]:
+        results = read_versioned(Path(path), "results")
+        results["scenarios"] = [s for s in results["scenarios"] if s["name"] in ("paper", "pool")]
+        save(plots.rules_figure(results), "learned")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""The scripts in benchmarks/ run. Nothing here is timed."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cases import ROOT
+
+QUICK = ["--agent", "myopic", "--seeds", "0", "--episodes", "2000", "--workers", "1", "--json"]
+
+
+def run(script, *arguments, folder):
+    command = [sys.executable, ROOT / "benchmarks" / script, *arguments]
+    return subprocess.check_output(command, cwd=folder, text=True, encoding="utf-8")
+
+
+def test_the_speed_table_has_every_row(tmp_path):
+    table = run("speed.py", "--rounds=1", "--training-rounds=1", "--scale=0.002", folder=tmp_path)
+    assert len([line for line in table.splitlines() if line.startswith("| ")]) == 13
+
+
+def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
+    generator = np.random.default_rng(0)
+    for mode, runs in (("agv_track1", 2), ("pedestrian_track1", 3)):
+        for number, modem in np.ndindex(runs, 3):
+            folder = tmp_path / "csv" / mode / str(number) / f"UE_{'ABC'[modem]}"
+            folder.mkdir(parents=True)
+            (folder / "5G_prx_rsrp.csv").write_text(",".join(map(str, generator.integers(-95, -75, 100))))
+    (scenario,) = json.loads(run("immerse.py", tmp_path, *QUICK, folder=tmp_path))["scenarios"]
+    assert "after sample 300 of 500" in scenario["note"]
+
+
+@pytest.mark.skipif("IMMERSE_FOLDER" not in os.environ, reason="IMMERSE_FOLDER is not set")
+def test_the_documented_immerse_bounds(tmp_path):
+    results = json.loads(run("immerse.py", os.environ["IMMERSE_FOLDER"], *QUICK, folder=tmp_path))
+    low, high = (results["scenarios"][0]["solution"][k] / 1e6 for k in ("throughput", "upper_bound"))
+    assert f"{low:.2f} to {high:.2f}" in (ROOT / "docs/traces.md").read_text("utf-8")

@@ -1,0 +1,59 @@
+"""The examples in the README and the docs run, on a tiny training budget."""
+
+import copy
+import re
+import shlex
+import sys
+
+import pytest
+from stable_baselines3 import PPO
+
+from cases import ROOT, code_blocks
+from relay_agents import user_code
+from relay_agents.cli import benchmark, main
+from relay_agents.training import settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def tiny_budget(monkeypatch, tmp_path):
+    tuned, learn = copy.deepcopy(settings._tuned()), PPO.learn
+    for table in (tuned["ppo"], tuned["ppo"]["dependent"]):
+        table.update(num_envs=64, stop_bias=3)
+    monkeypatch.setattr(settings, "_tuned", lambda: tuned)
+    monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 2048, *a, **k))
+    # Benchmarks are planned and reported here; their own tests run jobs.
+    monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield
+    for name in user_code._LOCAL_MODULES:
+        sys.modules.pop(name, None)
+    user_code._LOCAL_MODULES.clear()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.name)
+def test_examples_run(page, tiny_budget, tmp_path):
+    blocks, names = list(code_blocks(page)), {"__name__": "__main__"}
+    for _, file, code in blocks:
+        if file:
+            (tmp_path / file).write_text(code, "utf-8")
+    for language, file, code in blocks:
+        if language == "python" and not file:
+            exec(compile(code, page.name, "exec"), names)
+        for line in re.findall(r"^relay-gym (.*)", code, re.M) if language == "sh" else ():
+            small = ["--episodes", "20"] * line.startswith("figures")
+            assert main([*shlex.split(line, comments=True), *small]) == 0, line
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    for path, anchor in links:
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
