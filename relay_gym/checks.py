@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterable
@@ -111,7 +112,22 @@ def parameter(default: Any, check: Check) -> Any:
 
 
 def check_fields(instance: Any) -> None:
-    for field in dataclasses.fields(instance):
-        if "check" in field.metadata:
-            value = field.metadata["check"](field.name, getattr(instance, field.name))
-            object.__setattr__(instance, field.name, value)
+    for name, check in _checks_of(type(instance)).items():
+        object.__setattr__(instance, name, check(name, getattr(instance, name)))
+
+
+def _checks_of(kind: type) -> dict[str, Check]:
+    """A field that a subclass declares again, for a new default, keeps its check."""
+    found, names = {}, {field.name for field in dataclasses.fields(kind)}
+    for base in reversed(kind.__mro__):
+        fields = vars(base).get("__dataclass_fields__", {})
+        declared = inspect.get_annotations(base).keys() & fields.keys()
+        if ignored := (names & vars(base).keys()) - declared:
+            raise ValueError(
+                f"{base.__name__}.{min(ignored)} would be ignored: give it a type annotation, and "
+                "decorate the class with @dataclass(frozen=True, kw_only=True)"
+            )
+        found |= {
+            k: field.metadata["check"] for k, field in fields.items() if "check" in field.metadata
+        }
+    return found

@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,11 +14,11 @@ _MARKS = [
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
 
 
-def read_text(path: Path, expected: Sequence[str] = ()) -> str:
+def read_text(path: Path, expected: Sequence[str] = (), warn: bool = False) -> str:
     """The file's text with \\n line ends, from UTF-8, UTF-16 or a Windows code page.
 
     A code page cannot be detected. It is the first in which the `expected` words appear, or else
-    Western European; only names depend on it, never numbers.
+    Western European; only names depend on it, never numbers. `warn` reports the guess.
     """
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
@@ -29,7 +30,10 @@ def read_text(path: Path, expected: Sequence[str] = ()) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise ValueError(f"{path}: not a text file, or damaged {encoding}") from None
-        text = data.decode(_code_page(data[:1_000_000], expected), errors="replace")
+        encoding = _code_page(data[:1_000_000], expected)
+        text = data.decode(encoding, errors="replace")
+        if warn:
+            warnings.warn(f"{path} is not UTF-8; its names are read as {encoding}", stacklevel=2)
     if "\0" in text:
         raise ValueError(f"{path}: not a text file; save a spreadsheet as CSV first")
     if "\r" in text:

@@ -29,7 +29,9 @@ def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
         for number, modem in np.ndindex(runs, 3):
             folder = tmp_path / "csv" / mode / str(number) / f"UE_{'ABC'[modem]}"
             folder.mkdir(parents=True)
-            (folder / "5G_prx_rsrp.csv").write_text(",".join(map(str, generator.integers(-95, -75, 100))))
+            (folder / "5G_prx_rsrp.csv").write_text(
+                ",".join(map(str, generator.integers(-95, -75, 100)))
+            )
     (scenario,) = json.loads(run("immerse.py", tmp_path, *QUICK, folder=tmp_path))["scenarios"]
     assert "after sample 300 of 500" in scenario["note"]
 
@@ -37,5 +39,7 @@ def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
 @pytest.mark.skipif("IMMERSE_FOLDER" not in os.environ, reason="IMMERSE_FOLDER is not set")
 def test_the_documented_immerse_bounds(tmp_path):
     results = json.loads(run("immerse.py", os.environ["IMMERSE_FOLDER"], *QUICK, folder=tmp_path))
-    low, high = (results["scenarios"][0]["solution"][k] / 1e6 for k in ("throughput", "upper_bound"))
+    low, high = (
+        results["scenarios"][0]["solution"][k] / 1e6 for k in ("throughput", "upper_bound")
+    )
     assert f"{low:.2f} to {high:.2f}" in (ROOT / "docs/traces.md").read_text("utf-8")

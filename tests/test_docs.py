@@ -34,7 +34,9 @@ def tiny_budget(monkeypatch, tmp_path):
     user_code._LOCAL_MODULES.clear()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda p: p.name
+)
 def test_examples_run(page, tiny_budget, tmp_path):
     blocks, names = list(code_blocks(page)), {"__name__": "__main__"}
     for _, file, code in blocks:

@@ -10,15 +10,19 @@ import pyarrow.compute as pc
 
 BLOCKED = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-inf", "-infinity")
 _MINUS = "[−–‒﹣－]"
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?")
+# What a spreadsheet writes in place of a number. It is neither a comment nor a name.
+SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 Where = Callable[[int], str]
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a timestamp or a mark of blockage."""
+    """Whether a cell is meant as a number, a timestamp or a mark of blockage."""
     cell = re.sub(_MINUS, "-", cell.strip().lower())
-    return cell in BLOCKED or bool(_NUMBER.fullmatch(cell) or _ISO.match(cell))
+    return cell in BLOCKED or bool(
+        _NUMBER.fullmatch(cell) or _ISO.match(cell) or SHEET_ERROR.match(cell)
+    )
 
 
 def is_timestamp(cells: Any) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from relay_gym.textfile import read_text
-from relay_gym.traces.cells import is_value
+from relay_gym.traces.cells import SHEET_ERROR, is_value
 
 SEPARATORS = "\t;, "
 COMMENT_MARKS = ("#", "%", "//")
@@ -25,7 +25,7 @@ def read_lines(path: Path, expected: Sequence[str] = ()) -> list[str]:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip()
-    return line.startswith(COMMENT_MARKS) and not line.lower().startswith("#n/a")
+    return line.startswith(COMMENT_MARKS) and not SHEET_ERROR.match(line)
 
 
 def content(lines: list[str], start: int = 0) -> Iterator[int]:

@@ -12,6 +12,8 @@ from relay_gym.traces.names import time_unit
 from relay_gym.traces.table import Table, header_names
 from relay_gym.traces.values import Columns, check_count
 
+_ENDS_IN_DECIMAL = re.compile(r"\d[.,]\d+\s*$")
+
 
 def read_series(path: Path) -> Columns:
     lines = text.read_lines(path)
@@ -41,7 +43,9 @@ def read_series(path: Path) -> Columns:
     places = [
         place
         for place, name in enumerate(table.names)
-        if time_unit(name) is None and not (place == 0 and table.counts_rows(place))
+        if time_unit(name) is None
+        and not (place == 0 and table.counts_rows(place))
+        and not table.holds_text(place)
     ]
     if len(places) != 1:
         raise ValueError(
@@ -56,12 +60,18 @@ def _separator(line: str) -> str:
         if mark in line:
             return mark
     # In "1,5 2,5" the commas are decimal; in "1, 2", "1,2" and before a timestamp they are not.
-    spaced = re.search(r"[^\s,] +[^\s,]", line) and not re.search(r",\s|\d:\d\d", line)
+    spaced = re.search(r"[^\s,] +[^\s,]", line) and not re.search(r",\s|\d:\d\d|,\S*,", line)
     return " " if spaced or "," not in line else ","
 
 
 def _is_data(line: str) -> bool:
-    return text.value_share(text.split(line[:5000], _separator(line[:5000]))) > 0.5
+    separator = _separator(line[:5000])
+    found = text.split(line[:5000], separator)
+    # A sample beside a note is data, but "Run 3" and pandas' ",snr" are not.
+    beside_note = (
+        separator != " " and "." in found[0] + found[-1] and text.value_share(found) == 0.5
+    )
+    return text.value_share(found) > 0.5 or beside_note
 
 
 def _read_row(path: Path, line: str, place: int) -> Columns:
@@ -77,6 +87,8 @@ def _read_row(path: Path, line: str, place: int) -> Columns:
         else:
             found = text.trimmed(found)
     label = int(not cells.is_value(found[0]) and found[0].strip()[:1].isalpha())
+    if label and _ENDS_IN_DECIMAL.search(found[0]):
+        notices.append(f"{path}, line {place + 1}: {found[0]!r} is taken as a label, not a sample")
     series = cells.to_numbers(
         pa.array(found[label:], pa.string()),
         lambda cell: f"{path}, line {place + 1}, column {cell + label + 1}",
@@ -93,6 +105,8 @@ def _read_column(path: Path, lines: list[str], start: int, header: int | None) -
     places = [place for place in range(start, len(lines)) if not text.is_comment(lines[place])]
     found = [lines[place].strip().rstrip(";,").strip('"') for place in places]
     notices = []
+    if header is not None and header < start and _ENDS_IN_DECIMAL.search(title := lines[header]):
+        notices.append(f"{path}, line {header + 1}: {title!r} is taken as a title, not a sample")
     blank = [not lines[place].strip(text.SEPARATORS) for place in places]
     if any(blank):
         filled = [cell for cell, skip in zip(found, blank, strict=True) if not skip]

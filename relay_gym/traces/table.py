@@ -48,6 +48,11 @@ class Table:
             times = cells.to_seconds(self._cells[clock], where)
         elif unit:
             times = cells.to_numbers(self._cells[clock], where)
+            # Days since 1900, with steps that as seconds would be faster than any mmWave logger.
+            if unit == 1 and 36_000 < times[0] < 73_000 and 0 < np.ptp(times) < 2e-5 * len(times):
+                self.notices.append(
+                    f"{where(0)}: read as seconds, but it looks like a date in days"
+                )
             times = (times - np.nan_to_num(times[0])) * unit
         else:
             return columns, None
@@ -56,6 +61,10 @@ class Table:
     def counts_rows(self, place: int) -> bool:
         """Whether a column starts 0, 1, 2, … or 1, 2, 3, …, as an index does."""
         return _counts(self._cells[place][:50].to_pylist())
+
+    def holds_text(self, place: int) -> bool:
+        head = self._cells[place][:50].to_pylist()
+        return any(map(str.strip, head)) and text.value_share(head) == 0
 
     def _where(self, place: int) -> Callable[[int], str]:
         name = f" ({self.names[place]})" if self.names[place] else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from dataclasses import dataclass, field, fields, replace
 from importlib.resources import files
@@ -18,10 +19,11 @@ from relay_gym.registry import ENVIRONMENTS
 from relay_gym.textfile import read_text
 
 SUITES = ("quick", "full")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or _CONTROL.search(value):
         raise ValueError(f"{name} must be one line of text, got {value!r}")
     return value
 
@@ -99,7 +101,7 @@ def read_suite(name: str) -> Config:
 
 
 def read_config(path: Path) -> Config:
-    text = read_text(path)
+    text = read_text(path, warn=True)
     try:
         return _parse(text)
     except ValueError as error:

@@ -75,7 +75,7 @@ class Learner(Contender):
 
     def build(self, seed: int, progress: Progress | None = None) -> Any:
         return relay_agents.train(
-            self.setup, self.algorithm, seed, progress=progress, **self.settings
+            self.setup, self.algorithm, seed, mu=self.setup.mu, progress=progress, **self.settings
         )
 
 

@@ -36,7 +36,8 @@ def run_locally(
                 job = waiting.popleft()
                 try:
                     packed = pack(job, shared_disk=True)
-                    pipe = next((p for p in processes if p not in busy), None) or _start(processes)
+                    idle = (p for p in processes if p not in busy and processes[p].is_alive())
+                    pipe = next(idle, None) or _start(processes)
                     pipe.send_bytes(packed)
                     busy[pipe] = job
                 except Exception as error:

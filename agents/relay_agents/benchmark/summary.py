@@ -12,6 +12,7 @@ from relay_agents.benchmark.plan import Case, Plan
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
 from relay_gym import solve
+from relay_gym.scenarios.base import plain
 
 Row = dict[str, Any]
 
@@ -86,7 +87,7 @@ def _describe(case: Case) -> Row:
     scenario = case.setup.scenario
     return {
         "name": case.name,
-        "swept": case.swept,
+        "swept": plain(case.swept),
         "env": case.setup.describe(),
         "solution": solve(scenario)._as_data(),
         "training_solution": solve(scenario._for_training())._as_data(),

@@ -44,8 +44,7 @@ def train(
 ) -> None:
     """Train an agent, save it, and score it."""
     setup = scoring_setup(make_setup(scenario, options.assignments(keywords)))
-    if setup.mu is not None:
-        raise ValueError("train does not use the env's mu; give it as --mu")
+    mu = setup.mu if mu is None else mu
     algorithm = check_algorithm(algorithm or default_algorithm(setup))
     chosen = resolve_settings(algorithm, setup, options.assignments(settings))
     count = check_episodes("episodes", episodes)

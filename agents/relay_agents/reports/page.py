@@ -45,7 +45,7 @@ def _section(results: Row, scenario: Row) -> Row:
         wanted["Each learned rule over the solver's, a line per seed"] = plots.draw_rules
     if any(job["curve"] for job in jobs):
         wanted["Throughput while training, exploration included"] = plots.draw_learning
-        wanted["The price of time μ, which starts at 0 and is learned"] = plots.draw_mu
+        wanted["The price of time μ while training"] = plots.draw_mu
     pictures = {
         caption: base64.b64encode(encode(plots.figure_of(plot, results, scenario), "svg")).decode()
         for caption, plot in wanted.items()

@@ -24,8 +24,14 @@ def read_record(folder: Path) -> dict[str, Any]:
         memory = ["lstm_size"] * (record["algorithm"] == "recurrent_ppo")
         for key in {*_NEEDED, *memory, *record["settings"]}:
             record["settings"][key] = CHECKS[key](key, record["settings"][key])
-        for key in ("name", "keywords", "observation", "max_probes"):
-            record["scenario"][key]
+        for key, kind in {
+            "name": str,
+            "keywords": dict,
+            "observation": list,
+            "max_probes": int,
+        }.items():
+            if not isinstance(record["scenario"][key], kind):
+                raise ValueError(f"the scenario's {key} is {record['scenario'][key]!r}")
     except KeyError as error:
         raise ValueError(f"{folder / RECORD} lacks the entry {error}") from None
     except (TypeError, ValueError) as error:

@@ -42,6 +42,7 @@ def test_sweeps_multiply():
     assert jobs[-1].contender.settings["learning_rate"] == 0.001
 
 
+@pytest.mark.filterwarnings("ignore:plan.toml is not UTF-8")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_from_windows_reads_like_a_clean_one(encoding):
     assert keys_of(CONFIG.replace("\n", "\r\n"), encoding) == keys_of(CONFIG)

@@ -63,6 +63,21 @@ def test_a_faulty_scenario_is_named(answer, message):
         solve(Faulty())
 
 
+def test_a_new_default_is_used_and_checked_or_else_refused():
+    @dataclass(frozen=True, kw_only=True)
+    class Slow(OwnPaper):
+        tau: float = 0.05
+
+    class Forgetful(OwnPaper):
+        recall = False
+
+    assert Slow().tau == 0.05
+    with pytest.raises(ValueError, match="tau must be above 0"):
+        Slow(tau=-1)
+    with pytest.raises(ValueError, match="Forgetful.recall would be ignored"):
+        Forgetful()
+
+
 def test_a_subclass_cannot_inherit_a_solver_that_ignores_it():
     with pytest.raises(TypeError, match="inherit a solver"):
         type("Changed", (PaperScenario,), {"__module__": "mine"})

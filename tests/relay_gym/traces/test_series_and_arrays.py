@@ -14,6 +14,8 @@ SERIES = {
     "a row with spaces": "10.5 NA −2.5 7.25\n",
     "a row with decimal commas": "10,5;-inf;-2,5;7,25\n",
     "a labelled row under a title": "Run 3\nsnr,10.5,nan,-2.5,7.25\n",
+    "a label with a space": "UE A,10.5,nan,-2.5,7.25\n",
+    "a column beside notes": "snr,note\n10.5,ok\n,lost\n-2.5,ok\n7.25,ok\n",
     "a column": "10.5\nnan\n-2.5\n7.25\n",
     "a column with a header": "# note\nSNR (dB)\n10.5\nNA\n\n-2.5\n7.25\n\n",
     "a column with decimal commas": "snr\n10,5\nnan\n-2,5\n7,25\n",
@@ -49,9 +51,17 @@ def test_one_series_to_a_file(tmp_path, content):
     assert_is_ours(relays=pair(tmp_path, content))
 
 
-def test_an_empty_line_in_a_column_is_blocked_and_reported(tmp_path):
-    with pytest.warns(UserWarning, match="line 2: 1 empty lines are read as blocked"):
-        assert_is_ours(relays=pair(tmp_path, "10.5\n\n-2.5\n7.25\n"))
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("10.5\n\n-2.5\n7.25\n", "line 2: 1 empty lines are read as blocked"),
+        ("snr\nabout 6.5\n10.5\nnan\n-2.5\n7.25\n", "line 2: 'about 6.5' is taken as a title"),
+        ("about 6.5,10.5,nan,-2.5,7.25\n", "'about 6.5' is taken as a label"),
+    ],
+)
+def test_what_is_ambiguous_is_reported(tmp_path, content, message):
+    with pytest.warns(UserWarning, match=message):
+        assert_is_ours(relays=pair(tmp_path, content))
 
 
 @pytest.mark.parametrize(
@@ -61,6 +71,8 @@ def test_an_empty_line_in_a_column_is_blocked_and_reported(tmp_path):
         ("1,2,x,4\n", "first.csv, line 1, column 3: 'x' is not a number"),
         ("1\n2\n3x\n4\n", "first.csv, line 3, column 1: '3x' is not a number"),
         ("5;2\n3;4\n9;9\n1;1\n", "expected one series"),
+        ("snr\ninf\n2\n3\n4\n5\n", "line 2, column 1: 'inf' is not a finite number"),
+        ("snr\n#NAME?\n2\n3\n4\n5\n", "line 2, column 1: '#NAME\\?' is not a number"),
         ("no numbers\n", "no samples"),
     ],
 )

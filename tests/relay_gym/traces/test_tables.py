@@ -76,6 +76,7 @@ FAULTY = {
     r"line 3, column 3 \(a_hop2\): 'n/v' is not a number": CLEAN.replace("nan,4.5", "nan,n/v"),
     r"line 2, column 4 \(b_hop1\): 'inf' is not a finite": CLEAN.replace(",7,", ",inf,"),
     "line 4: the row has 4 cells, but the header has 5": CLEAN.replace("12,", ""),
+    "line 3, column 1 .*'#REF!' is not a number": CLEAN.replace("0.1,", "#REF!,"),
     "line 4: the row has 6 cells": CLEAN.replace("12,", "12,5,"),
     r"line 4, column 1 \(time\): time runs backwards": CLEAN.replace("0.2,", "0.05,"),
     "line 4, column 1 .*the time is missing": CLEAN.replace("0.2,", ","),
@@ -115,6 +116,11 @@ def test_a_fault_is_named_with_its_place(tmp_path, message):
 def test_a_gap_in_time_is_reported(tmp_path):
     with pytest.warns(UserWarning, match="line 5.*a gap in time of 5 s"):
         assert read(tmp_path, CLEAN.replace("0.3,", "5.2,")).interval == 0.1
+
+
+def test_a_spreadsheets_dates_are_not_silently_taken_for_seconds(tmp_path):
+    with pytest.warns(UserWarning, match="looks like a date in days"):
+        read(tmp_path, timed("time", [str(45413.5 + k / 86_400) for k in range(4)]))
 
 
 def test_columns_by_name_noise_floor_and_blockage_level(tmp_path):
