@@ -95,6 +95,13 @@ class ObstacleScenario(CellScenario):
         return np.exp(-self.density * (2 * self.radius * length + math.pi * self.radius**2))
 
     @property
+    def _shut_in_chance(self) -> float:
+        """That a disc covers the source or the destination."""
+        half = min(math.dist(*self._ends) / (2 * self.radius), 1)
+        overlap = 2 * (math.acos(half) - half * math.sqrt(1 - half**2))
+        return -math.expm1(-self.density * self.radius**2 * (2 * math.pi - overlap))
+
+    @property
     def _field_radius(self) -> float:
         """A disc centred farther than this from the origin cannot touch any hop."""
         return max(self.relay_radius, *(math.hypot(*end) for end in self._ends)) + self.radius

@@ -45,6 +45,7 @@ class Fields:
         levels = snr_levels(scenario, scenario.mean_snr_db(*nearest_and_farthest), LEVELS)
         self.rates = np.append(0, level_rates(scenario, levels))
         tails, first_hops, availability = [], [], []
+        self._shut_in: list[bool] = []
         for _ in range(BATCHES):
             area, turn = qmc.Sobol(2, rng=generator).random(positions).T
             place = scenario.relay_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
@@ -73,6 +74,10 @@ class Fields:
             (disc_x[None, :count], disc_y[None, :count])
             for disc_x, disc_y, count in zip(fields["x"], fields["y"], fields["count"], strict=True)
         ]
+        covered = [
+            np.hypot(fields["x"] - u, fields["y"] - v) <= scenario.radius for u, v in scenario._ends
+        ]
+        self._shut_in += np.any(covered, axis=(0, 2)).tolist()
         return np.array(
             [[scenario._hop_clear(end, x, y, *field) for field in discs] for end in scenario._ends]
         )
@@ -100,6 +105,10 @@ class Fields:
         probes = -np.expm1(DEFAULT_MAX_PROBES * np.log1p(-stop)) / stop
         bits = self.scenario._bits(self.excess + self.rates * self.tail)
         duration = self.scenario._duration(self.slots[:, None], stop)
+        # The few fields that cover an end point take most of the time, so they get their true share.
+        shut_in, chance = np.array(self._shut_in), self.scenario._shut_in_chance
+        share = np.where(shut_in, shut_in.mean(), 1 - shut_in.mean())
+        probes *= (np.where(shut_in, chance, 1 - chance) / share)[:, None]
         return (probes * bits).sum(axis=0) / (probes * duration).sum(axis=0)
 
 

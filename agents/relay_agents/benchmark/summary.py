@@ -23,7 +23,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
         groups[job["scenario"]][job["agent"]].append(job)
     summary = []
     for agents in groups.values():
-        summary += sorted(map(summarise, agents.values()), key=lambda row: -row["throughput"])
+        summary += sorted(map(summarise, agents.values()), key=lambda row: round(row["regret"], 9))
     return {
         "scenarios": [_describe(case) for case in plan.cases],
         "summary": summary,

@@ -78,7 +78,7 @@ def solve(
     else:
         say(
             f"The best constant threshold, {solution.constant_threshold:.4g} bit/s/Hz, gives "
-            f"{mbps(solution.constant_throughput)} Mbit/s."
+            f"{'' if solution.exact else 'about '}{mbps(solution.constant_throughput)} Mbit/s."
         )
     if not setup.scenario.iid:
         say(f"Taken as i.i.d., the paper's threshold is {solution.iid_threshold:.4g} bit/s/Hz.")

@@ -54,13 +54,14 @@ def regret_text(low: float, high: float, exact: bool) -> str:
 def cells(row: Row) -> list[str]:
     """A row of the summary, under HEADER."""
     low, high = row["regret_ci_low"], row["regret_ci_high"]
-    cut = f", {100 * row['truncated_share']:.3g}% truncated" if row["truncated_share"] else ""
+    share = row["truncated_share"]
+    cut = f", {'<0.01' if share < 1e-4 else f'{100 * share:.3g}'}% truncated" if share else ""
     return [
         row["agent"],
         mbps(row["throughput"]),
         f"{mbps(row['ci_low'])} to {mbps(row['ci_high'])}",
         regret_text(row["regret"], row["regret_to_upper_bound"], row["optimum_is_exact"]),
-        regret_text(low, high, False) if low < high else "",
+        regret_text(low, high, False) if percent(low) != percent(high) else "",
         f"{row['mean_probes']:.1f}",
         row["method"] + cut,
     ]

@@ -27,6 +27,14 @@ def test_a_hop_is_clear_as_often_as_the_formula_says(place, end):
     assert abs(clear_to(*place, end).mean() - chance) < SIGMAS * error
 
 
+@pytest.mark.parametrize("apart", [0, 10, 300])
+def test_the_chance_that_an_end_point_is_covered(apart):
+    scenario = ObstacleScenario(source=(0, 0), destination=(apart, 0), density=3e-4)
+    fields = scenario._start(new_keys(np.random.default_rng(0), COUNT))
+    nearest = np.minimum(*(np.hypot(fields["x"] - x, fields["y"]).min(axis=1) for x in (0, apart)))
+    assert abs(np.mean(nearest <= 10) - scenario._shut_in_chance) < SIGMAS * 0.4 / np.sqrt(COUNT)
+
+
 def test_nearby_relays_are_blocked_together():
     here, near, far = clear_to(0, 100), clear_to(0, 105), clear_to(0, -200)
     assert np.corrcoef(here, near)[0, 1] > 0.8 and np.corrcoef(here, far)[0, 1] < 0.15
