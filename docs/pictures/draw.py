@@ -64,7 +64,9 @@ def main() -> None:
     first.save(HERE / "period.gif", save_all=True, append_images=rest, duration=times, loop=0)
     for path in sys.argv[1:]:
         results = read_versioned(Path(path), "results")
-        results["scenarios"] = [s for s in results["scenarios"] if s["name"] in ("paper", "pool")]
+        results["scenarios"] = [
+            s for s in results["scenarios"] if s["name"] in ("paper", "selection")
+        ]
         save(plots.rules_figure(results), "learned")
 
 

@@ -105,7 +105,7 @@ class Fields:
         probes = -np.expm1(DEFAULT_MAX_PROBES * np.log1p(-stop)) / stop
         bits = self.scenario._bits(self.excess + self.rates * self.tail)
         duration = self.scenario._duration(self.slots[:, None], stop)
-        # The few fields that cover an end point take most of the time, so they get their true share.
+        # The few fields that cover an end point take most of the time, so weigh them exactly.
         shut_in, chance = np.array(self._shut_in), self.scenario._shut_in_chance
         share = np.where(shut_in, shut_in.mean(), 1 - shut_in.mean())
         probes *= (np.where(shut_in, chance, 1 - chance) / share)[:, None]
