@@ -118,7 +118,7 @@ def check_fields(instance: Any) -> None:
 
 def _checks_of(kind: type) -> dict[str, Check]:
     """A field that a subclass declares again, for a new default, keeps its check."""
-    found, names = {}, {field.name for field in dataclasses.fields(kind)}
+    found, names = dict[str, Check](), {field.name for field in dataclasses.fields(kind)}
     for base in reversed(kind.__mro__):
         fields = vars(base).get("__dataclass_fields__", {})
         declared = inspect.get_annotations(base).keys() & fields.keys()

@@ -38,7 +38,7 @@ def period(name: str, seed: int) -> list[np.ndarray]:
         while not info:
             observation, *_, info = env.step(agent.predict(observation)[0])
         if 9 <= info["probes"] <= 18 and info["bits"]:
-            return list(env.render() or ())
+            return [np.asarray(frame) for frame in env.render() or ()]
 
 
 @styled()
