@@ -138,7 +138,8 @@ def _print_results(results: dict[str, Any]) -> None:
         say(f"\n{scenario['name']}: {tables.optimum_line(scenario['solution'])}")
         if scenario["note"]:
             say(scenario["note"])
-        print_table(tables.HEADER, map(tables.cells, tables.rows_of(results, scenario)), [0, 6])
+        rows = map(tables.cells, tables.rows_of(results, scenario))
+        print_table(tables.HEADER, rows, text=[0, 6], spare=4)
     say("\n" + "\n".join(tables.legend(results)))
 
 

@@ -24,17 +24,25 @@ def print_json(kind: str, content: dict[str, Any]) -> None:
     print(versioned_json(kind, content), end="")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int]) -> None:
-    """The columns in `text` go to the left, and the others, numbers, to the right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    rows = list(rows)
-    filled = [k for k in range(len(header)) if any(row[k] for row in rows)]
-    for k in filled:
-        table.add_column(header[k], justify="left" if k in text else "right", overflow="fold")
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int], spare: int = -1
+) -> None:
+    """Columns in `text` go to the left, and numbers to the right. A narrow screen loses `spare`."""
+    console, rows = _console(), list(rows)
+    console = console if console.is_terminal else _console(width=200)
+    widths = {k: max((len(row[k]) for row in rows), default=0) for k in range(len(header))}
+    narrow = sum(max(width, len(header[k])) + 2 for k, width in widths.items()) > console.width
+    shown = [k for k, width in widths.items() if width and not (narrow and k == spare)]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for k in shown:
+        if k in text:
+            table.add_column(header[k], overflow="fold", min_width=min(widths[k], 13))
+        else:
+            width = max(widths[k], *map(len, header[k].split())) if narrow else None
+            table.add_column(header[k], justify="right", width=width)
     for row in rows:
-        table.add_row(*(row[k] for k in filled))
-    console = _console()
-    (console if console.is_terminal else _console(width=200)).print(table)
+        table.add_row(*(row[k] for k in shown))
+    console.print(table)
 
 
 def progress_bars() -> Progress:
