@@ -67,7 +67,8 @@ def make_plan(config: Config) -> Plan:
             for name, agent in (references | agents).items()
             for seed in config.seeds
         ]
-    return Plan(cases, jobs)
+    # Keys are taken now, while users' files still hold the code that was just imported.
+    return Plan(cases, list({job.key: job for job in jobs}.values()))
 
 
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:

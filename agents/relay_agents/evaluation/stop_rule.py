@@ -52,7 +52,11 @@ def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
         # Bin 0 holds the blocked alone.
         level = np.minimum(np.ceil(periods.usable_rate / top * RATE_BINS), RATE_BINS).astype(int)
         stop = periods.decide(actions, setup.max_probes)[0]
-        np.add.at(counts, (place, level, stop.astype(int)), periods["probes"] > 0)
+        counted = periods["probes"] > 0
+        if policy.axis is None:
+            # With recall, a refused rate stays in hand, and would be counted at every later probe.
+            counted &= stop | (periods["rate"] == periods.usable_rate)
+        np.add.at(counts, (place, level, stop.astype(int)), counted)
         return actions
 
     generator = stream(0, Purpose.MONITORING)

@@ -161,6 +161,8 @@ def test_the_observed_rule_of_the_optimal_agent_is_the_solvers(name):
 
 def test_the_observed_rule_of_a_threshold_is_a_step():
     rule = observed_rule(ThresholdAgent(0.5), setup_of(PAPER))
+    width = rule["x"][2] - rule["x"][1]
+    assert (rule["x"][-1] + width / 2 - 0.5) / width == pytest.approx(sum(rule["y"]), abs=0.09)
     assert all(
         y == (x > 0.5) for x, y in zip(rule["x"], rule["y"], strict=True) if abs(x - 0.5) > 0.01
     )
