@@ -5,6 +5,7 @@ import random
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
@@ -171,6 +172,15 @@ def test_the_solvers_rule_reaches_its_throughput(env_id):
         quota -= counted
     mean, error = ratio_with_error(*np.concatenate(totals, axis=1))
     assert abs(mean - best.throughput) < SIGMAS * error
+
+
+@every_id
+def test_the_spec_round_trips(env_id):
+    envs = started(env_id, mode="SameStep", tau=0.05)
+    again = gymnasium.make_vec(EnvSpec.from_json(envs.spec.to_json()))
+    again.reset(seed=0)
+    first, second = ([step[:4] for step in run(each, 20)] for each in (envs, again))
+    assert data_equivalence(first, second, exact=True)
 
 
 @every_id
