@@ -31,6 +31,11 @@ def register_all() -> None:
         )
 
 
+def full_id(name: str) -> str:
+    """The id that a short name stands for. Any other name stays as it is."""
+    return ENVIRONMENTS[name][0] if name in ENVIRONMENTS else name
+
+
 def keyword_names(kind: type[Scenario]) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.init]
 

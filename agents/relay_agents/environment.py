@@ -6,7 +6,7 @@ from typing import Any
 from relay_agents.user_code import import_object
 from relay_gym import Scenario, checks
 from relay_gym.envs.setup import Setup
-from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES
+from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id
 
 # Wrappers that change nothing that an agent sees or does.
 _TRANSPARENT = {
@@ -58,8 +58,7 @@ def make_setup(name: str, keywords: dict[str, Any]) -> Setup:
     if ":" in name:
         return Setup.from_keywords(scenario=import_object(name), **keywords)
     checks.refuse_unknown("scenario", [name], [*ENVIRONMENTS, *SCENARIO_CLASSES])
-    env_id = ENVIRONMENTS[name][0] if name in ENVIRONMENTS else name
-    return Setup.from_keywords(scenario=env_id, **keywords)
+    return Setup.from_keywords(scenario=full_id(name), **keywords)
 
 
 def scoring_setup(setup: Setup) -> Setup:

@@ -11,6 +11,7 @@ from relay_gym import checks
 from relay_gym.envs.setup import Setup, SetUpEnv
 from relay_gym.randomness import new_keys, subset
 from relay_gym.rendering.screen import Screen
+from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation.actions import check_actions
 from relay_gym.simulation.buffer import ProbeBuffer
 from relay_gym.simulation.periods import (
@@ -126,3 +127,25 @@ class Batch(SetUpEnv):
                 clear, rate = bool(periods["first_hop_clear"][place]), float(periods["rate"][place])
                 screen.add(row, int(index[place]), clear, rate, subset(draws, np.array([place])))
         screen.refresh()
+
+
+class BatchedEnv:
+    """What Gymnasium's and SB3's vector env both show of their Batch."""
+
+    _batch: Batch
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._batch.scenario
+
+    @property
+    def mu(self) -> float:
+        """The price of time in the reward, in bit/s. Set it to None for μ*."""
+        return self._batch.mu
+
+    @mu.setter
+    def mu(self, mu: float | None) -> None:
+        self._batch.mu = mu
+
+    def action_masks(self) -> np.ndarray:
+        return self._batch.periods.action_masks()

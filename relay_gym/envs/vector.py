@@ -11,12 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
-from relay_gym.envs.batch import Batch, Step
+from relay_gym.envs.batch import Batch, BatchedEnv, Step
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
 
 
-class RelayVectorEnv(VectorEnv):
+class RelayVectorEnv(BatchedEnv, VectorEnv):
     """`num_envs` copies of RelayEnv as arrays, in any of Gymnasium's three autoreset modes."""
 
     metadata = {**RelayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -28,24 +28,15 @@ class RelayVectorEnv(VectorEnv):
             checks.one_of(*(mode.value for mode in AutoresetMode))("autoreset_mode", autoreset_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.batch = Batch(Setup.from_keywords(**keywords), num_envs)
-        self.setup, self.num_envs = self.batch.setup, self.batch.size
-        self.scenario, self.render_mode = self.setup.scenario, self.setup.render_mode
+        self._batch = Batch(Setup.from_keywords(**keywords), num_envs)
+        self.setup, self.num_envs = self._batch.setup, self._batch.size
+        self.render_mode = self.setup.render_mode
         self.single_observation_space = self.setup.observation_space()
         self.single_action_space = self.setup.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._same_step = self.autoreset_mode is AutoresetMode.SAME_STEP
         self._disabled = self.autoreset_mode is AutoresetMode.DISABLED
-
-    @property
-    def mu(self) -> float:
-        """The price of time in the reward, in bit/s. Set it to None for μ*."""
-        return self.batch.mu
-
-    @mu.setter
-    def mu(self, mu: float | None) -> None:
-        self.batch.mu = mu
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -59,30 +50,27 @@ class RelayVectorEnv(VectorEnv):
         if isinstance(seed, list | tuple):
             raise ValueError("the native vector env takes one seed for all its envs, not a list")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        return self.batch.reset(self.np_random, rows), {}
+        return self._batch.reset(self.np_random, rows), {}
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if self._disabled and len(self.batch.waiting):
+        if self._disabled and len(self._batch.waiting):
             raise ResetNeeded(
-                f"step was called after the period of env {self.batch.waiting[0]} ended, and "
+                f"step was called after the period of env {self._batch.waiting[0]} ended, and "
                 "autoreset is disabled: reset it with options={'reset_mask': ...}"
             )
-        step = self.batch.step(actions, self._same_step)
+        step = self._batch.step(actions, self._same_step)
         info = self._info(step) if len(step.ended) else {}
         return step.observation, step.reward, step.terminated, step.truncated, info
 
-    def action_masks(self) -> np.ndarray:
-        return self.batch.periods.action_masks()
-
     def render(self) -> Any:
-        if self.batch.screen is None:
+        if self._batch.screen is None:
             gymnasium.logger.warn("render needs a render_mode, given when the env is made")
             return None
-        return self.batch.screen.frames()
+        return self._batch.screen.frames()
 
     def close_extras(self, **keywords: Any) -> None:
-        if hasattr(self, "batch") and self.batch.screen:
-            self.batch.screen.close()
+        if hasattr(self, "_batch") and self._batch.screen:
+            self._batch.screen.close()
 
     def _info(self, step: Step) -> dict[str, Any]:
         size, ended, over = self.num_envs, step.ended, step.over

@@ -9,13 +9,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from relay_agents.benchmark.contenders import algorithm_in
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.files import FORMAT_VERSION
-from relay_agents.training.settings import CHECKS
+from relay_agents.training.settings import CHECKS, algorithm_in
 from relay_gym import checks
 from relay_gym.checks import optional, parameter
-from relay_gym.registry import ENVIRONMENTS
+from relay_gym.registry import full_id
 from relay_gym.textfile import read_text
 
 SUITES = ("quick", "full")
@@ -121,8 +120,7 @@ def with_flags(
     """A swept key that is a training setting sweeps the learners; any other, the scenarios."""
     tuning = {key: values for key, values in sweep.items() if key in CHECKS}
     varied = {key: values for key, values in sweep.items() if key not in CHECKS}
-    if twice := sweep.keys() & {*keywords, *settings}:
-        raise ValueError(f"{twice.pop()} is both set and swept")
+    refuse_set_and_swept(keywords | settings, sweep)
     entries = [entry for name in scenarios for entry in _entries_named(config, name)]
     config = replace(
         config,
@@ -157,11 +155,13 @@ def with_flags(
     return replace(config, agent=config.agent | learners)
 
 
-def _entries_named(config: Config, name: str) -> list[ScenarioEntry]:
-    def env_id(name: str) -> str:
-        return ENVIRONMENTS[name][0] if name in ENVIRONMENTS else name
+def refuse_set_and_swept(fixed: dict[str, Any], sweep: dict[str, Any]) -> None:
+    if twice := fixed.keys() & sweep.keys():
+        raise ValueError(f"{min(twice)} is both set and swept")
 
-    found = [e for e in config.scenario if name == e.name or env_id(name) == env_id(e.env)]
+
+def _entries_named(config: Config, name: str) -> list[ScenarioEntry]:
+    found = [e for e in config.scenario if name == e.name or full_id(name) == full_id(e.env)]
     return found or [ScenarioEntry(name)]
 
 

@@ -17,7 +17,7 @@ import relay_agents
 from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, RuleAgent, ThresholdAgent
 from relay_agents.evaluation.player import adapt
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
-from relay_agents.training.settings import ALGORITHMS, resolve_settings
+from relay_agents.training.settings import ALGORITHMS, algorithm_in, resolve_settings
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.setup import Setup
@@ -32,6 +32,7 @@ BASELINES = {
     "fixed-N": "probes N relays, as in fixed-5",
     "threshold-X": "stops at X bit/s/Hz, as in threshold-0.8",
 }
+SOLVER_BASELINES = ("optimal", "solver-rule", "best-constant", "paper-rule")
 Progress = Callable[[float], None]
 
 
@@ -142,11 +143,6 @@ def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -
     raise ValueError(checks.unknown("agent", name, known))
 
 
-def algorithm_in(name: str) -> str | None:
-    algorithm = name.lower().replace("-", "_")
-    return algorithm if algorithm in ALGORITHMS else None
-
-
 def observing(setup: Setup, features: Any) -> Setup:
     return dataclasses.replace(setup, features=check_features(setup.scenario, features))
 
@@ -163,7 +159,7 @@ def _baseline(name: str, setup: Setup) -> RuleAgent | None:
         return FixedBudgetAgent(int(match[1]))
     if match := re.fullmatch(r"threshold-(\d+\.?\d*|\.\d+)", name):
         return ThresholdAgent(float(match[1]))
-    if name not in ("optimal", "solver-rule", "best-constant", "paper-rule"):
+    if name not in SOLVER_BASELINES:
         return None
     tuned = solve(setup.scenario._for_training())
     if name == "best-constant":

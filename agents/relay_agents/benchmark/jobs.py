@@ -12,7 +12,7 @@ import tempfile
 import time
 import traceback
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,10 +36,11 @@ class Job:
     contender: Contender
     episodes: int
     probe_budget: float
+    # A digest of all that the result depends on, our own code included.
+    key: str = field(init=False)
 
-    @cached_property
-    def key(self) -> str:
-        """A digest of all that the result depends on, our own code included."""
+    def __post_init__(self) -> None:
+        # Taken now, while users' files still hold the code that was just imported.
         setup, scenario = self.contender.setup, self.contender.setup.scenario
         facts = [
             [self.scenario, self.agent, self.seed, self.episodes, self.probe_budget],
@@ -48,7 +49,8 @@ class Job:
             self.contender.identity(),
             _software(),
         ]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+        object.__setattr__(self, "key", digest[:16])
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from relay_agents.benchmark.config import Config, ScenarioEntry
-from relay_agents.benchmark.contenders import Contender, contender, observing, shown_name
+from relay_agents.benchmark.config import Config, ScenarioEntry, refuse_set_and_swept
+from relay_agents.benchmark.contenders import (
+    SOLVER_BASELINES,
+    Contender,
+    contender,
+    observing,
+    shown_name,
+)
 from relay_agents.benchmark.jobs import Job
 from relay_agents.environment import make_setup, scoring_setup
 from relay_gym import solve
@@ -67,13 +73,12 @@ def make_plan(config: Config) -> Plan:
             for name, agent in (references | agents).items()
             for seed in config.seeds
         ]
-    # Keys are taken now, while users' files still hold the code that was just imported.
-    return Plan(cases, list({job.key: job for job in jobs}.values()))
+    return Plan(cases, jobs)
 
 
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:
-    if twice := entry.set.keys() & entry.sweep.keys():
-        raise ValueError(f"{entry.env}: {twice.pop()} is both set and swept")
+    with _blame(entry.env):
+        refuse_set_and_swept(entry.set, entry.sweep)
     brief = {key: value for key, value in entry.set.items() if len(_written(value)) <= 30}
     for point in _grid(entry.sweep):
         name = _label(entry.name or entry.env, point if entry.name else brief | point)
@@ -85,13 +90,12 @@ def _cases(entry: ScenarioEntry) -> Iterator[Case]:
 def _chosen(config: Config, case: Case) -> Iterator[tuple[str, Contender]]:
     for name in case.entry.agents or config.agents:
         entry = config.entry_of(name)
-        if name in (*REFERENCES, "solver-rule"):
+        if name in SOLVER_BASELINES:
             if name in config.agent:
                 raise ValueError(f"[agent.{name}]: that name belongs to a baseline")
             continue
         with _blame(f"{name} on {case.name}"):
-            if twice := entry.settings.keys() & entry.sweep.keys():
-                raise ValueError(f"{twice.pop()} is both set and swept")
+            refuse_set_and_swept(entry.settings, entry.sweep)
             setup = case.setup
             if entry.observation is not None:
                 setup = observing(setup, entry.observation)

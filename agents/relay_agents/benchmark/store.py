@@ -22,11 +22,11 @@ from relay_agents.files import (
 
 class Store:
     def __init__(self, folder: Path) -> None:
+        check_writable(folder / "jobs")
         self.folder = folder
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        check_writable(self.folder / "jobs")
         (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(self.folder / "jobs" / ".lock").acquire(timeout=0)

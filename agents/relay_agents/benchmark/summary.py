@@ -9,12 +9,12 @@ import numpy as np
 from scipy import stats
 
 from relay_agents.benchmark.plan import Case, Plan
+from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
+from relay_agents.reports.tables import Row
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
-
-Row = dict[str, Any]
 
 
 def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
@@ -50,10 +50,7 @@ def summarise(jobs: list[Row]) -> Row:
     """One agent on one scenario, across seeds."""
     first, throughputs = jobs[0], [job["throughput"] for job in jobs]
     throughput = float(interquartile_mean(throughputs))
-
-    def regret(value: float, best: float = first["optimum"]) -> float:
-        return 1 - value / best if best else 0.0
-
+    optimum = first["optimum"]
     if len(jobs) > 1:
         low, high = shown = bootstrap_interval(throughputs)
     else:
@@ -69,11 +66,11 @@ def summarise(jobs: list[Row]) -> Row:
         "ci_low": shown[0],
         "ci_high": shown[1],
         "interval": "bootstrap over seeds" if len(jobs) > 1 else "simulation",
-        "regret": regret(throughput),
-        "regret_ci_low": regret(high),
-        "regret_ci_high": regret(low),
-        "regret_to_upper_bound": regret(throughput, first["upper_bound"]),
-        "median_regret": regret(float(np.median(throughputs))),
+        "regret": regret_of(throughput, optimum),
+        "regret_ci_low": regret_of(high, optimum),
+        "regret_ci_high": regret_of(low, optimum),
+        "regret_to_upper_bound": regret_of(throughput, first["upper_bound"]),
+        "median_regret": regret_of(float(np.median(throughputs)), optimum),
         "regret_by_seed": [job["regret"] for job in jobs],
         "optimum_is_exact": first["optimum_is_exact"],
         "mean_probes": float(np.mean([job["mean_probes"] for job in jobs])),

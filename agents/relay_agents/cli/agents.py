@@ -14,7 +14,7 @@ from relay_agents.environment import make_setup, scoring_setup
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.files import check_writable, file_name, refuse_existing
 from relay_agents.reports.tables import mbps, optimum_line, regret_text
-from relay_agents.training.record import check_replaceable, read_record
+from relay_agents.training.record import RECORD, check_replaceable, read_record
 from relay_agents.training.settings import check_algorithm, default_algorithm, resolve_settings
 from relay_gym import checks, solve
 from relay_gym.envs.reward import check_mu
@@ -87,7 +87,7 @@ def evaluate(
 ) -> None:
     """Score an agent against the optimum. Of a trace, the held-out part is used."""
     given = options.assignments(keywords)
-    if scenario is None and Path(agent, "run.json").is_file():
+    if scenario is None and Path(agent, RECORD).is_file():
         scenario, recorded = _scenario_of(Path(agent))
         given = recorded | given
     setup = scoring_setup(make_setup(scenario or "paper", given))

@@ -54,7 +54,7 @@ def benchmark(
         require_ray()
     elif ray_address:
         raise ValueError("--ray-address needs --backend ray")
-    check_writable(output / "jobs")
+    store = Store(output)
     plan = make_plan(
         with_flags(
             read_config(config) if config else read_suite(suite or "quick"),
@@ -67,7 +67,6 @@ def benchmark(
             episodes,
         )
     )
-    store = Store(output)
     with store.locked():
         failures = _run_missing(plan.jobs, store, backend, workers, ray_address)
         results = gather(plan, list(filter(None, map(store.read, plan.jobs))), failures)

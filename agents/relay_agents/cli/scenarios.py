@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -15,6 +15,7 @@ from relay_agents.files import write_unused
 from relay_agents.reports.tables import mbps, optimum_line
 from relay_agents.training.settings import ALGORITHMS, default_algorithm, resolve_settings
 from relay_gym.registry import ENVIRONMENTS
+from relay_gym.scenarios import TraceScenario
 from relay_gym.traces.values import NotATable
 
 _STORIES = {
@@ -130,7 +131,7 @@ def inspect(
 
 def _read_trace(files: list[str], keywords: dict[str, Any]) -> Any:
     def read(**source: Any) -> Any:
-        return vars(make_setup("trace", keywords | source).scenario)["trace"]
+        return cast(TraceScenario, make_setup("trace", keywords | source).scenario)._trace
 
     if len(files) > 1:
         if len(files) % 2:

@@ -9,7 +9,7 @@ from relay_agents.baselines import FixedBudgetAgent, OptimalAgent, ThresholdAgen
 from relay_agents.environment import setup_of
 from relay_agents.evaluation.player import Player, adapt
 from relay_agents.evaluation.rate_rule import read_rule
-from relay_agents.evaluation.result import Evaluation
+from relay_agents.evaluation.result import Evaluation, regret_of
 from relay_gym import checks, solve
 from relay_gym.envs.setup import Setup
 from relay_gym.randomness import Purpose, stream
@@ -87,14 +87,14 @@ def _result(setup: Setup, tally: Tally, exact: float | None, asked: int) -> Eval
         chance = 1 - 0.025 ** (1 / tally.periods)
         high = chance * scenario._bits(scenario.max_rate) / tally.mean_duration
     throughput = tally.throughput if exact is None else exact
-    regret = 1 - throughput / solution.throughput if solution.throughput else 0.0
+    regret = regret_of(throughput, solution.throughput)
     return Evaluation(
         throughput=throughput,
         ci_low=low if exact is None else exact,
         ci_high=high if exact is None else exact,
         method="simulation" if exact is None else "exact",
         regret=regret,
-        regret_range=(regret, 1 - throughput / solution.upper_bound),
+        regret_range=(regret, regret_of(throughput, solution.upper_bound)),
         optimum=solution.throughput,
         upper_bound=solution.upper_bound,
         optimum_is_exact=solution.exact,

@@ -36,3 +36,7 @@ class Evaluation:
     truncated: int
     mean_probes: float
     notes: tuple[str, ...]
+
+
+def regret_of(throughput: float, best: float) -> float:
+    return 1 - throughput / best if best else 0.0

@@ -61,9 +61,14 @@ def _tuned() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))
 
 
+def algorithm_in(name: Any) -> str | None:
+    """The algorithm that `name` spells, in any letter case and with - for _."""
+    algorithm = name.lower().replace("-", "_") if isinstance(name, str) else None
+    return algorithm if algorithm in ALGORITHMS else None
+
+
 def check_algorithm(algorithm: Any) -> str:
-    name = algorithm.lower().replace("-", "_") if isinstance(algorithm, str) else algorithm
-    return checks.one_of(*ALGORITHMS)("algorithm", name)
+    return checks.one_of(*ALGORITHMS)("algorithm", algorithm_in(algorithm) or algorithm)
 
 
 def default_algorithm(setup: Setup) -> str:

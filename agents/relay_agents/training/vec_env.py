@@ -10,12 +10,12 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from relay_agents.environment import setup_of
-from relay_gym import Scenario, checks
-from relay_gym.envs.batch import Batch
+from relay_gym import checks
+from relay_gym.envs.batch import Batch, BatchedEnv
 from relay_gym.randomness import Purpose, stream
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(BatchedEnv, VecEnv):
     """`num_envs` copies of an env as arrays, for Stable-Baselines3.
 
     `env` is one of our envs, whose keywords and current μ are copied, an id or a scenario. The
@@ -34,18 +34,6 @@ class SB3VecEnv(VecEnv):
         self._bits = self._seconds = 0.0
         self._reward_scale = 1.0
         self.seed(seed)
-
-    @property
-    def scenario(self) -> Scenario:
-        return self.setup.scenario
-
-    @property
-    def mu(self) -> float:
-        return self._batch.mu
-
-    @mu.setter
-    def mu(self, mu: float | None) -> None:
-        self._batch.mu = mu
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         self._generator = (
@@ -83,9 +71,6 @@ class SB3VecEnv(VecEnv):
             step.over,
             infos,
         )
-
-    def action_masks(self) -> np.ndarray:
-        return self._batch.periods.action_masks()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
