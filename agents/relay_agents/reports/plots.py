@@ -67,8 +67,11 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
     for number, agent, rule in _per_seed(results, scenario, "rule"):
-        every = (number, 24) if best["axis"] == "rate" else 1
-        style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75, "markevery": every}
+        style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75}
+        if best["axis"] == "rate" and len(rule["x"]) > 24:
+            style["markevery"] = number, 24
+        elif best["axis"] == "rate":  # a line would claim rates that never occur
+            style |= {"linestyle": "none", "markersize": 6}
         entries[agent] = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[
             0
         ]
