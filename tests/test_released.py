@@ -1,0 +1,76 @@
+"""Nothing that was released breaks. Releases may add names, flags and keys, but never drop one."""
+
+import json
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+import sb3_contrib
+import stable_baselines3
+
+import released
+from command import run_json
+from relay_agents import TrainedAgent, evaluate, load
+
+PINNED = json.loads((released.FOLDER / "interface.json").read_text())
+SB3_CLASSES = {
+    "ppo": stable_baselines3.PPO,
+    "dqn": stable_baselines3.DQN,
+    "a2c": stable_baselines3.A2C,
+    "maskable_ppo": sb3_contrib.MaskablePPO,
+    "recurrent_ppo": sb3_contrib.RecurrentPPO,
+}
+
+
+def positional(arguments):
+    return [name for name, kind in arguments if kind.startswith("POSITIONAL")]
+
+
+def test_names_and_arguments():
+    now = released.public_names()
+    for name, then in PINNED["names"].items():
+        assert all(argument in now[name] for argument in then), name
+        assert positional(now[name])[: len(positional(then))] == positional(then), name
+
+
+def test_flags():
+    now = released.flags()
+    assert all(set(then) <= set(now[command]) for command, then in PINNED["flags"].items())
+
+
+@pytest.mark.parametrize("env_id", PINNED["envs"])
+def test_env_keywords_and_spaces(env_id):
+    (keywords, spaces), then = released.env_defaults(env_id), PINNED["envs"][env_id]
+    assert [{key: keywords[key] for key in then[0]}, spaces] == then
+
+
+@pytest.mark.parametrize("line", released.COMMANDS)
+def test_keys_of_the_commands(line, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("t.csv").write_text("time,a_hop1,a_hop2\n0,3,4\n1,,5\n2,6,7\n")
+    assert set(PINNED["keys"][line]) <= released.keys_in(run_json(capsys, line))
+
+
+def test_a_toml_file_and_the_keys_and_columns_of_its_results(capsys, tmp_path):
+    line = f"benchmark --config '{released.FOLDER}/study.toml' --workers 1 --output '{tmp_path}'"
+    assert set(PINNED["results"]) <= released.keys_in(run_json(capsys, line))
+    for name, then in PINNED["columns"].items():
+        header = (tmp_path / name).read_text("utf-8-sig").splitlines()[0].split(",")
+        assert header[: len(then)] == then
+
+
+@pytest.mark.parametrize("name", PINNED["scores"])
+def test_simulated_scores(name):
+    scores = released.simulated_scores(released.scored_scenarios(PINNED["envs"])[name])
+    np.testing.assert_allclose(scores, PINNED["scores"][name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("algorithm", released.RUNS)
+def test_a_saved_run_acts_as_before(algorithm):
+    agent = load(released.FOLDER / algorithm)
+    through_sb3 = SB3_CLASSES[algorithm].load(released.FOLDER / algorithm / "model.zip")
+    for opened in (agent, TrainedAgent(through_sb3, agent.record)):
+        np.testing.assert_allclose(released.logits(opened), PINNED["logits"][algorithm], atol=1e-5)
+    env = gymnasium.make(released.RUNS[algorithm][0], mu=0, max_probes=20)
+    assert evaluate(agent, env, 50).episodes == 50
