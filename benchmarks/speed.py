@@ -22,6 +22,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import relay_agents
 from relay_agents.files import package_versions
+from relay_gym.registry import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
 Timing = Callable[[], float]
@@ -38,17 +39,17 @@ class Row:
     baseline: Timing
 
 
-def actions_for(env_id: str, space: Any, shape: tuple[int, ...]) -> np.ndarray:
+def actions_for(env_id: str, space: Any, shape: tuple[int, ...], stop: float = 0.05) -> np.ndarray:
     generator = np.random.default_rng(0)
     if env_id == CARTPOLE:
         return generator.integers(2, size=shape)
-    return generator.integers(1, space.n, shape) * (generator.random(shape) > 0.05)
+    return generator.integers(1, space.n, shape) * (generator.random(shape) > stop)
 
 
-def single(env_id: str, steps: int) -> Timing:
+def single(env_id: str, steps: int, stop: float = 0.05) -> Timing:
     env = gymnasium.make(env_id)
     env.reset(seed=0)
-    actions = actions_for(env_id, env.action_space, (steps,)).tolist()
+    actions = actions_for(env_id, env.action_space, (steps,), stop).tolist()
 
     def timing() -> float:
         start = time.perf_counter()
@@ -73,10 +74,10 @@ def batched(envs: Any, actions: np.ndarray, calls: int) -> Timing:
     return timing
 
 
-def vector(env_id: str, size: int, calls: int, **keywords: Any) -> Timing:
+def vector(env_id: str, size: int, calls: int, stop: float = 0.05, **keywords: Any) -> Timing:
     envs = gymnasium.make_vec(env_id, size, "vector_entry_point", **keywords)
     envs.reset(seed=0)
-    return batched(envs, actions_for(env_id, envs.single_action_space, (101, size)), calls)
+    return batched(envs, actions_for(env_id, envs.single_action_space, (101, size), stop), calls)
 
 
 def sb3(envs: Any, calls: int) -> Timing:
@@ -102,19 +103,17 @@ def stepping_rows(scale: float) -> Iterator[Row]:
         return max(2, round(full * scale))
 
     steps = count(20_000)
-    yield Row("`gymnasium.make`", CARTPOLE, 3, single(PAPER, steps), single(CARTPOLE, steps))
-    for name, env_id, size, target in [
-        ("Vector", PAPER, 256, 2),
-        ("Vector", PAPER, 4096, 2),
-        ("Markov", "RelayProbingMarkov-v0", 4096, 1),
-        ("Pool", "RelayProbingPool-v0", 4096, 1),
-        ("Trace", "RelayProbingTrace-v0", 4096, 1),
-        ("Selection", "RelaySelection-v0", 4096, None),
-        ("Obstacles", "RelayProbingObstacles-v0", 4096, None),
-    ]:
-        calls = count(2000 if size == 256 else 300)
-        pair = vector(env_id, size, calls), vector(CARTPOLE, size, calls)
-        yield Row(f"{name}, {size:,} envs", "vector CartPole", target, *pair)
+    for stop, hasty in ((0.05, ""), (0.1, ", stopping 1 in 10")):
+        pair = single(PAPER, steps, stop), single(CARTPOLE, steps)
+        yield Row(f"`gymnasium.make`{hasty}", CARTPOLE, 3, *pair)
+        for size, calls, target in ((256, count(2000), 4), (4096, count(300), 2.5)):
+            pair = vector(PAPER, size, calls, stop), vector(CARTPOLE, size, calls)
+            yield Row(f"Vector, {size:,} envs{hasty}", "vector CartPole", target, *pair)
+    targets = {"markov": 1.5, "pool": 1.5, "selection": 1.5, "trace": 1.5, "obstacles": 0.4}
+    for name, entry in ENVIRONMENTS.items():
+        if entry.env_id != PAPER:
+            pair = vector(entry.env_id, 4096, count(200), mu=0), vector(CARTPOLE, 4096, count(200))
+            yield Row(f"`{name}`, 4,096 envs", "vector CartPole", targets.get(name), *pair)
     native = sb3(relay_agents.SB3VecEnv(PAPER, 256), count(1000))
     looped = sb3(DummyVecEnv([partial(gymnasium.make, PAPER)] * 256), count(100))
     yield Row("SB3 adapter, 256 envs", "`DummyVecEnv`", 10, native, looped)

@@ -7,7 +7,8 @@ from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, Scenario
 from relay_gym.scenarios.cell import CellScenario
 from relay_gym.simulation.actions import PROBE, STOP
-from relay_gym.solvers.solution import Solution, solve
+from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [

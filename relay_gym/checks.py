@@ -16,7 +16,7 @@ Check = Callable[[str, Any], Any]
 def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Check:
     """A finite number in [low, high], or in (low, high] with `above`."""
 
-    def check(name: str, value: Any) -> float:
+    def check(name: str, value: object) -> float:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -37,10 +37,10 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
 def whole(low: int, high: int) -> Check:
     """A whole number in [low, high]; 1e4 counts as one."""
 
-    def check(name: str, value: Any) -> int:
+    def check(name: str, value: object) -> int:
         if not number(low, high)(name, value).is_integer():
             raise ValueError(f"{name} must be a whole number, got {value}")
-        return int(value)
+        return int(value)  # type: ignore[call-overload]
 
     return check
 
@@ -54,8 +54,8 @@ def optional(check: Check) -> Check:
     return lambda name, value: None if value is None else check(name, value)
 
 
-def one_of(*options: Any) -> Check:
-    def check(name: str, value: Any) -> Any:
+def one_of(*options: str | None) -> Check:
+    def check(name: str, value: object) -> Any:
         if not (value is None or isinstance(value, str)) or value not in options:
             raise ValueError(unknown(name, value, [option for option in options if option]))
         return value
@@ -63,21 +63,21 @@ def one_of(*options: Any) -> Check:
     return check
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be true or false, got {value!r}")
     return bool(value)
 
 
-def listed(name: str, value: Any, expected: str, length: int | None = None) -> list[Any]:
+def listed(name: str, value: object, expected: str, length: int | None = None) -> list[Any]:
     """A list, tuple or array; `expected` describes it in the error."""
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     if not is_list or length not in (None, len(value)):
         raise ValueError(f"{name} must be {expected}, got {value!r}")
-    return list(value)
+    return list(value)  # type: ignore[call-overload]
 
 
-def point(name: str, value: Any) -> tuple[float, float]:
+def point(name: str, value: object) -> tuple[float, float]:
     x, y = listed(name, value, "a pair [x, y] in metres", 2)
     return coordinate(f"{name} x", x), coordinate(f"{name} y", y)
 
@@ -90,7 +90,7 @@ coordinate = number(-1_000_000, 1_000_000)
 seed = whole(0, 2**63 - 1)
 
 
-def unknown(kind: str, name: Any, known: Iterable[str]) -> str:
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not among `known`, with the nearest one if any is near."""
     known = list(known)
     near = difflib.get_close_matches(str(name), known, n=1)
@@ -99,19 +99,19 @@ def unknown(kind: str, name: Any, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}; {hint}"
 
 
-def refuse_unknown(kind: str, names: Iterable[Any], known: Iterable[str]) -> None:
+def refuse_unknown(kind: str, names: Iterable[object], known: Iterable[str]) -> None:
     known = list(known)
     for name in names:
         if name not in known:
             raise ValueError(unknown(kind, name, known))
 
 
-def parameter(default: Any, check: Check) -> Any:
+def parameter(default: object, check: Check) -> Any:
     """A dataclass field that `check_fields` validates."""
     return dataclasses.field(default=default, metadata={"check": check})
 
 
-def check_fields(instance: Any) -> None:
+def check_fields(instance: object) -> None:
     for name, check in _checks_of(type(instance)).items():
         object.__setattr__(instance, name, check(name, getattr(instance, name)))
 

@@ -1,24 +1,16 @@
 """The environment ids, and the scenario behind each."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import gymnasium
 
-from relay_gym import checks, scenarios
-from relay_gym.scenarios.base import Scenario
+from relay_gym import checks
+from relay_gym.scenarios.base import BaseScenario, keyword_names
+from relay_gym.scenarios.catalogue import CATALOGUE
 
-# short name: id, scenario class
-ENVIRONMENTS: dict[str, tuple[str, type[Scenario]]] = {
-    "paper": ("RelayProbing-v0", scenarios.PaperScenario),
-    "on-off": ("RelayProbingOnOff-v0", scenarios.OnOffScenario),
-    "markov": ("RelayProbingMarkov-v0", scenarios.MarkovScenario),
-    "pool": ("RelayProbingPool-v0", scenarios.PoolScenario),
-    "selection": ("RelaySelection-v0", scenarios.SelectionScenario),
-    "obstacles": ("RelayProbingObstacles-v0", scenarios.ObstacleScenario),
-    "trace": ("RelayProbingTrace-v0", scenarios.TraceScenario),
-}
-SCENARIO_CLASSES = dict(ENVIRONMENTS.values())
+ENVIRONMENTS = {entry.name: entry for entry in CATALOGUE}
+SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in CATALOGUE}
 
 
 def register_all() -> None:
@@ -33,14 +25,12 @@ def register_all() -> None:
 
 def full_id(name: str) -> str:
     """The id that a short name stands for. Any other name stays as it is."""
-    return ENVIRONMENTS[name][0] if name in ENVIRONMENTS else name
+    return ENVIRONMENTS[name].env_id if name in ENVIRONMENTS else name
 
 
-def keyword_names(kind: type[Scenario]) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.init]
-
-
-def build_scenario(scenario: Any, keywords: dict[str, Any], others: Any = ()) -> Scenario:
+def build_scenario(
+    scenario: object, keywords: Mapping[str, object], others: Iterable[str] = ()
+) -> BaseScenario:
     """A scenario from an id, a class or an object, with these keywords set.
 
     `others` are further keywords of the caller's, to suggest for a misspelt one.
@@ -49,16 +39,16 @@ def build_scenario(scenario: Any, keywords: dict[str, Any], others: Any = ()) ->
         checks.refuse_unknown("scenario", [scenario], SCENARIO_CLASSES)
         scenario = SCENARIO_CLASSES[scenario]
     kind = scenario if isinstance(scenario, type) else type(scenario)
-    if not issubclass(kind, Scenario):
+    if not issubclass(kind, BaseScenario):
         raise ValueError(f"scenario must be a relay_gym.Scenario, got {scenario!r}")
     checks.refuse_unknown("keyword", keywords, [*keyword_names(kind), *others])
-    if isinstance(scenario, type):
-        return kind(**keywords)
-    return dataclasses.replace(scenario, **keywords) if keywords else scenario
+    if not isinstance(scenario, BaseScenario):
+        return kind(**keywords)  # type: ignore[arg-type]
+    return dataclasses.replace(scenario, **keywords) if keywords else scenario  # type: ignore[arg-type]
 
 
-def scenario_name(scenario: Scenario) -> str:
+def scenario_name(scenario: BaseScenario) -> str:
     """The id of a built-in scenario, or else `module:Class`."""
     kind = type(scenario)
-    ids = {kind: env_id for env_id, kind in SCENARIO_CLASSES.items()}
+    ids = {entry.kind: entry.env_id for entry in CATALOGUE}
     return ids.get(kind, f"{kind.__module__}:{kind.__qualname__}")

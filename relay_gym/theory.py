@@ -4,15 +4,17 @@ These are the paper's scenario, on/off links and SNR samples. Throughputs and μ
 and thresholds in bit/s/Hz. Periods have no limit on their probes here.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.compiled import Numbers
 from relay_gym.scenarios import OnOffScenario
-from relay_gym.scenarios.base import Scenario
-from relay_gym.simulation.features import MAX_PROBES
+from relay_gym.scenarios.base import Scenario, bits_at, duration_of
+from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.solvers import iid
 from relay_gym.solvers.policies import SMALLEST_RATE
 
@@ -32,7 +34,7 @@ class StoppingValue(NamedTuple):
     threshold: float
 
 
-def threshold_throughput(scenario: Scenario, threshold: Any) -> Any:
+def threshold_throughput(scenario: Scenario, threshold: Numbers) -> Numbers:
     """The throughput of stopping at the first R ≥ threshold, for one threshold or an array."""
     if not np.all(np.asarray(threshold, dtype=float) >= 0):
         raise ValueError(f"threshold must be at least 0, got {threshold}")
@@ -52,7 +54,7 @@ def fixed_budget_throughput(scenario: Scenario, budget: int) -> float:
     rate = law.rate.integrate(
         lambda x: -np.expm1(choices * np.log1p(-np.minimum(law.rate.above(x), 1 - 1e-16)))
     )
-    return scenario._bits(rate) / scenario._duration(budget * law.slots, 1)
+    return bits_at(scenario, rate) / duration_of(scenario, budget * law.slots, 1)
 
 
 def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
@@ -62,8 +64,8 @@ def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
     probes are so dear that the first relay is taken, blocked or not.
     """
     mu, law = checks.number(0)("mu", mu), _law(scenario)
-    threshold = law.rate.reservation(mu * scenario.tau * law.slots / scenario._bits(1))
-    return StoppingValue(scenario._bits(threshold) - mu * scenario.transmit_time, threshold)
+    threshold = law.rate.reservation(mu * scenario.tau * law.slots / bits_at(scenario, 1))
+    return StoppingValue(bits_at(scenario, threshold) - mu * scenario.transmit_time, threshold)
 
 
 def genie_ratio(scenario: OnOffScenario) -> float:
@@ -81,7 +83,7 @@ def paper_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> 
     law = _law(scenario)
 
     def step(mu: float) -> float:
-        gain = scenario._bits(law.rate.excess(mu / scenario.bandwidth))
+        gain = bits_at(scenario, law.rate.excess(mu / scenario.bandwidth))
         return gain / (scenario.tau * law.slots)
 
     return _iterate(step, start, steps)
@@ -94,7 +96,7 @@ def newton_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) ->
     )
 
 
-def _iterate(step: Any, start: float, steps: int) -> np.ndarray:
+def _iterate(step: Callable[[float], float], start: float, steps: int) -> np.ndarray:
     iterates = [checks.number(0)("start", start)]
     for _ in range(checks.whole(0, 1_000_000)("steps", steps)):
         iterates.append(float(step(iterates[-1])))
@@ -102,7 +104,7 @@ def _iterate(step: Any, start: float, steps: int) -> np.ndarray:
 
 
 def _law(scenario: Scenario) -> ProbeLaw:
-    law = scenario._probe_law() if isinstance(scenario, Scenario) else None
+    law = iid.probe_law(scenario)
     if law is None:
         raise ValueError(
             f"these formulas need an i.i.d. scenario with a known rate distribution, "

@@ -1,8 +1,10 @@
 import os
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
+os.environ["RELAY_GYM_CACHE"] = str(Path(__file__).parents[1] / ".tests_cache")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(

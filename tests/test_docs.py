@@ -19,19 +19,19 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 @pytest.fixture
 def tiny_budget(monkeypatch, tmp_path):
-    tuned, learn = copy.deepcopy(settings._tuned()), PPO.learn
+    tuned, learn = copy.deepcopy(settings.tuned_tables()), PPO.learn
     for table in (tuned["ppo"], tuned["ppo"]["dependent"]):
         table.update(num_envs=64, stop_bias=3)
-    monkeypatch.setattr(settings, "_tuned", lambda: tuned)
+    monkeypatch.setattr(settings, "tuned_tables", lambda: tuned)
     monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 2048, *a, **k))
     # Benchmarks are planned and reported here; their own tests run jobs.
     monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield
-    for name in user_code._LOCAL_MODULES:
+    for name in user_code.LOCAL_MODULES:
         sys.modules.pop(name, None)
-    user_code._LOCAL_MODULES.clear()
+    user_code.LOCAL_MODULES.clear()
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from relay_agents.agent import OurAgent
 from relay_agents.environment import setup_of
 from relay_gym import Scenario, checks, solve, theory
+from relay_gym.channels.blockage import next_belief
 from relay_gym.envs.setup import Setup
-from relay_gym.simulation.features import MAX_PROBES
+from relay_gym.scenarios import MarkovScenario, SelectionScenario
+from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
     ConstantThreshold,
@@ -30,12 +33,12 @@ _DERIVED_FROM = {
 }
 
 
-class RuleAgent:
+class RuleAgent(OurAgent):
     """Follows a policy. Without an env, it takes the observation's first entry as the rate."""
 
     def __init__(self, policy: Policy, env: Any = None) -> None:
-        self._policy = policy
-        self._attach(None if env is None else setup_of(env))
+        self.policy = policy
+        self.attach(None if env is None else setup_of(env))
 
     def predict(
         self,
@@ -62,33 +65,33 @@ class RuleAgent:
         return actions if np.ndim(observation) > 1 else actions[0], memories
 
     @property
-    def _memoryless(self) -> bool:
+    def memoryless(self) -> bool:
         return not self._tracked
 
-    def _for_setup(self, setup: Setup) -> Self:
+    def for_setup(self, setup: Setup) -> Self:
         agent = copy.copy(self)
-        agent._attach(setup)
+        agent.attach(setup)
         return agent
 
-    def _attach(self, setup: Setup | None) -> None:
-        self._setup, self._rule = setup, self._policy
+    def attach(self, setup: Setup | None) -> None:
+        self._setup, self._rule = setup, self.policy
         self._columns = setup.columns if setup else ["rate"]
         shown = set(self._columns) | ({"probes"} if "probed" in self._columns else set())
         if isinstance(self._rule, ConstantThreshold) and "rate" not in shown:
             # The best rate first reaches a constant threshold when the latest rate does.
             self._rule = dataclasses.replace(self._rule, rate_name="best_rate")
-        self._free_order = bool(setup and setup.scenario._free_order)
+        self._free_order = bool(setup and isinstance(setup.scenario, SelectionScenario))
         chooses = isinstance(self._rule, OrderedSearch)
         if chooses and not self._free_order:
             raise ValueError("this agent chooses relays, so it runs only on RelaySelection-v0")
         self._listed_relays = 0
         if setup and self._free_order and not chooses:
-            self._listed_relays = setup.scenario._relay_count or 0
+            self._listed_relays = setup.action_count - 1
         needed = {*self._rule.features, *(["probes"] if self._listed_relays else [])}
         self._tracked = sorted(needed - shown)
         for name in self._tracked:
             if not _DERIVED_FROM.get(name, {name}) <= shown or (
-                name == "belief" and setup and name not in setup.scenario._own_features
+                name == "belief" and setup and not isinstance(setup.scenario, MarkovScenario)
             ):
                 raise ValueError(
                     f"{type(self).__name__} needs the feature {name!r}, and the observation has "
@@ -97,9 +100,10 @@ class RuleAgent:
 
     def _track(self, name: str, memory: np.ndarray, fresh: np.ndarray, seen: Features) -> Any:
         if name == "belief":
-            assert self._setup
-            prior = np.where(fresh, np.nan, memory)
-            return self._setup.scenario._next_belief(prior, seen["first_hop_clear"], seen["rate"])
+            assert self._setup and isinstance(self._setup.scenario, MarkovScenario)
+            chain = self._setup.scenario.chain
+            prior = np.where(fresh, chain.stationary, memory)
+            return next_belief(chain, prior, seen["first_hop_clear"], seen["rate"] > 0)
         if name == "probes":
             return memory * ~fresh + (~fresh if self._free_order else 1)
         if name == "best_rate":
@@ -140,7 +144,7 @@ class FixedBudgetAgent(RuleAgent):
         self.n: int = checks.whole(1, MAX_PROBES)("n", n)
         super().__init__(_Budget("probes", self.n), env)
 
-    def _exact_throughput(self, scenario: Scenario, max_probes: int) -> float:
+    def exact_throughput(self, scenario: Scenario, max_probes: int) -> float:
         return theory.fixed_budget_throughput(scenario, self.n) * (self.n <= max_probes)
 
 
@@ -148,4 +152,4 @@ class OptimalAgent(RuleAgent):
     """The solver's rule: optimal where `solve` is exact, else the one behind the lower bound."""
 
     def __init__(self, env: Any) -> None:
-        super().__init__(solve(setup_of(env).scenario)._policy, env)
+        super().__init__(solve(setup_of(env).scenario).policy, env)

@@ -7,6 +7,7 @@ from relay_agents.user_code import import_object
 from relay_gym import Scenario, checks
 from relay_gym.envs.setup import Setup
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id
+from relay_gym.scenarios.recorded import for_scoring
 
 # Wrappers that change nothing that an agent sees or does.
 _TRANSPARENT = {
@@ -63,4 +64,4 @@ def make_setup(name: str, keywords: dict[str, Any]) -> Setup:
 
 def scoring_setup(setup: Setup) -> Setup:
     """With the held-out part of a trace in place of the whole."""
-    return dataclasses.replace(setup, scenario=setup.scenario._for_scoring())
+    return dataclasses.replace(setup, scenario=for_scoring(setup.scenario))

@@ -16,7 +16,7 @@ from relay_gym import checks
 
 _OUR_PACKAGES = ("relay_gym", "relay_agents")
 # The modules that users' references brought in, and that are not installed packages.
-_LOCAL_MODULES: dict[str, ModuleType] = {}
+LOCAL_MODULES: dict[str, ModuleType] = {}
 _FROM_FILES: set[str] = set()
 
 
@@ -30,14 +30,14 @@ def import_object(reference: str) -> Any:
         raise ValueError(f"cannot import {where!r}: {type(error).__name__}: {error}") from error
     for new in (set(sys.modules) - before) | {module.__name__}:
         if _is_local(sys.modules[new]):
-            _LOCAL_MODULES[new] = sys.modules[new]
+            LOCAL_MODULES[new] = sys.modules[new]
     checks.refuse_unknown(f"name in {where}", [name], [n for n in vars(module) if n[0] != "_"])
     return getattr(module, name)
 
 
 def source_digest(thing: Any) -> str:
     """A digest of the file that defines a user's object, and of all their other loaded files."""
-    modules = [sys.modules.get(getattr(thing, "__module__", "")), *_LOCAL_MODULES.values()]
+    modules = [sys.modules.get(getattr(thing, "__module__", "")), *LOCAL_MODULES.values()]
     paths = {Path(file) for module in modules if (file := getattr(module, "__file__", None))}
     sources = sorted(path.read_bytes() for path in paths if path.is_file())
     return hashlib.sha256(b"\0".join(sources)).hexdigest()
@@ -45,7 +45,7 @@ def source_digest(thing: Any) -> str:
 
 def pack(thing: Any, shared_disk: bool) -> bytes:
     """A pickle for a worker, with the users' code in it that the worker could not import."""
-    modules = [m for name, m in _LOCAL_MODULES.items() if name in _FROM_FILES or not shared_disk]
+    modules = [m for name, m in LOCAL_MODULES.items() if name in _FROM_FILES or not shared_disk]
     modules = [module for module in modules if module.__name__ in sys.modules]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)

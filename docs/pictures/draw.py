@@ -30,7 +30,7 @@ def save(figure: Figure, name: str) -> None:
 
 def period(name: str, seed: int) -> list[np.ndarray]:
     """The frames of the first period of the solver's rule with 9 to 18 steps."""
-    env = gymnasium.make(ENVIRONMENTS[name][0], render_mode="rgb_array_list")
+    env = gymnasium.make(ENVIRONMENTS[name].env_id, render_mode="rgb_array_list")
     agent = OptimalAgent(env)
     env.reset(seed=seed)
     while True:
@@ -43,12 +43,12 @@ def period(name: str, seed: int) -> list[np.ndarray]:
 
 @styled()
 def draw_scenario(name: str) -> None:
-    figure, solution = Figure((8, 3.4)), solve(ENVIRONMENTS[name][1]())
+    figure, solution = Figure((8, 3.4)), solve(ENVIRONMENTS[name].kind())
     frame, rule = figure.subplots(1, 2, width_ratios=[3, 4])
     frame.imshow(period(name, seed=1)[-1][30:, :400])
     frame.set(title="One period, as it ends")
     frame.set_axis_off()
-    scenario = {"name": name, "rule": solver_rule(solution), "solution": solution._as_data()}
+    scenario = {"name": name, "rule": solver_rule(solution), "solution": solution.as_data()}
     plots.draw_rules(rule, {"jobs": []}, scenario)
     save(figure, name)
 

@@ -8,25 +8,27 @@ comes from the exact overlap of two arcs. The relative error of a throughput is 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtr
+import scipy
 
-from relay_gym.channels.rate_law import RateLaw, rate_from_snr
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.cell import CellScenario
+from relay_gym.channels.link_budget import (
+    LOWEST_SNR_DB,
+    Cell,
+    hop_length,
+    mean_snrs_db,
+    rate_from_snr,
+)
+from relay_gym.channels.rate_law import RateLaw
 
 CELLS = 1000
 LEVELS = 1200
 REFINEMENT = 10
-LOWEST_SNR_DB = -340.0  # about the least that float32 holds
 _SHARP_DB = 1e-9
 
 
-def snr_levels(cell: CellScenario, means: tuple[np.ndarray, ...], count: int) -> np.ndarray:
+def snr_levels(cell: Cell, means: tuple[np.ndarray, ...], count: int) -> np.ndarray:
     """SNRs in dB that span the weaker hop's, as far as `max_rate` tells them apart."""
     cap = 10 * np.log10(np.expm1(cell.max_rate * np.log(4)) / 2)
     reach = 8 * cell.shadowing_db
@@ -35,31 +37,35 @@ def snr_levels(cell: CellScenario, means: tuple[np.ndarray, ...], count: int) ->
     return np.linspace(low, high, count) if high - low > 1e-7 else np.array([high])
 
 
-def level_rates(cell: CellScenario, levels: np.ndarray) -> np.ndarray:
+def level_rates(cell: Cell, levels: np.ndarray) -> np.ndarray:
     rates = rate_from_snr(levels, cell.max_rate)
     return np.where(rates > cell.max_rate * (1 - 1e-12), cell.max_rate, rates)
 
 
 def reaches(levels: np.ndarray, mean: np.ndarray, deviation: float | np.ndarray) -> np.ndarray:
     """P(SNR ≥ level), of shape (levels, means). Without shadowing, a tie counts."""
-    return ndtr((mean - levels[:, None] + 10 * _SHARP_DB) / np.maximum(deviation, _SHARP_DB))
+    return scipy.special.ndtr(
+        (mean - levels[:, None] + 10 * _SHARP_DB) / np.maximum(deviation, _SHARP_DB)
+    )
 
 
-def point_law(cell: CellScenario, x: float, y: float) -> RateLaw:
+def point_law(cell: Cell, x: float, y: float) -> RateLaw:
     """The law of a relay at (x, y)."""
-    means = cell.mean_snr_db(*cell.hop_lengths(np.array([x]), np.array([y])))
+    ends = cell.source, cell.destination
+    means = mean_snrs_db(cell, *(hop_length(cell, end, np.array([x]), y) for end in ends))
     levels = snr_levels(cell, means, 4 * LEVELS)
     first, second = (reaches(levels, mean, cell.shadowing_db)[:, 0] for mean in means)
     return RateLaw.from_tail(level_rates(cell, levels), first * second)
 
 
-def disc_law(cell: CellScenario) -> RateLaw:
-    """The law of a relay that is uniform in the cell's disc."""
+@lru_cache(64)
+def disc_law(cell: Cell) -> RateLaw:
+    """The law of a relay that is uniform in the cell's disc. Sweeps over blockage share it."""
     if cell.relay_radius < 1e-6 * max(*map(abs, cell.source + cell.destination), 1):
         return point_law(cell, 0, 0)
     edges = _length_edges(cell, cell.source), _length_edges(cell, cell.destination)
     mass = _joint_mass(cell, *edges)
-    at_edges = cell.mean_snr_db(*edges)
+    at_edges = mean_snrs_db(cell, *edges)
     levels = snr_levels(cell, at_edges, LEVELS)
     # Half a cell of blur turns the lattice back into a continuum where shadowing does not.
     first, second = (
@@ -69,11 +75,11 @@ def disc_law(cell: CellScenario) -> RateLaw:
     tail = np.sum((first @ mass) * second, axis=1)
     if len(levels) > 1:
         fine = np.linspace(levels[0], levels[-1], LEVELS * REFINEMENT)
-        levels, tail = fine, PchipInterpolator(levels, tail.round(200))(fine)
+        levels, tail = fine, scipy.interpolate.PchipInterpolator(levels, tail.round(200))(fine)
     return RateLaw.from_tail(level_rates(cell, levels), tail)
 
 
-def _length_edges(cell: CellScenario, end: tuple[float, float]) -> np.ndarray:
+def _length_edges(cell: Cell, end: tuple[float, float]) -> np.ndarray:
     centre = float(np.hypot(*end))
     near, far = max(centre - cell.relay_radius, 0), centre + cell.relay_radius
     if far <= cell.min_distance:
@@ -90,7 +96,7 @@ def _half_arc(ring: np.ndarray, centre: float, radius: float | np.ndarray) -> np
     return np.arccos(cosine.clip(-1, 1))
 
 
-def _joint_mass(cell: CellScenario, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _joint_mass(cell: Cell, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """P(first length in cell i, second in cell j), from rings about the destination."""
     to_origin = -complex(*cell.destination)
     to_source = complex(*cell.source) + to_origin

@@ -5,17 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from relay_gym.compiled import Numbers
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
-
-
-def rate_from_snr(snr_db: Any, max_rate: float) -> np.ndarray:
-    """Half-duplex rate ½·log2(1 + 2·SNR) in bit/s/Hz, capped; NaN and -inf are blocked."""
-    snr = 10 ** (np.minimum(np.asarray(snr_db, dtype=float), 200) / 10)
-    return np.minimum(np.log1p(2 * np.nan_to_num(snr)) / (2 * np.log(2)), max_rate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,7 @@ class RateLaw:
     tail: np.ndarray
 
     @classmethod
-    def from_samples(cls, rates: Any) -> RateLaw:
+    def from_samples(cls, rates: ArrayLike) -> RateLaw:
         values, counts = np.unique(rates, return_counts=True)
         at_least = np.cumsum(counts[::-1])[::-1] / counts.sum()
         tail = np.column_stack([at_least, np.append(at_least[1:], 0)]).ravel()
@@ -53,21 +50,21 @@ class RateLaw:
     def mean(self) -> float:
         return float(self._excess[0])
 
-    def at_least(self, rate: Any) -> np.ndarray:
+    def at_least(self, rate: Numbers) -> np.ndarray:
         """P(R ≥ rate)."""
         return self._locate(rate, "left")[1]
 
-    def above(self, rate: Any) -> np.ndarray:
+    def above(self, rate: Numbers) -> np.ndarray:
         """P(R > rate)."""
         return self._locate(rate, "right")[1]
 
-    def excess(self, rate: Any) -> np.ndarray:
+    def excess(self, rate: Numbers) -> np.ndarray:
         """E[(R − rate)⁺]."""
         rate = np.minimum(rate, self.top)
         right, tail = self._locate(rate, "right")
         return self._excess[right] + (self.knots[right] - rate) * (tail + self.tail[right]) / 2
 
-    def mean_from(self, rate: Any) -> np.ndarray:
+    def mean_from(self, rate: Numbers) -> np.ndarray:
         """E[R; R ≥ rate]."""
         return self.excess(rate) + np.minimum(rate, self.top) * self.at_least(rate)
 
@@ -95,7 +92,9 @@ class RateLaw:
         mean_tail = mean_tail.clip(self.at_least(grid[1:]), self.above(grid[:-1]))
         return -np.diff(mean_tail, prepend=1, append=0)
 
-    def integrate(self, function: Callable[[np.ndarray], np.ndarray], breaks: Any = ()) -> float:
+    def integrate(
+        self, function: Callable[[np.ndarray], np.ndarray], breaks: ArrayLike = ()
+    ) -> float:
         """∫ function(x) dx from 0 to `top`, for a function that is smooth but at `breaks`."""
         edges = np.union1d(self.knots, np.clip(breaks, 0, self.top))
         half = np.diff(edges)[:, None] / 2
@@ -106,7 +105,9 @@ class RateLaw:
         areas = np.diff(self.knots) * (self.tail[1:] + self.tail[:-1]) / 2
         return np.append(np.cumsum(areas[::-1])[::-1], 0.0)
 
-    def _locate(self, rate: Any, side: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _locate(
+        self, rate: Numbers, side: Literal["left", "right"]
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The knot to the right of each rate, and the tail at the rate."""
         found = np.searchsorted(self.knots, rate, side)
         right = np.minimum(found, len(self.knots) - 1)

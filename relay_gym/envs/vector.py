@@ -4,33 +4,33 @@ from __future__ import annotations
 
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
-from relay_gym.envs.batch import Batch, BatchedEnv, Step
+from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
 
 
-class RelayVectorEnv(BatchedEnv, VectorEnv):
+class RelayVectorEnv(BatchEnv, VectorEnv):
     """`num_envs` copies of RelayEnv as arrays, in any of Gymnasium's three autoreset modes."""
 
     metadata = {**RelayEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
-        self, num_envs: int = 1, autoreset_mode: Any = AutoresetMode.NEXT_STEP, **keywords: Any
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **keywords: object,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.one_of(*(mode.value for mode in AutoresetMode))("autoreset_mode", autoreset_mode)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._batch = Batch(Setup.from_keywords(**keywords), num_envs)
-        self.setup, self.num_envs = self._batch.setup, self._batch.size
-        self.render_mode = self.setup.render_mode
+        self.set_up_batch(Setup.from_keywords(**keywords), num_envs)
         self.single_observation_space = self.setup.observation_space()
         self.single_action_space = self.setup.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -39,7 +39,7 @@ class RelayVectorEnv(BatchedEnv, VectorEnv):
         self._disabled = self.autoreset_mode is AutoresetMode.DISABLED
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         rows = None
         if options and "reset_mask" in options:
@@ -50,41 +50,42 @@ class RelayVectorEnv(BatchedEnv, VectorEnv):
         if isinstance(seed, list | tuple):
             raise ValueError("the native vector env takes one seed for all its envs, not a list")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        return self._batch.reset(self.np_random, rows), {}
+        return self.reset_batch(self.np_random, rows), {}
 
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if self._disabled and len(self._batch.waiting):
+    def step(
+        self, actions: object
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if self._disabled and len(self.waiting):
             raise ResetNeeded(
-                f"step was called after the period of env {self._batch.waiting[0]} ended, and "
+                f"step was called after the period of env {self.waiting[0]} ended, and "
                 "autoreset is disabled: reset it with options={'reset_mask': ...}"
             )
-        step = self._batch.step(actions, self._same_step)
+        step = self.step_batch(actions, self._same_step)
         info = self._info(step) if len(step.ended) else {}
-        return step.observation, step.reward, step.terminated, step.truncated, info
+        return step.observation, step.reward, step.outcome.terminated, step.outcome.truncated, info
 
     def render(self) -> Any:
-        if self._batch.screen is None:
-            gymnasium.logger.warn("render needs a render_mode, given when the env is made")
-            return None
-        return self._batch.screen.frames()
+        return self.frames()
 
-    def close_extras(self, **keywords: Any) -> None:
-        if hasattr(self, "_batch") and self._batch.screen:
-            self._batch.screen.close()
+    def close_extras(self, **keywords: object) -> None:
+        self.close_screen()
 
-    def _info(self, step: Step) -> dict[str, Any]:
-        size, ended, over = self.num_envs, step.ended, step.over
-        bits, duration, probes = np.zeros(size), np.zeros(size), np.zeros(size, np.int64)
-        bits[ended], duration[ended], probes[ended] = step.totals
-        info = {"bits": bits, "duration": duration, "probes": probes}
-        info["_bits"] = info["_duration"] = info["_probes"] = over
+    def _info(self, step: BatchStep) -> dict[str, object]:
+        info: dict[str, object] = {
+            "bits": step.bits,
+            "_bits": step.over,
+            "duration": step.duration,
+            "_duration": step.over.copy(),
+            "probes": step.probes,
+            "_probes": step.over.copy(),
+        }
         if not self._same_step:
             return info
         final = np.full(self.num_envs, None, object)
-        final[step.ended] = np.fromiter(step.final_observation, object, len(step.ended))
+        final[step.ended] = np.fromiter(step.final_observations, object, len(step.ended))
         return {
             "final_obs": final,
-            "_final_obs": over,
+            "_final_obs": step.over.copy(),
             "final_info": info,
-            "_final_info": over,
+            "_final_info": step.over.copy(),
         }

@@ -1,7 +1,6 @@
 """A period as a picture: the map on the left, the rates seen and the time spent on the right."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -13,10 +12,11 @@ ZOOM = 2  # drawn larger and shrunk, for smooth edges
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 INK, GREY, PALE = "#222222", "#999999", "#E8ECF0"
 BARS = 40
+Point = tuple[float, float] | np.ndarray
 
 
 @cache
-def _font(size: int) -> Any:
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size * ZOOM)
 
 
@@ -25,23 +25,25 @@ class _Canvas:
         self.image = Image.new("RGB", (WIDTH * ZOOM, HEIGHT * ZOOM), "white")
         self._draw = ImageDraw.Draw(self.image)
 
-    def disc(self, centre: Any, radius: float, fill: str | None, edge: str | None = None) -> None:
+    def disc(self, centre: Point, radius: float, fill: str | None, edge: str | None = None) -> None:
         box = np.append(np.subtract(centre, radius), np.add(centre, radius)) * ZOOM
         self._draw.ellipse(box.tolist(), fill, edge, ZOOM)
 
     def box(self, left: float, top: float, right: float, bottom: float, fill: str) -> None:
         self._draw.rectangle([ZOOM * edge for edge in (left, top, right, bottom)], fill)
 
-    def line(self, start: Any, end: Any, colour: str, width: int = 1, dashed: bool = False) -> None:
+    def line(
+        self, start: Point, end: Point, colour: str, width: int = 1, dashed: bool = False
+    ) -> None:
         dashes = max(1, int(np.hypot(*np.subtract(end, start)) / 10)) if dashed else 1
         for pair in np.linspace(start, end, 2 * dashes).reshape(-1, 4) * ZOOM:
             self._draw.line(pair.tolist(), colour, width * ZOOM)
 
-    def cross(self, centre: Any, colour: str, size: float = 3) -> None:
+    def cross(self, centre: Point, colour: str, size: float = 3) -> None:
         for arm in (np.array([size, size]), np.array([size, -size])):
             self.line(centre - arm, centre + arm, colour, 2)
 
-    def text(self, place: Any, words: str, size: int = 12, anchor: str = "lm") -> None:
+    def text(self, place: Point, words: str, size: int = 12, anchor: str = "lm") -> None:
         self._draw.text((place[0] * ZOOM, place[1] * ZOOM), words, INK, _font(size), anchor)
 
 
@@ -61,7 +63,7 @@ def _draw_map(canvas: _Canvas, scene: Scene) -> None:
     layout = scene.layout
     scale = 182 / extent(layout)
 
-    def place(points: Any) -> np.ndarray:
+    def place(points: Point) -> np.ndarray:
         return np.multiply(points, (scale, -scale)) + (200, 214)
 
     source, destination, relays = map(place, (layout.source, layout.destination, layout.relays))

@@ -24,12 +24,6 @@ class Layout:
     to_scale: bool = True
 
 
-def schematic(places: np.ndarray, count: int) -> Layout:
-    """For a scenario with no map: `count` relays in a column between the end points."""
-    pool = np.column_stack([np.zeros(count), np.linspace(1, -1, count + 2)[1:-1]])
-    return Layout((-1, 0), (1, 0), pool[places % count], pool=pool, to_scale=False)
-
-
 class SeenProbe(NamedTuple):
     relay: int
     first_hop_clear: bool

@@ -1,20 +1,14 @@
 """The built-in scenarios. Each is an immutable value that `solve` and the envs accept."""
 
-from relay_gym.scenarios.markov import MarkovScenario
-from relay_gym.scenarios.obstacles import ObstacleScenario
-from relay_gym.scenarios.on_off import OnOffScenario
-from relay_gym.scenarios.paper import PaperScenario
-from relay_gym.scenarios.pool import PoolScenario, SelectionScenario
-from relay_gym.scenarios.sampled import SampledScenario
-from relay_gym.scenarios.trace import TraceScenario
+# A scenario is listed here and nowhere else. This is also the order of `relay-gym list`.
+# isort: off
+from relay_gym.scenarios.paper import PaperScenario as PaperScenario
+from relay_gym.scenarios.on_off import OnOffScenario as OnOffScenario
+from relay_gym.scenarios.markov import MarkovScenario as MarkovScenario
+from relay_gym.scenarios.pool import PoolScenario as PoolScenario
+from relay_gym.scenarios.pool import SelectionScenario as SelectionScenario
+from relay_gym.scenarios.obstacles import ObstacleScenario as ObstacleScenario
+from relay_gym.scenarios.trace import TraceScenario as TraceScenario
+from relay_gym.scenarios.sampled import SampledScenario as SampledScenario
 
-__all__ = [
-    "MarkovScenario",
-    "ObstacleScenario",
-    "OnOffScenario",
-    "PaperScenario",
-    "PoolScenario",
-    "SampledScenario",
-    "SelectionScenario",
-    "TraceScenario",
-]
+__all__ = sorted(name for name in dir() if name.endswith("Scenario"))

@@ -1,25 +1,25 @@
 """Blockage by a Poisson field of discs."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import pdtr
+import scipy
 
 from relay_gym import checks
-from relay_gym.randomness import Draws
-from relay_gym.rendering.scene import Layout
+from relay_gym.channels.blockage import clear_of_discs_chance, misses_discs
+from relay_gym.compiled import compiled
+from relay_gym.elementary import cos_and_sin
+from relay_gym.randomness import Draws, uniform
 from relay_gym.scenarios.base import Probes, State
+from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
-from relay_gym.solvers.obstacles import bound_obstacles
-from relay_gym.solvers.solution import Solution
 
 MAX_OBSTACLES = 2000
-_FAR_AWAY = 1e9  # where the unused places of a period's array of discs lie
 
 
+@listed_as("obstacles", "RelayProbingObstacles-v0", "a Poisson field of discs; bounds")
 @dataclass(frozen=True, kw_only=True)
 class ObstacleScenario(CellScenario):
     """Each period draws discs of `radius` metres, `density` per m². A hop that touches one is
@@ -38,73 +38,28 @@ class ObstacleScenario(CellScenario):
                 f"density {self.density:g} per m² gives {self._mean_count:.3g} obstacles a period; "
                 f"the limit is {MAX_OBSTACLES:,}"
             )
-        if self._clear_chance(np.array(math.dist(*self._ends))) < 1e-9:
+        direct = math.dist(self.source, self.destination)
+        if clear_of_discs_chance(self.density, self.radius, direct) < 1e-9:
             raise ValueError(
                 f"with density {self.density:g} and radius {self.radius:g} a link is never clear"
             )
 
     def start(self, random: Draws) -> State:
         count = np.searchsorted(self._count_cdf, random.uniform())
-        places, most = len(self._count_cdf), int(count.max(initial=0))
-        area, turn = random.uniform(2 * most).astype(np.float32).reshape(len(random), most, 2).T
-        distance, angle = self._field_radius * np.sqrt(area.T), 2 * math.pi * turn.T
-        x, y = np.full((2, len(random), places), _FAR_AWAY, np.float32)
-        x[:, :most] = np.where(
-            np.arange(most) < count[:, None], distance * np.cos(angle), _FAR_AWAY
-        )
-        y[:, :most] = distance * np.sin(angle)
-        return {"count": count, "x": x, "y": y}
+        discs = _scatter(self._field_radius, len(self._count_cdf), count, random.keys)
+        return {"count": count, "discs": discs}
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         x, y = self.relay_position(random)
-        used = slice(state["count"].max(initial=0))
-        first = self._hop_clear(self.source, x, y, state["x"][:, used], state["y"][:, used])
-        rows = first.nonzero()[0]
-        both = np.zeros_like(first)
-        both[rows] = self._hop_clear(
-            self.destination, x[rows], y[rows], state["x"][rows, used], state["y"][rows, used]
-        )
-        return Probes(first, self._rate_where(both, index, random))
-
-    def _hop_clear(
-        self,
-        end: tuple[float, float],
-        x: np.ndarray,
-        y: np.ndarray,
-        disc_x: np.ndarray,
-        disc_y: np.ndarray,
-    ) -> np.ndarray:
-        """Whether the hops from `end` to (x, y) miss the discs, of shape (hops or 1, discs)."""
-        x, y = x - end[0], y - end[1]
-        length = np.maximum(np.sqrt(x * x + y * y), 1e-6)
-        x, y = x / length, y / length
-        # Only the few discs that touch a hop's line need a closer look.
-        across = disc_x * y[:, None]
-        across -= disc_y * x[:, None]
-        across -= (end[0] * y - end[1] * x)[:, None]
-        near = np.flatnonzero(np.abs(across, out=across) <= self.radius)
-        hop = near // max(across.shape[1], 1)
-        places = hop * (len(disc_x) > 1), near - hop * across.shape[1]
-        to_x, to_y, x, y = disc_x[places] - end[0], disc_y[places] - end[1], x[hop], y[hop]
-        along = (to_x * x + to_y * y).clip(0, length[hop])
-        clear = np.ones(len(length), bool)
-        clear[hop[(to_x - along * x) ** 2 + (to_y - along * y) ** 2 <= self.radius**2]] = False
-        return clear
-
-    def _clear_chance(self, length: np.ndarray) -> np.ndarray:
-        return np.exp(-self.density * (2 * self.radius * length + math.pi * self.radius**2))
-
-    @property
-    def _shut_in_chance(self) -> float:
-        """That a disc covers the source or the destination."""
-        half = min(math.dist(*self._ends) / (2 * self.radius), 1)
-        overlap = 2 * (math.acos(half) - half * math.sqrt(1 - half**2))
-        return -math.expm1(-self.density * self.radius**2 * (2 * math.pi - overlap))
+        field = self.radius, state["discs"], state["count"]
+        first, both = _clear_hops(self.source, self.destination, x, y, *field)
+        return Probes(first, both * self.unblocked_rate(x, y, random))
 
     @property
     def _field_radius(self) -> float:
         """A disc centred farther than this from the origin cannot touch any hop."""
-        return max(self.relay_radius, *(math.hypot(*end) for end in self._ends)) + self.radius
+        ends = math.hypot(*self.source), math.hypot(*self.destination)
+        return max(self.relay_radius, *ends) + self.radius
 
     @property
     def _mean_count(self) -> float:
@@ -112,13 +67,36 @@ class ObstacleScenario(CellScenario):
 
     @cached_property
     def _count_cdf(self) -> np.ndarray:
-        cdf = pdtr(np.arange(2 * self._mean_count + 100).round(), self._mean_count)
+        cdf = scipy.special.pdtr(np.arange(2 * self._mean_count + 100).round(), self._mean_count)
         return cdf[cdf < 1 - 1e-12]
 
-    def _layout(self, state: State, index: np.ndarray, random: Draws) -> Layout:
-        discs = np.column_stack([state["x"][0], state["y"][0]])[: state["count"][0]]
-        layout = super()._layout(state, index, random)
-        return dataclasses.replace(layout, obstacles=discs, obstacle_radius=self.radius)
 
-    def _solve(self) -> Solution:
-        return bound_obstacles(self)
+@compiled
+def _scatter(field_radius: float, most: int, count: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Centres that are uniform in the field, indexed [period, x or y, disc]."""
+    discs = np.zeros((len(keys), 2, most), np.float32)
+    for row, key in enumerate(keys):
+        for disc in range(count[row]):
+            distance = field_radius * np.sqrt(uniform(key, 2 * disc + 2))
+            cos, sin = cos_and_sin(2 * np.pi * uniform(key, 2 * disc + 3))
+            discs[row, 0, disc], discs[row, 1, disc] = distance * cos, distance * sin
+    return discs
+
+
+@compiled
+def _clear_hops(
+    source: tuple[float, float],
+    destination: tuple[float, float],
+    x: np.ndarray,
+    y: np.ndarray,
+    radius: float,
+    discs: np.ndarray,
+    count: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether the first hop of each period's relay at (x, y) is clear, and whether both are."""
+    first, both = np.empty(len(x), np.bool_), np.empty(len(x), np.bool_)
+    for row in range(len(x)):
+        field = discs[row], count[row], radius
+        first[row] = misses_discs(source, x[row], y[row], *field)
+        both[row] = first[row] and misses_discs(destination, x[row], y[row], *field)
+    return first, both

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.rate_law import ProbeLaw, RateLaw
-from relay_gym.randomness import Draws, clear_hops, limits
+from relay_gym.channels.blockage import bernoulli_hops
+from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, Probes, Scenario, State
-from relay_gym.solvers.iid import threshold_solution
-from relay_gym.solvers.solution import Solution
+from relay_gym.scenarios.catalogue import listed_as
 
 
+@listed_as("on-off", "RelayProbingOnOff-v0", "i.i.d. blockage and one rate; closed form")
 @dataclass(frozen=True, kw_only=True)
 class OnOffScenario(Scenario):
     """Each hop is clear with probability `p`, and a relay with both clear has the same `rate`."""
@@ -22,17 +22,5 @@ class OnOffScenario(Scenario):
     iid = True
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, both = clear_hops(random, limits(self.p))
-        return Probes(first, both * self._on_rate)
-
-    @property
-    def _on_rate(self) -> float:
-        return min(self.rate, self.max_rate)
-
-    def _probe_law(self) -> ProbeLaw:
-        return ProbeLaw.bernoulli(RateLaw.from_samples([self._on_rate]), self.p)
-
-    def _solve(self) -> Solution:
-        both = self.p**2
-        optimum = self._bits(both * self._on_rate) / self._duration(1 + self.p, both)
-        return threshold_solution(self, optimum, "closed form")
+        first, both = bernoulli_hops(random.keys, self.p, self.p)
+        return Probes(first, both * min(self.rate, self.max_rate))

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.rate_law import ProbeLaw
-from relay_gym.randomness import Draws, clear_hops, limits
+from relay_gym.channels.blockage import bernoulli_hops
+from relay_gym.channels.link_budget import Cell, rates_where
+from relay_gym.compiled import compiled
+from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, State
+from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
-from relay_gym.solvers.iid import solve_iid
-from relay_gym.solvers.solution import Solution
 
 
+@listed_as("paper", "RelayProbing-v0", "i.i.d. blockage and the paper's link budget; exact")
 @dataclass(frozen=True, kw_only=True)
 class PaperScenario(CellScenario):
     """Each hop is clear with probability `p`, independently of all else."""
@@ -22,11 +24,12 @@ class PaperScenario(CellScenario):
     iid = True
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, both = clear_hops(random, limits(self.p))
-        return Probes(first, self._rate_where(both, index, random))
+        return Probes(*_probe(self.cell_model[:], self.p, random.keys))
 
-    def _probe_law(self) -> ProbeLaw:
-        return ProbeLaw.bernoulli(self._unblocked_law, self.p)
 
-    def _solve(self) -> Solution:
-        return solve_iid(self, self._probe_law(), "quadrature")
+@compiled
+def _probe(parameters: tuple, p: float, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first_hop_clear, both = np.empty(len(keys), np.bool_), np.empty(len(keys), np.bool_)
+    for row in range(len(keys)):
+        first_hop_clear[row], both[row] = bernoulli_hops(keys[row], p, p)
+    return first_hop_clear, rates_where(both, Cell(*parameters), keys)

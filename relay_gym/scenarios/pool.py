@@ -1,20 +1,19 @@
 """A finite pool of known relays, probed in listed order or in an order of the agent's choice."""
 
-import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.randomness import Draws, clear_hops, paired_limits
-from relay_gym.rendering.scene import Layout
+from relay_gym.channels.blockage import bernoulli_hops
+from relay_gym.channels.link_budget import Cell, rates_at
+from relay_gym.compiled import compiled, true_rows
+from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, State
+from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
-from relay_gym.solvers.pool import solve_pool
-from relay_gym.solvers.selection import solve_selection
-from relay_gym.solvers.solution import Solution
 
 MAX_RELAYS = 1000
 Relays = tuple[tuple[float, float, float, float], ...]
@@ -41,7 +40,7 @@ DEFAULT_RELAYS: Relays = (
 )
 
 
-def _check_relays(name: str, value: Any) -> Relays:
+def _check_relays(name: str, value: object) -> Relays:
     columns = "[x, y, p of hop 1, p of hop 2]"
     rows = checks.listed(name, value, f"a list of rows {columns}")
     if not rows:
@@ -63,6 +62,7 @@ def _check_relays(name: str, value: Any) -> Relays:
     return tuple(relays)
 
 
+@listed_as("pool", "RelayProbingPool-v0", "known relays in listed order; exact")
 @dataclass(frozen=True, kw_only=True)
 class PoolScenario(CellScenario):
     """`relays` has a row [x, y, p of hop 1, p of hop 2] per relay, probed in that order.
@@ -74,51 +74,32 @@ class PoolScenario(CellScenario):
 
     default_observation: ClassVar[tuple[str, ...]] = ("rate", "best_rate", "probes")
 
-    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        first, both = clear_hops(random, self._limits.take(index, mode="clip"))
-        return Probes(first, self._rate_where(both, index, random))
-
     @cached_property
-    def _limits(self) -> np.ndarray:
-        return paired_limits(*self._columns[2:])
-
-    @cached_property
-    def _columns(self) -> np.ndarray:
+    def table(self) -> np.ndarray:
+        """The columns of `relays`, a row each."""
         return np.array(self.relays).T.copy()
 
-    @cached_property
-    def _coordinates(self) -> np.ndarray:
-        return self._columns[:2].astype(np.float32)
-
-    @property
-    def _relay_count(self) -> int:
-        return len(self.relays)
-
-    def _position(
-        self, index: np.ndarray, rows: np.ndarray | slice, random: Draws
-    ) -> tuple[np.ndarray, np.ndarray]:
-        (x, y), index = self._coordinates, index[rows]
-        return x.take(index, mode="clip"), y.take(index, mode="clip")
-
-    def _layout(self, state: State, index: np.ndarray, random: Draws) -> Layout:
-        layout = super()._layout(state, index, random)
-        return dataclasses.replace(layout, region=0, pool=self._coordinates.T)
-
-    def _solve(self) -> Solution:
-        return solve_pool(self)
+    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
+        return Probes(*_probe(self.cell_model[:], self.table, index, random.keys))
 
 
+@listed_as("selection", "RelaySelection-v0", "known relays in the agent's order; exact")
 @dataclass(frozen=True, kw_only=True)
 class SelectionScenario(PoolScenario):
     """The pool, where the agent also chooses which relay to probe next."""
 
     default_observation = ("best_rate", "probed")
-    _own_features = ("probed",)
-    _free_order = True
 
-    @property
-    def _state_size(self) -> int:
-        return len(self.relays)
 
-    def _solve(self) -> Solution:
-        return solve_selection(self)
+@compiled
+def _probe(
+    parameters: tuple, table: np.ndarray, index: np.ndarray, keys: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    x, y, first_p, second_p = table[0], table[1], table[2], table[3]
+    relays = np.minimum(np.maximum(index, 0), len(x) - 1)  # a period that has ended asks for any
+    first_hop_clear, both = np.empty(len(keys), np.bool_), np.empty(len(keys), np.bool_)
+    for row, relay in enumerate(relays):
+        first_hop_clear[row], both[row] = bernoulli_hops(keys[row], first_p[relay], second_p[relay])
+    rows, rate = true_rows(both), np.zeros(len(keys))
+    rate[rows] = rates_at(Cell(*parameters), x[relays[rows]], y[relays[rows]], keys[rows])
+    return first_hop_clear, rate

@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.rate_law import ProbeLaw, RateLaw, rate_from_snr
+from relay_gym.channels.link_budget import rate_from_snr
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import HoldsArrays, Probes, Scenario, State
-from relay_gym.solvers.iid import solve_iid
-from relay_gym.solvers.solution import Solution
 from relay_gym.traces.values import number_array, refuse_received_power
 
 
@@ -22,8 +19,8 @@ class SampledScenario(HoldsArrays, Scenario):
     Sample i of the two hops belongs to one relay, so any dependence between hops is kept.
     """
 
-    first_hop_snr_db: Any = checks.parameter(None, number_array)
-    second_hop_snr_db: Any = checks.parameter(None, number_array)
+    first_hop_snr_db: np.ndarray = checks.parameter(None, number_array)
+    second_hop_snr_db: np.ndarray = checks.parameter(None, number_array)
 
     iid = True
 
@@ -35,23 +32,16 @@ class SampledScenario(HoldsArrays, Scenario):
                 "first_hop_snr_db and second_hop_snr_db must be flat and of one length, "
                 f"got shapes {first.shape} and {second.shape}"
             )
-        if not self._rates.any():
+        if not self.rates.any():
             raise ValueError("the samples are never clear: none has both hops unblocked")
         for name in ("first_hop_snr_db", "second_hop_snr_db"):
             refuse_received_power(getattr(self, name), name, "subtract the noise floor")
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        row = (random.uniform() * len(self._rates)).astype(np.int64)
-        return Probes(np.isfinite(self.first_hop_snr_db[row]), self._rates[row])
+        row = (random.uniform() * len(self.rates)).astype(np.int64)
+        return Probes(np.isfinite(self.first_hop_snr_db[row]), self.rates[row])
 
     @cached_property
-    def _rates(self) -> np.ndarray:
+    def rates(self) -> np.ndarray:
         weaker = np.minimum(self.first_hop_snr_db, self.second_hop_snr_db)
         return rate_from_snr(weaker, self.max_rate)
-
-    def _probe_law(self) -> ProbeLaw:
-        first_hop_clear = float(np.isfinite(self.first_hop_snr_db).mean())
-        return ProbeLaw(RateLaw.from_samples(self._rates), first_hop_clear)
-
-    def _solve(self) -> Solution:
-        return solve_iid(self, self._probe_law(), "sum over the samples")

@@ -1,1 +1,1 @@
-"""Periods in batches: the machinery that envs, solvers and the evaluator share."""
+"""The one engine: what an action does, what it costs, and what the agent then sees."""

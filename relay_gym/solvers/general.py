@@ -9,23 +9,19 @@ sees the future. That bound is valid for any dependence between probes, and usua
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from relay_gym.channels.rate_law import ProbeLaw, RateLaw
 from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.estimate import Tally
-from relay_gym.simulation.periods import Periods, batch_size
-from relay_gym.simulation.rollout import play_policy
+from relay_gym.scenarios.base import Scenario, bits_at, duration_of
+from relay_gym.simulation.channel import affordable, batch_size
+from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.periods import Periods
 from relay_gym.solvers.hindsight import look_back
 from relay_gym.solvers.iid import optimal_threshold
-from relay_gym.solvers.policies import ConstantThreshold, Policy
+from relay_gym.solvers.policies import ConstantThreshold, Policy, play_policy
 from relay_gym.solvers.solution import Solution
-from relay_gym.solvers.tuned_rule import affordable, tune_rule
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.base import Scenario
+from relay_gym.solvers.tuned_rule import tune_rule
 
 
 def solve_by_sampling(scenario: Scenario) -> Solution:
@@ -46,21 +42,22 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
     ]
     budget = affordable(scenario, 1e7)
     played = [
-        play_policy(scenario, rule, 200_000, generator, probe_budget=budget) for rule in rules
+        play_policy(scenario, rule, 200_000, generator, step_budget=budget).throughput
+        for rule in rules
     ]
-    best = int(played[1].throughput > played[0].throughput)
+    best = int(played[1].value > played[0].value)
     return Solution(
-        throughput=played[best].throughput,
+        throughput=played[best].value,
         throughput_error=played[best].standard_error,
-        upper_bound=max(past.prophet.throughput, played[best].throughput),
+        upper_bound=max(past.prophet.value, played[best].value),
         upper_bound_error=past.prophet.standard_error,
         exact=False,
         method="a tuned rule below; the policy that sees the future above",
         threshold=None if best else past.threshold,
         constant_threshold=past.threshold,
-        constant_throughput=played[0].throughput,
+        constant_throughput=played[0].value,
         iid_threshold=as_iid,
-        _policy=rules[best],
+        policy=rules[best],
     )
 
 
@@ -69,7 +66,7 @@ def _first_probes(
 ) -> tuple[np.ndarray, np.ndarray]:
     size = batch_size(scenario, 50_000)
     batches = (
-        Periods(scenario, new_keys(generator, size)).values
+        Periods(scenario, new_keys(generator, size)).books
         for _ in range(max(1, affordable(scenario, count) // size))
     )
     rate, slots = np.concatenate([[batch["rate"], batch["slots"]] for batch in batches], axis=1)
@@ -83,24 +80,24 @@ def _sample_law(rate: np.ndarray, slots: np.ndarray) -> ProbeLaw:
 def _bound_iid(scenario: Scenario, threshold: float, generator: np.random.Generator) -> Solution:
     rate, slots = _first_probes(scenario, generator, 8_000_000)
 
-    def score(threshold: float) -> Tally:
-        stop, per_probe = rate >= threshold, Tally()
-        per_probe.add(scenario._bits(rate * stop), scenario._duration(slots, stop), len(rate))
+    def score(threshold: float) -> Ratio:
+        stop, per_probe = rate >= threshold, Ratio()
+        per_probe.add(bits_at(scenario, rate * stop), duration_of(scenario, slots, stop))
         return per_probe
 
     lower = upper = score(threshold)
-    while (better := score(upper.throughput / scenario.bandwidth)).throughput > upper.throughput:
+    while (better := score(upper.value / scenario.bandwidth)).value > upper.value:
         upper = better
     return Solution(
-        throughput=lower.throughput,
+        throughput=lower.value,
         throughput_error=lower.standard_error,
-        upper_bound=upper.throughput,
+        upper_bound=upper.value,
         upper_bound_error=upper.standard_error,
         exact=False,
         method="the paper's threshold rule on sampled probes",
         threshold=threshold,
         constant_threshold=threshold,
-        constant_throughput=lower.throughput,
+        constant_throughput=lower.value,
         iid_threshold=threshold,
-        _policy=ConstantThreshold("rate", threshold),
+        policy=ConstantThreshold("rate", threshold),
     )

@@ -8,23 +8,20 @@ at the highest possible rate, could change either answer.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relay_gym.simulation.estimate import Tally
-from relay_gym.simulation.features import DEFAULT_MAX_PROBES
-from relay_gym.simulation.periods import NO_KEYS, NO_ROWS, Periods
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.base import Scenario
+from relay_gym.scenarios.base import Scenario, bits_at, duration_of
+from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
+from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.periods import Periods
 
 
 @dataclass(frozen=True)
 class Hindsight:
     threshold: float
     threshold_throughput: float
-    prophet: Tally
+    prophet: Ratio
 
 
 class _Records:
@@ -36,7 +33,10 @@ class _Records:
         self.scenario, self.period = scenario, period.astype(np.intp)
         self.first = np.flatnonzero(np.diff(self.period, prepend=-1))
         self.last = np.append(self.first[1:], len(period)) - 1
-        self.bits, self.duration = scenario._bits(self.rate), scenario._duration(self.slots, 1)
+        self.bits, self.duration = (
+            bits_at(scenario, self.rate),
+            duration_of(scenario, self.slots, 1),
+        )
 
     def prophet(self) -> tuple[float, np.ndarray]:
         """The prophet's throughput, by Dinkelbach's iteration, and its record in each period."""
@@ -56,7 +56,7 @@ class _Records:
         Such a period counts with this `rate` and its entry of `duration`. Level −1 stops at once.
         """
         next_bits, next_duration = np.roll(self.bits, -1), np.roll(self.duration, -1)
-        next_bits[self.last], next_duration[self.last] = self.scenario._bits(rate), duration
+        next_bits[self.last], next_duration[self.last] = bits_at(self.scenario, rate), duration
         unmet = np.zeros(len(self.rate))
         unmet[self.last] = 1
         levels, place = np.unique(self.rate.astype(np.float32), return_inverse=True)
@@ -89,34 +89,34 @@ def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hin
             periods, rows, best = periods.take(kept), rows[kept], best[kept]
             if not len(rows):
                 break
-        periods.advance(NO_ROWS, NO_ROWS, NO_KEYS)
+        periods.carry_on()
 
     records = _Records(scenario, found)
     # A period that left early is charged as truncated only by thresholds that had lost by then.
     cut = np.full(count, 2.0 * DEFAULT_MAX_PROBES)
     cut[rows] = slots[rows]
-    levels, throughputs, _ = records.constants(0, scenario._duration(cut, 0))
+    levels, throughputs, _ = records.constants(0, duration_of(scenario, cut, 0))
     pick = int(throughputs[:-1].argmax())
     threshold = float(levels[pick : pick + 2].mean()) if pick else 0.0
 
     # Beyond the walk's end the prophet is granted the highest rate, which keeps the bound valid.
     unseen = np.array([rows, np.full(len(rows), top), slots[rows]])
     hopeful = _Records(scenario, [*found, unseen])
-    chosen, prophet = hopeful.prophet()[1], Tally()
-    prophet.add(hopeful.bits[chosen], hopeful.duration[chosen], 0)
+    chosen, prophet = hopeful.prophet()[1], Ratio()
+    prophet.add(hopeful.bits[chosen], hopeful.duration[chosen])
     return Hindsight(threshold, float(throughputs[pick]), prophet)
 
 
 def _still_open(records: _Records, top: float, slots: np.ndarray) -> np.ndarray:
     scenario = records.scenario
-    soonest = scenario._duration(slots, 1)
+    soonest = duration_of(scenario, slots, 1)
     mu, chosen = records.prophet()
     in_hand = records.bits[chosen] - mu * records.duration[chosen]
-    for_prophet = scenario._bits(top) - mu * soonest > in_hand
+    for_prophet = bits_at(scenario, top) - mu * soonest > in_hand
 
     levels, hopeful, missing = records.constants(top, soonest)
     # Truncation can come sooner than a transmission would end, and then it is the best case.
-    truncated = scenario._duration(np.maximum(slots, DEFAULT_MAX_PROBES), 0)
+    truncated = duration_of(scenario, np.maximum(slots, DEFAULT_MAX_PROBES), 0)
     if np.any(truncated < soonest):
         hopeful = records.constants(top, np.minimum(soonest, truncated))[1]
     may_win = (hopeful >= hopeful[missing == 0].max()) & (levels < np.float32(top))

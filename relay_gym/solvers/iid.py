@@ -7,25 +7,38 @@ to the root, and is run until it rises no more.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
-from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.channels.quadrature import disc_law
+from relay_gym.channels.rate_law import ProbeLaw, RateLaw
+from relay_gym.compiled import Numbers
+from relay_gym.scenarios import OnOffScenario, PaperScenario, SampledScenario
+from relay_gym.scenarios.base import BaseScenario, Scenario, bits_at, duration_of
 from relay_gym.solvers.policies import ConstantThreshold
 from relay_gym.solvers.solution import Solution
 
-if TYPE_CHECKING:
-    from relay_gym.scenarios.base import Scenario
+
+def probe_law(scenario: object) -> ProbeLaw | None:
+    """The exact law of a probe, if probes are i.i.d. and it is known."""
+    match scenario:
+        case PaperScenario():
+            return ProbeLaw.bernoulli(disc_law(scenario.cell_model), scenario.p)
+        case OnOffScenario():
+            on = RateLaw.from_samples([min(scenario.rate, scenario.max_rate)])
+            return ProbeLaw.bernoulli(on, scenario.p)
+        case SampledScenario():
+            first_hop_clear = float(np.isfinite(scenario.first_hop_snr_db).mean())
+            return ProbeLaw(RateLaw.from_samples(scenario.rates), first_hop_clear)
+    return None
 
 
-def threshold_throughput(scenario: Scenario, law: ProbeLaw, threshold: Any) -> np.ndarray:
+def threshold_throughput(scenario: BaseScenario, law: ProbeLaw, threshold: Numbers) -> np.ndarray:
     """Bits over time, both per probed relay (Wald's identity)."""
-    bits = scenario._bits(law.rate.mean_from(threshold))
-    return bits / scenario._duration(law.slots, law.rate.at_least(threshold))
+    bits = bits_at(scenario, law.rate.mean_from(threshold))
+    return bits / duration_of(scenario, law.slots, law.rate.at_least(threshold))
 
 
-def optimal_threshold(scenario: Scenario, law: ProbeLaw) -> float:
+def optimal_threshold(scenario: BaseScenario, law: ProbeLaw) -> float:
     threshold = 0.0
     while True:
         better = float(threshold_throughput(scenario, law, threshold)) / scenario.bandwidth
@@ -45,13 +58,27 @@ def threshold_solution(scenario: Scenario, optimum: float, method: str) -> Solut
         constant_threshold=threshold,
         constant_throughput=optimum,
         iid_threshold=threshold,
-        _policy=ConstantThreshold("rate", threshold),
+        policy=ConstantThreshold("rate", threshold),
     )
 
 
 def solve_iid(scenario: Scenario, law: ProbeLaw, method: str) -> Solution:
     optimum = optimal_threshold(scenario, law) * scenario.bandwidth
     return threshold_solution(scenario, optimum, method)
+
+
+def solve_known_law(scenario: PaperScenario | SampledScenario) -> Solution:
+    law = probe_law(scenario)
+    assert law
+    sampled = isinstance(scenario, SampledScenario)
+    return solve_iid(scenario, law, "sum over the samples" if sampled else "quadrature")
+
+
+def solve_on_off(scenario: OnOffScenario) -> Solution:
+    """μ* = W·T·p²·r / ((1 + p)·τ + p²·T)."""
+    both, rate = scenario.p**2, min(scenario.rate, scenario.max_rate)
+    optimum = bits_at(scenario, both * rate) / duration_of(scenario, 1 + scenario.p, both)
+    return threshold_solution(scenario, optimum, "closed form")
 
 
 def rule_throughput(
@@ -69,7 +96,7 @@ def rule_throughput(
     if chance <= 0:
         return 0.0
 
-    def probes(leave: Any) -> Any:
+    def probes(leave: Numbers) -> Numbers:
         """Mean probes, when each is the last with probability `leave`."""
         return -np.expm1(max_probes * np.log1p(-np.minimum(leave, 1 - 1e-16))) / leave
 
@@ -82,5 +109,5 @@ def rule_throughput(
         leave = chance + (above - stop_above).clip(0)
         return chance * probes(chance) - (chance - stop_above) * probes(leave)
 
-    bits = scenario._bits(law.rate.integrate(transmits_above, edges))
-    return float(bits / (probes(chance) * scenario._duration(law.slots, chance)))
+    bits = bits_at(scenario, law.rate.integrate(transmits_above, edges))
+    return float(bits / (probes(chance) * duration_of(scenario, law.slots, chance)))

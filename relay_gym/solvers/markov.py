@@ -11,22 +11,31 @@ on a grid of beliefs with linear interpolation. Doubling the grid moves μ* by a
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
-from scipy.special import expit, logit
+import scipy
 
+from relay_gym.channels.blockage import HiddenChain, clear_after_probe, next_belief, outcome_chance
+from relay_gym.channels.quadrature import disc_law
 from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.scenarios.base import bits_at, duration_of
+from relay_gym.scenarios.markov import MarkovScenario
 from relay_gym.solvers.iid import optimal_threshold
 from relay_gym.solvers.policies import SMALLEST_RATE, CurveThreshold
 from relay_gym.solvers.solution import Solution
 
-if TYPE_CHECKING:
-    from relay_gym.scenarios.markov import MarkovScenario
-
 BELIEFS = 2000
+# A probe's three outcomes, a row each: whether its first hop is clear, and whether both are.
+FIRST, BOTH = np.array([[[0], [1], [1]], [[0], [0], [1]]])
+
+
+def likelihoods(chain: HiddenChain) -> np.ndarray:
+    """P(outcome | state), indexed [outcome, state], with state 1 for clear."""
+    return outcome_chance(np.array([chain.p_shadowed, chain.p_clear]), FIRST, BOTH)
+
+
+def next_clear(chain: HiddenChain) -> np.ndarray:
+    """P(clear at the next probe | outcome, state)."""
+    return clear_after_probe(chain, np.array([0, 1]), FIRST)
 
 
 class BeliefGrid:
@@ -34,58 +43,68 @@ class BeliefGrid:
 
     def __init__(self, scenario: MarkovScenario, size: int) -> None:
         # Slow blockage drives beliefs close to 0 and 1, so half the points are even in log-odds.
-        ends = np.clip([scenario._next_clear.min(), scenario._next_clear.max()], 1e-12, 1 - 1e-12)
+        ends = np.clip(
+            [next_clear(scenario.chain).min(), next_clear(scenario.chain).max()], 1e-12, 1 - 1e-12
+        )
         points = [
             np.linspace(0, 1, size // 2),
-            expit(np.linspace(logit(ends[0]), logit(ends[1]), size // 2)),
-            [scenario._stationary],
+            scipy.special.expit(
+                np.linspace(scipy.special.logit(ends[0]), scipy.special.logit(ends[1]), size // 2)
+            ),
+            [scenario.chain.stationary],
         ]
         self.beliefs = beliefs = np.unique(np.concatenate(points))
-        self.start = int(np.searchsorted(beliefs, scenario._stationary))
-        self.chances = scenario._likelihood @ np.array([1 - beliefs, beliefs])
+        self.start = int(np.searchsorted(beliefs, scenario.chain.stationary))
+        self.chances = likelihoods(scenario.chain) @ np.array([1 - beliefs, beliefs])
         self.slots = 2 - self.chances[0]
-        self.moves = [self._interpolation(scenario._update(beliefs, k)) for k in range(3)]
+        self.moves = [
+            self._interpolation(b) for b in next_belief(scenario.chain, beliefs, FIRST, BOTH)
+        ]
 
-    def _interpolation(self, targets: np.ndarray) -> Any:
+    def _interpolation(self, targets: np.ndarray) -> scipy.sparse.csr_array:
         beliefs, size = self.beliefs, len(self.beliefs)
         right = np.searchsorted(beliefs, targets).clip(1, size - 1)
         share = (targets - beliefs[right - 1]) / (beliefs[right] - beliefs[right - 1])
         places = np.tile(np.arange(size), 2), np.append(right - 1, right)
-        return sparse.csr_array((np.append(1 - share, share), places), shape=(size, size))
+        return scipy.sparse.csr_array((np.append(1 - share, share), places), shape=(size, size))
 
 
 def constant_throughput(scenario: MarkovScenario, thresholds: np.ndarray) -> np.ndarray:
     """The throughputs of constant thresholds, from the mean number of probes in each state."""
-    law, chance, onward = scenario._unblocked_law, scenario._likelihood, scenario._next_clear
+    law, chance, onward = (
+        disc_law(scenario.cell_model),
+        likelihoods(scenario.chain),
+        next_clear(scenario.chain),
+    )
     accept = law.at_least(thresholds)[:, None]
     stops = np.where(thresholds[:, None] > 0, accept * chance[2], 1)
     goes_on = np.stack(np.broadcast_arrays(chance[0], chance[1], chance[2] * (1 - accept)), 1)
     goes_on *= thresholds[:, None, None] > 0
     to_clear = (goes_on[:, :, 0] * onward[:, 0]).sum(axis=1)
     to_shadowed = (goes_on[:, :, 1] * (1 - onward[:, 1])).sum(axis=1)
-    prior = scenario._stationary
+    prior = scenario.chain.stationary
     # Cramer's rule; the determinant cancels in the ratio of bits to time.
     visits = np.column_stack(
         [(1 - prior) * stops[:, 1] + to_shadowed, prior * stops[:, 0] + to_clear]
     )
-    bits = scenario._bits(law.mean_from(thresholds) * (visits @ chance[2]))
-    duration = scenario._duration(visits @ (2 - chance[0]), (visits * stops).sum(axis=1))
+    bits = bits_at(scenario, law.mean_from(thresholds) * (visits @ chance[2]))
+    duration = duration_of(scenario, visits @ (2 - chance[0]), (visits * stops).sum(axis=1))
     return bits / np.maximum(duration, 1e-300)
 
 
 def solve_markov(scenario: MarkovScenario, size: int = BELIEFS) -> Solution:
-    law, grid = scenario._unblocked_law, BeliefGrid(scenario, size)
+    law, grid = disc_law(scenario.cell_model), BeliefGrid(scenario, size)
     overhead = scenario.tau / scenario.transmit_time
     worth = np.full(len(grid.beliefs), SMALLEST_RATE)
     level = 0.0
     for _ in range(200):
         thresholds = [move @ worth for move in grid.moves]
         stops = [thresholds[0] <= 0, thresholds[1] <= 0, law.at_least(thresholds[2])]
-        system = sparse.eye_array(len(worth))
+        system = scipy.sparse.eye_array(len(worth))
         for chance, stop, move in zip(grid.chances, stops, grid.moves, strict=True):
-            system = system - sparse.diags_array(chance * (1.0 - stop)) @ move
+            system = system - scipy.sparse.diags_array(chance * (1.0 - stop)) @ move
         rewards = np.column_stack([grid.chances[2] * law.mean_from(thresholds[2]), grid.slots])
-        rate, slots = splu(sparse.csc_array(system)).solve(rewards).T
+        rate, slots = scipy.sparse.linalg.splu(scipy.sparse.csc_array(system)).solve(rewards).T
         level = rate[grid.start] / (1 + overhead * slots[grid.start])
         previous, worth = worth, rate - level * overhead * slots
         if np.abs(worth - previous).max() <= 1e-7 * np.abs(worth).max():
@@ -107,5 +126,5 @@ def solve_markov(scenario: MarkovScenario, size: int = BELIEFS) -> Solution:
         constant_threshold=float(candidates[constants.argmax()] * (1 - 1e-5)),
         constant_throughput=float(constants.max()),
         iid_threshold=optimal_threshold(scenario, ProbeLaw.bernoulli(law, mean_p)),
-        _policy=CurveThreshold("rate", "belief", grid.beliefs, worth),
+        policy=CurveThreshold("rate", "belief", grid.beliefs, worth),
     )

@@ -9,22 +9,22 @@ throughput of the rule that this yields, or the optimum without recall if that i
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relay_gym.channels.quadrature import disc_law
 from relay_gym.randomness import Purpose, stream
-from relay_gym.simulation.rollout import play_policy
-from relay_gym.solvers.markov import BeliefGrid
-from relay_gym.solvers.policies import CurveThreshold
+from relay_gym.scenarios.markov import MarkovScenario
+from relay_gym.solvers.markov import BeliefGrid, solve_markov
+from relay_gym.solvers.policies import CurveThreshold, play_policy
 from relay_gym.solvers.solution import Solution, optimal_level
 
-if TYPE_CHECKING:
-    from relay_gym.scenarios.markov import MarkovScenario
 
-
-def bound_markov_with_recall(scenario: MarkovScenario, without_recall: Solution) -> Solution:
-    law, grid = scenario._unblocked_law, BeliefGrid(scenario, 120)
+def solve_or_bound(scenario: MarkovScenario) -> Solution:
+    without_recall = solve_markov(scenario)
+    if not scenario.recall or scenario.p_clear == scenario.p_shadowed:
+        return without_recall
+    law, grid = disc_law(scenario.cell_model), BeliefGrid(scenario, 120)
     highest = min(4 * without_recall.throughput / scenario.bandwidth, law.top)
     rates = np.union1d(np.linspace(0, highest, 80), np.geomspace(highest, law.top, 12))
     mass = law.spread(rates)
@@ -64,12 +64,15 @@ def bound_markov_with_recall(scenario: MarkovScenario, without_recall: Solution)
         exact=False,
         method="the optimum without recall below; dynamic programming on a coarse grid above",
     )
-    if played.truncated or played.throughput - 3 * played.standard_error <= bounds.throughput:
+    if (
+        played.truncated
+        or played.throughput.value - 3 * played.throughput.standard_error <= bounds.throughput
+    ):
         return bounds
     return dataclasses.replace(
         bounds,
-        throughput=min(played.throughput, upper),
-        throughput_error=played.standard_error,
+        throughput=min(played.throughput.value, upper),
+        throughput_error=played.throughput.standard_error,
         method="a simulated rule below; dynamic programming on a coarse grid above",
-        _policy=policy,
+        policy=policy,
     )

@@ -8,26 +8,54 @@ shadowing is integrated. Batches of fields get new points, so their spread shows
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
 
 import numpy as np
+import scipy
 
-from relay_gym.channels.quadrature import level_rates, reaches, snr_levels
+from relay_gym.channels.blockage import clear_of_discs_chance, misses_discs
+from relay_gym.channels.quadrature import disc_law, level_rates, reaches, snr_levels
 from relay_gym.channels.rate_law import ProbeLaw
+from relay_gym.compiled import compiled
 from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.features import DEFAULT_MAX_PROBES
-from relay_gym.simulation.rollout import play_policy
+from relay_gym.scenarios.base import bits_at, duration_of
+from relay_gym.scenarios.obstacles import ObstacleScenario
+from relay_gym.simulation.channel import affordable, draw_start
+from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
 from relay_gym.solvers.iid import optimal_threshold, solve_iid
+from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution, optimal_level
-from relay_gym.solvers.tuned_rule import affordable, tune_rule
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.obstacles import ObstacleScenario
+from relay_gym.solvers.tuned_rule import tune_rule
 
 BATCHES = 32
 FIELDS_PER_BATCH = 256
 POSITIONS = 1024
 LEVELS = 500
+
+
+@compiled
+def clear_hops(
+    end: tuple[float, float],
+    relays: np.ndarray,
+    radius: float,
+    discs: np.ndarray,
+    count: np.ndarray,
+) -> np.ndarray:
+    """Whether the hop from `end` to each relay (x + iy) is clear, indexed [field, relay]."""
+    clear = np.empty((len(discs), len(relays)), np.bool_)
+    for field in range(len(discs)):
+        for place, relay in enumerate(relays):
+            clear[field, place] = misses_discs(
+                end, relay.real, relay.imag, discs[field], count[field], radius
+            )
+    return clear
+
+
+def shut_in_chance(scenario: ObstacleScenario) -> float:
+    """That a disc covers the source or the destination."""
+    half = min(math.dist(scenario.source, scenario.destination) / (2 * scenario.radius), 1)
+    overlap = 2 * (math.acos(half) - half * math.sqrt(1 - half**2))
+    return -math.expm1(-scenario.density * scenario.radius**2 * (2 * math.pi - overlap))
 
 
 class Fields:
@@ -36,18 +64,19 @@ class Fields:
     def __init__(
         self, scenario: ObstacleScenario, generator: np.random.Generator, positions: int = POSITIONS
     ) -> None:
-        from scipy.stats import qmc  # slow to import, and needed only here
-
         self.scenario = scenario
         nearest_and_farthest = (
-            np.hypot(*end) + np.array([-1, 1]) * scenario.relay_radius for end in scenario._ends
+            np.hypot(*end) + np.array([-1, 1]) * scenario.relay_radius
+            for end in (scenario.source, scenario.destination)
         )
-        levels = snr_levels(scenario, scenario.mean_snr_db(*nearest_and_farthest), LEVELS)
-        self.rates = np.append(0, level_rates(scenario, levels))
+        levels = snr_levels(
+            scenario.cell_model, scenario.mean_snr_db(*nearest_and_farthest), LEVELS
+        )
+        self.rates = np.append(0, level_rates(scenario.cell_model, levels))
         tails, first_hops, availability = [], [], []
         self._shut_in: list[bool] = []
         for _ in range(BATCHES):
-            area, turn = qmc.Sobol(2, rng=generator).random(positions).T
+            area, turn = scipy.stats.qmc.Sobol(2, rng=generator).random(positions).T
             place = scenario.relay_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
             lengths = scenario.hop_lengths(place.real, place.imag)
             one, two = (
@@ -58,7 +87,9 @@ class Fields:
             both = first & second
             tails.append(np.column_stack([both.mean(axis=1), both @ (one * two).T / positions]))
             first_hops.append(first.mean(axis=1))
-            availability.append(scenario._clear_chance(np.array(lengths)).mean())
+            availability.append(
+                clear_of_discs_chance(scenario.density, scenario.radius, np.array(lengths)).mean()
+            )
         self.mean_availability = float(np.mean(availability))
         self.slots = 1 + np.concatenate(first_hops)
         self.tail = np.concatenate(tails)
@@ -68,19 +99,12 @@ class Fields:
     def _clear_hops(self, place: np.ndarray, generator: np.random.Generator) -> np.ndarray:
         """Whether each hop is clear, of shape (2, fields, positions)."""
         scenario = self.scenario
-        x, y = place.real.astype(np.float32), place.imag.astype(np.float32)
-        fields = scenario._start(new_keys(generator, affordable(scenario, FIELDS_PER_BATCH)))
-        discs = [
-            (disc_x[None, :count], disc_y[None, :count])
-            for disc_x, disc_y, count in zip(fields["x"], fields["y"], fields["count"], strict=True)
-        ]
-        covered = [
-            np.hypot(fields["x"] - u, fields["y"] - v) <= scenario.radius for u, v in scenario._ends
-        ]
-        self._shut_in += np.any(covered, axis=(0, 2)).tolist()
-        return np.array(
-            [[scenario._hop_clear(end, x, y, *field) for field in discs] for end in scenario._ends]
-        )
+        fields = draw_start(scenario, new_keys(generator, affordable(scenario, FIELDS_PER_BATCH)))
+        discs = scenario.radius, fields["discs"], fields["count"]
+        ends = scenario.source, scenario.destination
+        open_ends = [clear_hops(end, np.array([complex(*end)]), *discs)[:, 0] for end in ends]
+        self._shut_in += (~np.all(open_ends, axis=0)).tolist()
+        return np.array([clear_hops(end, place, *discs) for end in ends])
 
     def genie_values(self, level: float) -> np.ndarray:
         cost = level * self.scenario.tau / self.scenario.transmit_time * self.slots
@@ -103,10 +127,10 @@ class Fields:
         stop = self.tail.clip(1e-15, 1 - 1e-15)
         stop[:, 0] = 1 - 1e-15
         probes = -np.expm1(DEFAULT_MAX_PROBES * np.log1p(-stop)) / stop
-        bits = self.scenario._bits(self.excess + self.rates * self.tail)
-        duration = self.scenario._duration(self.slots[:, None], stop)
+        bits = bits_at(self.scenario, self.excess + self.rates * self.tail)
+        duration = duration_of(self.scenario, self.slots[:, None], stop)
         # The few fields that cover an end point take most of the time, so weigh them exactly.
-        shut_in, chance = np.array(self._shut_in), self.scenario._shut_in_chance
+        shut_in, chance = np.array(self._shut_in), shut_in_chance(self.scenario)
         share = np.where(shut_in, shut_in.mean(), 1 - shut_in.mean())
         probes *= (np.where(shut_in, chance, 1 - chance) / share)[:, None]
         return (probes * bits).sum(axis=0) / (probes * duration).sum(axis=0)
@@ -114,27 +138,29 @@ class Fields:
 
 def bound_obstacles(scenario: ObstacleScenario) -> Solution:
     if scenario.density == 0:
-        return solve_iid(scenario, ProbeLaw.bernoulli(scenario._unblocked_law, 1), "quadrature")
+        return solve_iid(
+            scenario, ProbeLaw.bernoulli(disc_law(scenario.cell_model), 1), "quadrature"
+        )
     generator = stream(0, Purpose.BOUNDS)
     fields = Fields(scenario, generator)
     upper, upper_error = fields.genie_bound()
     if upper <= 0:
         raise ValueError("a link is never clear in the sampled fields: lower density or radius")
-    as_iid = ProbeLaw.bernoulli(scenario._unblocked_law, fields.mean_availability)
+    as_iid = ProbeLaw.bernoulli(disc_law(scenario.cell_model), fields.mean_availability)
     policy = tune_rule(scenario, upper / scenario.bandwidth, float(fields.tail[:, 0].mean()))
     played = play_policy(
-        scenario, policy, 150_000, generator, probe_budget=affordable(scenario, 5e6)
+        scenario, policy, 150_000, generator, step_budget=affordable(scenario, 5e6)
     )
     constants = fields.constant_throughputs()
     return Solution(
-        throughput=played.throughput,
-        throughput_error=played.standard_error,
-        upper_bound=max(upper, played.throughput),
+        throughput=played.throughput.value,
+        throughput_error=played.throughput.standard_error,
+        upper_bound=max(upper, played.throughput.value),
         upper_bound_error=upper_error,
         exact=False,
         method="a tuned rule that can give up below; a genie who is told the field above",
         constant_threshold=float(fields.rates[constants.argmax()]),
         constant_throughput=float(constants.max()),
         iid_threshold=optimal_threshold(scenario, as_iid),
-        _policy=policy,
+        policy=policy,
     )

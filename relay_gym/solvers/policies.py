@@ -1,9 +1,15 @@
 """The rules that solvers return. Each maps a batch of features to actions."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+
+from relay_gym.compiled import Numbers
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.simulation.episodes import DEFAULT_LIMITS, Episodes, Limits
+from relay_gym.simulation.estimate import Tally
+from relay_gym.simulation.rollout import play
 
 SMALLEST_RATE = float(np.finfo(np.float32).tiny)
 
@@ -27,13 +33,13 @@ class Policy:
         """The context's name, and values that span it. None if the threshold is constant."""
         return None
 
-    def context(self, seen: Features) -> Any:
+    def context(self, seen: Features) -> Numbers:
         return None
 
-    def threshold_at(self, context: Any) -> Any:
+    def threshold_at(self, context: Numbers) -> Numbers:
         raise NotImplementedError
 
-    def thresholds(self, seen: Features) -> Any:
+    def thresholds(self, seen: Features) -> Numbers:
         return self.threshold_at(self.context(seen))
 
     def act(self, seen: Features) -> np.ndarray:
@@ -128,3 +134,17 @@ class OrderedSearch(Policy):
     def act(self, seen: Features) -> np.ndarray:
         following = self.order.take(seen["probes"].astype(np.intp), mode="clip") + 1
         return super().act(seen) * following
+
+
+def play_policy(
+    scenario: BaseScenario,
+    policy: Policy,
+    count: int,
+    generator: np.random.Generator,
+    limits: Limits = DEFAULT_LIMITS,
+    step_budget: float = 2e7,
+) -> Tally:
+    def actor(episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        return policy.act(episodes)
+
+    return Tally(play(scenario, actor, count, generator, limits, step_budget))

@@ -9,19 +9,18 @@ Rates lie on a shared grid of a few thousand points, for a relative error of abo
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from relay_gym.channels.quadrature import point_law
 from relay_gym.channels.rate_law import ProbeLaw, RateLaw
-from relay_gym.simulation.features import usable_rate_name
+from relay_gym.scenarios.base import bits_at, duration_of
+from relay_gym.scenarios.pool import PoolScenario
+from relay_gym.simulation.protocols import usable_rate_name
 from relay_gym.solvers.iid import optimal_threshold
 from relay_gym.solvers.policies import CurveThreshold
 from relay_gym.solvers.solution import Solution, optimal_level
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.pool import PoolScenario
 
 
 class PoolLaws:
@@ -29,8 +28,8 @@ class PoolLaws:
 
     def __init__(self, scenario: PoolScenario) -> None:
         self.scenario = scenario
-        self._unblocked = [point_law(scenario, x, y) for x, y, *_ in scenario.relays]
-        first, second = scenario._columns[2:]
+        self._unblocked = [point_law(scenario.cell_model, x, y) for x, y, *_ in scenario.relays]
+        first, second = scenario.table[2:]
         self.laws = [
             law.thinned(both) for law, both in zip(self._unblocked, first * second, strict=True)
         ]
@@ -77,14 +76,14 @@ class PoolLaws:
         if self.scenario.recall:
             best = np.diff(self.at_most.prod(axis=0), prepend=0) * self.rates
             last_resort = np.cumsum(best) - best
-        return self.scenario._bits(rate + last_resort) / self.scenario._duration(slots, 1)
+        return bits_at(self.scenario, rate + last_resort) / duration_of(self.scenario, slots, 1)
 
     def baselines(self) -> dict[str, Any]:
         """The fields of a Solution that describe constant thresholds."""
         constants = self.constant_throughputs()
         best = int(constants.argmax())
         tail = np.mean([law.at_least(self.rates) for law in self._unblocked], axis=0)
-        mean_p = float(self.scenario._columns[2:].mean())
+        mean_p = float(self.scenario.table[2:].mean())
         as_iid = ProbeLaw.bernoulli(RateLaw.from_tail(self.rates, tail), mean_p)
         return {
             "constant_threshold": float(self.rates[max(best - 1, 0) : best + 1].mean()),
@@ -103,6 +102,6 @@ def solve_pool(scenario: PoolScenario) -> Solution:
         upper_bound=level * scenario.bandwidth,
         exact=True,
         method="backward induction",
-        _policy=CurveThreshold(usable_rate_name(scenario), "probes", probes, thresholds),
+        policy=CurveThreshold(usable_rate_name(scenario), "probes", probes, thresholds),
         **pool.baselines(),
     )

@@ -9,16 +9,12 @@ Without recall this is only an upper bound. The lower bound keeps the order and 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from relay_gym.scenarios.pool import SelectionScenario
 from relay_gym.solvers.policies import OrderedSearch
 from relay_gym.solvers.pool import PoolLaws
 from relay_gym.solvers.solution import Solution, optimal_level
-
-if TYPE_CHECKING:
-    from relay_gym.scenarios.pool import SelectionScenario
 
 
 def solve_selection(scenario: SelectionScenario) -> Solution:
@@ -57,6 +53,6 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         method="reservation values"
         if scenario.recall
         else "backward induction in a fixed order below; the optimum with recall above",
-        _policy=policy,
+        policy=policy,
         **pool.baselines(),
     )

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.features import usable_rate_name
-from relay_gym.simulation.periods import NO_KEYS, NO_ROWS, Periods, batch_size
+from relay_gym.scenarios.base import Scenario, duration_of
+from relay_gym.simulation.channel import affordable, batch_size
+from relay_gym.simulation.periods import Periods
+from relay_gym.simulation.protocols import usable_rate_name
 from relay_gym.solvers.policies import PatienceThreshold
 
-if TYPE_CHECKING:
-    from relay_gym.scenarios.base import Scenario
-
 _CHUNK = 32
-
-
-def affordable(scenario: Scenario, probes: float) -> int:
-    """`probes`, or fewer where a period's state is large and a probe therefore slow."""
-    return int(probes / max(1, scenario._state_size / 200))
 
 
 def tune_rule(
@@ -32,12 +25,12 @@ def tune_rule(
     horizon = _CHUNK * int(np.clip(wanted / _CHUNK, 1, 128))
     rate_name = usable_rate_name(scenario)
     count = batch_size(scenario, min(affordable(scenario, 2e6) // horizon, 20_000))
-    periods = Periods(scenario, new_keys(stream(0, Purpose.TUNING), count), ("clear_relays",))
+    periods = Periods(scenario, new_keys(stream(0, Purpose.TUNING), count))
     names = rate_name, "clear_relays", "slots"
     tape = np.empty((3, count, horizon), np.float32)
     for column in range(horizon):
         tape[:, :, column] = [periods[name] for name in names]
-        periods.advance(NO_ROWS, NO_ROWS, NO_KEYS)
+        periods.carry_on()
     probes = np.arange(1, horizon + 1, dtype=np.float32)
 
     def rule(logs: np.ndarray) -> PatienceThreshold:
@@ -55,10 +48,10 @@ def tune_rule(
             rate += seen[rate_name][ends, when].sum(dtype=float)
             slots += seen["slots"][ends, when].sum(dtype=float)
             rows = rows[~ends]
-        return -rate / scenario._duration(slots, count) / count
+        return -rate / duration_of(scenario, slots, count) / count
 
     heights = max(typical_threshold, 1e-30) * np.array([1, 1.5, 2.5])
     starts = np.log(list(itertools.product(heights, [5, 20, 100, 2000], [0.5])))
     start = min(starts, key=loss)
     options = {"initial_simplex": [start, *(start + 0.4 * np.eye(3))], "maxfev": 70, "fatol": 0}
-    return rule(minimize(loss, start, method="Nelder-Mead", options=options).x)
+    return rule(scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)

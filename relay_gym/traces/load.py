@@ -5,60 +5,70 @@ from __future__ import annotations
 import dataclasses
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.traces.synthetic import synthetic_trace
+from relay_gym.traces.names import Pairs
 from relay_gym.traces.values import Columns, Trace, check_count, check_file, refuse_received_power
 
-if TYPE_CHECKING:
-    from relay_gym.scenarios.trace import TraceScenario
+
+class Source(NamedTuple):
+    """The keywords that say where a trace comes from, and how to read it."""
+
+    path: str | None
+    relays: Pairs | None
+    first_hop_snr_db: np.ndarray | None
+    second_hop_snr_db: np.ndarray | None
+    sample_interval: float | None
+    noise_floor_dbm: float | None
+    blocked_below_db: float | None
 
 
-def load_trace(scenario: TraceScenario) -> Trace:
-    has_files = scenario.path is not None or scenario.relays is not None
-    has_arrays = scenario.first_hop_snr_db is not None or scenario.second_hop_snr_db is not None
+def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
+    has_files = source.path is not None or source.relays is not None
+    has_arrays = source.first_hop_snr_db is not None or source.second_hop_snr_db is not None
     if has_files and has_arrays:
         raise ValueError("give a trace as files (path, relays) or as arrays, not both")
     if has_arrays:
-        trace = _assemble("the arrays", [_from_arrays(scenario)], scenario.sample_interval)
-    elif scenario.path is not None:
-        table = _read(scenario.path, scenario.relays, is_table=True)
-        trace = _assemble(scenario.path, [table], scenario.sample_interval)
-    elif has_files:
-        files, series = [file for pair in scenario.relays for file in pair], []
+        trace = _assemble("the arrays", [_from_arrays(source)], source.sample_interval)
+    elif source.path is not None:
+        table = _read(source.path, source.relays, is_table=True)
+        trace = _assemble(source.path, [table], source.sample_interval)
+    elif source.relays is not None:
+        files, series = [file for pair in source.relays for file in pair], []
         for file in files:
             series.append(dataclasses.replace(_read(file, None, is_table=False), names=[file]))
             check_count("the trace", len(series[0].series[0]) * len(files))
         others = len(set(files)) - 1
         origin = f"{files[0]} and {others} more" if others else files[0]
-        trace = _assemble(origin, series, scenario.sample_interval)
+        trace = _assemble(origin, series, source.sample_interval)
     else:
-        if scenario.sample_interval is not None or scenario.noise_floor_dbm is not None:
+        if source.sample_interval is not None or source.noise_floor_dbm is not None:
             raise ValueError("sample_interval and noise_floor_dbm need data: give path or relays")
-        trace = synthetic_trace()
+        trace = default()
 
     snr, notices = trace.snr_db, list(trace.notices)
-    if scenario.noise_floor_dbm is None:
+    if source.noise_floor_dbm is None:
         refuse_received_power(snr, trace.origin, "give noise_floor_dbm")
     else:
-        snr -= scenario.noise_floor_dbm
+        snr -= source.noise_floor_dbm
         if np.count_nonzero(snr > 75) > np.count_nonzero(snr <= 75):
             notices.append(
                 f"{trace.origin}: most SNRs exceed 75 dB once noise_floor_dbm is subtracted; "
                 "leave it out if the values are SNRs already"
             )
-    if scenario.blocked_below_db is not None:
-        snr[snr < scenario.blocked_below_db] = np.nan
+    if source.blocked_below_db is not None:
+        snr[snr < source.blocked_below_db] = np.nan
     snr.flags.writeable = False
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
     return dataclasses.replace(trace, notices=tuple(notices))
 
 
-def _read(file: str, wanted: tuple[tuple[str, str], ...] | None, is_table: bool) -> Columns:
+def _read(file: str, wanted: Pairs | None, is_table: bool) -> Columns:
     # Arrow takes a while to import, and only files need it.
     from relay_gym.traces import arrays, series, table
 
@@ -69,8 +79,8 @@ def _read(file: str, wanted: tuple[tuple[str, str], ...] | None, is_table: bool)
     return table.read_table(path, wanted) if is_table else series.read_series(path)
 
 
-def _from_arrays(scenario: TraceScenario) -> Columns:
-    first, second = scenario.first_hop_snr_db, scenario.second_hop_snr_db
+def _from_arrays(source: Source) -> Columns:
+    first, second = source.first_hop_snr_db, source.second_hop_snr_db
     if first is None or second is None:
         raise ValueError("a hop has no partner: give both first_hop_snr_db and second_hop_snr_db")
     if first.shape != second.shape or first.ndim > 2:

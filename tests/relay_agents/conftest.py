@@ -10,6 +10,6 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     yield
-    for name in user_code._LOCAL_MODULES:
+    for name in user_code.LOCAL_MODULES:
         sys.modules.pop(name, None)
-    user_code._LOCAL_MODULES.clear()
+    user_code.LOCAL_MODULES.clear()

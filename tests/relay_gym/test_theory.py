@@ -5,6 +5,7 @@ import plain_model
 from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 from relay_gym import solve, theory
 from relay_gym.scenarios import MarkovScenario, OnOffScenario, PaperScenario
+from relay_gym.solvers.iid import probe_law
 from relay_gym.solvers.policies import ConstantThreshold
 
 PAPER = PaperScenario()
@@ -50,8 +51,10 @@ def test_fixed_budget_agrees_with_a_plain_sample(recall):
 def test_stopping_value_is_the_mean_return_of_its_threshold(mu):
     value, threshold = theory.stopping_value(PAPER, mu)
     played = simulate(PAPER, ConstantThreshold("rate", threshold), 50_000)
-    mean_return = (played.throughput - mu) * played.mean_duration
-    assert mean_return == pytest.approx(value, abs=0.015 * played.throughput * played.mean_duration)
+    mean_return = (played.throughput.value - mu) * played.throughput.mean_denominator
+    assert mean_return == pytest.approx(
+        value, abs=0.015 * played.throughput.value * played.throughput.mean_denominator
+    )
 
 
 def test_stopping_value_is_zero_at_the_optimum_and_falls():
@@ -90,7 +93,7 @@ def test_the_papers_iteration_alternates_at_its_defaults_and_newtons_converges()
 def test_the_papers_iteration_fails_exactly_where_its_slope_exceeds_one(p, tau):
     scenario = PaperScenario(p=p, tau=tau)
     best = solve(scenario)
-    steep = scenario._probe_law().rate.above(best.threshold) > tau * (1 + p)
+    steep = probe_law(scenario).rate.above(best.threshold) > tau * (1 + p)
     last = theory.paper_iteration(scenario, 1.01 * best.throughput, 3000)[-1]
     assert (last == pytest.approx(best.throughput, rel=1e-6)) == (not steep)
 

@@ -8,7 +8,8 @@ import gymnasium
 import numpy as np
 
 import relay_gym
-from relay_gym.simulation.rollout import play_policy
+from relay_gym.simulation.episodes import Limits
+from relay_gym.solvers.policies import play_policy
 
 ROOT = Path(__file__).parents[2]
 IDS = [
@@ -20,15 +21,15 @@ MU = 3e8
 SIGMAS = 4
 
 
-def simulate(scenario, policy=None, periods=100_000, seed=1, **limits):
-    policy = policy or relay_gym.solve(scenario)._policy
-    return play_policy(scenario, policy, periods, np.random.default_rng(seed), **limits)
+def simulate(scenario, policy=None, periods=100_000, seed=1, max_probes=10_000):
+    policy = policy or relay_gym.solve(scenario).policy
+    return play_policy(scenario, policy, periods, np.random.default_rng(seed), Limits(max_probes))
 
 
 def assert_agrees(tally, expected, other_error=0.0):
-    error = np.hypot(tally.standard_error, other_error)
+    error = np.hypot(tally.throughput.standard_error, other_error)
     assert error < 0.02 * expected, "the sample is too small to tell"
-    assert abs(tally.throughput - expected) <= SIGMAS * error
+    assert abs(tally.throughput.value - expected) <= SIGMAS * error
 
 
 def random_actions(space, generator, shape=(), stop=0.25):

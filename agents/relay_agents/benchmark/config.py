@@ -14,7 +14,7 @@ from relay_agents.files import FORMAT_VERSION
 from relay_agents.training.settings import CHECKS, algorithm_in
 from relay_gym import checks
 from relay_gym.checks import optional, parameter
-from relay_gym.registry import full_id
+from relay_gym.registry import ENVIRONMENTS, full_id
 from relay_gym.textfile import read_text
 
 SUITES = ("quick", "full")
@@ -96,7 +96,11 @@ class Config(_Checked):
 
 def read_suite(name: str) -> Config:
     checks.one_of(*SUITES)("suite", name)
-    return _parse(files(__package__).joinpath(f"suites/{name}.toml").read_text("utf-8"))
+    suite = _parse(files(__package__).joinpath(f"suites/{name}.toml").read_text("utf-8"))
+    if name != "full":
+        return suite
+    # The file lists only the scenarios that differ from its top level.
+    return replace(suite, scenario=[e for env in ENVIRONMENTS for e in _entries_named(suite, env)])
 
 
 def read_config(path: Path) -> Config:

@@ -22,7 +22,8 @@ from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
-from relay_gym.simulation.features import check_features
+from relay_gym.scenarios.recorded import for_training
+from relay_gym.simulation.protocols import check_features
 
 BASELINES = {
     "optimal": "the solver's rule; called solver-rule where there are only bounds",
@@ -110,7 +111,7 @@ class Factory(Contender):
         if not parameters:
             return self.make(**keywords)
         env = RelayEnv(
-            scenario=setup.scenario._for_training(),
+            scenario=for_training(setup.scenario),
             observation=setup.features,
             max_probes=setup.max_probes,
             mu=setup.mu,
@@ -127,7 +128,7 @@ def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -
         raise ValueError(f"{name} is not trained here, so it takes no settings")
     if (agent := _baseline(name, setup)) is not None:
         # A baseline is shown what its rule needs, whatever the learners are shown.
-        return Baseline(observing(setup, agent._policy.features), name, agent)
+        return Baseline(observing(setup, agent.policy.features), name, agent)
     if Path(name).exists():
         setup = observing(setup, read_record(Path(name))["scenario"]["observation"])
         adapt(relay_agents.load(name), setup)
@@ -161,9 +162,9 @@ def _baseline(name: str, setup: Setup) -> RuleAgent | None:
         return ThresholdAgent(float(match[1]))
     if name not in SOLVER_BASELINES:
         return None
-    tuned = solve(setup.scenario._for_training())
+    tuned = solve(for_training(setup.scenario))
     if name == "best-constant":
         return ThresholdAgent(tuned.constant_threshold)
     if name == "paper-rule":
         return ThresholdAgent(tuned.iid_threshold)
-    return RuleAgent(tuned._policy, observing(setup, tuned._policy.features))
+    return RuleAgent(tuned.policy, observing(setup, tuned.policy.features))

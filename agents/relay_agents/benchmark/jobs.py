@@ -26,6 +26,7 @@ from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.files import package_versions
 from relay_agents.user_code import source_digest
 from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.base import identity_of, is_built_in
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class Job:
         setup, scenario = self.contender.setup, self.contender.setup.scenario
         facts = [
             [self.scenario, self.agent, self.seed, self.episodes, self.probe_budget],
-            [setup.describe(), setup.mu, setup.reward_units, scenario._identity()],
-            None if scenario._built_in else source_digest(type(scenario)),
+            [setup.describe(), setup.mu, setup.reward_units, identity_of(scenario)],
+            None if is_built_in(type(scenario)) else source_digest(type(scenario)),
             self.contender.identity(),
             _software(),
         ]

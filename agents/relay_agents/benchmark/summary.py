@@ -15,6 +15,7 @@ from relay_agents.files import package_versions
 from relay_agents.reports.tables import Row
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
+from relay_gym.scenarios.recorded import for_training, split_note
 
 
 def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
@@ -86,8 +87,8 @@ def _describe(case: Case) -> Row:
         "name": case.name,
         "swept": plain(case.swept),
         "env": case.setup.describe(),
-        "solution": solve(scenario)._as_data(),
-        "training_solution": solve(scenario._for_training())._as_data(),
+        "solution": solve(scenario).as_data(),
+        "training_solution": solve(for_training(scenario)).as_data(),
         "rule": solver_rule(solve(scenario)),
-        "note": scenario._split_note(),
+        "note": split_note(scenario),
     }

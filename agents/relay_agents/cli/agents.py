@@ -17,8 +17,7 @@ from relay_agents.reports.tables import mbps, optimum_line, regret_text
 from relay_agents.training.record import RECORD, check_replaceable, read_record
 from relay_agents.training.settings import check_algorithm, default_algorithm, resolve_settings
 from relay_gym import checks, solve
-from relay_gym.envs.reward import check_mu
-from relay_gym.envs.setup import Setup
+from relay_gym.envs.setup import Setup, check_mu
 
 PROBE_BUDGET = 2e7
 
@@ -120,7 +119,7 @@ def _report(
     if as_json:
         fields = {"agent": name, "scenario": described, **more, **dataclasses.asdict(score)}
         return print_json("evaluation", fields)
-    say(f"{described['name']}: {optimum_line(solve(setup.scenario)._as_data())}")
+    say(f"{described['name']}: {optimum_line(solve(setup.scenario).as_data())}")
     row = (
         name,
         mbps(score.throughput),

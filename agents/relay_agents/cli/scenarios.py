@@ -16,17 +16,8 @@ from relay_agents.reports.tables import mbps, optimum_line
 from relay_agents.training.settings import ALGORITHMS, default_algorithm, resolve_settings
 from relay_gym.registry import ENVIRONMENTS
 from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios.recorded import split_note
 from relay_gym.traces.values import NotATable
-
-_STORIES = {
-    "paper": "i.i.d. blockage and the paper's link budget; exact",
-    "on-off": "i.i.d. blockage and one rate; closed form",
-    "markov": "a hidden clear or shadowed state; exact",
-    "pool": "known relays in listed order; exact",
-    "selection": "known relays in the agent's order; exact",
-    "obstacles": "a Poisson field of discs; bounds",
-    "trace": "measured SNR over time; bounds",
-}
 
 
 def list_names(
@@ -39,7 +30,7 @@ def list_names(
     """List the scenarios and agents, or one scenario's defaults."""
     if scenario or algorithm:
         return _list_defaults(scenario or "paper", algorithm, as_json)
-    rows = [(name, env_id, _STORIES[name]) for name, (env_id, _) in ENVIRONMENTS.items()]
+    rows = [(entry.name, entry.env_id, entry.about) for entry in ENVIRONMENTS.values()]
     if as_json:
         listed = [{"name": name, "id": env_id, "about": about} for name, env_id, about in rows]
         return print_json(
@@ -70,10 +61,10 @@ def solve(
 ) -> None:
     """Compute a scenario's optimal throughput, or bounds on it."""
     setup = make_setup(scenario, options.assignments(keywords))
-    solution, note = relay_gym.solve(setup.scenario), setup.scenario._split_note()
+    solution, note = relay_gym.solve(setup.scenario), split_note(setup.scenario)
     if as_json:
-        return print_json("solution", {"scenario": setup.describe(), **solution._as_data()})
-    say(f"{setup.describe()['name']}: {optimum_line(solution._as_data())} ({solution.method})")
+        return print_json("solution", {"scenario": setup.describe(), **solution.as_data()})
+    say(f"{setup.describe()['name']}: {optimum_line(solution.as_data())} ({solution.method})")
     if solution.threshold is not None:
         say(f"Stop at the first rate of at least {solution.threshold:.5g} bit/s/Hz.")
     else:
@@ -131,7 +122,7 @@ def inspect(
 
 def _read_trace(files: list[str], keywords: dict[str, Any]) -> Any:
     def read(**source: Any) -> Any:
-        return cast(TraceScenario, make_setup("trace", keywords | source).scenario)._trace
+        return cast(TraceScenario, make_setup("trace", keywords | source).scenario).trace
 
     if len(files) > 1:
         if len(files) % 2:

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from relay_agents.agent import OurAgent
 from relay_gym.envs.setup import Setup
 from relay_gym.simulation.actions import check_actions
-from relay_gym.simulation.periods import Periods, action_count
+from relay_gym.simulation.episodes import Episodes
 
 
 def adapt(agent: Any, setup: Setup) -> Any:
     """The agent, ready for this setup's observations."""
     if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
         raise ValueError(f"an agent is an object with a predict method, got {agent!r}")
-    return agent._for_setup(setup) if hasattr(agent, "_for_setup") else agent
+    return agent.for_setup(setup) if isinstance(agent, OurAgent) else agent
 
 
 class Player:
@@ -31,12 +32,12 @@ class Player:
         watch: Callable[[np.ndarray, np.ndarray], None] | None = None,
     ) -> None:
         self._agent, self._setup, self._watch = agent, setup, watch
-        self._deterministic, self._action_count = deterministic, action_count(setup.scenario)
+        self._deterministic, self._action_count = deterministic, setup.action_count
         self._takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
-        self._lanes, self._memoryless = 0, getattr(agent, "_memoryless", False)
+        self._lanes, self._memoryless = 0, isinstance(agent, OurAgent) and agent.memoryless
         self.state: Any = None
 
-    def __call__(self, periods: Periods, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+    def __call__(self, periods: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         self._lanes = len(lanes) if self._memoryless else self._lanes or len(lanes)
         all_busy = len(lanes) == self._lanes
         starts = np.zeros(self._lanes, bool)

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from relay_agents.evaluation.player import Player, adapt
-from relay_gym import Solution, solve
+from relay_gym import STOP, Solution, solve
 from relay_gym.envs.setup import Setup
 from relay_gym.randomness import Purpose, stream
+from relay_gym.simulation.episodes import Limits
+from relay_gym.simulation.estimate import Tally
 from relay_gym.simulation.periods import Periods
 from relay_gym.simulation.rollout import play
 
@@ -23,7 +25,7 @@ LEAST_DECISIONS = 30
 
 def solver_rule(solution: Solution) -> dict[str, Any]:
     """The solver's own rule, as JSON data in the form of `observed_rule`."""
-    policy = solution._policy
+    policy = solution.policy
     if policy.axis is None:
         return {"axis": "rate", "x": [float(policy.threshold_at(None))], "y": [1.0]}
     name, grid = policy.axis
@@ -38,7 +40,7 @@ def solver_rule(solution: Solution) -> dict[str, Any]:
 
 def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
     solution = solve(setup.scenario)
-    policy, reference = solution._policy, solver_rule(solution)
+    policy, reference = solution.policy, solver_rule(solution)
     name, grid = policy.axis or ("rate", np.zeros(1))
     top = 2.5 * max(reference["y" if policy.axis else "x"]) or setup.scenario.max_rate
     counts = np.zeros((len(grid), RATE_BINS + 1, 2))
@@ -51,7 +53,7 @@ def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
             place = np.searchsorted((grid[1:] + grid[:-1]) / 2, policy.context(periods))
         # Bin 0 holds the blocked alone.
         level = np.minimum(np.ceil(periods.usable_rate / top * RATE_BINS), RATE_BINS).astype(int)
-        stop = periods.decide(actions, setup.max_probes)[0]
+        stop = (actions == STOP) | (periods["probes"] == periods.rules.last_probe)
         counted = periods["probes"] > 0
         if policy.axis is None:
             # With recall, a refused rate stays in hand, and would be counted at every later probe.
@@ -60,8 +62,7 @@ def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
         return actions
 
     generator = stream(0, Purpose.MONITORING)
-    features, limit = (*setup.features, *policy.features), min(setup.max_probes, 2000)
-    play(setup.scenario, actor, features, 50_000, generator, limit, probe_budget=1e6)
+    Tally(play(setup.scenario, actor, 50_000, generator, Limits(min(setup.max_probes, 2000)), 1e6))
 
     edges = np.append(0, np.linspace(0, top, RATE_BINS + 1))
     probes, stops = counts.transpose(2, 0, 1)

@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
+from relay_agents.agent import OurAgent
 from relay_agents.files import new_folder, versioned_json, write_file
 from relay_agents.training.history import push, stacked_space
 from relay_agents.training.isolation import isolated
@@ -20,7 +21,7 @@ from relay_agents.training.record import MODEL, RECORD, WEIGHTS, check_replaceab
 from relay_gym.envs.setup import Setup, observation_space
 
 
-class TrainedAgent:
+class TrainedAgent(OurAgent):
     """What `train` and `load` return.
 
     Attributes:
@@ -70,12 +71,12 @@ class TrainedAgent:
             write_file(partial / RECORD, versioned_json("run", self.record))
 
     @property
-    def _memoryless(self) -> bool:
+    def memoryless(self) -> bool:
         return (
             not self.record["settings"]["history"] and self.record["algorithm"] != "recurrent_ppo"
         )
 
-    def _for_setup(self, setup: Setup) -> Self:
+    def for_setup(self, setup: Setup) -> Self:
         if (setup.columns, setup.action_space().n) != (
             self.record["columns"],
             self.record["actions"],
@@ -108,7 +109,7 @@ def load(folder: str | os.PathLike[str]) -> TrainedAgent:
             stacked_space(space, settings["history"]) if settings["history"] else space
         )
         model.action_space, model.n_envs = spaces.Discrete(record["actions"]), settings["num_envs"]
-        model._setup_model()
+        model._setup_model()  # noqa: SLF001 (SB3 has no public way to build a model without an env)
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as weights:
             model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in weights.items()})

@@ -35,7 +35,7 @@ class MuLearner(BaseCallback):
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._last_update >= self._interval:
-            reading = self._env._odometer()
+            reading = self._env.odometer.copy()
             self._env.mu += self._share * (_throughput(reading - self._at_update) - self._env.mu)
             self._last_update, self._at_update = self.num_timesteps, reading
         if self.num_timesteps - self._last_point >= self._total / CURVE_POINTS:
@@ -48,7 +48,7 @@ class MuLearner(BaseCallback):
         self.logger.dump(self.num_timesteps)
 
     def _add_point(self) -> None:
-        reading = self._env._odometer()
+        reading = self._env.odometer.copy()
         throughput = _throughput(reading - self._at_point)
         self._last_point, self._at_point = self.num_timesteps, reading
         point = self.num_timesteps, throughput, self._env.mu

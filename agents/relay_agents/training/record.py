@@ -6,7 +6,7 @@ from typing import Any
 from relay_agents.files import read_versioned
 from relay_agents.training.settings import CHECKS, check_algorithm
 from relay_gym import checks
-from relay_gym.simulation.features import UPPER_BOUNDS
+from relay_gym.simulation.protocols import UPPER_BOUNDS
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
 _NEEDED = ("layers", "activation", "history", "num_envs", "learning_rate", "final_learning_rate")

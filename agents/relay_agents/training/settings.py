@@ -8,6 +8,7 @@ from typing import Any
 from relay_gym import checks
 from relay_gym.envs.setup import Setup
 from relay_gym.registry import scenario_name
+from relay_gym.scenarios import SelectionScenario
 
 ALGORITHMS = ("ppo", "dqn", "a2c", "maskable_ppo", "recurrent_ppo")
 
@@ -57,7 +58,7 @@ CHECKS = _OWN_KEYS | MODEL_KEYS
 
 
 @cache
-def _tuned() -> dict[str, Any]:
+def tuned_tables() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))
 
 
@@ -72,12 +73,12 @@ def check_algorithm(algorithm: Any) -> str:
 
 
 def default_algorithm(setup: Setup) -> str:
-    return "maskable_ppo" if setup.scenario._free_order else "ppo"
+    return "maskable_ppo" if isinstance(setup.scenario, SelectionScenario) else "ppo"
 
 
 def resolve_settings(algorithm: str, setup: Setup, overrides: dict[str, Any]) -> dict[str, Any]:
     """The algorithm's defaults, then those tuned for this kind of scenario, then `overrides`."""
-    algorithm, tuned, scenario = check_algorithm(algorithm), _tuned(), setup.scenario
+    algorithm, tuned, scenario = check_algorithm(algorithm), tuned_tables(), setup.scenario
     family = [algorithm] if algorithm in ("ppo", "dqn", "a2c") else ["ppo", algorithm]
     kinds = [] if scenario.iid else ["dependent", scenario_name(scenario)]
     settings = dict(tuned["all"])

@@ -20,8 +20,9 @@ from relay_agents.training.network import build_model
 from relay_agents.training.settings import check_algorithm, default_algorithm, resolve_settings
 from relay_agents.training.vec_env import SB3VecEnv
 from relay_gym import STOP, checks
-from relay_gym.envs.reward import check_mu
+from relay_gym.envs.setup import check_mu
 from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.recorded import for_training
 
 
 def train(
@@ -52,12 +53,12 @@ def train(
     seed, mu = checks.seed("seed", seed), checks.optional(check_mu)("mu", mu)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is not installed: pip install tensorboard")
-    scenario = setup.scenario._for_training()
+    scenario = for_training(setup.scenario)
     setup = dataclasses.replace(
         setup, scenario=scenario, mu=mu or 0.0, reward_units="normalized", render_mode=None
     )
     envs = SB3VecEnv(setup, settings["num_envs"])
-    envs._reward_scale = settings["reward_scale"]
+    envs.reward_scale = settings["reward_scale"]
     learner = MuLearner(
         envs,
         settings["mu_step"] if mu is None else 0,

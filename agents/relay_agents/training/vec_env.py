@@ -11,11 +11,11 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from relay_agents.environment import setup_of
 from relay_gym import checks
-from relay_gym.envs.batch import Batch, BatchedEnv
+from relay_gym.envs.batch import BatchEnv
 from relay_gym.randomness import Purpose, stream
 
 
-class SB3VecEnv(BatchedEnv, VecEnv):
+class SB3VecEnv(BatchEnv, VecEnv):
     """`num_envs` copies of an env as arrays, for Stable-Baselines3.
 
     `env` is one of our envs, whose keywords and current μ are copied, an id or a scenario. The
@@ -24,15 +24,12 @@ class SB3VecEnv(BatchedEnv, VecEnv):
     """
 
     def __init__(self, env: Any, num_envs: int, seed: int | None = None) -> None:
-        self.setup = setup_of(env)
-        mu = getattr(getattr(env, "unwrapped", None), "mu", self.setup.mu)
-        self._batch = Batch(dataclasses.replace(self.setup, mu=mu), num_envs)
-        self.render_mode = self.setup.render_mode
-        super().__init__(
-            self._batch.size, self.setup.observation_space(), self.setup.action_space()
-        )
-        self._bits = self._seconds = 0.0
-        self._reward_scale = 1.0
+        setup = setup_of(env)
+        mu = getattr(getattr(env, "unwrapped", None), "mu", setup.mu)
+        self.set_up_batch(dataclasses.replace(setup, mu=mu), num_envs)
+        VecEnv.__init__(self, self.num_envs, setup.observation_space(), setup.action_space())
+        self.odometer = np.zeros(2)  # the bits and the seconds of all steps so far
+        self.reward_scale = 1.0
         self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -44,33 +41,31 @@ class SB3VecEnv(BatchedEnv, VecEnv):
         return [seed] * self.num_envs
 
     def reset(self) -> np.ndarray:
-        return self._batch.reset(self._generator)
+        return self.reset_batch(self._generator)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        step = self._batch.step(self._actions, restart_at_once=True)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        lists = (array.tolist() for array in (step.ended, step.truncated[step.ended], *step.totals))
-        for last, row, cut, bits, duration, probes in zip(
-            step.final_observation, *lists, strict=True
+        step = self.step_batch(self._actions, restart_at_once=True)
+        self.odometer += step.outcome.bits.sum(), step.outcome.seconds.sum()
+        infos: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
+        columns = (
+            a[step.ended].tolist()
+            for a in (step.bits, step.duration, step.probes, step.outcome.truncated)
+        )
+        for row, last, bits, duration, probes, truncated in zip(
+            step.ended.tolist(), step.final_observations, *columns, strict=True
         ):
             infos[row] = {
                 "bits": bits,
                 "duration": duration,
                 "probes": probes,
                 "terminal_observation": last,
-                "TimeLimit.truncated": cut,
+                "TimeLimit.truncated": truncated,
             }
-            self._bits += bits
-            self._seconds += duration
-        return (
-            step.observation,
-            (self._reward_scale * step.reward).astype(np.float32),
-            step.over,
-            infos,
-        )
+        rewards = (self.reward_scale * step.reward).astype(np.float32)
+        return step.observation, rewards, step.over, infos
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
@@ -94,13 +89,7 @@ class SB3VecEnv(BatchedEnv, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        return self._batch.screen.frames() if self._batch.screen else [None] * self.num_envs
+        return (self.screen and self.frames()) or [None] * self.num_envs
 
     def close(self) -> None:
-        if self._batch.screen:
-            self._batch.screen.close()
-
-    def _odometer(self) -> np.ndarray:
-        """Bits sent and seconds spent so far, the periods under way included."""
-        under_way = self.scenario._duration(self._batch.periods["slots"].sum(), 0)
-        return np.array([self._bits, self._seconds + under_way])
+        self.close_screen()

@@ -8,6 +8,7 @@ from relay_agents import train
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
 from relay_agents.benchmark.plan import make_plan
 from relay_gym import solve
+from relay_gym.scenarios.recorded import for_training
 
 CONFIG = """\
 seeds = [0, 1]
@@ -115,4 +116,4 @@ def test_flags_pick_from_a_suite_and_baselines_are_tuned_on_the_training_part():
     (scenario,) = [case.setup.scenario for case in plan.cases]
     tuned = next(job.contender.agent for job in plan.jobs if job.agent == "best-constant")
     assert (scenario.part, scenario.tau, {job.seed for job in plan.jobs}) == ("test", 0.05, {7})
-    assert tuned.threshold == solve(scenario._for_training()).threshold != solve(scenario).threshold
+    assert tuned.threshold == solve(for_training(scenario)).threshold != solve(scenario).threshold

@@ -11,7 +11,8 @@ from command import TINY
 from relay_agents import evaluate, train
 from relay_agents.training.history import push
 from relay_gym.scenarios import TraceScenario
-from relay_gym.solvers import solution
+from relay_gym.scenarios.recorded import for_scoring
+from relay_gym.solvers import solve
 
 
 def weights(agent):
@@ -40,7 +41,7 @@ def test_short_runs_reach_a_score(name, algorithm, settings, most):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_training_never_calls_a_solver(env_id, monkeypatch):
-    monkeypatch.setattr(solution, "_solve_once", None)
+    monkeypatch.setattr(solve, "_solve_once", None)
     agent = train(env_id, **TINY)
     assert agent.record["algorithm"] == ("maskable_ppo" if "Selection" in env_id else "ppo")
     assert agent.record["curve"]["steps"][-1] >= TINY["steps"]
@@ -69,7 +70,7 @@ def test_training_never_sees_the_held_out_part_of_a_trace():
     def trained(later):
         snr = np.append(np.linspace(0, 9, 70), np.full(30, later))
         scenario = TraceScenario(first_hop_snr_db=snr, second_hop_snr_db=snr, sample_interval=0.01)
-        return weights(train(scenario._for_scoring(), **TINY))
+        return weights(train(for_scoring(scenario), **TINY))
 
     assert torch.equal(trained(0), trained(30))
 

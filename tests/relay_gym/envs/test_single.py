@@ -1,4 +1,5 @@
 import copy
+import json
 import pickle
 import random
 import subprocess
@@ -14,12 +15,13 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import IDS, MU, SIGMAS, random_actions
+from cases import IDS, MU, ROOT, SIGMAS, random_actions
 from plain_model import ratio_with_error
 from relay_gym import PROBE, STOP, solve
-from relay_gym.envs import setup
+from relay_gym.envs import base
 from relay_gym.envs.single import RelayEnv
 
+STREAMS = json.loads((ROOT / "tests/data/streams.json").read_text())
 every_id = pytest.mark.parametrize("env_id", IDS)
 
 
@@ -85,14 +87,14 @@ def test_the_return_is_bits_minus_the_price_of_time(env_id, actions, seed, mu, r
 @pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
 def test_the_solvers_rule_has_mean_return_zero(env_id):
     best = solve(RelayEnv(scenario=env_id).scenario)
-    env = started(env_id, mu=None, observation=best._policy.features)
+    env = started(env_id, mu=None, observation=best.policy.features)
     assert env.unwrapped.mu == best.throughput
     totals = []
     for _ in range(1500):
         observation, info = env.reset()
         while not info:
-            seen = dict(zip(best._policy.features, observation[:, None], strict=True))
-            observation, *_, info = env.step(best._policy.act(seen)[0])
+            seen = dict(zip(best.policy.features, observation[:, None], strict=True))
+            observation, *_, info = env.step(best.policy.act(seen)[0])
         totals.append((info["bits"], info["duration"]))
     mean, error = ratio_with_error(*np.array(totals).T)
     assert abs(mean - best.throughput) < SIGMAS * error
@@ -177,7 +179,7 @@ def test_a_bad_action_is_named_and_changes_nothing(action):
 
 
 def test_a_given_mu_calls_no_solver_and_can_change(monkeypatch):
-    monkeypatch.setattr(setup, "solve", None)
+    monkeypatch.setattr(base, "solve", None)
     env = started("RelayProbingOnOff-v0", p=1, mu=0, reward_units="bits")
     assert env.step(PROBE)[1] == 0
     env.set_wrapper_attr("mu", 1e8)
@@ -211,3 +213,16 @@ def test_probing_a_relay_again_costs_its_time_and_shows_the_same():
 
 def test_rllibs_config_dict():
     assert RelayEnv({"scenario": "RelayProbingOnOff-v0", "p": 0.2}).scenario.p == 0.2
+
+
+@every_id
+def test_a_seed_gives_the_pinned_episodes_in_every_kind_of_env(env_id):
+    def history(env, shape):
+        relays = getattr(env, "single_action_space", env.action_space).n - 1
+        actions = (np.full(shape, 1 + k % relays) for k in range(9))
+        return np.ravel([env.reset(seed=7)[0], *(env.step(action)[0] for action in actions)])
+
+    keywords = {"mu": MU, "observation": ["rate"]}
+    alone = history(gymnasium.make(env_id, **keywords), ())
+    assert np.array_equal(alone, history(gymnasium.make_vec(env_id, 1, **keywords), (1,)))
+    assert alone == pytest.approx(STREAMS[env_id], rel=1e-5)

@@ -15,6 +15,7 @@ from cases import IDS, MU, SIGMAS, random_actions
 from plain_model import ratio_with_error
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.simulation.protocols import protocol_of
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_mode = pytest.mark.parametrize("mode", AutoresetMode)
@@ -95,7 +96,7 @@ def test_observations_lie_in_their_space_at_extreme_parameters(env_id, extreme):
     keywords = {
         k: v for k, v in extreme.items() if hasattr(scenario, k) or k in ("mu", "max_probes")
     }
-    keywords["observation"] = [*FEATURES, *scenario._own_features]
+    keywords["observation"] = list(protocol_of(scenario).features)
     for mode in AutoresetMode:
         envs = started(env_id, mode=mode, **keywords)
         for observation, reward, *_, info in run(envs, 15):
@@ -161,11 +162,11 @@ def test_returned_values_seeds_and_copies(env_id, mode):
 @pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
 def test_the_solvers_rule_reaches_its_throughput(env_id):
     best = solve(started(env_id).scenario)
-    names, totals = best._policy.features, []
+    names, totals = best.policy.features, []
     envs = started(env_id, 4096, AutoresetMode.SAME_STEP, observation=names)
     observation, quota = envs.reset(seed=1)[0], np.full(4096, 12)
     while quota.any():  # the same number of periods from each env, or short ones would be favoured
-        actions = best._policy.act(dict(zip(names, observation.T, strict=True)))
+        actions = best.policy.act(dict(zip(names, observation.T, strict=True)))
         observation, _, stopped, _, info = envs.step(actions)
         if (counted := stopped & (quota > 0)).any():
             totals.append([info["final_info"][key][counted] for key in ("bits", "duration")])

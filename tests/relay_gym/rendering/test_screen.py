@@ -67,7 +67,9 @@ def test_relays_are_drawn_where_their_rates_came_from(env_id):
     for _ in range(14):
         envs.step(np.full(6, PROBE))
     pairs = []
-    for scene in [env._screen.scene(0), *map(envs._batch.screen.scene, range(6))]:
+    for scene in [
+        e.screen.story(*at).scene() for e in (env, envs) for at in e.journal.current.items()
+    ]:
         snr = np.minimum(
             *env.scenario.mean_snr_db(*env.scenario.hop_lengths(*scene.layout.relays.T))
         )

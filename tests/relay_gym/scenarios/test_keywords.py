@@ -8,6 +8,7 @@ import pytest
 
 from cases import IDS
 from relay_gym.scenarios import PaperScenario, SampledScenario
+from relay_gym.scenarios.base import keywords_of
 
 BAD = [
     ("RelayProbing-v0", {"p": 0}, "p must be above 0"),
@@ -62,7 +63,7 @@ def test_whole_numbers_and_numpy_scalars_are_plain_values():
 @pytest.mark.parametrize("env_id", IDS)
 def test_scenarios_are_immutable_values_of_json_keywords(env_id):
     scenario = gymnasium.make(env_id, mu=0).unwrapped.scenario
-    again = type(scenario)(**json.loads(json.dumps(scenario._keywords())))
+    again = type(scenario)(**json.loads(json.dumps(keywords_of(scenario))))
     assert again == scenario and hash(again) == hash(scenario)
     with pytest.raises(dataclasses.FrozenInstanceError):
         scenario.tau = 1

@@ -5,7 +5,7 @@ from cases import REFERENCE, SIGMAS, assert_agrees, simulate
 from relay_gym import solve
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import MarkovScenario, PaperScenario
-from relay_gym.simulation.periods import NO_KEYS, NO_ROWS, Periods
+from relay_gym.simulation.periods import MarkovPeriods
 from relay_gym.solvers.markov import BELIEFS, constant_throughput, solve_markov
 from relay_gym.solvers.policies import ConstantThreshold, CurveThreshold
 
@@ -49,13 +49,16 @@ def test_simulation_reproduces_the_best_constant_threshold():
 
 @pytest.mark.parametrize("shift", [-0.3, 0.3])
 def test_shifting_the_optimal_rule_gains_nothing(shift):
-    best = solve(DEFAULT)._policy
+    best = solve(DEFAULT).policy
     played = simulate(DEFAULT, CurveThreshold("rate", "belief", best.points, best.curve + shift))
-    assert played.throughput < solve(DEFAULT).throughput + SIGMAS * played.standard_error
+    assert (
+        played.throughput.value
+        < solve(DEFAULT).throughput + SIGMAS * played.throughput.standard_error
+    )
 
 
 def test_the_rule_gives_up_when_the_outlook_is_bad():
-    hopeless, hopeful = solve(DEFAULT)._policy.threshold_at(np.array([0.002, 0.99]))
+    hopeless, hopeful = solve(DEFAULT).policy.threshold_at(np.array([0.002, 0.99]))
     assert hopeless < 0 and hopeful > 1
 
 
@@ -71,9 +74,9 @@ def test_at_a_pedestrians_pace_the_papers_rule_is_within_0_02_percent():
 
 def test_the_belief_is_calibrated():
     scenario = MarkovScenario(p_shadowed=0.4, mean_clear=0.1, mean_shadowed=0.2)
-    periods = Periods(scenario, new_keys(np.random.default_rng(0), 200_000))
+    periods = MarkovPeriods(scenario, new_keys(np.random.default_rng(0), 200_000))
     for _ in range(5):
-        periods.advance(NO_ROWS, NO_ROWS, NO_KEYS)
+        periods.carry_on()
     belief, truth = periods["belief"], periods["clear"]
     for rows in np.array_split(np.argsort(belief), 8):
         assert abs(belief[rows].mean() - truth[rows].mean()) < SIGMAS * 0.5 / np.sqrt(len(rows))

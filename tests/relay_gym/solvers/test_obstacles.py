@@ -6,6 +6,8 @@ from cases import SIGMAS, assert_agrees, simulate
 from relay_gym import solve
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import ObstacleScenario, PaperScenario
+from relay_gym.simulation.channel import draw_start
+from relay_gym.solvers.obstacles import clear_hops, shut_in_chance
 from relay_gym.solvers.policies import ConstantThreshold
 
 DEFAULT = ObstacleScenario()
@@ -13,9 +15,8 @@ COUNT = 40_000
 
 
 def clear_to(x, y, end=DEFAULT.source):
-    fields = DEFAULT._start(new_keys(np.random.default_rng(0), COUNT))
-    place = np.full((2, COUNT), [[x], [y]], np.float32)
-    return DEFAULT._hop_clear(end, *place, fields["x"], fields["y"])
+    fields = draw_start(DEFAULT, new_keys(np.random.default_rng(0), COUNT))
+    return clear_hops(end, np.array([x + 1j * y]), 10.0, fields["discs"], fields["count"])[:, 0]
 
 
 @pytest.mark.parametrize("place", [(-250, 0), (-240, 10), (0, 0), (0, 250), (250, 0)])
@@ -30,9 +31,11 @@ def test_a_hop_is_clear_as_often_as_the_formula_says(place, end):
 @pytest.mark.parametrize("apart", [0, 10, 300])
 def test_the_chance_that_an_end_point_is_covered(apart):
     scenario = ObstacleScenario(source=(0, 0), destination=(apart, 0), density=3e-4)
-    fields = scenario._start(new_keys(np.random.default_rng(0), COUNT))
-    nearest = np.minimum(*(np.hypot(fields["x"] - x, fields["y"]).min(axis=1) for x in (0, apart)))
-    assert abs(np.mean(nearest <= 10) - scenario._shut_in_chance) < SIGMAS * 0.4 / np.sqrt(COUNT)
+    fields = draw_start(scenario, new_keys(np.random.default_rng(0), COUNT))
+    x, y = fields["discs"].transpose(1, 0, 2)
+    real = np.arange(x.shape[1]) < fields["count"][:, None]
+    covered = np.any(real & (np.minimum(np.hypot(x, y), np.hypot(x - apart, y)) <= 10), axis=1)
+    assert abs(covered.mean() - shut_in_chance(scenario)) < SIGMAS * 0.4 / np.sqrt(COUNT)
 
 
 def test_nearby_relays_are_blocked_together():
@@ -43,7 +46,9 @@ def test_nearby_relays_are_blocked_together():
 def test_blockage_is_that_of_plain_geometry():
     generator = np.random.default_rng(0)
     x, y, disc_x, disc_y = generator.uniform(-250, 250, (4, 2000)).astype(np.float32)
-    found = DEFAULT._hop_clear((-100, 30), x, y, disc_x[None, :30], disc_y[None, :30])
+    found = clear_hops(
+        (-100.0, 30.0), x + 1j * y, 10.0, np.array([[disc_x, disc_y]]), np.array([30])
+    )[0]
     expected = plain_model.hops_clear(-100 + 30j, x + 1j * y, (disc_x + 1j * disc_y)[:30], 10)
     assert 0.2 < expected.mean() < 0.8 and np.array_equal(found, expected)
 
@@ -77,8 +82,11 @@ def test_the_upper_bound_is_what_a_plain_genie_reaches():
 def test_a_constant_threshold_is_truncated_where_an_end_point_is_shut_in():
     bounds = solve(DEFAULT)
     played = simulate(DEFAULT, ConstantThreshold("rate", bounds.constant_threshold), 3000)
-    assert played.truncated > 0.03 * played.periods
-    assert abs(played.throughput - bounds.constant_throughput) < SIGMAS * played.standard_error
+    assert played.truncated > 0.03 * played.episodes
+    assert (
+        abs(played.throughput.value - bounds.constant_throughput)
+        < SIGMAS * played.throughput.standard_error
+    )
 
 
 def test_without_obstacles_it_is_the_paper_at_p_1():

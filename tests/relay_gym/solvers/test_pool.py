@@ -97,7 +97,7 @@ def test_simulation_reproduces_the_best_constant_threshold(recall):
     solution = solve(scenario)
     played = simulate(scenario, ConstantThreshold("rate", solution.constant_threshold), 200_000)
     assert_agrees(played, solution.constant_throughput)
-    assert played.throughput < solution.throughput + SIGMAS * played.standard_error
+    assert played.throughput.value < solution.throughput + SIGMAS * played.throughput.standard_error
 
 
 def test_in_the_default_pool_order_and_stopping_both_matter():

@@ -6,6 +6,7 @@ import plain_model
 from cases import SIGMAS, assert_agrees, simulate
 from relay_gym import PROBE, solve
 from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios.recorded import for_scoring, split_note
 from relay_gym.solvers import trace
 from relay_gym.solvers.policies import ConstantThreshold
 
@@ -54,7 +55,7 @@ def test_sampled_starts_agree_with_enumerated_ones(monkeypatch):
 
 def test_a_threshold_that_no_relay_reaches_is_truncated():
     played = simulate(TraceScenario(), ConstantThreshold("rate", 15), 10, max_probes=300)
-    assert (played.truncated, played.probes, played.throughput) == (10, 3000, 0)
+    assert (played.truncated, played.probes, played.throughput.value) == (10, 3000, 0)
 
 
 @pytest.mark.parametrize(("part", "snr"), [("train", 0), ("test", 20)])
@@ -65,13 +66,13 @@ def test_no_period_crosses_the_split(part, snr):
     envs.reset(seed=0)
     rates = np.array([envs.step(np.full(50, PROBE))[0][:, 0] for _ in range(200)])
     assert rates == pytest.approx(0.5 * np.log2(1 + 2 * 10 ** (snr / 10)))
-    assert "after sample 60 of 100" in scenario._split_note()
+    assert "after sample 60 of 100" in split_note(scenario)
 
 
 def test_the_parts_of_a_solved_trace_are_solved_anew():
     whole = scenario_of(small_trace(4, samples=200))
-    assert solve(whole).throughput != solve(whole._for_scoring()).throughput
+    assert solve(whole).throughput != solve(for_scoring(whole)).throughput
 
 
 def test_the_default_trace_is_labelled_synthetic():
-    assert "synthetic" in TraceScenario()._split_note()
+    assert "synthetic" in split_note(TraceScenario())

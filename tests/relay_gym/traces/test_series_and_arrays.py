@@ -35,7 +35,7 @@ ARRAYS = {
 
 
 def assert_is_ours(**source):
-    trace = TraceScenario(**source, sample_interval=0.1)._trace
+    trace = TraceScenario(**source, sample_interval=0.1).trace
     np.testing.assert_array_equal(trace.snr_db[:, :, 0], [FIRST, SECOND])
 
 

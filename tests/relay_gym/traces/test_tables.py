@@ -96,7 +96,7 @@ FAULTY = {
 def read(folder, content, **keywords):
     path = folder / "trace.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return TraceScenario(path=path, **keywords)._trace
+    return TraceScenario(path=path, **keywords).trace
 
 
 @pytest.mark.filterwarnings("error")
@@ -190,7 +190,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, start, edits):
     path.write_text(start, newline="")
     for source in ({"path": path}, {"relays": [[path, path]]}):
         try:
-            trace = TraceScenario(**source, sample_interval=0.1)._trace
+            trace = TraceScenario(**source, sample_interval=0.1).trace
         except ValueError as error:
             assert re.match(re.escape(str(path)), str(error))
         else:

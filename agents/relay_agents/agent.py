@@ -1,0 +1,24 @@
+"""What an agent is, and what our own agents can say of themselves."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from relay_gym.envs.setup import Setup
+
+# Users bring objects of any class as agents and as envs; they are checked where they are used.
+Agent: TypeAlias = Any
+Env: TypeAlias = Any
+Memory: TypeAlias = tuple[np.ndarray, ...] | None
+
+
+class OurAgent(ABC):
+    @property
+    @abstractmethod
+    def memoryless(self) -> bool:
+        """Whether an action depends on the latest observation alone."""
+
+    @abstractmethod
+    def for_setup(self, setup: Setup) -> Self:
+        """The agent, ready for this env's observations. Raises ValueError if it cannot be."""

@@ -1,0 +1,89 @@
+"""What all our envs share: a setup, the reward, and the picture."""
+
+import warnings
+from functools import lru_cache
+
+import gymnasium
+import numpy as np
+
+from relay_gym.compiled import Numbers, formula
+from relay_gym.envs.journal import Journal
+from relay_gym.envs.setup import Setup, check_mu
+from relay_gym.randomness import Purpose, stream
+from relay_gym.rendering.screen import Screen
+from relay_gym.scenarios.base import BaseScenario, bits_at
+from relay_gym.solvers.policies import play_policy
+from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.solve import solve
+
+
+@formula
+def reward(bits: Numbers, seconds: Numbers, mu: float, unit: float) -> Numbers:
+    """A step's reward. Over an episode these add up to U − μ·time, in the `unit` of bits."""
+    return (bits - mu * seconds) / unit
+
+
+class BaseEnv:
+    journal: Journal | None = None
+    screen: Screen | None = None
+    render_mode: str | None = None
+
+    def set_up(self, setup: Setup) -> None:
+        self.setup, self.render_mode = setup, setup.render_mode
+        self.reward_unit = 1.0 if setup.reward_units == "bits" else bits_at(setup.scenario, 1)
+        self.mu = setup.mu
+        if setup.render_mode:
+            self.screen = Screen(setup.scenario, setup.limits, setup.render_mode)
+            self.journal = Journal()
+
+    @property
+    def scenario(self) -> BaseScenario:
+        """The scenario, as `solve` takes it."""
+        return self.setup.scenario
+
+    @property
+    def mu(self) -> float:
+        """The price of time in the reward, in bit/s. Set it to None for μ*."""
+        return self._mu
+
+    @mu.setter
+    def mu(self, mu: float | None) -> None:
+        self._mu: float = check_mu("mu", optimal_mu(self.setup) if mu is None else mu)
+
+    def frames(self) -> tuple[np.ndarray | str | None, ...] | None:
+        """The current frame of each env."""
+        if self.screen and self.journal:
+            return self.screen.frames(self.journal.current)
+        gymnasium.logger.warn("render needs a render_mode, given when the env is made")
+        return None
+
+    def refresh_screen(self) -> None:
+        if self.screen and self.journal:
+            self.screen.refresh(self.journal.current)
+
+    def close_screen(self) -> None:
+        if self.screen:
+            self.screen.close()
+
+
+def optimal_mu(setup: Setup) -> float:
+    """The solver's throughput, with a warning if the env's limit keeps its rule from it."""
+    solution = solve(setup.scenario)
+    shares = _truncated_shares(solution)
+    if setup.limits not in shares:
+        generator = stream(0, Purpose.MONITORING)
+        played = play_policy(setup.scenario, solution.policy, 4096, generator, setup.limits, 1e6)
+        shares[setup.limits] = played.truncated / played.episodes
+    if shares[setup.limits] > 1e-3:
+        warnings.warn(
+            f"max_probes={setup.max_probes} truncates about {shares[setup.limits]:.1%} of "
+            "the optimal policy's periods, and the optimum assumes no limit; raise max_probes",
+            stacklevel=2,
+        )
+    return solution.throughput
+
+
+@lru_cache(64)
+def _truncated_shares(solution: Solution) -> dict[object, float]:
+    """Many envs of one scenario share one simulation."""
+    return {}

@@ -1,0 +1,50 @@
+"""Where a period's relays are, by the scenario's type."""
+
+import dataclasses
+from functools import singledispatch
+
+import numpy as np
+
+from relay_gym.randomness import Draws, probe_key
+from relay_gym.rendering.scene import Layout
+from relay_gym.scenarios import ObstacleScenario, PoolScenario, TraceScenario
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.cell import CellScenario
+from relay_gym.simulation.channel import draw_start
+
+
+@singledispatch
+def layout_of(scenario: BaseScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    """`key` is an array of the period's one key, and `relays` has each probe's index."""
+    return _schematic(relays, 12)
+
+
+@layout_of.register
+def _cell(scenario: CellScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    places = np.column_stack(scenario.relay_position(Draws(probe_key(key, relays))))
+    return Layout(scenario.source, scenario.destination, places, region=scenario.relay_radius)
+
+
+@layout_of.register
+def _obstacles(scenario: ObstacleScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    field = draw_start(scenario, key)
+    discs = field["discs"][0].T[: field["count"][0]]
+    layout = _cell(scenario, key, relays)
+    return dataclasses.replace(layout, obstacles=discs, obstacle_radius=scenario.radius)
+
+
+@layout_of.register
+def _pool(scenario: PoolScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    places = scenario.table[:2].T
+    return Layout(scenario.source, scenario.destination, places[relays], pool=places)
+
+
+@layout_of.register
+def _trace(scenario: TraceScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    return _schematic(draw_start(scenario, key)["relay"] + relays, scenario.hop_rates.shape[1])
+
+
+def _schematic(places: np.ndarray, count: int) -> Layout:
+    """For a scenario with no map: `count` relays in a column between the end points."""
+    pool = np.column_stack([np.zeros(count), np.linspace(1, -1, count + 2)[1:-1]])
+    return Layout((-1, 0), (1, 0), pool[places % count], pool=pool, to_scale=False)

@@ -1,0 +1,162 @@
+"""What the scenarios that replay a trace share: its keywords, its rates, and its split."""
+
+from __future__ import annotations
+
+import copy
+import os
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.link_budget import rate_from_snr
+from relay_gym.checks import optional, parameter
+from relay_gym.compiled import formula
+from relay_gym.scenarios.base import BaseScenario, HoldsArrays, Json, plain
+from relay_gym.traces.load import Source, load_trace
+from relay_gym.traces.values import Trace, number_array
+
+BLOCKED = -1.0  # in place of a hop's rate, so that one lookup gives both its state and its rate
+AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
+
+
+def _check_text(name: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be text or a path, got {value!r}")
+    return os.fsdecode(value)
+
+
+def _check_pairs(name: str, value: object) -> tuple[tuple[str, ...], ...]:
+    expected = "a list of pairs [first hop, second hop]"
+    pairs = [
+        checks.listed(name, pair, expected, 2) for pair in checks.listed(name, value, expected)
+    ]
+    if not pairs:
+        raise ValueError(f"{name} is empty: a trace needs at least one relay")
+    return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in pair) for pair in pairs)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recorded(HoldsArrays):
+    """SNR in dB over time, for both hops of each relay. `TraceScenario` describes the keywords."""
+
+    path: str | None = parameter(None, optional(_check_text))
+    relays: tuple[tuple[str, ...], ...] | None = parameter(None, optional(_check_pairs))
+    first_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
+    second_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
+    sample_interval: float | None = parameter(None, optional(checks.seconds))
+    noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
+    blocked_below_db: float | None = parameter(None, optional(checks.decibels))
+    split: float = parameter(0.7, checks.availability)
+    part: str = parameter("all", checks.one_of("all", "train", "test"))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_part()
+
+    @abstractmethod
+    def default_trace(self) -> Trace:
+        """What is replayed when no data is given."""
+
+    @cached_property
+    def trace(self) -> Trace:
+        source = Source(*(getattr(self, name) for name in Source._fields))
+        return load_trace(source, self.default_trace)
+
+    @cached_property
+    def loaded(self) -> Json:
+        return {"data": plain(self.trace.snr_db), "interval": self.trace.interval}
+
+    @property
+    def cut(self) -> int:
+        """The first sample that is held out."""
+        return round(self.split * self.trace.samples)
+
+    @cached_property
+    def hop_rates(self) -> np.ndarray:
+        """The rate that each hop allows in this part, or BLOCKED, indexed [sample, relay, hop]."""
+        part = {"all": slice(None), "train": slice(self.cut), "test": slice(self.cut, None)}
+        snr = self.trace.snr_db.transpose(1, 2, 0)[part[self.part]]
+        rates = np.empty(snr.shape, np.float32)  # as agents see them, and quicker to look up
+        for first in range(0, len(snr), 2**16):  # in blocks, to save memory
+            block = snr[first : first + 2**16]
+            rates[first : first + 2**16] = np.where(
+                np.isnan(block), BLOCKED, rate_from_snr(block, self.max_rate)
+            )
+        return rates
+
+    @cached_property
+    def samples_per_slot(self) -> float:
+        return self.tau / self.trace.interval
+
+    @property
+    def part_name(self) -> str:
+        return "the trace" if self.part == "all" else f"the trace's {self.part} part"
+
+    def check_part(self) -> None:
+        origin = self.trace.origin
+        if not len(self.hop_rates):
+            raise ValueError(f"{origin}: split={self.split:g} leaves {self.part_name} empty")
+        # The second hop is read one probe after the first.
+        first, second = (self.hop_rates > 0).transpose(2, 0, 1)
+        lag = int(self.samples_per_slot + 1e-7)
+        if not any(np.any(first & np.roll(second, -k, axis=0)) for k in (lag, lag + 1)):
+            raise ValueError(
+                f"{origin}: {self.part_name} is never clear: no probe finds both hops unblocked"
+            )
+
+    def with_part(self, part: str) -> Self:
+        """The same trace, without reading it again."""
+        if part == self.part:
+            return self
+        other = copy.copy(self)
+        kept = {*self.__dataclass_fields__, "trace", "loaded"}
+        for name in vars(self).keys() - kept:
+            del vars(other)[name]
+        vars(other)["part"] = part
+        other.check_part()
+        return other
+
+
+@formula
+def sample_at(start: int, slots: int, samples_per_slot: float, samples: int) -> int:
+    """The sample in force `slots` after the sample `start`. Time wraps at the end."""
+    # The margin keeps a slot that starts on a sample's edge from rounding into the one before.
+    sample = start + int(slots * samples_per_slot + 1e-7)
+    if sample >= samples:
+        sample %= samples
+    return sample
+
+
+@formula
+def probe_outcome(first_hop: float, second_hop: float) -> tuple[bool, float]:
+    """Whether the first hop is clear, and the rate, from two entries of `hop_rates`."""
+    return first_hop != BLOCKED, max(min(first_hop, second_hop), 0.0)
+
+
+def for_training(scenario: AnyScenario) -> AnyScenario:
+    """Of a trace, the part before the split. Any other scenario stays as it is."""
+    return scenario.with_part("train") if isinstance(scenario, Recorded) else scenario
+
+
+def for_scoring(scenario: AnyScenario) -> AnyScenario:
+    """Of a whole trace, the held-out part. Any other scenario stays as it is."""
+    if isinstance(scenario, Recorded) and scenario.part == "all":
+        return scenario.with_part("test")
+    return scenario
+
+
+def split_note(scenario: BaseScenario) -> str:
+    """Where the data is split between training and scoring, if it is."""
+    if not isinstance(scenario, Recorded):
+        return ""
+    trace, cut = scenario.trace, scenario.cut
+    scored = {"all": "all of it, the training part too", "train": "that part", "test": "the rest"}
+    return (
+        f"{trace.origin}: the split lies after sample {cut:,} of {trace.samples:,} "
+        f"({cut * trace.interval:g} s). Training and tuning use the part before it; "
+        f"this scenario replays {scored[scenario.part]}."
+    )

@@ -1,0 +1,128 @@
+"""One episode at a time, for the single env."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+
+import numpy as np
+
+from relay_gym.compiled import compiled
+from relay_gym.randomness import new_keys, probe_key
+from relay_gym.scenarios import MarkovScenario, SelectionScenario
+from relay_gym.scenarios.base import Scenario
+from relay_gym.simulation.channel import batch_size, draw_probes, draw_start
+from relay_gym.simulation.episodes import Limits
+from relay_gym.simulation.period import (
+    Period,
+    act,
+    begin,
+    pay,
+    record_probe,
+    rules_of,
+    update_belief,
+)
+
+
+@compiled
+def _probe_keys(keys: np.ndarray, first: int, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices and the keys of `width` probes in each of these periods, probe by probe."""
+    index, probe_keys = (
+        np.empty((width, len(keys)), np.int64),
+        np.empty((width, len(keys)), np.uint64),
+    )
+    for probe in range(width):
+        for row in range(len(keys)):
+            index[probe, row], probe_keys[probe, row] = (
+                first + probe,
+                probe_key(keys[row], first + probe),
+            )
+    return index.ravel(), probe_keys.ravel()
+
+
+class Lookahead:
+    """The probes of the next few periods, drawn together: a call for one probe costs as much.
+
+    The first period to ask for a probe has it drawn for all the periods that follow it too.
+    """
+
+    def __init__(self, scenario: Scenario, generator: np.random.Generator, longest: int) -> None:
+        self._scenario, self._generator = scenario, generator
+        self._chain = scenario.chain if isinstance(scenario, MarkovScenario) else None
+        self._most = batch_size(scenario, min(1024, 5_120_000 // longest))
+        self._keys = np.zeros(0, np.uint64)
+        self._row = 0
+
+    def next_period(self) -> np.uint64:
+        self._row += 1
+        if self._row >= len(self._keys):
+            # Blocks start small, so that seeding is cheap.
+            self._keys = new_keys(self._generator, min(4 * len(self._keys) + 1, self._most))
+            self._state = draw_start(self._scenario, self._keys)
+            self._drawn: dict[int, tuple[np.ndarray, ...]] = {}
+            self._row = 0
+        self._from_end = self._row - len(self._keys)
+        return self._keys[self._row]
+
+    def probe(self, period: Period, index: int) -> None:
+        """Record this period's probe number `index` in its book."""
+        if index not in self._drawn:
+            self._draw(index)
+        clear, rate = self._drawn[index]
+        record_probe(period, clear.item(self._from_end), rate.item(self._from_end))
+        if self._chain:
+            update_belief(period, self._chain)
+
+    def _draw(self, index: int) -> None:
+        keys = self._keys[self._row :]
+        if self._state:
+            self._state = {name: array[self._from_end :] for name, array in self._state.items()}
+        # Without a state, probes do not depend on each other, and several are drawn at once.
+        width = 16 if self._scenario.iid else 1
+        clear, rate = draw_probes(self._scenario, self._state, *_probe_keys(keys, index, width))
+        columns = (array.reshape(width, -1) for array in (clear, rate))
+        self._drawn.update(enumerate(zip(*columns, strict=True), index))
+
+
+class OnePeriod(Period):
+    """A period that plays by the same rules as a batch's, in plain Python."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        generator: np.random.Generator,
+        features: tuple[str, ...],
+        limits: Limits,
+    ) -> None:
+        super().__init__()
+        self._rules, self._max_steps = rules_of(scenario, limits), limits.steps
+        self._lookahead = Lookahead(scenario, generator, limits.probes)
+        self._features = attrgetter(*features)
+        self._is_ragged = "probed" in features and len(features) > 1
+        self._free_order = isinstance(scenario, SelectionScenario)
+        self.probed = np.zeros(len(scenario.relays) if self._free_order else 1, bool)  # type: ignore[attr-defined]
+
+    def start(self) -> None:
+        begin(self, self._lookahead.next_period(), self._max_steps)
+        if self._free_order:
+            self.probed[:] = False
+        else:
+            self._lookahead.probe(self, 0)
+
+    def step(self, action: int) -> tuple[np.ndarray, float, float]:
+        """The next observation, and this step's bits and seconds."""
+        seconds = act(self, action, self._rules)
+        if not (self.terminated or self.truncated):
+            self._lookahead.probe(self, action - 1 if self._free_order else self.probes)
+            if self._free_order:
+                self.probed[action - 1] = True
+                seconds += pay(self, self._rules)
+        return self.observe(), self.bits, seconds
+
+    def observe(self) -> np.ndarray:
+        values = self._features(self)
+        if type(values) is float:
+            return np.array((values,), np.float32)
+        return np.array(np.hstack(values) if self._is_ragged else values, np.float32, ndmin=1)
+
+    def action_masks(self) -> np.ndarray:
+        return np.append(True, ~self.probed)

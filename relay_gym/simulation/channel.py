@@ -1,0 +1,52 @@
+"""Drawing a scenario's channel from keys. A user's answers are checked, and held to the model."""
+
+import numpy as np
+
+from relay_gym.randomness import Draws
+from relay_gym.scenarios.base import BaseScenario, Probes, Scenario, State, is_built_in
+
+_NUMBERS_PER_BATCH = 2**19
+
+
+def draw_start(scenario: BaseScenario, keys: np.ndarray) -> State:
+    if scenario.iid:
+        return {}
+    state = scenario.start(Draws(keys))
+    if is_built_in(type(scenario)):
+        return state
+    if not isinstance(state, dict) or any(np.shape(v)[:1] != keys.shape for v in state.values()):
+        raise ValueError(
+            f"{type(scenario).__name__}.start must return a dict of arrays with len(random) rows"
+        )
+    return {name: np.array(value) for name, value in state.items()}
+
+
+def draw_probes(scenario: Scenario, state: State, index: np.ndarray, keys: np.ndarray) -> Probes:
+    """Probe number `index` of each period, where `keys` are those probes' own."""
+    if is_built_in(type(scenario)):
+        return scenario.probe(state, index, Draws(keys))
+    clear, rate = scenario.probe(state, index * (not scenario.iid), Draws(keys))
+    clear, rate = np.array(clear), np.asarray(rate, dtype=float)
+    where = f"{type(scenario).__name__}.probe"
+    if not clear.shape == rate.shape == index.shape:
+        raise ValueError(f"{where} must return two arrays of length len(random)")
+    if clear.dtype != bool:
+        raise ValueError(f"{where} must return first_hop_clear as booleans, then the rate")
+    if not (rate >= 0).all():
+        raise ValueError(f"{where} returned a rate that is negative or NaN")
+    return Probes(clear, np.minimum(rate, scenario.max_rate) * clear)
+
+
+def state_size(scenario: BaseScenario) -> int:
+    """Roughly how many numbers one episode holds."""
+    return sum(part.size for part in draw_start(scenario, np.zeros(1, np.uint64)).values()) + 1
+
+
+def batch_size(scenario: BaseScenario, wanted: int) -> int:
+    """`wanted`, or fewer where episodes are large."""
+    return max(1, min(wanted, _NUMBERS_PER_BATCH // state_size(scenario)))
+
+
+def affordable(scenario: BaseScenario, probes: float) -> int:
+    """`probes`, or fewer where an episode's state is large and a probe therefore slow."""
+    return int(probes / max(1, state_size(scenario) / 200))

@@ -1,0 +1,135 @@
+"""A batch of episodes under way: what the engines of all protocols share."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from relay_gym.compiled import compiled
+from relay_gym.scenarios.base import BaseScenario, State
+
+MAX_PROBES = 1_000_000
+DEFAULT_MAX_PROBES = 10_000
+NO_ROWS = np.zeros(0, np.intp)
+NO_KEYS = np.zeros(0, np.uint64)
+
+
+class Limits(NamedTuple):
+    """Where an episode is truncated."""
+
+    probes: int = DEFAULT_MAX_PROBES
+    steps: int = 2**62
+
+
+DEFAULT_LIMITS = Limits()
+
+
+@dataclass(slots=True)
+class Book:
+    """What is kept of one episode. A batch keeps an array of records with the same fields."""
+
+    key: np.uint64 = np.uint64(0)
+    steps_left: int = 0
+    probes: int = 0
+    bits: float = 0.0
+    duration: float = 0.0  # the seconds that steps have paid for so far
+    rate: float = 0.0  # the latest that was seen
+    terminated: bool = False
+    truncated: bool = False
+
+
+def record_type(book: type[Book]) -> np.dtype:
+    fields = [(field.name, type(field.default)) for field in dataclasses.fields(book)]
+    return np.dtype(sorted(fields, key=lambda field: field[1] is bool), align=True)
+
+
+class Step:
+    """What one action brought in each episode of a batch. An engine fills it in."""
+
+    __slots__ = ("bits", "seconds", "terminated", "truncated")
+
+    def __init__(self, count: int) -> None:
+        self.bits, self.seconds = np.zeros(count), np.zeros(count)
+        self.terminated, self.truncated = np.zeros(count, bool), np.zeros(count, bool)
+
+
+class Entry(NamedTuple):
+    """All that it takes to play an episode again."""
+
+    key: int
+    actions: list[int]
+
+
+class Episodes(ABC):
+    """Episodes side by side. A step is `act`, and then `carry_on`.
+
+    `books` has a record per episode, and `state` the channel's arrays, with a row per episode.
+    An episode that has ended ignores its action until it is restarted.
+    """
+
+    record: ClassVar[np.dtype]
+    state: State
+
+    def __init__(self, scenario: BaseScenario, count: int, limits: Limits) -> None:
+        self.scenario, self.limits = scenario, limits
+        self.books = np.zeros(count, self.record)
+
+    def __len__(self) -> int:
+        return len(self.books)
+
+    def __getitem__(self, feature: str) -> np.ndarray:
+        return self.books[feature] if feature in (self.record.fields or ()) else self.state[feature]
+
+    @abstractmethod
+    def act(self, actions: np.ndarray) -> Step:
+        """Take an action in each episode. The books then hold the totals of those that ended."""
+
+    @abstractmethod
+    def carry_on(self, fresh: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
+        """Start new episodes in the rows `fresh`, and bring all to their next decision."""
+
+    @abstractmethod
+    def action_masks(self) -> np.ndarray:
+        """Which actions are worth taking, of shape (episodes, actions)."""
+
+    def observe(self, features: tuple[str, ...]) -> np.ndarray:
+        if features == ("rate",):
+            return self.books["rate"][:, None].astype(np.float32)
+        columns = [self[name].reshape(len(self.books), -1) for name in features]
+        observation = np.empty((len(self.books), sum(c.shape[1] for c in columns)), np.float32)
+        start = 0
+        for column in columns:
+            if column.shape[1] == 1:
+                observation[:, start] = column[:, 0]
+            else:
+                _fill(observation, start, column)
+            start += column.shape[1]
+        return observation
+
+    def take(self, rows: np.ndarray) -> Self:
+        part = copy.copy(self)
+        part.books = self.books.take(rows)
+        part.state = {name: array[rows] for name, array in self.state.items()}
+        return part
+
+    def put(self, rows: np.ndarray, part: Episodes) -> None:
+        self.books[rows] = part.books
+        self._set_state(rows, part.state)
+
+    def _set_state(self, rows: np.ndarray, state: State) -> None:
+        for name, array in state.items():
+            self.state[name][rows] = array
+
+
+@compiled
+def _fill(observation: np.ndarray, start: int, columns: np.ndarray) -> None:
+    """NumPy is slow to copy many short rows."""
+    for row in range(len(columns)):
+        target = observation[row, start:]
+        for place in range(columns.shape[1]):
+            target[place] = columns[row, place]
