@@ -2,6 +2,7 @@
 
 from relay_gym import registry as _registry
 from relay_gym import scenarios, theory
+from relay_gym.channels.street import street_trace
 from relay_gym.envs.single import RelayEnv
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, Scenario
@@ -22,6 +23,7 @@ __all__ = [
     "Solution",
     "scenarios",
     "solve",
+    "street_trace",
     "theory",
 ]
 

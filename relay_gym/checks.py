@@ -72,7 +72,7 @@ def flag(name: str, value: object) -> bool:
 def listed(name: str, value: object, expected: str, length: int | None = None) -> list[Any]:
     """A list, tuple or array; `expected` describes it in the error."""
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-    if not is_list or length not in (None, len(value)):
+    if not is_list or length not in (None, len(value)):  # type: ignore[arg-type]
         raise ValueError(f"{name} must be {expected}, got {value!r}")
     return list(value)  # type: ignore[call-overload]
 

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     MONITORING = 4
     TUNING = 5
     BOUNDS = 6
+    SCENE = 7
 
 
 def stream(seed: int, purpose: Purpose) -> np.random.Generator:

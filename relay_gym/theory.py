@@ -12,10 +12,11 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.rate_law import ProbeLaw
 from relay_gym.compiled import Numbers
-from relay_gym.scenarios import OnOffScenario
+from relay_gym.scenarios import OnOffScenario, PairsScenario
 from relay_gym.scenarios.base import Scenario, bits_at, duration_of
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.solvers import iid
+from relay_gym.solvers.pairs import Channel, PairSolution
 from relay_gym.solvers.policies import SMALLEST_RATE
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "genie_ratio",
     "myopic_throughput",
     "newton_iteration",
+    "pair_solutions",
     "paper_iteration",
     "stopping_value",
     "threshold_throughput",
@@ -94,6 +96,26 @@ def newton_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) ->
     return _iterate(
         lambda mu: threshold_throughput(scenario, mu / scenario.bandwidth), start, steps
     )
+
+
+def pair_solutions(scenario: PairsScenario) -> dict[str, PairSolution]:
+    """Three ways for the pairs of a `PairsScenario` to share their channel.
+
+    Returns:
+        For "team" (the largest sum), "nash" (no pair gains by changing its own rule) and "fair"
+        (the largest sum of logarithms), the pairs' `thresholds` in bit/s/Hz and their
+        `throughputs` in bit/s. There can be several equilibria: "nash" is the one with the highest
+        thresholds, which is the best of them for every pair.
+    """
+    if not isinstance(scenario, PairsScenario):
+        raise ValueError(f"pair_solutions takes a PairsScenario, got {scenario!r}")
+    channel = Channel(scenario)
+    contenders = int(np.count_nonzero(scenario.win_chances))
+    return {
+        "team": channel.team(),
+        "nash": channel.balanced(1),
+        "fair": channel.balanced(contenders),
+    }
 
 
 def _iterate(step: Callable[[float], float], start: float, steps: int) -> np.ndarray:

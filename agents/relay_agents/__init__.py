@@ -3,9 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent
+from relay_agents.baselines import (
+    FixedBudgetAgent,
+    HandoverAgent,
+    MyopicAgent,
+    OptimalAgent,
+    ThresholdAgent,
+)
 from relay_agents.evaluation.evaluate import evaluate
-from relay_agents.evaluation.result import Evaluation
+from relay_agents.evaluation.result import Evaluation, PairScores
 
 if TYPE_CHECKING:
     from relay_agents.training.agent import TrainedAgent, load
@@ -15,8 +21,10 @@ if TYPE_CHECKING:
 __all__ = [
     "Evaluation",
     "FixedBudgetAgent",
+    "HandoverAgent",
     "MyopicAgent",
     "OptimalAgent",
+    "PairScores",
     "SB3VecEnv",
     "ThresholdAgent",
     "TrainedAgent",

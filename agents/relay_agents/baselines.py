@@ -5,16 +5,19 @@ from __future__ import annotations
 import copy
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from relay_agents.agent import OurAgent
+from relay_agents.agent import Env, Memory, OurAgent
 from relay_agents.environment import setup_of
-from relay_gym import Scenario, checks, solve, theory
+from relay_gym import checks, solve
 from relay_gym.channels.blockage import next_belief
 from relay_gym.envs.setup import Setup
 from relay_gym.scenarios import MarkovScenario, SelectionScenario
+from relay_gym.scenarios.handover import Handover, HandoverScenario
+from relay_gym.scenarios.recorded import for_training
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
@@ -22,7 +25,9 @@ from relay_gym.solvers.policies import (
     Features,
     OrderedSearch,
     Policy,
+    RememberingPolicy,
 )
+from relay_gym.solvers.selection import SearchAndReturn
 
 # What an agent must see to keep track of a feature that it is not shown.
 _DERIVED_FROM = {
@@ -36,26 +41,30 @@ _DERIVED_FROM = {
 class RuleAgent(OurAgent):
     """Follows a policy. Without an env, it takes the observation's first entry as the rate."""
 
-    def __init__(self, policy: Policy, env: Any = None) -> None:
+    def __init__(self, policy: Policy, env: Env = None) -> None:
         self.policy = policy
         self.attach(None if env is None else setup_of(env))
 
     def predict(
         self,
-        observation: Any,
-        state: tuple[np.ndarray, ...] | None = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: Memory = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
-    ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+    ) -> tuple[np.ndarray, Memory]:
+        """The actions for one observation or a batch, and the `state` to pass in next time."""
         batch = np.atleast_2d(observation)
-        seen = {name: batch[:, self._columns.index(name)] for name in set(self._columns)}
+        seen = {name: batch[:, columns] for name, columns in self._places.items()}
         if "probed" in seen and "probes" not in seen:
-            seen["probes"] = batch[:, np.equal(self._columns, "probed")].sum(axis=1)
+            seen["probes"] = seen["probed"].sum(axis=1)
+        if isinstance(self._scenario, HandoverScenario) and self._derives_belief:
+            seen["belief"] = self._scenario.beliefs(seen["last_rate"], seen["age"])
         if self._tracked:
             fresh = np.zeros(len(batch), bool)
             fresh[:] = state is None or (False if episode_start is None else episode_start)
-            before = state or (np.zeros(len(batch)),) * len(self._tracked)
-            for name, memory in zip(self._tracked, before, strict=True):
+            for name, memory in zip(
+                self._tracked, state or [None] * len(self._tracked), strict=True
+            ):
                 seen[name] = self._track(name, memory, fresh, seen)
         actions = self._rule.act(seen)
         if self._listed_relays:
@@ -66,7 +75,8 @@ class RuleAgent(OurAgent):
 
     @property
     def memoryless(self) -> bool:
-        return not self._tracked
+        # A subclass with its own `predict` may keep anything.
+        return not self._tracked and type(self).predict is RuleAgent.predict
 
     def for_setup(self, setup: Setup) -> Self:
         agent = copy.copy(self)
@@ -74,47 +84,76 @@ class RuleAgent(OurAgent):
         return agent
 
     def attach(self, setup: Setup | None) -> None:
-        self._setup, self._rule = setup, self.policy
-        self._columns = setup.columns if setup else ["rate"]
-        shown = set(self._columns) | ({"probes"} if "probed" in self._columns else set())
+        """Work out where the rule's features are in this env's observation, or how to keep them."""
+        self._scenario, self._rule = setup and setup.scenario, self.policy
+        columns, name = setup.columns if setup else ["rate"], type(self).__name__
+        in_handover = isinstance(self._scenario, Handover)
+        self._places: dict[str, int | slice] = {}
+        for feature in set(columns):
+            first, is_wide = (
+                columns.index(feature),
+                feature == "probed" or (in_handover and feature != "rate"),
+            )
+            self._places[feature] = (
+                slice(first, first + columns.count(feature)) if is_wide else first
+            )
+        if setup and in_handover != ("in_hand" in self._rule.features):
+            raise ValueError(
+                f"{name} has a rule for periods; in handover use OptimalAgent or HandoverAgent"
+                if in_handover
+                else f"{name} has a rule for handover, and this env has periods"
+            )
+        shown = set(columns) | ({"probes"} if "probed" in columns else set())
+        self._derives_belief = (
+            "belief" in {*self._rule.features} - shown and {"last_rate", "age"} <= shown
+        )
+        if self._derives_belief and isinstance(self._scenario, HandoverScenario):
+            shown.add("belief")
         if isinstance(self._rule, ConstantThreshold) and "rate" not in shown:
             # The best rate first reaches a constant threshold when the latest rate does.
             self._rule = dataclasses.replace(self._rule, rate_name="best_rate")
-        self._free_order = bool(setup and isinstance(setup.scenario, SelectionScenario))
-        chooses = isinstance(self._rule, OrderedSearch)
+        self._free_order = isinstance(self._scenario, SelectionScenario)
+        chooses = isinstance(self._rule, OrderedSearch | SearchAndReturn)
         if chooses and not self._free_order:
             raise ValueError("this agent chooses relays, so it runs only on RelaySelection-v0")
-        self._listed_relays = 0
-        if setup and self._free_order and not chooses:
-            self._listed_relays = setup.action_count - 1
+        self._listed_relays = (
+            setup.action_count - 1 if setup and self._free_order and not chooses else 0
+        )
         needed = {*self._rule.features, *(["probes"] if self._listed_relays else [])}
         self._tracked = sorted(needed - shown)
-        for name in self._tracked:
-            if not _DERIVED_FROM.get(name, {name}) <= shown or (
-                name == "belief" and setup and not isinstance(setup.scenario, MarkovScenario)
-            ):
+        for feature in self._tracked:
+            has_model = feature != "belief" or isinstance(self._scenario, MarkovScenario)
+            if not (has_model and _DERIVED_FROM.get(feature, {feature}) <= shown):
                 raise ValueError(
-                    f"{type(self).__name__} needs the feature {name!r}, and the observation has "
-                    f"only {sorted(shown)}"
+                    f"{name} needs the feature {feature!r}, and the observation has only "
+                    f"{sorted(shown)}"
                 )
+        self._tracked += ["memory"] * isinstance(self._rule, RememberingPolicy)
 
-    def _track(self, name: str, memory: np.ndarray, fresh: np.ndarray, seen: Features) -> Any:
-        if name == "belief":
-            assert self._setup and isinstance(self._setup.scenario, MarkovScenario)
-            chain = self._setup.scenario.chain
-            prior = np.where(fresh, chain.stationary, memory)
+    def _track(
+        self, name: str, memory: np.ndarray | None, fresh: np.ndarray, seen: Features
+    ) -> np.ndarray:
+        if name == "memory" and isinstance(self._rule, RememberingPolicy):
+            return self._rule.remember(memory, seen, fresh)
+        before = np.zeros(len(fresh)) if memory is None else memory * ~fresh
+        if name == "belief" and isinstance(self._scenario, MarkovScenario):
+            chain = self._scenario.chain
+            prior = np.where(fresh, chain.stationary, before)
             return next_belief(chain, prior, seen["first_hop_clear"], seen["rate"] > 0)
         if name == "probes":
-            return memory * ~fresh + (~fresh if self._free_order else 1)
+            return before + (~fresh if self._free_order else 1)
         if name == "best_rate":
-            return np.maximum(memory * ~fresh, seen["rate"])
-        return memory * ~fresh + (seen["rate"] > 0)
+            return np.maximum(before, seen["rate"])
+        return before + (seen["rate"] > 0)
 
 
 class ThresholdAgent(RuleAgent):
-    """Stops at the first rate of at least `threshold` bit/s/Hz."""
+    """Stops at the first rate of at least `threshold` bit/s/Hz.
 
-    def __init__(self, threshold: float, env: Any = None) -> None:
+    Pass the `env` if the rate is not the first entry of its observation.
+    """
+
+    def __init__(self, threshold: float, env: Env = None) -> None:
         self.threshold: float = checks.number(0, 10**9)("threshold", threshold)
         level = self.threshold and max(self.threshold, SMALLEST_RATE)
         super().__init__(ConstantThreshold("rate", level), env)
@@ -123,7 +162,7 @@ class ThresholdAgent(RuleAgent):
 class MyopicAgent(ThresholdAgent):
     """Stops at the first relay with both hops clear."""
 
-    def __init__(self, env: Any = None) -> None:
+    def __init__(self, env: Env = None) -> None:
         super().__init__(SMALLEST_RATE, env)
 
 
@@ -140,16 +179,40 @@ class _Budget(ConstantThreshold):
 class FixedBudgetAgent(RuleAgent):
     """Probes `n` relays and stops: with the best of them under recall, else with the last."""
 
-    def __init__(self, n: int, env: Any = None) -> None:
+    def __init__(self, n: int, env: Env = None) -> None:
         self.n: int = checks.whole(1, MAX_PROBES)("n", n)
         super().__init__(_Budget("probes", self.n), env)
 
-    def exact_throughput(self, scenario: Scenario, max_probes: int) -> float:
-        return theory.fixed_budget_throughput(scenario, self.n) * (self.n <= max_probes)
-
 
 class OptimalAgent(RuleAgent):
-    """The solver's rule: optimal where `solve` is exact, else the one behind the lower bound."""
+    """The solver's rule: optimal where `solve` is exact, else the one behind the lower bound.
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(solve(setup_of(env).scenario).policy, env)
+    The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that, this
+    agent plays one that was fitted without it, and can fall short of the bound.
+    """
+
+    def __init__(self, env: Env) -> None:
+        setup = setup_of(env)
+        solution = solve(setup.scenario)
+        rule = solution.policy
+        if "first_hop_clear" not in setup.features:
+            rule = solution.baselines.get("rate-only", rule)
+        super().__init__(rule, env)
+
+
+class HandoverAgent(RuleAgent):
+    """A simple handover rule. Of a trace, only the part before the split is used to tune it.
+
+    Args:
+        rule: "paper-rule" searches again before every frame. "until-blocked" stays until the rate
+            falls below a threshold. "recheck" also looks at a better relay again after a while.
+            "myopic" goes to the relay with the best expected frame.
+        env: A handover env, its id or its scenario.
+    """
+
+    def __init__(self, rule: str, env: Env) -> None:
+        scenario = setup_of(env).scenario
+        if not isinstance(scenario, Handover):
+            raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
+        rules = solve(for_training(scenario)).baselines
+        super().__init__(rules[checks.one_of(*rules)("rule", rule)], env)

@@ -1,57 +1,112 @@
 """From whatever names an environment to its Setup."""
 
 import dataclasses
-from typing import Any
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from relay_agents.agent import Env
 from relay_agents.user_code import import_object
-from relay_gym import Scenario, checks
+from relay_gym import checks
 from relay_gym.envs.setup import Setup
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id
+from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.recorded import for_scoring
 
-# Wrappers that change nothing that an agent sees or does.
-_TRANSPARENT = {
+# Wrappers that only watch, and those that change only rewards.
+RECORDERS = {
     "Monitor",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
     "RecordEpisodeStatistics",
     "RecordVideo",
     "RenderCollection",
     "VecCheckNan",
     "VecMonitor",
+    "VecVideoRecorder",
+    "PassiveEnvChecker",
+    "HumanRendering",
 }
+_REWARD_WRAPPERS = {"ClipReward", "NormalizeReward", "TransformReward"}
+_TRANSPARENT = RECORDERS | {"OrderEnforcing", "TimeLimit"}
 
 
-def setup_of(env: Any) -> Setup:
-    """The setup of one of our envs (single, vector or SB3's), of an id, or of a scenario."""
-    if isinstance(env, Setup):
-        return env
-    if isinstance(env, str):
-        return make_setup(env, {})
-    if isinstance(env, Scenario):
-        return Setup.from_keywords(scenario=env)
+class Unwrapped(NamedTuple):
+    """`wrappers` names those round the env that our own simulation cannot stand in for."""
+
+    setup: Setup
+    wrappers: list[str]
+
+
+def inner_envs(env: Env) -> list[Env]:
+    """What a wrapper wraps, or the members of a vector env in this process."""
     own = getattr(env, "__dict__", {})
+    return list(own.get("envs") or [own[name] for name in ("env", "venv") if name in own])
+
+
+def is_in_subprocesses(env: Env) -> bool:
+    return "processes" in getattr(env, "__dict__", {})
+
+
+def unwrap(env: Env, ignore_rewards: bool = False) -> Unwrapped:
+    """The setup of an id, a scenario, or one of our envs of any kind inside any wrappers."""
+    if isinstance(env, Setup):
+        return Unwrapped(env, [])
+    if isinstance(env, str):
+        return Unwrapped(make_setup(env, {}), [])
+    if isinstance(env, BaseScenario):
+        return Unwrapped(Setup.from_keywords(scenario=env), [])
+    own, name = getattr(env, "__dict__", {}), type(env).__name__
     if isinstance(own.get("setup"), Setup):
-        return own["setup"]
-    if own.get("envs"):
-        setups = [setup_of(inner) for inner in own["envs"]]
-        if any(setup.describe() != setups[0].describe() for setup in setups):
-            raise ValueError("the envs of this vector env differ; pass one of them")
-        return setups[0]
-    inner = own.get("env", own.get("venv"))
-    if inner is None:
+        return Unwrapped(own["setup"], [])
+    found = (
+        _in_subprocesses(env)
+        if is_in_subprocesses(env)
+        else [unwrap(inner, ignore_rewards) for inner in inner_envs(env)]
+    )
+    if not found:
         raise ValueError(f"expected a relay-gym environment, got {env!r}")
-    setup = setup_of(inner)
-    if type(env).__name__ not in _TRANSPARENT:
+    (setup, wrappers), *others = found
+    if any(other.setup.describe() != setup.describe() for other in others):
+        raise ValueError("the envs of this vector env differ; pass one of them")
+    if name == "TimeLimit" and not wrappers:
+        return Unwrapped(_limited(setup, own["_max_episode_steps"]), [])
+    only_rewards = name in _REWARD_WRAPPERS or (name == "VecNormalize" and not own["norm_obs"])
+    is_vector = "envs" in own or is_in_subprocesses(env)
+    is_harmless = is_vector or name in _TRANSPARENT or (ignore_rewards and only_rewards)
+    return Unwrapped(setup, wrappers if is_harmless else [*wrappers, name])
+
+
+def _limited(setup: Setup, steps: int | None) -> Setup:
+    limits = [limit for limit in (steps, setup.max_episode_steps) if limit]
+    return dataclasses.replace(setup, max_episode_steps=min(limits, default=None))
+
+
+def _in_subprocesses(env: Env) -> list[Unwrapped]:
+    described = (getattr(env, "env_method", None) or env.call)("__str__")
+    if "RelayEnv" not in described[0]:
+        return []
+    if names := set(re.findall(r"<(\w+)<", " ".join(described))) - _TRANSPARENT - {"RelayEnv"}:
         raise ValueError(
-            f"the env is wrapped in {type(env).__name__}, which would be ignored: periods are "
-            "simulated natively. Pass the bare env; transform observations in the agent's "
-            "predict, and limit periods with max_probes"
+            f"{min(names)} wraps envs in other processes, where it cannot be copied; pass the same "
+            "envs in this process, as DummyVecEnv or SyncVectorEnv holds them"
+        )
+    parts = zip(env.get_attr("setup"), env.get_attr("spec"), strict=True)
+    return [
+        Unwrapped(_limited(setup, spec and spec.max_episode_steps), []) for setup, spec in parts
+    ]
+
+
+def setup_of(env: Env) -> Setup:
+    """The setup of an env whose wrappers, if it has any, change nothing."""
+    setup, wrappers = unwrap(env)
+    if wrappers:
+        raise ValueError(
+            f"the env is wrapped in {wrappers[-1]}, which would be ignored here. Pass the bare "
+            "env, or train with your own library: evaluate takes an env inside any wrappers"
         )
     return setup
 
 
-def make_setup(name: str, keywords: dict[str, Any]) -> Setup:
+def make_setup(name: str, keywords: Mapping[str, object]) -> Setup:
     """`name` is an id, its short name, or a user's scenario as `module:Name` or `file.py:Name`."""
     if "scenario" in keywords:
         raise ValueError("name the scenario itself, not with the keyword 'scenario'")
@@ -65,3 +120,8 @@ def make_setup(name: str, keywords: dict[str, Any]) -> Setup:
 def scoring_setup(setup: Setup) -> Setup:
     """With the held-out part of a trace in place of the whole."""
     return dataclasses.replace(setup, scenario=for_scoring(setup.scenario))
+
+
+def reward_kind_of(env: Env) -> str:
+    """Whose bits a pair is paid in one of our PettingZoo envs."""
+    return getattr(getattr(env, "unwrapped", None), "reward_kind", "team")

@@ -67,6 +67,17 @@ def disc_law(cell: Cell) -> RateLaw:
     mass = _joint_mass(cell, *edges)
     at_edges = mean_snrs_db(cell, *edges)
     levels = snr_levels(cell, at_edges, LEVELS)
+    if cell.shadowing_db < 1 and cell.path_loss_exponent and len(levels) > 1:
+        # The law then ends sharply, and cheap probes put the threshold just below that end.
+        best = np.minimum.outer(*at_edges)[1:, 1:][mass > 0].max()
+        near = np.linspace(-1, 1, 601)
+        near = best + 0.05 + 3 * near * np.abs(near)
+        levels = np.union1d(levels, near[(levels[0] < near) & (near < levels[-1])])
+        edges = (
+            _with_lengths_at(near, edges[0], at_edges[0]),
+            _with_lengths_at(near, edges[1], at_edges[1]),
+        )
+        mass, at_edges = _joint_mass(cell, *edges), mean_snrs_db(cell, *edges)
     # Half a cell of blur turns the lattice back into a continuum where shadowing does not.
     first, second = (
         reaches(levels, (snr[1:] + snr[:-1]) / 2, np.maximum(cell.shadowing_db, -np.diff(snr) / 2))
@@ -74,7 +85,9 @@ def disc_law(cell: Cell) -> RateLaw:
     )
     tail = np.sum((first @ mass) * second, axis=1)
     if len(levels) > 1:
-        fine = np.linspace(levels[0], levels[-1], LEVELS * REFINEMENT)
+        fine = np.interp(
+            np.linspace(0, len(levels) - 1, len(levels) * REFINEMENT), range(len(levels)), levels
+        )
         levels, tail = fine, scipy.interpolate.PchipInterpolator(levels, tail.round(200))(fine)
     return RateLaw.from_tail(level_rates(cell, levels), tail)
 
@@ -88,6 +101,13 @@ def _length_edges(cell: Cell, end: tuple[float, float]) -> np.ndarray:
         return np.geomspace(near, far, CELLS + 1)
     floored = np.linspace(near, cell.min_distance, CELLS // 20, endpoint=False)
     return np.append(floored, np.geomspace(cell.min_distance, far, CELLS))
+
+
+def _with_lengths_at(
+    snrs_db: np.ndarray, lengths: np.ndarray, their_snrs: np.ndarray
+) -> np.ndarray:
+    """These lengths, and between them those at which a hop has these SNRs."""
+    return np.unique(np.append(lengths, np.interp(-snrs_db, -their_snrs, lengths)).round(9))
 
 
 def _half_arc(ring: np.ndarray, centre: float, radius: float | np.ndarray) -> np.ndarray:

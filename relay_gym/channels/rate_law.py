@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -26,8 +26,9 @@ class RateLaw:
     tail: np.ndarray
 
     @classmethod
-    def from_samples(cls, rates: ArrayLike) -> RateLaw:
-        values, counts = np.unique(rates, return_counts=True)
+    def from_samples(cls, rates: ArrayLike, weights: np.ndarray | None = None) -> RateLaw:
+        values, place = np.unique(np.ravel(rates), return_inverse=True)
+        counts = np.bincount(place, weights)
         at_least = np.cumsum(counts[::-1])[::-1] / counts.sum()
         tail = np.column_stack([at_least, np.append(at_least[1:], 0)]).ravel()
         return cls(np.append(0.0, np.repeat(values, 2)), np.append(1.0, tail))
@@ -37,6 +38,16 @@ class RateLaw:
         """The law with P(R ≥ rates) = tail. What lies beyond either end is put on that end."""
         knots = np.concatenate([[0, rates[0]], rates, rates[-1:]])
         return cls(knots, np.minimum.accumulate(np.concatenate([[1, 1], tail.clip(0), [0]])))
+
+    @classmethod
+    def mixture(cls, laws: Sequence[RateLaw], shares: np.ndarray) -> RateLaw:
+        """Each law with its share as the chance. Many laws share out 50,000 knots."""
+        stride = 1 + sum(len(law.knots) for law in laws) // 50_000
+        kept = [np.append(law.knots[::stride], [*law.knots[:4], law.top]) for law in laws]
+        knots, tail = np.unique(np.concatenate(kept)), 0.0
+        for law, share in zip(laws, shares, strict=True):
+            tail = tail + share * np.column_stack([law.at_least(knots), law.above(knots)])
+        return cls(knots.repeat(2), np.ravel(tail))
 
     def thinned(self, share: float) -> RateLaw:
         """This law with probability `share`, and otherwise 0."""

@@ -69,6 +69,8 @@ class BaseEnv:
 def optimal_mu(setup: Setup) -> float:
     """The solver's throughput, with a warning if the env's limit keeps its rule from it."""
     solution = solve(setup.scenario)
+    if setup.max_probes is None:
+        return solution.throughput
     shares = _truncated_shares(solution)
     if setup.limits not in shares:
         generator = stream(0, Purpose.MONITORING)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from relay_gym import checks
 from relay_gym.registry import build_scenario, scenario_name
-from relay_gym.scenarios.base import BaseScenario, Json, keywords_of
+from relay_gym.scenarios.base import BaseScenario, Json, Scenario, keywords_of
 from relay_gym.simulation import protocols
 from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES, MAX_PROBES, Limits
 
@@ -27,10 +28,11 @@ def observation_space(columns: list[str]) -> spaces.Box:
 class Setup:
     scenario: BaseScenario
     features: tuple[str, ...]
-    max_probes: int
+    max_probes: int | None  # None in handover
     mu: float | None
     reward_units: str
     render_mode: str | None
+    max_episode_steps: int | None = None
 
     @classmethod
     def from_keywords(
@@ -40,18 +42,24 @@ class Setup:
         mu: object = None,
         reward_units: object = "normalized",
         observation: object = None,
-        max_probes: object = DEFAULT_MAX_PROBES,
+        max_probes: object = None,
         render_mode: object = None,
+        max_episode_steps: object = None,
         **keywords: object,
     ) -> Setup:
         scenario = build_scenario(scenario, keywords, ENV_KEYWORDS)
+        if isinstance(scenario, Scenario):
+            max_probes = DEFAULT_MAX_PROBES if max_probes is None else max_probes
+        elif max_probes is not None:
+            raise ValueError("handover takes no max_probes: its episodes end at horizon")
         return cls(
             scenario,
             protocols.check_features(scenario, observation),
-            checks.whole(1, MAX_PROBES)("max_probes", max_probes),
+            checks.optional(checks.whole(1, MAX_PROBES))("max_probes", max_probes),
             checks.optional(check_mu)("mu", mu),
             checks.one_of("normalized", "bits")("reward_units", reward_units),
             checks.one_of(None, *RENDER_MODES)("render_mode", render_mode),
+            checks.optional(checks.whole(1, 2**62))("max_episode_steps", max_episode_steps),
         )
 
     @property
@@ -70,7 +78,13 @@ class Setup:
 
     @property
     def limits(self) -> Limits:
-        return Limits(self.max_probes)
+        return Limits(self.max_probes or MAX_PROBES, self.max_episode_steps or Limits().steps)
+
+    def keywords(self) -> dict[str, Any]:
+        """What makes an env with this setup."""
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        named["observation"] = named.pop("features")
+        return named
 
     def describe(self) -> Json:
         """JSON data that names the problem; μ and the reward's units are no part of it."""
@@ -79,4 +93,5 @@ class Setup:
             "keywords": keywords_of(self.scenario),
             "observation": list(self.features),
             "max_probes": self.max_probes,
+            "max_episode_steps": self.max_episode_steps,
         }

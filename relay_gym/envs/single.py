@@ -11,29 +11,31 @@ from gymnasium.error import ResetNeeded
 from relay_gym.envs.base import BaseEnv, reward
 from relay_gym.envs.setup import RENDER_MODES, Setup
 from relay_gym.simulation.actions import check_actions
-from relay_gym.simulation.alone import OnePeriod
+from relay_gym.simulation.alone import open_one
 
 
 class RelayEnv(BaseEnv, gymnasium.Env):
-    """Probe relays one by one, then stop and transmit. An episode is one such period.
+    """Probe relays and transmit. An episode is one period, or in handover a stretch of time.
 
     ## Actions
     0 (STOP) transmits. 1 (PROBE) probes the next relay; at a pool's last relay it acts as STOP.
-    In `RelaySelection-v0`, action i probes relay i.
+    In `RelaySelection-v0`, action i probes relay i. In handover, 0 sends a frame through the relay
+    in hand, and i probes relay i.
 
     ## Observations
     A float32 Box of the features named by `observation`.
 
     ## Rewards
     Each step pays μ times the duration of the probe just observed (in `RelaySelection-v0`, just
-    chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default.
+    chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default. In
+    handover a step pays its own bits − μ·its own time.
 
     ## Start
-    `reset` probes the first relay, except in `RelaySelection-v0`.
+    `reset` probes the first relay, except in `RelaySelection-v0` and in handover.
 
     ## End
-    STOP terminates. Asking for a probe beyond `max_probes` truncates, with no bits. The last
-    step's info has `bits`, `duration` and `probes`.
+    STOP terminates. Asking for a probe beyond `max_probes` truncates, with no bits. Handover is
+    truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`.
 
     ## Arguments
     `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, and the scenario's keywords
@@ -59,13 +61,13 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._generator is None or self._generator is not self._np_random:
             setup, self._generator = self.setup, self.np_random
-            self._episode = OnePeriod(setup.scenario, self._generator, setup.features, setup.limits)
-        self._episode.start()
+            self.episode = open_one(setup.scenario, self._generator, setup.features, setup.limits)
+        self.episode.start()
         self._running = True
         if self.journal:
-            self.journal.begin(0, int(self._episode.key))
+            self.journal.begin(0, int(self.episode.key))
             self.refresh_screen()
-        return self._episode.observe(), {}
+        return self.episode.observe(), {}
 
     def step(self, action: object) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Act. Returns the observation, the reward, `terminated`, `truncated` and an info."""
@@ -75,7 +77,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             action = int(action)
         if type(action) is not int or not 0 <= action < self._action_count:
             action = int(check_actions(action, (), self._action_count))
-        episode, info = self._episode, {}
+        episode, info = self.episode, {}
         observation, bits, seconds = episode.step(action)
         gain = reward(bits, seconds, self._mu, self.reward_unit)
         if episode.terminated or episode.truncated:
@@ -90,7 +92,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         """Which actions are worth taking: all but probing a relay again in `RelaySelection-v0`."""
         if self._generator is None:
             return np.ones(self._action_count, bool)
-        return self._episode.action_masks()
+        return self.episode.action_masks()
 
     def render(self) -> Any:
         """The current frame: an RGB array, text, or None in human mode."""

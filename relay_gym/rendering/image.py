@@ -20,10 +20,13 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size * ZOOM)
 
 
-class _Canvas:
+class Canvas:
     def __init__(self) -> None:
         self.image = Image.new("RGB", (WIDTH * ZOOM, HEIGHT * ZOOM), "white")
         self._draw = ImageDraw.Draw(self.image)
+
+    def pixels(self) -> np.ndarray:
+        return np.array(self.image.reduce(ZOOM))
 
     def disc(self, centre: Point, radius: float, fill: str | None, edge: str | None = None) -> None:
         box = np.append(np.subtract(centre, radius), np.add(centre, radius)) * ZOOM
@@ -48,7 +51,7 @@ class _Canvas:
 
 
 def draw_image(scene: Scene) -> np.ndarray:
-    canvas = _Canvas()
+    canvas = Canvas()
     _draw_map(canvas, scene)
     canvas.box(400, 0, WIDTH, HEIGHT, "white")
     canvas.box(0, 0, WIDTH, 30, "white")
@@ -56,17 +59,21 @@ def draw_image(scene: Scene) -> np.ndarray:
     _draw_rates(canvas, scene)
     _draw_time(canvas, scene)
     _draw_legend(canvas, scene)
-    return np.array(canvas.image.reduce(ZOOM))
+    return canvas.pixels()
 
 
-def _draw_map(canvas: _Canvas, scene: Scene) -> None:
+def _draw_map(canvas: Canvas, scene: Scene) -> None:
     layout = scene.layout
     scale = 182 / extent(layout)
 
     def place(points: Point) -> np.ndarray:
         return np.multiply(points, (scale, -scale)) + (200, 214)
 
-    source, destination, relays = map(place, (layout.source, layout.destination, layout.relays))
+    source, destination, relays = (
+        place(layout.source),
+        place(layout.destination),
+        place(layout.relays),
+    )
     canvas.disc(place((0, 0)), layout.region * scale, PALE)
     for centre in place(layout.obstacles):
         canvas.disc(centre, layout.obstacle_radius * scale, "#6B7280")
@@ -95,7 +102,7 @@ def _draw_map(canvas: _Canvas, scene: Scene) -> None:
         canvas.text((12, 388), "not to scale", 10)
 
 
-def _draw_outcome(canvas: _Canvas, place: np.ndarray, first: bool, both: bool) -> None:
+def _draw_outcome(canvas: Canvas, place: np.ndarray, first: bool, both: bool) -> None:
     if both:
         canvas.disc(place, 4, BLUE)
     elif first:
@@ -104,7 +111,7 @@ def _draw_outcome(canvas: _Canvas, place: np.ndarray, first: bool, both: bool) -
         canvas.cross(place, RED)
 
 
-def _draw_rates(canvas: _Canvas, scene: Scene) -> None:
+def _draw_rates(canvas: Canvas, scene: Scene) -> None:
     left, right, top, bottom = 440, 705, 70, 210
     highest = float(np.ceil(max([1.0, *(probe.rate for probe in scene.probes)])))
     first = max(0, len(scene.probes) - BARS)
@@ -124,7 +131,7 @@ def _draw_rates(canvas: _Canvas, scene: Scene) -> None:
     canvas.text((right, bottom + 16), f"{first + BARS}", 11, "rm")
 
 
-def _draw_time(canvas: _Canvas, scene: Scene) -> None:
+def _draw_time(canvas: Canvas, scene: Scene) -> None:
     total = scene.probing_time + scene.transmit_time
     split = 415 + 290 * scene.probing_time / total
     spent = total if scene.stopped else scene.probing_time
@@ -133,7 +140,7 @@ def _draw_time(canvas: _Canvas, scene: Scene) -> None:
     canvas.box(split, 270, 705, 286, GREEN if scene.stopped else PALE)
 
 
-def _draw_legend(canvas: _Canvas, scene: Scene) -> None:
+def _draw_legend(canvas: Canvas, scene: Scene) -> None:
     outcomes = [
         ("both hops clear", 1, 1),
         ("second hop blocked", 1, 0),

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.randomness import Draws, probe_key
 from relay_gym.rendering.scene import Layout
-from relay_gym.scenarios import ObstacleScenario, PoolScenario, TraceScenario
+from relay_gym.scenarios import ObstacleScenario, PairsScenario, PoolScenario, TraceScenario
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.cell import CellScenario
 from relay_gym.simulation.channel import draw_start
@@ -42,6 +42,12 @@ def _pool(scenario: PoolScenario, key: np.ndarray, relays: np.ndarray) -> Layout
 @layout_of.register
 def _trace(scenario: TraceScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
     return _schematic(draw_start(scenario, key)["relay"] + relays, scenario.hop_rates.shape[1])
+
+
+@layout_of.register
+def _pairs(scenario: PairsScenario, key: np.ndarray, relays: np.ndarray) -> Layout:
+    """A place for each pair, where its probes are marked."""
+    return _schematic(scenario.contend(Draws(probe_key(key, relays)))[0], len(scenario.pairs))
 
 
 def _schematic(places: np.ndarray, count: int) -> Layout:

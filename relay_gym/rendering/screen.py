@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from relay_gym.rendering.handover import HandoverStory
 from relay_gym.rendering.stories import PeriodStory, Story
 from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.episodes import Entry, Limits
 
 if TYPE_CHECKING:
@@ -28,7 +30,8 @@ class Screen:
 
     def story(self, env: int, entry: Entry) -> Story:
         if env not in self._stories or self._stories[env].entry is not entry:
-            self._stories[env] = PeriodStory(self._scenario, self._limits, entry)
+            kind = HandoverStory if isinstance(self._scenario, Handover) else PeriodStory
+            self._stories[env] = kind(self._scenario, self._limits, entry)
         self._stories[env].catch_up()
         return self._stories[env]
 

@@ -9,6 +9,9 @@ from relay_gym.scenarios.pool import PoolScenario as PoolScenario
 from relay_gym.scenarios.pool import SelectionScenario as SelectionScenario
 from relay_gym.scenarios.obstacles import ObstacleScenario as ObstacleScenario
 from relay_gym.scenarios.trace import TraceScenario as TraceScenario
+from relay_gym.scenarios.handover import HandoverScenario as HandoverScenario
+from relay_gym.scenarios.handover_trace import HandoverTraceScenario as HandoverTraceScenario
+from relay_gym.scenarios.pairs import PairsScenario as PairsScenario
 from relay_gym.scenarios.sampled import SampledScenario as SampledScenario
 
 __all__ = sorted(name for name in dir() if name.endswith("Scenario"))

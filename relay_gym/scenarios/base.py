@@ -81,10 +81,14 @@ class Scenario(BaseScenario):
         recall: Whether a stop uses the best relay so far, or only the last.
         iid: Set it in a subclass whose probes are independent and alike. `probe` then gets no
             state and an index of 0, and the bounds are tight.
+        iid_given_state: Set it in a subclass whose hidden state stays fixed within a period, with
+            probes that are independent and alike given that state. The upper bound is then tight.
         default_observation: The features that the envs show unless told otherwise.
     """
 
     recall: bool = parameter(True, checks.flag)
+
+    iid_given_state: ClassVar[bool] = False
 
     def start(self, random: Draws) -> State:
         """Draw the hidden state of a batch of new periods: arrays with one row per period."""

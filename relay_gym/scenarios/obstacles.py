@@ -29,6 +29,7 @@ class ObstacleScenario(CellScenario):
     density: float = checks.parameter(1e-4, checks.number(0))
     radius: float = checks.parameter(10.0, checks.positive(1e-3, 1_000_000))
 
+    iid_given_state = True
     default_observation = ("rate", "best_rate", "probes", "clear_relays")
 
     def __post_init__(self) -> None:

@@ -42,9 +42,9 @@ def state_size(scenario: BaseScenario) -> int:
     return sum(part.size for part in draw_start(scenario, np.zeros(1, np.uint64)).values()) + 1
 
 
-def batch_size(scenario: BaseScenario, wanted: int) -> int:
+def batch_size(scenario: BaseScenario, wanted: int, numbers: int = _NUMBERS_PER_BATCH) -> int:
     """`wanted`, or fewer where episodes are large."""
-    return max(1, min(wanted, _NUMBERS_PER_BATCH // state_size(scenario)))
+    return max(1, min(wanted, numbers // state_size(scenario)))
 
 
 def affordable(scenario: BaseScenario, probes: float) -> int:

@@ -58,6 +58,13 @@ class Step:
         self.terminated, self.truncated = np.zeros(count, bool), np.zeros(count, bool)
 
 
+class Finished(NamedTuple):
+    """Episodes that have just ended: their books as a score counts them, and their lanes."""
+
+    books: np.ndarray
+    lanes: np.ndarray
+
+
 class Entry(NamedTuple):
     """All that it takes to play an episode again."""
 
@@ -96,6 +103,10 @@ class Episodes(ABC):
     @abstractmethod
     def action_masks(self) -> np.ndarray:
         """Which actions are worth taking, of shape (episodes, actions)."""
+
+    def scored(self, rows: np.ndarray) -> np.ndarray:
+        """The books of episodes that have ended, as a score counts them."""
+        return self.books.take(rows)
 
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         if features == ("rate",):

@@ -9,50 +9,70 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
+from relay_gym.simulation.episodes import Finished
 
-class Ratio:
-    """Running sums, in constant memory."""
 
-    def __init__(self) -> None:
+class Moments:
+    """Running sums of a few quantities and of their products, in constant memory."""
+
+    def __init__(self, quantities: int) -> None:
         self.count = 0
-        self._sums = np.zeros(2)
-        self._products = np.zeros((2, 2))
+        self.sums = np.zeros(quantities)
+        self._products = np.zeros((quantities, quantities))
 
-    def add(self, numerator: np.ndarray, denominator: np.ndarray) -> None:
-        pairs = np.array([numerator, denominator])
-        self._sums += pairs.sum(axis=1)
-        self._products += np.einsum("in,jn->ij", pairs, pairs)
-        self.count += len(numerator)
+    def add(self, *columns: np.ndarray) -> None:
+        table = np.array(columns)
+        self.sums += table.sum(axis=1)
+        self._products += np.einsum("in,jn->ij", table, table)
+        self.count += table.shape[1]
+
+    def add_copies(self, count: int, *values: float) -> None:
+        self.sums += count * np.array(values)
+        self._products += count * np.outer(values, values)
+        self.count += count
+
+    def error_of(self, gradient: np.ndarray) -> float:
+        """The standard error of a function of the sums that does not change with their scale."""
+        squares = max(gradient @ self._products @ gradient, 0)
+        return math.sqrt(squares * self.count / max(self.count - 1, 1))
+
+    @property
+    def quantile(self) -> float:
+        """Standard errors in half a 95% interval, by Student's t."""
+        return float(scipy.special.stdtrit(max(self.count - 1, 1), 0.975))
+
+
+class Ratio(Moments):
+    def __init__(self) -> None:
+        super().__init__(2)
 
     @property
     def mean_denominator(self) -> float:
-        return float(self._sums[1] / self.count)
+        return float(self.sums[1] / self.count)
 
     @property
     def value(self) -> float:
-        return float(self._sums[0] / self._sums[1])
+        return float(self.sums[0] / self.sums[1])
 
     @property
     def standard_error(self) -> float:
-        residual = np.array([1, -self.value])
-        variance = max(residual @ self._products @ residual, 0) / max(self.count - 1, 1)
-        return math.sqrt(variance / self.count) / self.mean_denominator
+        return self.error_of(np.array([1, -self.value]) / self.sums[1])
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval."""
-        half = float(scipy.special.stdtrit(max(self.count - 1, 1), 0.975)) * self.standard_error
+        half = self.quantile * self.standard_error
         return max(self.value - half, 0.0), self.value + half
 
 
 class Tally:
-    """The totals of complete episodes, from their final books."""
+    """The totals of complete episodes. One that sends nothing was given up, or truncated."""
 
-    def __init__(self, finished: Iterable[np.ndarray] = ()) -> None:
-        self.probes = self.truncated = 0
+    def __init__(self, finished: Iterable[Finished] = ()) -> None:
+        self.probes = self.truncated = self.given_up = 0
         self.throughput = Ratio()
-        for books in finished:
-            self.add(books)
+        for batch in finished:
+            self.add(batch.books)
 
     @property
     def episodes(self) -> int:
@@ -62,3 +82,4 @@ class Tally:
         self.throughput.add(books["bits"], books["duration"])
         self.probes += int(books["probes"].sum())
         self.truncated += int(np.count_nonzero(books["truncated"]))
+        self.given_up += len(books) - int(np.count_nonzero(books["bits"]))

@@ -18,7 +18,7 @@ from relay_gym.simulation.episodes import Book, Limits
 
 @dataclass(slots=True)
 class Period(Book):
-    slots: int = 0  # hops probed, of τ each
+    slots: float = 0.0  # the time so far, in units of τ: one for each hop probed
     clear_relays: int = 0
     best_rate: float = 0.0
     first_hop_clear: bool = False
@@ -44,8 +44,8 @@ def rules_of(scenario: Scenario, limits: Limits) -> Rules:
 @formula
 def begin(period: Period, key: np.uint64, max_steps: int) -> None:
     period.key, period.steps_left = key, max_steps
-    period.probes = period.slots = period.clear_relays = 0
-    period.bits = period.duration = period.rate = period.best_rate = 0.0
+    period.probes = period.clear_relays = 0
+    period.slots = period.bits = period.duration = period.rate = period.best_rate = 0.0
     period.terminated = period.truncated = period.first_hop_clear = False
 
 
@@ -53,7 +53,7 @@ def begin(period: Period, key: np.uint64, max_steps: int) -> None:
 def record_probe(period: Period, first_hop_clear: bool, rate: float) -> None:
     """A probe takes τ if its first hop is blocked, and otherwise 2τ."""
     period.probes += 1
-    period.slots += 2 if first_hop_clear else 1
+    period.slots += 2.0 if first_hop_clear else 1.0
     period.first_hop_clear, period.rate = first_hop_clear, rate
     period.clear_relays += 1 if rate > 0.0 else 0
     period.best_rate = rate if rate > period.best_rate else period.best_rate

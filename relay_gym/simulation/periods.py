@@ -57,6 +57,11 @@ class Periods(Episodes):
         """The rate that a stop would transmit at."""
         return self.books["best_rate" if self.scenario.recall else "rate"]
 
+    @property
+    def at_limit(self) -> np.ndarray:
+        """Where asking for a probe would truncate."""
+        return (self.books["probes"] >= self.limits.probes) | (self.books["steps_left"] <= 1)
+
     def act(self, actions: np.ndarray) -> Step:
         step = Step(len(self.books))
         _act(
@@ -75,6 +80,12 @@ class Periods(Episodes):
             self._set_state(fresh, draw_start(self.scenario, keys))
         self._begin(fresh, keys)
 
+    def scored(self, rows: np.ndarray) -> np.ndarray:
+        """A truncated period counts as given up, which takes T. Or it would be a cheap restart."""
+        books = self.books.take(rows)
+        books["duration"] += self.scenario.transmit_time * books["truncated"]
+        return books
+
     def action_masks(self) -> np.ndarray:
         return np.ones((len(self), 2), bool)
 
@@ -83,8 +94,11 @@ class Periods(Episodes):
         books = self.books
         index, probe_keys = np.empty(len(books), np.int64), np.empty(len(books), np.uint64)
         _begin(books, rows, keys, self.limits.steps, index, probe_keys)
-        first_hop_clear, rate = draw_probes(self.scenario, self.state, index, probe_keys)
+        first_hop_clear, rate = self._draw(index, probe_keys)
         _record(books, first_hop_clear, rate)
+
+    def _draw(self, index: np.ndarray, keys: np.ndarray) -> Probes:
+        return draw_probes(self.scenario, self.state, index, keys)
 
 
 class MarkovPeriods(Periods):

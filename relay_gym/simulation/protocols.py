@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.scenarios import MarkovScenario, SelectionScenario
+from relay_gym.scenarios import MarkovScenario, PairsScenario, SelectionScenario
 from relay_gym.scenarios.base import MAX_RATE, BaseScenario, Scenario
+from relay_gym.scenarios.handover import Handover, HandoverScenario
+from relay_gym.simulation.contention import PairPeriods
 from relay_gym.simulation.episodes import DEFAULT_LIMITS, MAX_PROBES, Episodes, Limits
+from relay_gym.simulation.handovers import Handovers
 from relay_gym.simulation.periods import FreeOrderPeriods, MarkovPeriods, Periods
 
 UPPER_BOUNDS = {
@@ -20,6 +23,10 @@ UPPER_BOUNDS = {
     "clear_relays": MAX_PROBES,
     "belief": 1,
     "probed": 1,
+    "winner": 1,
+    "in_hand": 1,
+    "last_rate": MAX_RATE,
+    "age": 1_000_000,
 }
 _OF_A_PERIOD = dict.fromkeys(("rate", "best_rate", "first_hop_clear", "probes", "clear_relays"), 1)
 
@@ -30,6 +37,7 @@ class Protocol(NamedTuple):
     engine: Callable[..., Episodes]
     features: dict[str, int]
     actions: int = 2
+    episodes: int = 100_000  # enough for a score
 
 
 @singledispatch
@@ -46,6 +54,19 @@ def _markov(scenario: MarkovScenario) -> Protocol:
 def _selection(scenario: SelectionScenario) -> Protocol:
     relays = len(scenario.relays)
     return Protocol(FreeOrderPeriods, _OF_A_PERIOD | {"probed": relays}, 1 + relays)
+
+
+@protocol_of.register
+def _pairs(scenario: PairsScenario) -> Protocol:
+    features = {"rate": 1, "first_hop_clear": 1, "probes": 1, "winner": len(scenario.pairs)}
+    return Protocol(PairPeriods, features)
+
+
+@protocol_of.register
+def _handover(scenario: Handover) -> Protocol:
+    names = [*scenario.default_observation, *["belief"] * isinstance(scenario, HandoverScenario)]
+    features = {**dict.fromkeys(names, scenario.relay_count), "rate": 1}
+    return Protocol(Handovers, features, 1 + scenario.relay_count, 1000)
 
 
 def open_episodes(

@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.simulation.channel import batch_size
-from relay_gym.simulation.episodes import DEFAULT_LIMITS, NO_KEYS, NO_ROWS, Episodes, Limits
+from relay_gym.simulation.episodes import (
+    DEFAULT_LIMITS,
+    NO_KEYS,
+    NO_ROWS,
+    Episodes,
+    Finished,
+    Limits,
+)
 from relay_gym.simulation.protocols import open_episodes
 
 # (episodes, the lane that each is in, the rows that have just started) -> actions
@@ -29,15 +37,38 @@ def play(
     generator: np.random.Generator,
     limits: Limits = DEFAULT_LIMITS,
     step_budget: float = math.inf,
-) -> Iterator[np.ndarray]:
+) -> Iterator[Finished]:
     """Play the first `count` episodes of the generator's stream, and yield their final books.
 
     Episodes run side by side in lanes. A lane that finishes takes the next episode, and every
     episode that starts is played out, so short ones are not favoured. None starts once
     `step_budget` steps have been taken.
     """
+    return _play(scenario, actor, count, partial(new_keys, generator), limits, step_budget)
+
+
+def play_keys(
+    scenario: BaseScenario, actor: Actor, keys: np.ndarray, limits: Limits = DEFAULT_LIMITS
+) -> Iterator[Finished]:
+    """Play the episodes that these keys name. They start in this order."""
+    waiting = iter(keys.tolist())
+
+    def take(count: int) -> np.ndarray:
+        return np.fromiter(waiting, np.uint64, count)
+
+    return _play(scenario, actor, len(keys), take, limits, math.inf)
+
+
+def _play(
+    scenario: BaseScenario,
+    actor: Actor,
+    count: int,
+    take_keys: Callable[[int], np.ndarray],
+    limits: Limits,
+    step_budget: float,
+) -> Iterator[Finished]:
     lanes = np.arange(lane_count(scenario, count))
-    episodes = open_episodes(scenario, new_keys(generator, len(lanes)), limits)
+    episodes = open_episodes(scenario, take_keys(len(lanes)), limits)
     waiting, fresh = count - len(lanes), lanes
     while True:
         step = episodes.act(actor(episodes, lanes, fresh))
@@ -45,9 +76,9 @@ def play(
         fresh, keys = NO_ROWS, NO_KEYS
         step_budget -= len(lanes)
         if len(ended):
-            yield episodes.books.take(ended)
+            yield Finished(episodes.scored(ended), lanes[ended])
             fresh = ended[: waiting if step_budget > 0 else 0]
-            keys = new_keys(generator, len(fresh))
+            keys = take_keys(len(fresh))
             waiting -= len(fresh)
             if len(fresh) < len(ended):
                 kept = np.delete(np.arange(len(lanes)), ended[len(fresh) :])

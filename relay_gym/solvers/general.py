@@ -3,95 +3,130 @@
 I.i.d. probes: the best threshold of one sample is scored on a second (the lower bound). The second
 sample's own optimum is biased upward (the upper bound). Both are close to μ*.
 
-Otherwise: the better of a tuned rule and a constant threshold below, and above, the policy that
-sees the future. That bound is valid for any dependence between probes, and usually loose.
+Otherwise: a fitted rule or a constant threshold below. Above, the policy that sees the future,
+which is valid for any dependence and usually loose; or the genie, if the class allows it.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from relay_gym.channels.rate_law import ProbeLaw, RateLaw
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.base import Scenario, bits_at, duration_of
-from relay_gym.simulation.channel import affordable, batch_size
+from relay_gym.randomness import Purpose, new_keys, probe_key, stream
+from relay_gym.scenarios.base import Probes, Scenario, bits_at, duration_of
+from relay_gym.simulation.channel import affordable, batch_size, draw_probes, draw_start
 from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.periods import Periods
+from relay_gym.solvers import lower_bound
+from relay_gym.solvers.genie import BATCHES, StateLaws, genie_bound
 from relay_gym.solvers.hindsight import look_back
 from relay_gym.solvers.iid import optimal_threshold
-from relay_gym.solvers.policies import ConstantThreshold, Policy, play_policy
+from relay_gym.solvers.policies import SMALLEST_RATE, ConstantThreshold, Policy
 from relay_gym.solvers.solution import Solution
-from relay_gym.solvers.tuned_rule import tune_rule
+
+MOST_PROBES = 1.5e8
 
 
 def solve_by_sampling(scenario: Scenario) -> Solution:
     generator = stream(0, Purpose.BOUNDS)
-    law = _sample_law(*_first_probes(scenario, generator, 1_000_000))
+    law = _Sample(scenario, generator, 1e6, stops=3000, most=MOST_PROBES / 5).law
     if law.rate.mean == 0:
         raise ValueError(f"{type(scenario).__name__} is never clear: no sampled relay had a rate")
     as_iid = optimal_threshold(scenario, law)
     if scenario.iid:
         return _bound_iid(scenario, as_iid, generator)
 
-    keys = new_keys(generator, batch_size(scenario, 8192))
-    past = look_back(Periods(scenario, keys), scenario.max_rate)
-    assert past is not None
-    rules: list[Policy] = [
-        ConstantThreshold("rate", past.threshold),
-        tune_rule(scenario, as_iid, float(law.rate.above(0))),
-    ]
-    budget = affordable(scenario, 1e7)
-    played = [
-        play_policy(scenario, rule, 200_000, generator, step_budget=budget).throughput
-        for rule in rules
-    ]
-    best = int(played[1].value > played[0].value)
+    if scenario.iid_given_state:
+        laws = _state_laws(scenario, law.rate, generator)
+        threshold = laws.best_threshold(scenario)[0]
+        upper, error = genie_bound(scenario, laws)
+        above = "a genie who tells the state at the first clear relay"
+    else:
+        periods = Periods(scenario, new_keys(generator, batch_size(scenario, 8192)))
+        past = look_back(periods, law.rate.top, affordable(scenario, 4e7))
+        threshold, upper, error = past.threshold, past.prophet.value, past.prophet.standard_error
+        above = "the policy that sees the future"
+    constant = lower_bound.score(scenario, ConstantThreshold("rate", threshold))
+    fitted = lower_bound.fitted_rule(scenario, ("rate", "first_hop_clear"))
+    best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted))
+    baselines: dict[str, Policy] = {}
+    if best is not constant:
+        plain = lower_bound.score(scenario, lower_bound.fitted_rule(scenario, effort=0.5), 0.2)
+        baselines["rate-only"] = lower_bound.better_of(constant, plain).rule
     return Solution(
-        throughput=played[best].value,
-        throughput_error=played[best].standard_error,
-        upper_bound=max(past.prophet.value, played[best].value),
-        upper_bound_error=past.prophet.standard_error,
+        throughput=best.throughput,
+        throughput_error=best.error,
+        upper_bound=max(upper, best.throughput),
+        upper_bound_error=max(error, best.error * (best.throughput > upper)),
         exact=False,
-        method="a tuned rule below; the policy that sees the future above",
-        threshold=None if best else past.threshold,
-        constant_threshold=past.threshold,
-        constant_throughput=played[0].value,
+        method=f"{'a constant threshold' if best is constant else 'a fitted rule'} below; {above} above",
+        threshold=threshold if best is constant else None,
+        constant_threshold=threshold,
+        constant_throughput=constant.throughput,
         iid_threshold=as_iid,
-        policy=rules[best],
+        policy=best.rule,
+        baselines=baselines,
     )
 
 
-def _first_probes(
-    scenario: Scenario, generator: np.random.Generator, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    size = batch_size(scenario, 50_000)
-    batches = (
-        Periods(scenario, new_keys(generator, size)).books
-        for _ in range(max(1, affordable(scenario, count) // size))
-    )
-    rate, slots = np.concatenate([[batch["rate"], batch["slots"]] for batch in batches], axis=1)
-    return rate, slots
+class _Sample:
+    """First probes of periods: `least` of them, and more until `stops` reach the threshold.
 
+    Only the clear ones are kept, since they may be rare.
+    """
 
-def _sample_law(rate: np.ndarray, slots: np.ndarray) -> ProbeLaw:
-    return ProbeLaw(RateLaw.from_samples(rate), float(slots.mean() - 1))
+    def __init__(
+        self,
+        scenario: Scenario,
+        generator: np.random.Generator,
+        least: float,
+        stops: int,
+        most: float,
+        threshold: float = SMALLEST_RATE,
+    ) -> None:
+        self._scenario, size = scenario, batch_size(scenario, 50_000)
+        self.count = self.first_hops = reached = 0
+        rates, least, most = [], affordable(scenario, least), affordable(scenario, most)
+        while self.count < least or (reached < stops and self.count < most):
+            keys, index = new_keys(generator, size), np.zeros(size, np.int64)
+            clear, rate = draw_probes(
+                scenario, draw_start(scenario, keys), index, probe_key(keys, index)
+            )
+            # Far below the threshold, a rate counts only by its time.
+            rates.append(rate[rate >= max(threshold / 2, SMALLEST_RATE)])
+            self.count, self.first_hops = (
+                self.count + size,
+                self.first_hops + np.count_nonzero(clear),
+            )
+            reached += np.count_nonzero(rate >= threshold)
+        self.rates = np.concatenate(rates)
+
+    @property
+    def law(self) -> ProbeLaw:
+        weights = np.append(np.ones(len(self.rates)), self.count - len(self.rates))
+        return ProbeLaw(
+            RateLaw.from_samples(np.append(self.rates, 0), weights), self.first_hops / self.count
+        )
+
+    def score(self, threshold: float) -> Ratio:
+        """Bits over time, both per probe. A probe with a rate has taken 2τ."""
+        scenario, used, found = self._scenario, self.rates[self.rates >= threshold], Ratio()
+        found.add(bits_at(scenario, used), np.full(len(used), duration_of(scenario, 2, 1)))
+        for slots, count in ((1, self.count - self.first_hops), (2, self.first_hops - len(used))):
+            found.add_copies(count, 0, duration_of(scenario, slots, 0))
+        return found
 
 
 def _bound_iid(scenario: Scenario, threshold: float, generator: np.random.Generator) -> Solution:
-    rate, slots = _first_probes(scenario, generator, 8_000_000)
-
-    def score(threshold: float) -> Ratio:
-        stop, per_probe = rate >= threshold, Ratio()
-        per_probe.add(bits_at(scenario, rate * stop), duration_of(scenario, slots, stop))
-        return per_probe
-
-    lower = upper = score(threshold)
-    while (better := score(upper.value / scenario.bandwidth)).value > upper.value:
-        upper = better
+    sample = _Sample(scenario, generator, 8e6, 200_000, MOST_PROBES, threshold)
+    lower = sample.score(threshold)
+    upper = sample.score(optimal_threshold(scenario, sample.law))
     return Solution(
         throughput=lower.value,
         throughput_error=lower.standard_error,
-        upper_bound=upper.value,
+        upper_bound=max(upper.value, lower.value),
         upper_bound_error=upper.standard_error,
         exact=False,
         method="the paper's threshold rule on sampled probes",
@@ -101,3 +136,48 @@ def _bound_iid(scenario: Scenario, threshold: float, generator: np.random.Genera
         iid_threshold=threshold,
         policy=ConstantThreshold("rate", threshold),
     )
+
+
+def _state_laws(scenario: Scenario, pooled: RateLaw, generator: np.random.Generator) -> StateLaws:
+    """Each state's law from a sample of its probes: more of them where probes are cheap."""
+    each = int(np.clip(10 * scenario.transmit_time / scenario.tau, 1000, 20_000))
+    states = BATCHES * int(np.clip(affordable(scenario, 5e7) / each / BATCHES, 8, 1500))
+    shares = pooled.above(0) * np.append(np.linspace(1, 0.02, 50), np.geomspace(0.02, 1e-5, 30))
+    quantiles = np.interp(shares, pooled.tail[::-1], pooled.knots[::-1])
+    rates = np.unique([0, *quantiles, pooled.top, scenario.max_rate])
+    tails, excesses, first_hops = [], [], []
+    for clear, rate in _probes_by_state(scenario, states, each, generator):
+        row, column = rate.nonzero()
+        cell = row * len(rates) + np.searchsorted(rates, rate[row, column], "right") - 1
+        count, total = (
+            np.bincount(cell, weights, len(rate) * len(rates))
+            .reshape(len(rate), -1)[:, ::-1]
+            .cumsum(axis=1)[:, ::-1]
+            / each
+            for weights in (None, rate[row, column])
+        )
+        tails.append(count)
+        excesses.append((total - rates * count).clip(0))
+        first_hops.append(clear.mean(axis=1))
+    tail, excess, first_hop = (np.concatenate(parts) for parts in (tails, excesses, first_hops))
+    excess[:, -1] = 0
+    return StateLaws(rates, tail, excess, first_hop, np.ones(states))
+
+
+def _probes_by_state(
+    scenario: Scenario, states: int, each: int, generator: np.random.Generator
+) -> Iterator[Probes]:
+    """`each` probes in each of `states` states, indexed [state, probe], a few states at a time."""
+    together = max(1, batch_size(scenario, 100_000) // each)
+    for first in range(0, states, together):
+        keys = new_keys(generator, min(together, states - first))
+        state = {
+            name: array.repeat(each, axis=0) for name, array in draw_start(scenario, keys).items()
+        }
+        index, before = np.tile(np.arange(each), len(keys)), {n: a.copy() for n, a in state.items()}
+        clear, rate = draw_probes(scenario, state, index, probe_key(keys.repeat(each), index))
+        if first == 0 and not all(np.array_equal(state[name], before[name]) for name in before):
+            raise ValueError(
+                f"{type(scenario).__name__} has iid_given_state, but probe changes its state"
+            )
+        yield Probes(clear.reshape(-1, each), rate.reshape(-1, each))

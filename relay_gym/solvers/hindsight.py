@@ -22,6 +22,7 @@ class Hindsight:
     threshold: float
     threshold_throughput: float
     prophet: Ratio
+    is_complete: bool  # whether the budget sufficed; if not, only the prophet is still a bound
 
 
 class _Records:
@@ -71,8 +72,8 @@ class _Records:
         return np.append(-1, levels), bits / time, missing
 
 
-def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hindsight | None:
-    """Walk these new periods, where no rate exceeds `top`. None if the budget does not suffice."""
+def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hindsight:
+    """Walk these new periods. `top` is the highest rate known, and rises if the walk meets more."""
     scenario, count = periods.scenario, len(periods)
     rows, best, slots = np.arange(count), np.full(count, -1.0), np.zeros(count)
     found: list[np.ndarray] = []
@@ -82,8 +83,9 @@ def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hin
         found.append(np.array([rows[new], best[new], periods["slots"][new]]))
         slots[rows] = periods["slots"]
         probe_budget -= len(rows)
+        top = max(top, best.max())
         if probe_budget < 0:
-            return None
+            break
         if probes >= 4 and probes & (probes - 1) == 0:
             kept = _still_open(_Records(scenario, found), top, slots)[rows].nonzero()[0]
             periods, rows, best = periods.take(kept), rows[kept], best[kept]
@@ -94,8 +96,8 @@ def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hin
     records = _Records(scenario, found)
     # A period that left early is charged as truncated only by thresholds that had lost by then.
     cut = np.full(count, 2.0 * DEFAULT_MAX_PROBES)
-    cut[rows] = slots[rows]
-    levels, throughputs, _ = records.constants(0, duration_of(scenario, cut, 0))
+    cut[rows] = slots[rows] * DEFAULT_MAX_PROBES / probes
+    levels, throughputs, _ = records.constants(0, duration_of(scenario, cut, 1))
     pick = int(throughputs[:-1].argmax())
     threshold = float(levels[pick : pick + 2].mean()) if pick else 0.0
 
@@ -104,7 +106,7 @@ def look_back(periods: Periods, top: float, probe_budget: float = np.inf) -> Hin
     hopeful = _Records(scenario, [*found, unseen])
     chosen, prophet = hopeful.prophet()[1], Ratio()
     prophet.add(hopeful.bits[chosen], hopeful.duration[chosen])
-    return Hindsight(threshold, float(throughputs[pick]), prophet)
+    return Hindsight(threshold, float(throughputs[pick]), prophet, probe_budget >= 0)
 
 
 def _still_open(records: _Records, top: float, slots: np.ndarray) -> np.ndarray:
@@ -115,10 +117,6 @@ def _still_open(records: _Records, top: float, slots: np.ndarray) -> np.ndarray:
     for_prophet = bits_at(scenario, top) - mu * soonest > in_hand
 
     levels, hopeful, missing = records.constants(top, soonest)
-    # Truncation can come sooner than a transmission would end, and then it is the best case.
-    truncated = duration_of(scenario, np.maximum(slots, DEFAULT_MAX_PROBES), 0)
-    if np.any(truncated < soonest):
-        hopeful = records.constants(top, np.minimum(soonest, truncated))[1]
     may_win = (hopeful >= hopeful[missing == 0].max()) & (levels < np.float32(top))
     best = records.rate[records.last].astype(np.float32)
     return for_prophet | (best <= levels[may_win].max())

@@ -81,6 +81,13 @@ def solve_on_off(scenario: OnOffScenario) -> Solution:
     return threshold_solution(scenario, optimum, "closed form")
 
 
+def give_ups(stop_chance: float, max_probes: int) -> float:
+    """Truncated periods per probe made."""
+    chance = min(max(stop_chance, 1e-30), 1 - 1e-16)
+    log_reached = max_probes * np.log1p(-chance)
+    return float(chance * np.exp(log_reached) / -np.expm1(log_reached))
+
+
 def rule_throughput(
     scenario: Scenario, law: ProbeLaw, edges: np.ndarray, stops: np.ndarray, max_probes: int
 ) -> float:
@@ -89,6 +96,7 @@ def rule_throughput(
     It stops on [edges[i], edges[i + 1]) where stops[i]; edges run from 0 to infinity. Let q be the
     chance of a stop, and H(x) and G(x) those of a rate up to x that does and does not stop it.
     With recall, P(stop within M probes, best ≤ x) = H·(1 + G + … + G^(M−1)).
+    A period that reaches M probes without a stop is given up.
     """
     tail = law.rate.at_least(edges)
     stops_from = np.append(np.cumsum((-np.diff(tail) * stops)[::-1])[::-1], 0)
@@ -110,4 +118,7 @@ def rule_throughput(
         return chance * probes(chance) - (chance - stop_above) * probes(leave)
 
     bits = bits_at(scenario, law.rate.integrate(transmits_above, edges))
-    return float(bits / (probes(chance) * duration_of(scenario, law.slots, chance)))
+    return float(
+        bits
+        / (probes(chance) * duration_of(scenario, law.slots, chance + give_ups(chance, max_probes)))
+    )

@@ -13,10 +13,10 @@ import dataclasses
 import numpy as np
 
 from relay_gym.channels.quadrature import disc_law
-from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.markov import MarkovScenario
+from relay_gym.solvers import lower_bound
 from relay_gym.solvers.markov import BeliefGrid, solve_markov
-from relay_gym.solvers.policies import CurveThreshold, play_policy
+from relay_gym.solvers.policies import CurveThreshold
 from relay_gym.solvers.solution import Solution, optimal_level
 
 
@@ -56,7 +56,7 @@ def solve_or_bound(scenario: MarkovScenario) -> Solution:
     margins = rates[:, None] - worth_of_probing(level)
     curve = np.array([np.interp(0, margin, rates) for margin in margins.T])
     policy = CurveThreshold("best_rate", "belief", grid.beliefs, curve)
-    played = play_policy(scenario, policy, 500_000, stream(0, Purpose.BOUNDS))
+    played = lower_bound.score(scenario, policy, effort=3)
     upper = max(level * scenario.bandwidth, without_recall.throughput)
     bounds = dataclasses.replace(
         without_recall,
@@ -64,15 +64,12 @@ def solve_or_bound(scenario: MarkovScenario) -> Solution:
         exact=False,
         method="the optimum without recall below; dynamic programming on a coarse grid above",
     )
-    if (
-        played.truncated
-        or played.throughput.value - 3 * played.throughput.standard_error <= bounds.throughput
-    ):
+    if played.throughput - 3 * played.error <= bounds.throughput:
         return bounds
     return dataclasses.replace(
         bounds,
-        throughput=min(played.throughput.value, upper),
-        throughput_error=played.throughput.standard_error,
+        throughput=min(played.throughput, upper),
+        throughput_error=played.error,
         method="a simulated rule below; dynamic programming on a coarse grid above",
         policy=policy,
     )

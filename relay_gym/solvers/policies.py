@@ -1,5 +1,6 @@
 """The rules that solvers return. Each maps a batch of features to actions."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,7 +20,27 @@ class Features(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Policy:
+class Policy(ABC):
+    @property
+    @abstractmethod
+    def features(self) -> tuple[str, ...]:
+        """What it needs to see."""
+
+    @abstractmethod
+    def act(self, seen: Features) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False)
+class RememberingPolicy(Policy):
+    """A rule that keeps a row of numbers per episode. `act` finds it as the feature "memory"."""
+
+    @abstractmethod
+    def remember(self, memory: np.ndarray | None, seen: Features, fresh: np.ndarray) -> np.ndarray:
+        """The memory after this observation. `fresh` marks the episodes that have just started."""
+
+
+@dataclass(frozen=True, eq=False)
+class StoppingRule(Policy):
     """Stop when the feature `rate_name` reaches a threshold, which may depend on a context."""
 
     rate_name: str
@@ -49,7 +70,7 @@ class Policy:
 
 
 @dataclass(frozen=True, eq=False)
-class ConstantThreshold(Policy):
+class ConstantThreshold(StoppingRule):
     threshold: float
 
     def threshold_at(self, context: None) -> float:
@@ -57,7 +78,7 @@ class ConstantThreshold(Policy):
 
 
 @dataclass(frozen=True, eq=False)
-class CurveThreshold(Policy):
+class CurveThreshold(StoppingRule):
     """The threshold is a function of one other feature, given at `points`."""
 
     feature: str
@@ -81,37 +102,7 @@ class CurveThreshold(Policy):
 
 
 @dataclass(frozen=True, eq=False)
-class PatienceThreshold(Policy):
-    """height·(1 − (x / patience)^power), where x estimates the probes per clear relay.
-
-    It gives up when x reaches `patience`, or after `horizon` probes.
-    """
-
-    height: float
-    patience: float
-    power: float
-    horizon: int
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        return self.rate_name, "probes", "clear_relays"
-
-    @property
-    def axis(self) -> tuple[str, np.ndarray]:
-        return "probes per clear relay", np.linspace(2, min(1.2 * self.patience, self.horizon), 21)
-
-    def context(self, seen: Features) -> np.ndarray:
-        return (seen["probes"] + 2) / (seen["clear_relays"] + 1)
-
-    def threshold_at(self, context: np.ndarray) -> np.ndarray:
-        return self.height * (1 - (context / self.patience) ** self.power)
-
-    def thresholds(self, seen: Features) -> np.ndarray:
-        return super().thresholds(seen) * (seen["probes"] < self.horizon)
-
-
-@dataclass(frozen=True, eq=False)
-class OrderedSearch(Policy):
+class OrderedSearch(StoppingRule):
     """Probe relays in `order`; before the k-th, stop if the rate in hand reaches `curve[k]`."""
 
     order: np.ndarray
@@ -136,6 +127,26 @@ class OrderedSearch(Policy):
         return super().act(seen) * following
 
 
+class PolicyActor:
+    """Plays a policy in the simulator's lanes."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self._lanes = policy, np.zeros(0, np.intp)
+        self._memory: np.ndarray | None = None
+
+    def __call__(self, episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        policy = self._policy
+        if not isinstance(policy, RememberingPolicy):
+            return policy.act(episodes)
+        if self._memory is not None and len(lanes) < len(self._lanes):
+            self._memory = self._memory[np.searchsorted(self._lanes, lanes)]
+        is_fresh = np.zeros(len(lanes), bool)
+        is_fresh[fresh] = True
+        seen = {name: episodes[name] for name in policy.features}
+        self._lanes, self._memory = lanes, policy.remember(self._memory, seen, is_fresh)
+        return policy.act(seen | {"memory": self._memory})
+
+
 def play_policy(
     scenario: BaseScenario,
     policy: Policy,
@@ -144,7 +155,4 @@ def play_policy(
     limits: Limits = DEFAULT_LIMITS,
     step_budget: float = 2e7,
 ) -> Tally:
-    def actor(episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-        return policy.act(episodes)
-
-    return Tally(play(scenario, actor, count, generator, limits, step_budget))
+    return Tally(play(scenario, PolicyActor(policy), count, generator, limits, step_budget))

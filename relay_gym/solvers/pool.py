@@ -8,7 +8,7 @@ Rates lie on a shared grid of a few thousand points, for a relative error of abo
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,19 +47,30 @@ class PoolLaws:
     def costs(self, level: float) -> np.ndarray:
         return level * self.scenario.tau / self.scenario.transmit_time * self.slots
 
-    def induct(self, level: float, order: Sequence[int], recall: bool) -> tuple[float, np.ndarray]:
-        """C₁(0) for this order, and the least rate in hand that stops before each relay."""
-        rates, costs = self.rates, self.costs(level)
-        value, thresholds = rates, []
+    def reservations(self, level: float) -> np.ndarray:
+        """Each relay's z, with E[(R − z)⁺] = its cost."""
+        return np.array(
+            [law.reservation(c) for law, c in zip(self.laws, self.costs(level), strict=True)]
+        )
+
+    def worths(self, level: float, order: Sequence[int], recall: bool) -> Iterator[np.ndarray]:
+        """Cᵢ on the grid of rates, from the last relay of this order to the first."""
+        value, costs = self.rates, self.costs(level)
         for relay in reversed(order):
             weighted = self.mass[relay] * value
             if recall:
                 beyond = np.cumsum(weighted[::-1])[::-1] - weighted
                 worth = self.at_most[relay] * value + beyond - costs[relay]
             else:
-                worth = np.full(len(rates), weighted.sum() - costs[relay])
-            thresholds.append(np.interp(0, rates - worth, rates))
-            value = np.maximum(rates, worth)
+                worth = np.full(len(value), weighted.sum() - costs[relay])
+            yield worth
+            value = np.maximum(self.rates, worth)
+
+    def induct(self, level: float, order: Sequence[int], recall: bool) -> tuple[float, np.ndarray]:
+        """C₁(0) for this order, and the least rate in hand that stops before each relay."""
+        thresholds = []
+        for worth in self.worths(level, order, recall):
+            thresholds.append(np.interp(0, self.rates - worth, self.rates))
         return float(worth[0]), np.array(thresholds[::-1])
 
     def constant_throughputs(self) -> np.ndarray:

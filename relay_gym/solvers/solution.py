@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import scipy
 
 from relay_gym.scenarios.base import Json
 from relay_gym.solvers.policies import Policy
+
+ERRORS_IN_A_RANGE = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +38,21 @@ class Solution:
     constant_threshold: float
     constant_throughput: float
     iid_threshold: float
+    # These are the package's own: the best known rule, and tuned baselines by name.
     policy: Policy = field(repr=False, compare=False)
+    baselines: dict[str, Policy] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Where the optimum lies: the two bounds, each moved out by two standard errors."""
+        low = self.throughput - ERRORS_IN_A_RANGE * self.throughput_error
+        return max(low, 0.0), self.upper_bound + ERRORS_IN_A_RANGE * self.upper_bound_error
 
     def as_data(self) -> Json:
         """The numbers and words, as JSON data."""
-        return {name: value for name, value in vars(self).items() if name != "policy"}
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.compare} | {
+            "range": list(self.range)
+        }
 
 
 def optimal_level(value: Callable[[float], float], top: float) -> float:

@@ -1,10 +1,28 @@
 """`solve`: finds a scenario's solver by its type, and remembers the answer."""
 
-from collections.abc import Callable
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import scipy
 
 from relay_gym import scenarios
 from relay_gym.scenarios.base import BaseScenario, identity_of
-from relay_gym.solvers import general, iid, markov_recall, obstacles, pool, selection, trace
+from relay_gym.solvers import (
+    general,
+    iid,
+    markov_recall,
+    obstacles,
+    pairs,
+    pool,
+    selection,
+    storage,
+    trace,
+)
+from relay_gym.solvers.handover.solutions import bound_handover_trace, solve_handover
 from relay_gym.solvers.solution import Solution
 
 SOLVERS: dict[type, Callable[..., Solution]] = {
@@ -16,13 +34,20 @@ SOLVERS: dict[type, Callable[..., Solution]] = {
     scenarios.SelectionScenario: selection.solve_selection,
     scenarios.ObstacleScenario: obstacles.bound_obstacles,
     scenarios.TraceScenario: trace.bound_trace,
+    scenarios.PairsScenario: pairs.solve_pairs,
+    scenarios.HandoverScenario: solve_handover,
+    scenarios.HandoverTraceScenario: bound_handover_trace,
 }
+WORTH_KEEPING = 0.5  # seconds
 _KEPT = "relay_gym.solution"  # not an identifier, so that no field of a user's can have this name
 _SOLVED: dict[tuple[type, str], Solution] = {}
 
 
 def solve(scenario: BaseScenario) -> Solution:
     """The optimal throughput of a scenario, or bounds on it. The result is deterministic.
+
+    Slow solutions of built-in scenarios are kept in the user's cache folder. The environment
+    variable RELAY_GYM_CACHE names another folder, or turns that `off`.
 
     Args:
         scenario: A scenario object, such as `env.unwrapped.scenario`.
@@ -41,11 +66,45 @@ def solve(scenario: BaseScenario) -> Solution:
 
 
 def _solve_once(scenario: BaseScenario) -> Solution:
-    if type(scenario) not in SOLVERS:  # a user's class may depend on more than its fields
-        return general.solve_by_sampling(scenario)  # type: ignore[arg-type]
-    key = type(scenario), repr(identity_of(scenario))
+    kind = type(scenario)
+    if kind not in SOLVERS:  # a user's class may depend on more than its fields
+        with _ticking(f"Solving {kind.__name__}"):
+            return general.solve_by_sampling(scenario)  # type: ignore[arg-type]
+    key = f"{kind.__name__} {identity_of(scenario)!r} numpy {np.__version__} scipy {scipy.__version__}"
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:
             _SOLVED.clear()
-        _SOLVED[key] = SOLVERS[type(scenario)](scenario)
+        _SOLVED[key] = storage.recall(key) or _solve_and_keep(scenario, key)
     return _SOLVED[key]
+
+
+def _solve_and_keep(scenario: BaseScenario, key: str) -> Solution:
+    started = time.monotonic()
+    with _ticking(f"Solving {type(scenario).__name__}"):
+        solution = SOLVERS[type(scenario)](scenario)
+    if time.monotonic() - started > WORTH_KEEPING:
+        storage.keep(key, solution)
+    return solution
+
+
+@contextmanager
+def _ticking(text: str) -> Iterator[None]:
+    """On a terminal, count the seconds of work that takes more than two."""
+    done, started = threading.Event(), time.monotonic()
+
+    def tick() -> None:
+        line = ""
+        while not done.wait(1 if line else 2):
+            line = f"{text}: {time.monotonic() - started:.0f} s, of about 30 at most"
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+        print(f"\r{' ' * len(line)}\r" if line else "", end="", file=sys.stderr, flush=True)
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    if sys.stderr and sys.stderr.isatty():
+        ticker.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if ticker.is_alive():
+            ticker.join()

@@ -1,7 +1,8 @@
-"""A trace: the best constant threshold below, and the policy that sees the future above.
+"""A trace: a fitted rule or a constant threshold below, and the policy that sees the future above.
 
 A period is fixed by its first sample and relay. All such starts are enumerated where that is
-affordable, and the bounds then have no sampling error. Beyond that, starts are sampled.
+affordable, and the threshold and the upper bound then have no sampling error.
+Beyond that, starts are sampled.
 """
 
 from __future__ import annotations
@@ -13,13 +14,14 @@ from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.recorded import Recorded
 from relay_gym.scenarios.trace import TraceScenario
 from relay_gym.simulation.periods import Periods
+from relay_gym.solvers import lower_bound
 from relay_gym.solvers.hindsight import look_back
 from relay_gym.solvers.iid import optimal_threshold
-from relay_gym.solvers.policies import ConstantThreshold, play_policy
+from relay_gym.solvers.policies import ConstantThreshold
 from relay_gym.solvers.solution import Solution
 
 MOST_STARTS = 300_000
-PROBE_BUDGET = 1.5e8
+PROBE_BUDGET = 6e7
 
 
 def every_start(scenario: TraceScenario) -> Periods:
@@ -40,32 +42,43 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         float(scenario.hop_rates.max(axis=0).min(axis=1).max()),
         stream(0, Purpose.BOUNDS),
     )
-    past = None
+    starts, past = f"all {scenario.start_count:,}", None
     if scenario.start_count <= MOST_STARTS:
         past = look_back(every_start(scenario), top, PROBE_BUDGET)
-    enumerated = past is not None
-    past = past or look_back(Periods(scenario, new_keys(generator, 100_000)), top, PROBE_BUDGET / 2)
-    past = past or look_back(Periods(scenario, new_keys(generator, 10_000)), top)
-    assert past is not None
-    policy = ConstantThreshold("rate", past.threshold)
-    lower, lower_error, upper_error = past.threshold_throughput, 0.0, 0.0
-    if not enumerated:
+    if past and past.is_complete:
+        rule, upper_error = ConstantThreshold("rate", past.threshold), 0.0
+        constant = lower_bound.Scored(rule, past.threshold_throughput, 0.0)
+    else:
+        for count in (100_000, 4000):
+            past = look_back(Periods(scenario, new_keys(generator, count)), top, PROBE_BUDGET / 2)
+            if past.is_complete:
+                break
+        assert past
         # The threshold was chosen on that sample, so it is scored on another.
-        played = play_policy(scenario, policy, 400_000, generator)
-        lower, lower_error = played.throughput.value, played.throughput.standard_error
-        upper_error = past.prophet.standard_error
-    starts = f"all {scenario.start_count:,}" if enumerated else "sampled"
+        constant = lower_bound.score(scenario, ConstantThreshold("rate", past.threshold))
+        starts, upper_error = "sampled", past.prophet.standard_error
+    best = constant
+    if past.prophet.value > 1.0001 * constant.throughput:
+        effort = float(
+            np.clip(scenario.start_count / 100_000, 0.01, 0.7)
+        )  # few starts, few periods
+        fitted = lower_bound.fitted_rule(scenario, effort=effort)
+        best = lower_bound.better_of(
+            constant, lower_bound.score(scenario, fitted, max(effort, 0.1))
+        )
+    # An enumerated upper bound is certain, and a sampled lower one may pass it by chance.
+    lower = best.throughput if upper_error else min(best.throughput, past.prophet.value)
     return Solution(
         throughput=lower,
-        throughput_error=lower_error,
+        throughput_error=best.error,
         upper_bound=max(past.prophet.value, lower),
         upper_bound_error=upper_error,
         exact=False,
-        method="the best constant threshold below; the policy that sees the future above; "
-        f"{starts} starts",
-        threshold=past.threshold,
+        method=f"{'a constant threshold' if best is constant else 'a fitted rule'} below; "
+        f"the policy that sees the future above, from {starts} starts",
+        threshold=past.threshold if best is constant else None,
         constant_threshold=past.threshold,
-        constant_throughput=lower,
+        constant_throughput=constant.throughput,
         iid_threshold=optimal_threshold(scenario, pooled_law(scenario)),
-        policy=policy,
+        policy=best.rule,
     )

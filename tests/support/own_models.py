@@ -24,6 +24,22 @@ class Crowd(Scenario):
 
 
 @dataclass(frozen=True, kw_only=True)
+class DeclaredCrowd(Crowd):
+    iid_given_state = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnOnOff(Scenario):
+    p: float = 0.02
+
+    iid = True
+
+    def probe(self, state, index, random):
+        first, second = random.uniform() < self.p, random.uniform() < self.p
+        return Probes(first, 2.0 * (first & second))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fading(CellScenario):
     """Long hops are blocked more often. It calls every helper of its base class."""
 

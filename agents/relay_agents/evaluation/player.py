@@ -1,73 +1,156 @@
-"""Any agent with SB3's `predict`, as an actor for the simulator."""
+"""Any agent, as an actor for the simulator."""
 
 from __future__ import annotations
 
 import inspect
+import sys
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from relay_agents.agent import OurAgent
+from relay_agents.agent import Agent, OurAgent
 from relay_gym.envs.setup import Setup
 from relay_gym.simulation.actions import check_actions
 from relay_gym.simulation.episodes import Episodes
 
+Watch = Callable[[Episodes, np.ndarray], None]
+_ARGUMENTS = ("state", "episode_start", "deterministic")
 
-def adapt(agent: Any, setup: Setup) -> Any:
+
+def adapt(agent: Agent, setup: Setup) -> Agent:
     """The agent, ready for this setup's observations."""
-    if isinstance(agent, type) or not callable(getattr(agent, "predict", None)):
-        raise ValueError(f"an agent is an object with a predict method, got {agent!r}")
+    if isinstance(agent, type) or not callable(getattr(agent, "predict", agent)):
+        raise ValueError(
+            "an agent is an object with a predict method, or a function or torch module from "
+            f"observations to actions, got {agent!r}"
+        )
     return agent.for_setup(setup) if isinstance(agent, OurAgent) else agent
+
+
+class Caller:
+    """Calls an agent for a batch of observations, with the arguments that it takes.
+
+    Attributes:
+        state: The memory that the agent returned last.
+    """
+
+    def __init__(self, agent: Agent, deterministic: bool = True) -> None:
+        self._function, self._deterministic = getattr(agent, "predict", agent), deterministic
+        torch = sys.modules.get("torch")
+        if torch and isinstance(self._function, torch.nn.Module):
+            self._function = _module_caller(agent)
+        parameters: list[inspect.Parameter] = []
+        with suppress(ValueError):  # some built-in functions have no signature
+            parameters = list(inspect.signature(self._function).parameters.values())
+        names = {parameter.name for parameter in parameters}
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+        self._names = {name for name in _ARGUMENTS if takes_any or name in names}
+        self.takes_masks = "action_masks" in names
+        self._takes_batches: bool | None = True if "state" in self._names else None
+        self.state: Any = None
+
+    def __call__(
+        self, observation: Any, starts: np.ndarray, masks: np.ndarray | None = None
+    ) -> np.ndarray:
+        if self._takes_batches is None:
+            self._takes_batches = self._answers_a_batch(observation)
+        if self._takes_batches:
+            return self._ask(observation, starts, masks)
+        rows = zip(
+            observation, starts, [None] * len(starts) if masks is None else masks, strict=True
+        )
+        return np.array([self._ask(*row) for row in rows])
+
+    def _ask(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        values = zip(_ARGUMENTS, (self.state, starts, self._deterministic), strict=True)
+        given = {name: value for name, value in values if name in self._names}
+        answer = self._function(
+            observation, **given, **({} if masks is None else {"action_masks": masks})
+        )
+        if isinstance(answer, tuple | list) and len(answer) == 2 and not np.isscalar(answer[1]):
+            answer, self.state = answer
+        actions = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+        return actions[..., 0] if actions.shape == (*np.shape(starts), 1) else actions
+
+    def _answers_a_batch(self, observation: Any) -> bool:
+        """A function written for one observation fails on a batch, or gives the wrong shape."""
+        if not isinstance(observation, np.ndarray):
+            return True
+        count = max(observation.shape[1:], default=1) + 2  # so that a row cannot pass for a column
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                answer = self._ask(observation[:1].repeat(count, 0), np.ones(count, bool), None)
+        except Exception:
+            return self.takes_masks
+        return answer.shape[:1] == (count,)
+
+
+def _module_caller(module: Any) -> Callable[..., object]:
+    """A module returns actions, a score for each action, or a distribution over them."""
+    torch = sys.modules["torch"]
+    like = next(module.parameters(), torch.zeros(0))
+
+    def call(observation: np.ndarray, deterministic: bool) -> object:
+        modes = [(part, part.training) for part in module.modules()]
+        try:
+            with torch.no_grad():
+                answer = module.eval()(torch.as_tensor(observation).to(like))
+        finally:
+            for part, training in modes:
+                part.training = training
+        answer = answer[0] if isinstance(answer, tuple) else answer  # an actor, then its critic
+        scores = getattr(answer, "logits", answer)
+        if scores.ndim < 2 or scores.shape[1] == 1:
+            return scores
+        if deterministic:
+            return scores.argmax(1)
+        are_chances = bool((scores >= 0).all() and ((scores.sum(1) - 1).abs() < 1e-4).all())
+        return torch.multinomial(scores if are_chances else scores.softmax(1), 1)
+
+    return call
 
 
 class Player:
     """An agent that may have memory sees a row per lane throughout: only it knows its layout."""
 
-    def __init__(
+    def __init__(self, agent: Agent, setup: Setup, deterministic: bool = True) -> None:
+        self.caller, self._features = Caller(agent, deterministic), setup.features
+        self._action_count, self._lanes = setup.action_count, 0
+        self._memoryless = isinstance(agent, OurAgent) and agent.memoryless
+
+    def __call__(self, episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        masks = episodes.action_masks() if self.caller.takes_masks else None
+        return self.act_in_lanes(episodes.observe(self._features), lanes, fresh, masks)
+
+    def act_in_lanes(
         self,
-        agent: Any,
-        setup: Setup,
-        deterministic: bool = True,
-        watch: Callable[[np.ndarray, np.ndarray], None] | None = None,
-    ) -> None:
-        self._agent, self._setup, self._watch = agent, setup, watch
-        self._deterministic, self._action_count = deterministic, setup.action_count
-        self._takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
-        self._lanes, self._memoryless = 0, isinstance(agent, OurAgent) and agent.memoryless
-        self.state: Any = None
-
-    def __call__(self, periods: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        observation: np.ndarray,
+        lanes: np.ndarray,
+        fresh: np.ndarray,
+        masks: np.ndarray | None = None,
+    ) -> np.ndarray:
         self._lanes = len(lanes) if self._memoryless else self._lanes or len(lanes)
-        all_busy = len(lanes) == self._lanes
         starts = np.zeros(self._lanes, bool)
-        starts[fresh if all_busy else lanes[fresh]] = True
+        if len(lanes) == self._lanes:
+            starts[fresh] = True
+            return self.act(observation, starts, masks)
 
-        def spread(rows: np.ndarray, idle: Any) -> np.ndarray:
-            if all_busy:
-                return rows
+        def spread(rows: np.ndarray, idle: float) -> np.ndarray:
             full = np.full((self._lanes, rows.shape[1]), idle, rows.dtype)
             full[lanes] = rows
             return full
 
-        observation = periods.observe(self._setup.features)
-        masks = spread(periods.action_masks(), True) if self._takes_masks else None
-        actions = self.act(spread(observation, 0), starts, masks)
-        if not all_busy:
-            actions = actions[lanes]
-        if self._watch:
-            self._watch(periods["rate"], actions)
-        return actions
+        starts[lanes[fresh]] = True
+        return self.act(
+            spread(observation, 0), starts, None if masks is None else spread(masks, 1)
+        )[lanes]
 
-    def act(self, observation: np.ndarray, starts: np.ndarray, masks: Any = None) -> np.ndarray:
-        answer = self._agent.predict(
-            observation,
-            state=self.state,
-            episode_start=starts,
-            deterministic=self._deterministic,
-            **({} if masks is None else {"action_masks": masks}),
+    def act(
+        self, observation: np.ndarray, starts: np.ndarray, masks: np.ndarray | None = None
+    ) -> np.ndarray:
+        return check_actions(
+            self.caller(observation, starts, masks), starts.shape, self._action_count
         )
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
-            raise ValueError("an agent's predict must return the pair (actions, state)")
-        actions, self.state = answer
-        return check_actions(actions, starts.shape, self._action_count)

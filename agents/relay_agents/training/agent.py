@@ -2,45 +2,59 @@
 
 from __future__ import annotations
 
+import copy
+import hashlib
 import os
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import torch
-from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from relay_agents.agent import OurAgent
+from relay_agents.agent import Memory, OurAgent
 from relay_agents.files import new_folder, versioned_json, write_file
-from relay_agents.training.history import push, stacked_space
-from relay_agents.training.isolation import isolated
-from relay_agents.training.network import build_model
-from relay_agents.training.record import MODEL, RECORD, WEIGHTS, check_replaceable, read_record
-from relay_gym.envs.setup import Setup, observation_space
+from relay_agents.training.record import (
+    MODEL,
+    RECORD,
+    WEIGHTS,
+    Record,
+    Stage,
+    check_replaceable,
+    read_record,
+)
+from relay_agents.training.stack import push
+from relay_gym.envs.setup import Setup
+from relay_gym.scenarios.recorded import Recorded
 
 
 class TrainedAgent(OurAgent):
     """What `train` and `load` return.
 
     Attributes:
-        model: The Stable-Baselines3 model. With `history`, it takes stacked observations.
+        model: The Stable-Baselines3 model, or the rule that "lsm" fitted. With `history`, it
+            takes stacked observations.
         record: The contents of run.json: scenario, settings, seed, learning curve and versions.
     """
 
-    def __init__(self, model: Any, record: dict[str, Any]) -> None:
+    def __init__(self, model: Any, record: Record) -> None:
         self.model, self.record = model, record
+        self._as_recorded = self._digest(), getattr(model, "num_timesteps", 0)
 
     def predict(
         self,
-        observation: Any,
-        state: tuple[np.ndarray, ...] | None = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: Memory = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
-    ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
-        """SB3's `predict`, on the env's own observations. Memory is cleared at `episode_start`."""
+    ) -> tuple[np.ndarray, Memory]:
+        """SB3's `predict`, on the env's own observations. Returns the actions and the new `state`.
+
+        Memory is cleared where `episode_start` is true.
+        """
         batch = np.atleast_2d(np.asarray(observation, np.float32))
         starts = np.zeros(len(batch), bool)
         starts[:] = False if episode_start is None else episode_start
@@ -51,7 +65,7 @@ class TrainedAgent(OurAgent):
                 action_masks = np.column_stack([np.ones(len(batch), bool), batch[:, probed] == 0])
             extra["action_masks"] = action_masks
         stack: tuple[np.ndarray, ...] = ()
-        if self.record["settings"]["history"]:
+        if self.record["settings"].get("history"):
             shape = len(batch), *self.model.observation_space.shape
             batch = push(state[0] if state else np.zeros(shape, np.float32), batch, starts)
             stack, state = (batch,), (state or ())[1:] or None
@@ -59,62 +73,94 @@ class TrainedAgent(OurAgent):
         return actions if np.ndim(observation) > 1 else actions[0], (*stack, *(state or ())) or None
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write run.json, weights.npz and SB3's model.zip, all or nothing."""
+        """Write run.json, weights.npz and SB3's model.zip into `folder`, all or nothing.
+
+        An existing run is replaced only with `overwrite`, and anything else never.
+        """
         if overwrite:
             check_replaceable(Path(folder))
         with new_folder(Path(folder), overwrite) as partial:
-            self.model.save(partial / MODEL, exclude=["tensorboard_log"])
-            weights = {
-                name: value.numpy() for name, value in self.model.policy.state_dict().items()
-            }
-            np.savez(partial / WEIGHTS, **weights)
-            write_file(partial / RECORD, versioned_json("run", self.record))
+            if self.record["algorithm"] != "lsm":
+                self.model.save(partial / MODEL, exclude=["tensorboard_log"])
+            np.savez(partial / WEIGHTS, **self._weights())  # type: ignore[arg-type]
+            write_file(partial / RECORD, versioned_json("run", self.true_record()))
+
+    def true_record(self) -> Record:
+        """The record, with a stage added if the model has been changed by hand since."""
+        digest, steps = self._as_recorded
+        if self._digest() == digest:
+            return self.record
+        record, mu = copy.deepcopy(self.record), None
+        with suppress(AttributeError):
+            mu = float(self.model.get_env().get_attr("mu")[0])
+        now = getattr(self.model, "num_timesteps", 0)
+        # SB3 counts from 0 again, unless it is told not to.
+        steps = now - getattr(self.model, "_num_timesteps_at_start", 0) if now != steps else None
+        record["stages"].append(
+            Stage(steps=steps, seed=None, given_mu=mu, by_hand=True, scenario=None)
+        )
+        record["trained_steps"] += steps or 0
+        record["unaided"] = False
+        if mu is not None:
+            record["given_mu"] = record["final_mu"] = mu
+        return record
 
     @property
     def memoryless(self) -> bool:
+        if self.record["algorithm"] == "lsm":
+            return self.model.memoryless
         return (
             not self.record["settings"]["history"] and self.record["algorithm"] != "recurrent_ppo"
         )
 
     def for_setup(self, setup: Setup) -> Self:
-        if (setup.columns, setup.action_space().n) != (
-            self.record["columns"],
-            self.record["actions"],
-        ):
+        trained, scored = self.record["scenario"], setup.scenario
+        if (setup.columns, setup.action_count) != (self.record["columns"], self.record["actions"]):
             raise ValueError(
-                f"the agent was trained on observation={self.record['scenario']['observation']} "
-                f"with {self.record['actions']} actions, and this env has {list(setup.features)} "
-                f"with {setup.action_space().n}"
+                f"the agent was trained on observation={trained['observation']} with "
+                f"{self.record['actions']} actions and {len(self.record['columns'])} entries, and "
+                f"this env has {list(setup.features)} with {setup.action_count} and "
+                f"{len(setup.columns)}"
             )
-        trained, scored = self.record["scenario"]["keywords"], vars(setup.scenario)
-        if scored.get("part") == "test" and trained.get("split", 0) > scored["split"]:
+        stages = [stage["scenario"] or trained for stage in self.record["stages"]] or [trained]
+        split = max(stage["keywords"].get("split", 0) for stage in stages)
+        if isinstance(scored, Recorded) and scored.part == "test" and split > scored.split:
             warnings.warn(
-                f"the agent was trained with split={trained['split']:g}; on the same trace, it "
-                f"has seen some of what split={scored['split']:g} holds out",
+                f"the agent was trained with split={split:g}; on the same trace, it has seen some "
+                f"of what split={scored.split:g} holds out",
                 stacklevel=2,
             )
         return self
 
+    def _weights(self) -> dict[str, np.ndarray]:
+        if self.record["algorithm"] == "lsm":
+            return self.model.arrays()
+        return {name: value.cpu().numpy() for name, value in self.model.policy.state_dict().items()}
+
+    def _digest(self) -> bytes:
+        return hashlib.sha256(b"".join(w.tobytes() for w in self._weights().values())).digest()
+
 
 def load(folder: str | os.PathLike[str]) -> TrainedAgent:
-    """Open a saved run. Only its JSON and arrays are read: nothing is unpickled or imported."""
+    """Open the saved run in `folder`. Nothing is unpickled, and nothing it names is imported."""
     folder = Path(folder)
     record = read_record(folder)
-    settings, space = record["settings"], observation_space(record["columns"])
-    with isolated():
-        model = build_model(
-            record["algorithm"], settings, record["columns"], None, _init_setup_model=False
-        )
-        model.observation_space = (
-            stacked_space(space, settings["history"]) if settings["history"] else space
-        )
-        model.action_space, model.n_envs = spaces.Discrete(record["actions"]), settings["num_envs"]
-        model._setup_model()  # noqa: SLF001 (SB3 has no public way to build a model without an env)
+    if record["algorithm"] == "lsm":
+        from relay_agents.training.lsm import restore
+    else:
+        from relay_agents.training.network import restore  # type: ignore[assignment]
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as weights:
-            model.policy.load_state_dict({k: torch.from_numpy(v) for k, v in weights.items()})
-    except (OSError, EOFError, ValueError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
+            return TrainedAgent(restore(record, dict(weights)), record)
+    except (
+        OSError,
+        EOFError,
+        LookupError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        zipfile.BadZipFile,
+    ) as error:
         raise ValueError(
             f"{folder / WEIGHTS} is missing, damaged, or not the weights that {RECORD} describes"
         ) from error
-    return TrainedAgent(model, record)

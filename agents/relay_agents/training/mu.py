@@ -7,9 +7,27 @@ from collections.abc import Callable
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from relay_agents.training.vec_env import SB3VecEnv
+from relay_agents.training.envs import TrainingEnvs
+from relay_agents.training.record import Curve
 
 CURVE_POINTS = 60
+
+
+class _Meter:
+    """Each payer's throughput since the last reading."""
+
+    def __init__(self, envs: TrainingEnvs) -> None:
+        self._envs, self.steps = envs, 0
+        self._bits, self._seconds = envs.total_bits, envs.total_seconds
+
+    def read(self, steps: int) -> np.ndarray:
+        bits, seconds = self._envs.total_bits - self._bits, self._envs.total_seconds - self._seconds
+        self._bits, self._seconds, self.steps = (
+            self._envs.total_bits,
+            self._envs.total_seconds,
+            steps,
+        )
+        return bits / seconds if seconds > 0 else 0 * bits
 
 
 class MuLearner(BaseCallback):
@@ -20,46 +38,38 @@ class MuLearner(BaseCallback):
 
     def __init__(
         self,
-        env: SB3VecEnv,
+        envs: TrainingEnvs,
         share: float,
         interval: int,
         total_steps: int,
         report: Callable[[float], None],
     ) -> None:
         super().__init__()
-        self._env, self._share, self._interval = env, share, interval
+        self._envs, self._share, self._interval = envs, share, interval
         self._total, self._report = total_steps, report
-        self._last_update = self._last_point = 0
-        self._at_update = self._at_point = np.zeros(2)
-        self.curve: dict[str, list[float]] = {"steps": [], "throughput": [], "mu": []}
+        self._for_mu, self._for_curve = _Meter(envs), _Meter(envs)
+        self.curve = Curve(steps=[], throughput=[], mu=[])
 
     def _on_step(self) -> bool:
-        if self.num_timesteps - self._last_update >= self._interval:
-            reading = self._env.odometer.copy()
-            self._env.mu += self._share * (_throughput(reading - self._at_update) - self._env.mu)
-            self._last_update, self._at_update = self.num_timesteps, reading
-        if self.num_timesteps - self._last_point >= self._total / CURVE_POINTS:
+        if self.num_timesteps - self._for_mu.steps >= self._interval:
+            achieved = self._for_mu.read(self.num_timesteps)
+            self._envs.prices += self._share * (achieved - self._envs.prices)
+        if self.num_timesteps - self._for_curve.steps >= self._total / CURVE_POINTS:
             self._add_point()
         return True
 
     def _on_training_end(self) -> None:
-        if self.num_timesteps > self._last_point:
+        if self.num_timesteps > self._for_curve.steps:
             self._add_point()
         self.logger.dump(self.num_timesteps)
 
     def _add_point(self) -> None:
-        reading = self._env.odometer.copy()
-        throughput = _throughput(reading - self._at_point)
-        self._last_point, self._at_point = self.num_timesteps, reading
-        point = self.num_timesteps, throughput, self._env.mu
-        for series, value in zip(self.curve.values(), point, strict=True):
-            series.append(value)
+        throughput = float(self._for_curve.read(self.num_timesteps).sum())
+        mu = float(self._envs.prices.sum())
+        self.curve["steps"].append(self.num_timesteps)
+        self.curve["throughput"].append(throughput)
+        self.curve["mu"].append(mu)
         self.logger.record("relay/throughput_mbps", throughput / 1e6)
-        self.logger.record("relay/mu_mbps", self._env.mu / 1e6)
+        self.logger.record("relay/mu_mbps", mu / 1e6)
         self.logger.dump(self.num_timesteps)
         self._report(min(self.num_timesteps / self._total, 1))
-
-
-def _throughput(change: np.ndarray) -> float:
-    bits, seconds = change
-    return float(bits / seconds) if seconds > 0 else 0.0

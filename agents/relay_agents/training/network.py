@@ -4,14 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
+from relay_agents.isolation import seeded
+from relay_agents.training.record import Record
+from relay_agents.training.scales import Scales
 from relay_agents.training.settings import MODEL_KEYS
+from relay_agents.training.stack import stacked_space
+from relay_gym.envs.setup import observation_space
 
 CLASSES: dict[str, Any] = {
     "ppo": PPO,
@@ -22,45 +30,64 @@ CLASSES: dict[str, Any] = {
 }
 
 # A feature x enters as slope·x, and as ½·log(1 + x/unit) too if it has a wide range.
-_SLOPES = {"probes": 0.05, "clear_relays": 0.05}
-_UNITS = {"rate": 0.02, "best_rate": 0.02, "probes": 1.0, "clear_relays": 1.0, "belief": 0.01}
-_LINEAR_CAP = 4.0
+_SLOPES = {"probes": 0.05, "clear_relays": 0.05, "age": 0.1}
+_RATES = ("rate", "best_rate", "last_rate")
+_UNITS = {
+    **dict.fromkeys(_RATES, 0.02),
+    "probes": 1.0,
+    "clear_relays": 1.0,
+    "belief": 0.01,
+    "age": 1.0,
+}
 
 
 class ScaledFeatures(BaseFeaturesExtractor):
-    """Brings raw observations to a network's scale. It knows nothing of the scenario.
+    """Brings raw observations to a network's scale. Saved models name this class by its path.
 
-    Thresholds range from 0.05 to several bit/s/Hz, so rates also enter by their logarithm. A
-    blocked probe enters as zeros, so what is learned on the rare clear ones does not spill over.
+    Thresholds range from 0.05 to several times a typical rate, so rates also enter by their
+    logarithm. A blocked probe enters as zeros, so what is learned on the rare clear ones does not
+    spill over. Runs that were saved without `scales` take rates as they are.
     """
 
     slopes: torch.Tensor
     units: torch.Tensor
     wide: torch.Tensor
+    floors: torch.Tensor
+    gains: torch.Tensor
 
-    def __init__(self, observation_space: spaces.Box, columns: list[str]) -> None:
+    def __init__(
+        self, observation_space: spaces.Box, columns: list[str], scales: Scales | None = None
+    ) -> None:
         wide = [place for place, name in enumerate(columns) if name in _UNITS]
         super().__init__(observation_space, len(columns) + len(wide))
         self.register_buffer("slopes", torch.tensor([_SLOPES.get(name, 1.0) for name in columns]))
         self.register_buffer("units", torch.tensor([_UNITS[columns[place]] for place in wide]))
         self.register_buffer("wide", torch.tensor(wide, dtype=torch.long))
+        self.cap = 8.0 if scales else 4.0
+        scales = scales or Scales(rate_floor=0.0, rate_unit=1.0, frame=1.0)
+        sizes = {**dict.fromkeys(_RATES, scales["rate_unit"]), "age": scales["frame"]}
+        floors = [scales["rate_floor"] * (name in _RATES) for name in columns]
+        gains = [1 / sizes.get(name, 1.0) for name in columns]
+        self.register_buffer("floors", torch.tensor(floors), persistent=False)
+        self.register_buffer("gains", torch.tensor(gains), persistent=False)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        linear = (observations * self.slopes).clamp_(max=_LINEAR_CAP)
-        ratios = observations.index_select(1, self.wide).div_(self.units)
+        scaled = (observations - self.floors).relu_().mul_(self.gains)
+        linear = (scaled * self.slopes).clamp_(max=self.cap)
+        ratios = scaled.index_select(1, self.wide).div_(self.units)
         return torch.cat([linear, ratios.add_(1).log_().mul_(0.5)], dim=1)
 
 
-def build_model(
-    algorithm: str, settings: dict[str, Any], columns: list[str], env: Any, **extra: Any
-) -> Any:
+def build_model(record: Record, env: VecEnv | None, **extra: object) -> Any:
+    """A new model of one of CLASSES, which share no type that has all their parts."""
+    algorithm, settings, columns = record["algorithm"], record["settings"], record["columns"]
     if settings["history"]:
         columns = [*columns, "filled"] * settings["history"]
-    policy: dict[str, Any] = {
+    policy: dict[str, object] = {
         "net_arch": list(settings["layers"]),
         "activation_fn": {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}[settings["activation"]],
         "features_extractor_class": ScaledFeatures,
-        "features_extractor_kwargs": {"columns": columns},
+        "features_extractor_kwargs": {"columns": columns, "scales": record["scales"]},
     }
     if algorithm == "recurrent_ppo":
         policy["lstm_hidden_size"] = settings["lstm_size"]
@@ -76,3 +103,16 @@ def build_model(
         **{key: value for key, value in settings.items() if key in MODEL_KEYS},
         **extra,
     )
+
+
+def restore(record: Record, weights: dict[str, np.ndarray]) -> BaseAlgorithm:
+    settings, space = record["settings"], observation_space(record["columns"])
+    with seeded(0):
+        model = build_model(record, None, _init_setup_model=False)
+        model.observation_space = (
+            stacked_space(space, settings["history"]) if settings["history"] else space
+        )
+        model.action_space, model.n_envs = spaces.Discrete(record["actions"]), settings["num_envs"]
+        model._setup_model()  # noqa: SLF001 (SB3 has no public way to build a model without an env)
+    model.policy.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+    return model

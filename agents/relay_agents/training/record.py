@@ -1,18 +1,56 @@
 """The files of a saved run, and its JSON record."""
 
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 from relay_agents.files import read_versioned
+from relay_agents.training.scales import Scales
 from relay_agents.training.settings import CHECKS, check_algorithm
 from relay_gym import checks
+from relay_gym.scenarios.base import Json
 from relay_gym.simulation.protocols import UPPER_BOUNDS
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
 _NEEDED = ("layers", "activation", "history", "num_envs", "learning_rate", "final_learning_rate")
 
 
-def read_record(folder: Path) -> dict[str, Any]:
+class Curve(TypedDict):
+    steps: list[int]
+    throughput: list[float]
+    mu: list[float]
+
+
+class Stage(TypedDict):
+    """One call of `train`, or what was done to the model by hand. None is not known."""
+
+    steps: int | None
+    seed: int | None
+    given_mu: float | None
+    by_hand: bool
+    scenario: Json | None
+
+
+class Record(TypedDict):
+    """The contents of run.json."""
+
+    algorithm: str
+    scenario: Json
+    columns: list[str]
+    actions: int
+    settings: Json
+    scales: Scales | None
+    seed: int
+    given_mu: float | None  # the latest μ that the agent was told, if it ever was
+    unaided: bool  # it was never told a μ, and never changed by hand
+    final_mu: float
+    prices: list[float]  # that μ, or each pair's own
+    trained_steps: int
+    stages: list[Stage]
+    curve: Curve
+    versions: dict[str, str]
+
+
+def read_record(folder: Path) -> Record:
     if not (folder / RECORD).is_file():
         raise ValueError(f"{folder} is not a saved run: it has no {RECORD}")
     record = read_versioned(folder / RECORD, "run")
@@ -22,21 +60,37 @@ def read_record(folder: Path) -> dict[str, Any]:
         checks.refuse_unknown("feature", record["columns"], UPPER_BOUNDS)
         checks.refuse_unknown("setting", record["settings"], CHECKS)
         memory = ["lstm_size"] * (record["algorithm"] == "recurrent_ppo")
-        for key in {*_NEEDED, *memory, *record["settings"]}:
+        for key in {
+            *(() if record["algorithm"] == "lsm" else _NEEDED),
+            *memory,
+            *record["settings"],
+        }:
             record["settings"][key] = CHECKS[key](key, record["settings"][key])
         for key, kind in {
             "name": str,
             "keywords": dict,
             "observation": list,
-            "max_probes": int,
+            "max_probes": int | None,
         }.items():
             if not isinstance(record["scenario"][key], kind):
                 raise ValueError(f"the scenario's {key} is {record['scenario'][key]!r}")
+        for name, value in (record.get("scales") or {}).items():
+            checks.number(0)(name, value)
+        return cast(Record, record if "stages" in record else _with_stages(record))
     except KeyError as error:
         raise ValueError(f"{folder / RECORD} lacks the entry {error}") from None
-    except (TypeError, ValueError) as error:
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
         raise ValueError(f"{folder / RECORD} is damaged: {error}") from None
-    return record
+
+
+def _with_stages(record: Json) -> Json:
+    """A run saved before runs could be continued has one stage, and fixed scales."""
+    steps, given = record["curve"]["steps"][-1], record["given_mu"]
+    stage = Stage(
+        steps=steps, seed=record["seed"], given_mu=given, by_hand=False, scenario=record["scenario"]
+    )
+    added = {"scales": None, "unaided": given is None, "prices": [record["final_mu"]]}
+    return record | added | {"trained_steps": steps, "stages": [stage]}
 
 
 def check_replaceable(folder: Path) -> None:

@@ -3,17 +3,21 @@
 import tomllib
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 from relay_gym import checks
 from relay_gym.envs.setup import Setup
 from relay_gym.registry import scenario_name
-from relay_gym.scenarios import SelectionScenario
+from relay_gym.scenarios import PairsScenario, PoolScenario, SelectionScenario
+from relay_gym.scenarios.base import Json
+from relay_gym.scenarios.handover import Handover
 
-ALGORITHMS = ("ppo", "dqn", "a2c", "maskable_ppo", "recurrent_ppo")
+ALGORITHMS = ("ppo", "dqn", "a2c", "maskable_ppo", "recurrent_ppo", "lsm")
+# These shape the network or the task, so a run that goes on keeps them.
+_FIXED = ("layers", "activation", "lstm_size", "history", "features", "reward")
+MOST_STRETCH = 10
 
 
-def _layers(name: str, value: Any) -> list[int]:
+def _layers(name: str, value: object) -> list[int]:
     return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
 
 
@@ -31,6 +35,9 @@ _OWN_KEYS: dict[str, checks.Check] = {
     "history": checks.whole(0, 256),
     "mu_step": checks.availability,
     "mu_interval": _count,
+    "reward": checks.one_of("team", "own"),
+    "features": checks.whole(0, 4096),
+    "rounds": checks.whole(1, 1000),
 }
 # These go to Stable-Baselines3 under the same name.
 MODEL_KEYS: dict[str, checks.Check] = {
@@ -58,17 +65,17 @@ CHECKS = _OWN_KEYS | MODEL_KEYS
 
 
 @cache
-def tuned_tables() -> dict[str, Any]:
+def tuned_tables() -> Json:
     return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))
 
 
-def algorithm_in(name: Any) -> str | None:
+def algorithm_in(name: object) -> str | None:
     """The algorithm that `name` spells, in any letter case and with - for _."""
     algorithm = name.lower().replace("-", "_") if isinstance(name, str) else None
     return algorithm if algorithm in ALGORITHMS else None
 
 
-def check_algorithm(algorithm: Any) -> str:
+def check_algorithm(algorithm: object) -> str:
     return checks.one_of(*ALGORITHMS)("algorithm", algorithm_in(algorithm) or algorithm)
 
 
@@ -76,19 +83,51 @@ def default_algorithm(setup: Setup) -> str:
     return "maskable_ppo" if isinstance(setup.scenario, SelectionScenario) else "ppo"
 
 
-def resolve_settings(algorithm: str, setup: Setup, overrides: dict[str, Any]) -> dict[str, Any]:
+def resolve_settings(algorithm: str, setup: Setup, overrides: Json) -> Json:
     """The algorithm's defaults, then those tuned for this kind of scenario, then `overrides`."""
     algorithm, tuned, scenario = check_algorithm(algorithm), tuned_tables(), setup.scenario
-    family = [algorithm] if algorithm in ("ppo", "dqn", "a2c") else ["ppo", algorithm]
-    kinds = [] if scenario.iid else ["dependent", scenario_name(scenario)]
-    settings = dict(tuned["all"])
+    if algorithm == "lsm" and (isinstance(scenario, Handover | SelectionScenario)):
+        raise ValueError("lsm learns when to stop, and cannot choose among relays: use ppo here")
+    family = ["ppo", algorithm] if algorithm.endswith("_ppo") else [algorithm]
+    kinds = [] if scenario.iid else ["handover" if isinstance(scenario, Handover) else "dependent"]
+    kinds.append(scenario_name(scenario))
+    settings = {} if algorithm == "lsm" else dict(tuned["all"])
     for name in family:
         tables = tuned[name]
         settings |= {key: value for key, value in tables.items() if key in CHECKS}
         for kind in kinds:
             settings |= tables.get(kind, {})
+    if isinstance(scenario, PairsScenario) and algorithm != "lsm":
+        settings["reward"] = "team"
+        if overrides.get("reward") == "own":
+            if "winner" not in setup.features:
+                raise ValueError("with reward='own' the observation needs the feature 'winner'")
+            settings |= tuned["own-reward"]
+    elif overrides.get("reward") == "own":
+        raise ValueError("reward='own' is for the pairs' scenario, and not for lsm")
+    if not isinstance(scenario, Handover | PoolScenario):
+        # The cheaper a probe, the longer a period, and the fewer stops there are to learn from.
+        stretch = min(max(scenario.transmit_time / scenario.tau / 100, 1) ** 0.5, MOST_STRETCH)
+        for key in {"steps", "mu_interval"} & settings.keys():
+            settings[key] = round(settings[key] * stretch)
+    return _overridden(algorithm, settings, overrides)
+
+
+def resumed_settings(algorithm: str, earlier: Json, overrides: Json) -> Json:
+    """The settings of a run that goes on. It has no more need of DQN's early exploration."""
+    settings = dict(earlier)
+    if algorithm == "dqn":
+        settings["exploration_initial_eps"] = min(settings["exploration_initial_eps"], 0.02)
+    settings = _overridden(algorithm, settings, overrides)
+    for key in _FIXED:
+        if settings.get(key) != earlier.get(key):
+            raise ValueError(f"{key} cannot change when a run is resumed; it is {earlier[key]!r}")
+    return settings
+
+
+def _overridden(algorithm: str, settings: Json, overrides: Json) -> Json:
     checks.refuse_unknown(f"{algorithm} setting", overrides, settings)
     settings = {key: CHECKS[key](key, value) for key, value in (settings | overrides).items()}
-    if not 2 <= settings["num_envs"] * settings.get("n_steps", 2) <= 10**7:
+    if not 2 <= settings.get("num_envs", 1) * settings.get("n_steps", 2) <= 10**7:
         raise ValueError("num_envs times n_steps must be from 2 to 10,000,000")
     return settings

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from relay_agents.agent import Env
 from relay_agents.environment import setup_of
 from relay_gym import checks
 from relay_gym.envs.batch import BatchEnv
@@ -20,16 +23,14 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     `env` is one of our envs, whose keywords and current μ are copied, an id or a scenario. The
     copies share one μ, which `set_attr("mu", value)` changes. Seed them with `seed`, or through
-    the model's own seed.
+    the model's own seed. Wrap it in `VecMonitor` for SB3's episode statistics.
     """
 
-    def __init__(self, env: Any, num_envs: int, seed: int | None = None) -> None:
+    def __init__(self, env: Env, num_envs: int, seed: int | None = None) -> None:
         setup = setup_of(env)
         mu = getattr(getattr(env, "unwrapped", None), "mu", setup.mu)
         self.set_up_batch(dataclasses.replace(setup, mu=mu), num_envs)
         VecEnv.__init__(self, self.num_envs, setup.observation_space(), setup.action_space())
-        self.odometer = np.zeros(2)  # the bits and the seconds of all steps so far
-        self.reward_scale = 1.0
         self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -44,11 +45,10 @@ class SB3VecEnv(BatchEnv, VecEnv):
         return self.reset_batch(self._generator)
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = actions
+        self.actions = actions
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        step = self.step_batch(self._actions, restart_at_once=True)
-        self.odometer += step.outcome.bits.sum(), step.outcome.seconds.sum()
+        step = self.step_batch(self.actions, restart_at_once=True)
         infos: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
         columns = (
             a[step.ended].tolist()
@@ -64,18 +64,22 @@ class SB3VecEnv(BatchEnv, VecEnv):
                 "terminal_observation": last,
                 "TimeLimit.truncated": truncated,
             }
-        rewards = (self.reward_scale * step.reward).astype(np.float32)
+        rewards = step.reward.astype(np.float32)
         return step.observation, rewards, step.over, infos
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "action_masks":
+            return [partial(self._masks_of, row) for row in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name != "mu" or len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError("only mu can be set, and for all envs at once")
         self.mu = value
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> Any:
         if method_name == "set_wrapper_attr":
             self.set_attr(args[0], args[1], indices)
             return [True for _ in self._get_indices(indices)]
@@ -85,7 +89,7 @@ class SB3VecEnv(BatchEnv, VecEnv):
         answers = self.action_masks() if method_name == "action_masks" else self.get_images()
         return [answers[row] for row in self._get_indices(indices)]
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
@@ -93,3 +97,6 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     def close(self) -> None:
         self.close_screen()
+
+    def _masks_of(self, row: int) -> np.ndarray:
+        return self.action_masks()[row]

@@ -1,0 +1,230 @@
+"""Three ways to score simulated episodes: by their bits, their mistakes, or a rule beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from relay_gym import solve
+from relay_gym.envs.setup import Setup
+from relay_gym.scenarios.base import bits_at
+from relay_gym.simulation.episodes import Episodes, Finished
+from relay_gym.simulation.estimate import Moments, Ratio, Tally
+from relay_gym.simulation.rollout import Actor, play_keys
+from relay_gym.solvers.mistakes import referee_of
+from relay_gym.solvers.policies import PolicyActor
+from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
+
+_BUFFER = 65_536  # finished episodes are counted this many at a time
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Scorer:
+    """Counts bits and time, which needs no solver."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.solution, self.tally = setup, solve(setup.scenario), Tally()
+        self.pair_totals = np.zeros((2, 0))  # in the pairs' scenario, each one's bits and stops
+        self._cubes = self._squares = 0.0
+
+    def watch(self, episodes: Episodes, lanes: np.ndarray, actions: np.ndarray) -> None:
+        """Called before each step."""
+
+    def follow(self, finished: Iterator[Finished]) -> None:
+        kept, count = [], 0
+        for batch in finished:
+            self._note_ends(batch)
+            kept.append(batch.books.view(np.uint8))  # records are slow to join
+            if (count := count + len(batch.books)) >= _BUFFER:
+                self._count(np.concatenate(kept).view(batch.books.dtype))
+                kept, count = [], 0
+        if kept:
+            self._count(np.concatenate(kept).view(batch.books.dtype))
+
+    @property
+    def simulated(self) -> Estimate:
+        ratio, scenario = self.tally.throughput, self.setup.scenario
+        if ratio.value > 0:
+            return Estimate(ratio.value, *ratio.interval)
+        # No spread to go by: bound the chance of a period with bits, and grant it the top rate.
+        chance = 1 - 0.025 ** (1 / ratio.count)
+        return Estimate(
+            0, 0, chance * bits_at(scenario, scenario.max_rate) / ratio.mean_denominator
+        )
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether the regret is free of the lower bound's own error."""
+        return False
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether a few episodes weigh so much that a normal interval is too narrow."""
+        return self._cubes**2 > self._squares**3 / 100
+
+    @property
+    def regret(self) -> Estimate:
+        """Against the solver's throughput."""
+        value, low, high = self.simulated
+        best = self.solution.throughput
+        return (
+            Estimate(1 - value / best, 1 - high / best, 1 - low / best)
+            if best
+            else Estimate(0, 0, 0)
+        )
+
+    @property
+    def throughput(self) -> Estimate:
+        return self.simulated
+
+    def _note_ends(self, batch: Finished) -> None:
+        """Called while the lanes still stand for these episodes."""
+
+    def _count(self, books: np.ndarray) -> None:
+        self.tally.add(books)
+        residuals = books["bits"] - self.tally.throughput.value * books["duration"]
+        self._squares += float(np.sum(residuals**2))
+        self._cubes += float(np.sum(residuals**2 * residuals))
+        if "pair" in (books.dtype.names or ()):
+            count = len(getattr(self.setup.scenario, "pairs", ()))
+            totals = np.array(
+                [np.bincount(books["pair"], books[name], count) for name in ("bits", "terminated")]
+            )
+            self.pair_totals = totals + (self.pair_totals if self.pair_totals.size else 0)
+
+
+class MistakeScorer(Scorer):
+    """Adds up what each decision loses, where the solver is exact."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        referee = referee_of(setup.scenario)
+        assert referee
+        self._referee, self._ratio, self._largest = referee, Ratio(), 0.0
+        self._by_kind, self._in_lane = np.zeros(3), np.zeros(0)
+        self._ended: list[np.ndarray] = []
+
+    def watch(self, episodes: Episodes, lanes: np.ndarray, actions: np.ndarray) -> None:
+        if not len(self._in_lane):
+            self._in_lane = np.zeros(len(lanes))
+        loss, kind = self._referee.judge(episodes, actions)
+        wrong = (loss > 0).nonzero()[0]
+        self._in_lane[lanes[wrong]] += loss[wrong]
+        self._by_kind += np.bincount(kind[wrong], loss[wrong], 3)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of the losses, by kind of mistake."""
+        return self._by_kind / (self._by_kind.sum() or 1)
+
+    @property
+    def regret(self) -> Estimate:
+        """The interval is Fay and Feuer's (1997) for a sum of rare events, which mistakes are.
+
+        It takes the sum as gamma distributed, and its upper end allows for one more mistake: as
+        large as the largest seen or, if none was, the loss of a whole transmission.
+        """
+        scenario, ratio = self.setup.scenario, self._ratio
+        if self.tally.truncated == self.tally.episodes:
+            return super().regret
+        level = self.solution.throughput / scenario.bandwidth
+        mean, variance = ratio.value, (ratio.standard_error * ratio.quantile / 1.96) ** 2
+        more = (self._largest or level) / ratio.sums[1]
+        ends = (
+            _gamma_quantile(mean, variance, 0.025),
+            _gamma_quantile(mean + more, variance + more**2, 0.975),
+        )
+        return Estimate(
+            *(min(float(x * scenario.transmit_time / level), 1.0) for x in (mean, *ends))
+        )
+
+    @property
+    def throughput(self) -> Estimate:
+        value, low, high = self.regret
+        return Estimate(*(self.solution.throughput * (1 - x) for x in (value, high, low)))
+
+    def _note_ends(self, batch: Finished) -> None:
+        self._ended.append(self._in_lane[batch.lanes])
+        self._in_lane[batch.lanes] = 0
+
+    def _count(self, books: np.ndarray) -> None:
+        super()._count(books)
+        losses, self._ended = np.concatenate(self._ended), []
+        self._ratio.add(losses, books["duration"])
+        self._largest = max(self._largest, float(losses.max()))
+
+
+class PairedScorer(Scorer):
+    """Plays the solver's rule on the same episodes, which cancels the luck of the draw.
+
+    That is left out where the rule would take many times the agent's probes: they then have
+    little in common.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._sums = Moments(4)  # the agent's bits and time, and the rule's
+        self._is_worthwhile: bool | None = None
+
+    @property
+    def is_paired(self) -> bool:
+        return bool(self._sums.sums[0] > 0 and self._sums.sums[2] > 0)
+
+    @property
+    def regret(self) -> Estimate:
+        if not self.is_paired:
+            return super().regret
+        sums = self._sums.sums
+        share = float(sums[0] / sums[1] / (sums[2] / sums[3]))
+        half = self._sums.quantile * self._sums.error_of(share * np.array([1, -1, -1, 1]) / sums)
+        return Estimate(1 - share, 1 - share - half, min(1 - share + half, 1))
+
+    @property
+    def throughput(self) -> Estimate:
+        if not self.is_paired:
+            return super().throughput
+        (regret, low, _), best = self.regret, self.solution
+        own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - regret)
+        value, half = (
+            best.throughput * (1 - regret),
+            float(np.hypot(best.throughput * (regret - low), own_error)),
+        )
+        return Estimate(value, max(value - half, 0), value + half)
+
+    def _count(self, books: np.ndarray) -> None:
+        super()._count(books)
+        books = books.take(np.argsort(books["key"]))
+        if self._is_worthwhile is None:
+            rules_probes = self._play_rule(books["key"][:32])["probes"].mean()
+            self._is_worthwhile = rules_probes <= 3 * books["probes"].mean() + 1e6 / len(books)
+        if self._is_worthwhile:
+            rule = self._play_rule(books["key"])
+            self._sums.add(books["bits"], books["duration"], rule["bits"], rule["duration"])
+
+    def _play_rule(self, keys: np.ndarray) -> np.ndarray:
+        """The rule's books, by key. It plays under the default limits, as its bound was found."""
+        actor: Actor = PolicyActor(self.solution.policy)
+        parts = [batch.books for batch in play_keys(self.setup.scenario, actor, keys)]
+        books = np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+        return books.take(np.argsort(books["key"]))
+
+
+def scorer_for(setup: Setup) -> Scorer:
+    solution = solve(setup.scenario)
+    return MistakeScorer(setup) if solution.exact else PairedScorer(setup)
+
+
+def _gamma_quantile(mean: float, variance: float, chance: float) -> float:
+    if variance <= (1e-9 * mean) ** 2:
+        return mean
+    return variance / mean * scipy.special.gammaincinv(mean**2 / variance, chance)

@@ -1,0 +1,75 @@
+"""Exact scores, for agents whose whole rule can be read off and integrated."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_agents.agent import Agent
+from relay_agents.baselines import FixedBudgetAgent, OptimalAgent, ThresholdAgent
+from relay_agents.evaluation.rate_rule import RateRule, read_rule
+from relay_gym import theory
+from relay_gym.envs.setup import Setup
+from relay_gym.scenarios import PairsScenario
+from relay_gym.scenarios.base import Scenario
+from relay_gym.simulation.episodes import Episodes
+from relay_gym.solvers.iid import probe_law, rule_throughput
+from relay_gym.solvers.pairs import Channel
+
+
+class Exact(NamedTuple):
+    """The throughput of each pair, or of the one source, and its chance to stop at a probe."""
+
+    throughputs: np.ndarray
+    stop_chances: np.ndarray
+
+
+class Reading:
+    """The rules of agents that see only the rate: one, or one for each pair.
+
+    An agent may hide memory or chance, so the rules are held against every simulated action.
+    """
+
+    def __init__(self, agents: list[Agent], setup: Setup, deterministic: bool) -> None:
+        self._agents, self._setup, scenario = agents, setup, setup.scenario
+        self._channel = Channel(scenario) if isinstance(scenario, PairsScenario) else None
+        self._law = probe_law(scenario)
+        laws = self._channel.laws if self._channel else [self._law.rate] if self._law else []
+        self._rules: list[RateRule] = []
+        if deterministic and "rate" in setup.features and set(setup.features) <= {"rate", "winner"}:
+            each = agents if len(agents) > 1 else agents * len(laws)
+            rules = [read_rule(each[m], setup, law.knots, m) for m, law in enumerate(laws)]
+            self._rules = list(filter(None, rules)) if all(rules) else []
+        # Ours are what they seem, but a subclass may not be.
+        self._is_trusted = all(type(agent) in (ThresholdAgent, OptimalAgent) for agent in agents)
+
+    def watch(self, episodes: Episodes, actions: np.ndarray) -> None:
+        for pair, rule in enumerate(() if self._is_trusted else self._rules):
+            rows = episodes["pair"] == pair if self._channel else slice(None)
+            rule.watch(episodes["rate"][rows], actions[rows])
+
+    def score(self) -> Exact | None:
+        scenario, agent, most = self._setup.scenario, self._agents[0], min(self._setup.limits)
+        if not isinstance(scenario, Scenario):
+            return None
+        if self._law and type(agent) is FixedBudgetAgent:
+            throughput = theory.fixed_budget_throughput(scenario, agent.n) * (agent.n <= most)
+            return Exact(np.array([throughput]), np.array([1 / agent.n]))
+        if not self._rules or not all(rule.holds for rule in self._rules):
+            return None
+        if self._channel:
+            pairs = list(zip(self._rules, self._channel.laws, strict=True))
+            used = np.array(
+                [-np.diff(law.mean_from(rule.edges)) @ rule.stops for rule, law in pairs]
+            )
+            stops = np.array(
+                [-np.diff(law.at_least(rule.edges)) @ rule.stops for rule, law in pairs]
+            )
+            return Exact(self._channel.throughputs(used, stops, most), stops)
+        assert self._law
+        edges, stopping = self._rules[0].edges, self._rules[0].stops
+        chance = -np.diff(self._law.rate.at_least(edges)) @ stopping
+        return Exact(
+            np.array([rule_throughput(scenario, self._law, edges, stopping, most)]), chance
+        )

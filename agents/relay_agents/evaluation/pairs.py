@@ -1,0 +1,66 @@
+"""Several pairs on one channel: a policy for each, and each one's score."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from relay_agents.agent import Agent
+from relay_agents.evaluation.exact import Exact
+from relay_agents.evaluation.player import Player
+from relay_agents.evaluation.result import PairScores
+from relay_gym import checks
+from relay_gym.envs.setup import Setup
+from relay_gym.scenarios import PairsScenario
+from relay_gym.simulation.episodes import Episodes
+from relay_gym.solvers.pairs import Channel
+
+
+def members_of(agent: Agent, setup: Setup) -> list[Agent]:
+    """One agent, or from a list or a dict by name, one for each pair."""
+    if not isinstance(setup.scenario, PairsScenario) or not isinstance(
+        agent, Mapping | list | tuple
+    ):
+        return [agent]
+    names = [f"pair_{m}" for m in range(len(setup.scenario.pairs))]
+    if len(agent) != len(names):
+        raise ValueError(f"there are {len(agent)} policies for {len(names)} pairs")
+    if isinstance(agent, Mapping):
+        checks.refuse_unknown("pair", agent, names)
+        return [agent[name] for name in names]
+    return list(agent)
+
+
+class Team:
+    """Each pair's policy acts where that pair has won.
+
+    One that returns a state is asked at every step, and sees zeros where it has not won.
+    """
+
+    def __init__(self, agents: list[Agent], setup: Setup, deterministic: bool) -> None:
+        self._players = [Player(agent, setup, deterministic) for agent in agents]
+        self._features, self._is_first = setup.features, True
+
+    def __call__(self, episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        observation, actions = episodes.observe(self._features), np.zeros(len(lanes), np.int64)
+        for pair, player in enumerate(self._players):
+            won = episodes["pair"] == pair
+            if self._is_first or player.caller.state is not None:
+                actions[won] = player.act_in_lanes(observation * won[:, None], lanes, fresh)[won]
+            elif won.any():
+                actions[won] = player.act(observation[won], episodes["probes"][won] == 1)
+        self._is_first = False
+        return actions
+
+
+def pair_scores(scenario: PairsScenario, found: Exact) -> PairScores:
+    throughputs = found.throughputs
+    best = np.maximum(Channel(scenario).best_responses(found.stop_chances), throughputs)
+    squares = len(throughputs) * np.sum(throughputs**2)
+    return PairScores(
+        throughputs=tuple(throughputs.tolist()),
+        best_responses=tuple(best.tolist()),
+        exploitability=float(np.max(best - throughputs)),
+        fairness=float(throughputs.sum() ** 2 / squares) if squares else 1.0,
+    )

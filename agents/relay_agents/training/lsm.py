@@ -1,0 +1,80 @@
+"""Least-squares Monte Carlo as a learner. It sees the env's observations, and needs no torch."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from relay_agents.agent import Memory
+from relay_agents.training.record import Curve, Record
+from relay_gym.envs.setup import Setup
+from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.base import Scenario
+from relay_gym.solvers.lsm import FittedRule, first_rule, improve
+
+
+class LsmModel:
+    """A fitted rule, with the part of an SB3 model's interface that TrainedAgent uses."""
+
+    memoryless = False
+
+    def __init__(self, rule: FittedRule, columns: list[str]) -> None:
+        self.rule, self._columns = rule, columns
+
+    def predict(
+        self, batch: np.ndarray, state: Memory, starts: np.ndarray, deterministic: bool
+    ) -> tuple[np.ndarray, Memory]:
+        seen = {name: batch[:, self._columns.index(name)] for name in self.rule.features}
+        memory = self.rule.remember(state[0] if state else None, seen, starts)
+        return self.rule.act(seen | {"memory": memory}), (memory,)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value) for name, value in vars(self.rule).items()}
+
+
+def restore(record: Record, weights: dict[str, np.ndarray]) -> LsmModel:
+    sees = tuple(weights.pop("sees").tolist())
+    parts = {name: value if value.ndim else value.item() for name, value in weights.items()}
+    model = LsmModel(FittedRule(sees, **parts), record["columns"])  # type: ignore[arg-type]
+    model.predict(np.zeros((1, len(record["columns"]))), None, np.ones(1, bool), True)  # or raise
+    return model
+
+
+def learn(
+    setup: Setup,
+    record: Record,
+    earlier: LsmModel | None,
+    fixed_mu: bool,
+    tensorboard: str | os.PathLike[str] | None,
+    progress: Callable[[float], None],
+) -> tuple[LsmModel, Curve, list[float]]:
+    if tensorboard is not None:
+        raise ValueError("lsm writes no TensorBoard logs; its curve is in the run's record")
+    scenario, settings, shown = setup.scenario, record["settings"], setup.features
+    assert isinstance(scenario, Scenario)
+    rate = "rate" if "rate" in shown or not scenario.recall else "best_rate"
+    if rate not in shown:
+        raise ValueError(
+            f"lsm needs the feature 'rate', and the observation has only {list(shown)}"
+        )
+    sees = (rate, *(name for name in ("first_hop_clear", "belief") if name in shown))
+    generator = stream(record["seed"], Purpose.TRAINING).spawn(len(record["stages"]) + 1)[-1]
+    most = min(setup.limits)
+    if earlier:
+        rule = dataclasses.replace(
+            earlier.rule, recall=scenario.recall, horizon=min(earlier.rule.horizon, most)
+        )
+    else:
+        rule = first_rule(scenario, sees, settings["features"], most, generator)
+    mu, curve = record["prices"][0] if fixed_mu else None, Curve(steps=[], throughput=[], mu=[])
+    for found in improve(
+        scenario, rule, settings["steps"], settings["rounds"], most, generator, mu
+    ):
+        curve["steps"].append(found.steps + (curve["steps"] or [0])[-1])
+        curve["throughput"].append(float(found.throughput))
+        curve["mu"].append(float(found.mu))
+        progress(len(curve["mu"]) / settings["rounds"])
+    return LsmModel(found.rule, setup.columns), curve, curve["mu"][-1:]

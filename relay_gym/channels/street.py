@@ -1,0 +1,158 @@
+"""A street where people and vehicles move through the links of a few relays."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.channels.knife_edge import LIGHT_SPEED, line_of_sight_loss_db, screen_loss_db
+from relay_gym.checks import parameter
+from relay_gym.compiled import compiled
+from relay_gym.randomness import Draws, Purpose, new_keys, stream
+
+Point = tuple[float, float]
+MOST_SCREENS = 2e9  # samples × links × blockers; this takes minutes
+_length = checks.positive(1e-3, 100_000)
+
+
+def _points(name: str, value: object) -> tuple[Point, ...]:
+    rows = checks.listed(name, value, "a list of places [x, y]")
+    if not rows:
+        raise ValueError(f"{name} is empty: a street needs at least one relay")
+    return tuple(checks.point(f"relay {number}", row) for number, row in enumerate(rows, 1))
+
+
+def _size(name: str, value: object) -> Point:
+    first, second = checks.listed(name, value, "a pair of lengths in metres", 2)
+    return _length(name, first), _length(name, second)
+
+
+class TraceKeywords(TypedDict):
+    first_hop_snr_db: np.ndarray
+    second_hop_snr_db: np.ndarray
+    sample_interval: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Street:
+    """`street_trace` describes the fields."""
+
+    seed: int = parameter(0, checks.seed)
+    duration: float = parameter(60.0, checks.seconds)
+    sample_interval: float = parameter(0.005, checks.seconds)
+    area: Point = parameter((50.0, 20.0), _size)
+    source: Point = parameter((-20.0, -7.0), checks.point)
+    destination: Point = parameter((20.0, -7.0), checks.point)
+    relays: tuple[Point, ...] = parameter(((0, -9), (-2, -4), (3, 4), (0, 9)), _points)
+    source_height: float = parameter(1.2, _length)
+    destination_height: float = parameter(1.2, _length)
+    relay_height: float = parameter(1.2, _length)
+    pedestrians: int = parameter(60, checks.whole(0, 100_000))
+    pedestrian_size: Point = parameter((0.3, 1.7), _size)
+    pedestrian_speed: float = parameter(3 / 3.6, checks.number(0, 1000))
+    vehicles: int = parameter(2, checks.whole(0, 100_000))
+    vehicle_size: Point = parameter((4.8, 1.4), _size)
+    vehicle_speed: float = parameter(30 / 3.6, checks.number(0, 1000))
+    lane_offset: float = parameter(1.5, checks.number(0, 100_000))
+    frequency: float = parameter(28e9, checks.number(1e8, 1e12))
+    power_dbm: float = parameter(14.0, checks.decibels)
+    gain_db: float = parameter(10.0, checks.decibels)
+    noise_dbm: float = parameter(-80.0, checks.decibels)
+
+    def __post_init__(self) -> None:
+        checks.check_fields(self)
+        samples = round(self.duration / self.sample_interval)
+        if samples < 1:
+            raise ValueError(f"duration={self.duration:g} is shorter than one sample_interval")
+        if samples * 2 * len(self.relays) * (self.pedestrians + self.vehicles + 10) > MOST_SCREENS:
+            raise ValueError("the street is too large: lower duration, or the number of blockers")
+        if {self.source, self.destination} & set(self.relays):
+            raise ValueError("a relay stands on the source or the destination")
+
+    @cached_property
+    def blockers(self) -> np.ndarray:
+        """A row per blocker, people first: x and y at time 0, speed in x and y, width, height."""
+        count = self.pedestrians + self.vehicles
+        random = Draws(new_keys(stream(self.seed, Purpose.SCENE), count))
+        x, y, turn, pace = random.uniform(4).T
+        walks, eastward = np.arange(count) < self.pedestrians, turn < 0.5
+        lane = np.where(eastward, -self.lane_offset, self.lane_offset)
+        heading = np.where(walks, 2 * np.pi * turn, np.where(eastward, 0, np.pi))
+        speed = np.where(walks, self.pedestrian_speed, self.vehicle_speed) * (1 + pace) / 2
+        place = (x - 0.5) * self.area[0], np.where(walks, (y - 0.5) * self.area[1], lane)
+        size = np.where(walks[:, None], self.pedestrian_size, self.vehicle_size)
+        return np.column_stack([*place, speed * np.cos(heading), speed * np.sin(heading), size])
+
+    def places(self, times: np.ndarray) -> np.ndarray:
+        """Indexed [time, blocker, x or y]. Who leaves the area comes back on the other side."""
+        area = np.array(self.area)
+        moved = self.blockers[:, :2] + self.blockers[:, 2:4] * times[:, None, None]
+        return (moved + area / 2) % area - area / 2
+
+    def keywords(self) -> TraceKeywords:
+        times = np.arange(round(self.duration / self.sample_interval)) * self.sample_interval
+        ends = (self.source, self.source_height), (self.destination, self.destination_height)
+        snr = np.empty((2, len(times), len(self.relays)))
+        for part in np.array_split(np.arange(len(times)), len(times) // 1000 + 1):
+            places = self.places(times[part])
+            for hop, relay in np.ndindex(2, len(self.relays)):
+                snr[hop, part, relay] = self._snr_db(*ends[hop], self.relays[relay], places)
+        return TraceKeywords(
+            first_hop_snr_db=snr[0], second_hop_snr_db=snr[1], sample_interval=self.sample_interval
+        )
+
+    def _snr_db(self, end: Point, height: float, relay: Point, places: np.ndarray) -> np.ndarray:
+        link = np.subtract(relay, end)
+        length = float(np.hypot(*link))
+        along, aside = (((places - end) @ axis) / length for axis in (link, link[::-1] * (-1, 1)))
+        heights, sizes = (height, self.relay_height), self.blockers[:, 4:]
+        blockage = _losses_db(length, heights, along, aside, sizes, LIGHT_SPEED / self.frequency)
+        loss = line_of_sight_loss_db(np.hypot(length, height - self.relay_height), self.frequency)
+        return self.power_dbm + self.gain_db - loss - blockage - self.noise_dbm
+
+
+@compiled
+def _losses_db(
+    length: float,
+    heights: Point,
+    along: np.ndarray,
+    aside: np.ndarray,
+    sizes: np.ndarray,
+    wavelength: float,
+) -> np.ndarray:
+    """The losses of several screens add."""
+    total = np.zeros(len(along))
+    for time, blocker in np.ndindex(along.shape):
+        place, size = (along[time, blocker], aside[time, blocker]), sizes[blocker]
+        total[time] += screen_loss_db(length, heights, *place, size[0], size[1], wavelength)
+    return total
+
+
+def street_trace(**scene: object) -> TraceKeywords:
+    """The SNRs of a street with moving blockers, as the keywords of either trace env.
+
+    The street runs along x. People walk straight on in random directions, and vehicles drive in
+    two lanes. Each is a screen of 3GPP TR 38.901's blockage model B. Lengths are in metres.
+
+    Args:
+        seed: Picks where the blockers start, and how they move. 0 by default.
+        duration, sample_interval: In seconds; 60 and 0.005.
+        area: The length and width of the street, about the origin; (50, 20).
+        source, destination, relays: Places (x, y). The ends are 40 m apart, with four relays.
+        source_height, destination_height, relay_height: Of the antennas; 1.2 each.
+        pedestrians, vehicles: How many there are; 60 and 2.
+        pedestrian_size, vehicle_size: Width and height; (0.3, 1.7) and (4.8, 1.4).
+        pedestrian_speed, vehicle_speed: Top speeds in m/s; those of 3 and 30 km/h. Each blocker
+            keeps a speed between half of that and all of it.
+        lane_offset: The lanes lie this far to either side of y = 0; 1.5.
+        frequency: In Hz; 28e9.
+        power_dbm, gain_db, noise_dbm: Of each hop; 14, 10 (both antennas together) and -80.
+
+    Returns:
+        `first_hop_snr_db` and `second_hop_snr_db` of shape (samples, relays), and
+        `sample_interval`.
+    """
+    checks.refuse_unknown("keyword", scene, [field.name for field in fields(Street)])
+    return Street(**scene).keywords()  # type: ignore[arg-type]

@@ -1,0 +1,160 @@
+"""The two PettingZoo forms of the pairs' scenario, round the one Gymnasium env."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import AECEnv, ParallelEnv
+
+from relay_gym import checks
+from relay_gym.envs.base import reward
+from relay_gym.envs.setup import check_mu
+from relay_gym.envs.single import RelayEnv
+from relay_gym.scenarios import PairsScenario
+from relay_gym.simulation.alone import BatchOfOne
+from relay_gym.theory import pair_solutions
+
+Infos = dict[str, dict[str, Any]]
+
+
+class _Pairs:
+    """What both forms share."""
+
+    metadata = {**RelayEnv.metadata, "name": "relay_pairs_v0", "is_parallelizable": False}
+
+    def __init__(self, *, reward: str = "team", mu: object = None, **keywords: object) -> None:
+        self.reward_kind: str = checks.one_of("team", "own")("reward", reward)
+        self._env = RelayEnv({"scenario": "RelayProbingPairs-v0", "mu": 0, **keywords})
+        self.setup, self.render_mode = self._env.setup, self._env.render_mode
+        if not isinstance(self.setup.scenario, PairsScenario):
+            raise ValueError(f"scenario must be a PairsScenario, got {self.setup.scenario!r}")
+        self.scenario = self.setup.scenario
+        self.possible_agents = [f"pair_{m}" for m in range(len(self.scenario.pairs))]
+        self.observation_spaces = {
+            name: self.setup.observation_space() for name in self.possible_agents
+        }
+        self.action_spaces = {name: self.setup.action_space() for name in self.possible_agents}
+        self.agents: list[str] = []
+        self.mu = mu
+
+    @property
+    def mu(self) -> np.ndarray:
+        """Each pair's price of time, in bit/s. Set it to a number, a list, or None.
+
+        None takes the team optimum, or with `reward="own"` each pair's throughput at Nash's.
+        """
+        return self._mu
+
+    @mu.setter
+    def mu(self, mu: object) -> None:
+        count, is_own = len(self.possible_agents), self.reward_kind == "own"
+        if mu is None:
+            throughputs = pair_solutions(self.scenario)["nash" if is_own else "team"].throughputs
+            mu = throughputs if is_own else throughputs.sum()
+        is_list = is_own and isinstance(mu, list | tuple | np.ndarray)
+        prices = (
+            checks.listed("mu", mu, "a number, or one per pair", count) if is_list else [mu] * count
+        )
+        self._mu = np.array([check_mu("mu", price) for price in prices])
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Discrete:
+        return self.action_spaces[agent]
+
+    def observe(self, agent: str) -> np.ndarray:
+        """The winner sees the features of `observation`, and every other pair zeros."""
+        return self._observation * (agent == self._winner)
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    @property
+    def _book(self) -> np.void:
+        assert isinstance(self._env.episode, BatchOfOne)
+        return self._env.episode.batch.books[0]
+
+    @property
+    def _winner(self) -> str:
+        return self.possible_agents[self._book["pair"]]
+
+    def _start(self, seed: int | None) -> Infos:
+        self._observation, _ = self._env.reset(seed=seed)
+        self.agents = self.possible_agents.copy()
+        return {name: {"has_won": name == self._winner} for name in self.agents}
+
+    def _act(
+        self, action: object
+    ) -> tuple[dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """The winner's action: every pair's reward, `terminated`, `truncated` and info."""
+        names, paid = self.possible_agents, self._book["duration"]
+        self._observation, _, terminated, truncated, totals = self._env.step(action)
+        book = self._book
+        own = book["bits"] * (np.arange(len(names)) == book["pair"])
+        bits = own if self.reward_kind == "own" else book["bits"]
+        rewards = reward(bits, book["duration"] - paid, self._mu, self._env.reward_unit)
+        infos: Infos = {name: {"has_won": name == self._winner} for name in names}
+        if terminated or truncated:
+            for name, own_bits in zip(names, own.tolist(), strict=True):
+                infos[name] |= totals | {"bits": own_bits}
+        ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
+        return dict(zip(names, rewards.tolist(), strict=True)), *ends, infos
+
+
+class TurnBasedPairsEnv(_Pairs, AECEnv):
+    """Pairs contend for one channel. The winner has the turn, and sees its relay's rate.
+
+    0 (STOP) transmits and ends the episode, and 1 (PROBE) gives the channel back.
+
+    Args:
+        reward: "team" pays every pair all bits − μ·time, and "own" its own bits − μ_m·time.
+        mu: The price of time in bit/s, or with "own" one for each pair. None asks the solver.
+        **keywords: Those of `RelayProbingPairs-v0`, such as `pairs`, `access` and `render_mode`.
+    """
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        self.infos = self._start(seed)
+        self.agent_selection = self._winner
+        self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0) for _ in range(2))
+        self.terminations, self.truncations = (dict.fromkeys(self.agents, False) for _ in range(2))
+
+    def step(self, action: object) -> None:
+        if not self.agents:
+            raise ValueError("step was called after the episode ended, or before it began: reset")
+        actor = self.agent_selection
+        if self.terminations[actor] or self.truncations[actor]:
+            return self._was_dead_step(action)
+        self.rewards, self.terminations, self.truncations, self.infos = self._act(action)
+        self._cumulative_rewards[actor] = 0
+        self._accumulate_rewards()
+        self.agent_selection = self._winner
+
+
+class ParallelPairsEnv(_Pairs, ParallelEnv):
+    """As the turn-based form, with the same arguments, but all pairs act at once.
+
+    Only the winner's action counts. Its info has `has_won`, and the others see zeros.
+    """
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, np.ndarray], Infos]:
+        infos = self._start(seed)
+        return {name: self.observe(name) for name in self.agents}, infos
+
+    def step(self, actions: dict[str, object]) -> tuple[dict, dict, dict, dict, Infos]:
+        if not self.agents:
+            raise ValueError("step was called after the episode ended, or before it began: reset")
+        if self._winner not in actions:
+            raise ValueError(f"{self._winner} has won the channel, and has no action")
+        rewards, terminated, truncated, infos = self._act(actions[self._winner])
+        if terminated[self._winner] or truncated[self._winner]:
+            self.agents = []
+        observations = {name: self.observe(name) for name in self.possible_agents}
+        return observations, rewards, terminated, truncated, infos

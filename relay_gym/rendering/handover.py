@@ -1,0 +1,101 @@
+"""A handover episode as frames: each relay's true rate over the last seconds, and what was done."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.rendering.stories import Story
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.simulation.channel import draw_start
+from relay_gym.simulation.episodes import Entry, Limits, Step
+from relay_gym.simulation.handovers import Handovers
+
+WINDOW_FRAMES, COLUMNS = 30, 300
+
+
+class Deed(NamedTuple):
+    relay: int
+    sent: bool
+    first_slot: int
+    end_slot: int
+
+
+class HandoverStory(Story):
+    _episode: Handovers
+
+    def __init__(self, scenario: BaseScenario, limits: Limits, entry: Entry) -> None:
+        super().__init__(scenario, limits, entry)
+        self.deeds: list[Deed] = []
+
+    def _note(self, action: int, step: Step) -> None:
+        book, start = self._episode.books[0], self.deeds[-1].end_slot if self.deeds else 0
+        self.deeds.append(Deed(int(book["relay"]), action == 0, start, int(book["slots"])))
+
+    @property
+    def status(self) -> str:
+        book = self._episode.books[0]
+        mean = book["bits"] / book["duration"] / 1e6 if self.deeds else 0
+        return (
+            f"{book['duration']:.2f} s, {book['probes']} probes, {mean:.0f} Mbit/s so far; "
+            f"in hand: relay {book['relay'] + 1}"
+        )
+
+    def text(self) -> str:
+        lines, episode = [self.status], self._episode
+        for relay, (rate, age) in enumerate(
+            zip(episode["last_rate"][0], episode["age"][0], strict=True)
+        ):
+            seen = f"{rate:.3f} bit/s/Hz" if rate else "blocked"
+            what = (
+                f"{seen}, {1000 * age:g} ms ago" if age < episode.scenario.horizon else "not seen"
+            )
+            lines.append(
+                f"{'*' if episode['relay'][0] == relay else ' '} relay {relay + 1}: {what}"
+            )
+        return "\n".join(lines) + "\n"
+
+    def image(self) -> np.ndarray:
+        from relay_gym.rendering import image  # Pillow loads only when it is needed
+
+        scenario, now = self._episode.scenario, int(self._episode["slots"][0])
+        span = WINDOW_FRAMES * scenario.frame_slots
+        first = max(0, now - span)
+        slots = np.unique(np.linspace(first, first + span, COLUMNS, endpoint=False).astype(int))
+        rates = self._true_rates(slots[slots < now])
+        top, height = max(rates.max(initial=0), 1e-9), 310 / scenario.relay_count
+
+        def across(slot: float) -> float:
+            return 70 + 635 * (max(slot, first) - first) / span
+
+        canvas = image.Canvas()
+        canvas.text((12, 16), self.status, 15)
+        for relay, series in enumerate(rates.T):
+            floor = 36 + (relay + 0.8) * height
+            if height >= 12:
+                canvas.text((12, floor - 0.3 * height), f"relay {relay + 1}")
+            for slot, end, rate in zip(slots, [*slots[1:], first + span], series, strict=False):
+                roof = floor - 0.72 * height * rate / top
+                canvas.box(across(slot), roof, across(min(end, now)), floor, "#B8C7D6")
+            canvas.line((70, floor), (705, floor), image.GREY)
+        for deed in (deed for deed in self.deeds[-5000:] if deed.end_slot > first):
+            floor = 36 + (deed.relay + 0.8) * height
+            ends, colour = map(across, deed[2:]), image.GREEN if deed.sent else image.RED
+            canvas.box(next(ends), floor, next(ends), floor + min(0.16 * height, 9), colour)
+        canvas.text((70, 358), f"{first * scenario.tau:.4g} s", 11)
+        canvas.text((705, 358), f"{(first + span) * scenario.tau:.4g} s", 11, "rm")
+        legend = {"#B8C7D6": "true rate (hidden)", image.GREEN: "frames", image.RED: "probes"}
+        for place, (colour, words) in enumerate(legend.items()):
+            canvas.box(70 + 150 * place, 377, 86 + 150 * place, 387, colour)
+            canvas.text((92 + 150 * place, 382), words)
+        return canvas.pixels()
+
+    def _true_rates(self, slots: np.ndarray) -> np.ndarray:
+        """What a probe of each relay would have shown, indexed [slot, relay]."""
+        scenario = self._episode.scenario
+        count = len(slots) * scenario.relay_count
+        state = draw_start(scenario, np.full(count, self.entry.key, np.uint64))
+        relays = np.arange(count) % scenario.relay_count
+        met = scenario.use(state, relays, slots.repeat(scenario.relay_count), np.zeros(count, bool))
+        return met.rate.reshape(len(slots), scenario.relay_count)

@@ -1,0 +1,103 @@
+"""An upper bound where a hidden state s is fixed within a period, and probes are i.i.d. given it.
+
+Whoever knows s faces the paper's problem. At λ = μ/W, probing on is then worth the z_s with
+E[(R − z_s)⁺ | s] = λ·(τ/T)·(1 + P(first hop clear | s)). A genie tells s at the first clear relay.
+Until then the history is two counts: i blocked first hops and j blocked second hops, with the
+chance a_s^i·b_s^j. Weighted by that chance, the worth of the history is
+
+    J(i, j) = max(0, E[a_s^i·b_s^j·g_s] + J(i + 1, j) + J(i, j + 1)),
+
+where g_s is what the next probe brings if it is clear, less its cost. μ solves J(0, 0) = λ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_gym.scenarios.base import Scenario, bits_at, duration_of
+from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
+
+BATCHES = 32
+
+
+@dataclass(frozen=True)
+class StateLaws:
+    """The law of a probe in each of many sampled states. Equal runs of rows are BATCHES."""
+
+    rates: np.ndarray  # a grid from 0 up
+    tail: np.ndarray  # P(R ≥ rate) by [state, rate], but P(R > 0) at 0
+    excess: np.ndarray  # E[(R − rate)⁺]
+    first_hop_clear: np.ndarray
+    weights: np.ndarray  # their mean is 1
+
+    def reservations(self, scenario: Scenario, level: float) -> np.ndarray:
+        """Each state's z. A negative one is what a single probe would bring."""
+        cost = level * scenario.tau / scenario.transmit_time * (1 + self.first_hop_clear)
+        right = np.maximum(np.count_nonzero(self.excess > cost[:, None], axis=1), 1)
+        high, low = (self.excess[np.arange(len(cost)), column] for column in (right - 1, right))
+        share = (high - cost) / np.maximum(high - low, 1e-300)
+        inside = self.rates[right - 1] + share.clip(0) * np.diff(self.rates)[right - 1]
+        return np.where(cost >= self.excess[:, 0], self.excess[:, 0] - cost, inside)
+
+    def best_threshold(self, scenario: Scenario) -> tuple[float, float]:
+        """The best constant one and its throughput. A period that never meets it is given up."""
+        stop = self.tail.clip(1e-15, 1 - 1e-15)
+        stop[:, 0] = 1 - 1e-15
+        probes = -np.expm1(DEFAULT_MAX_PROBES * np.log1p(-stop)) / stop
+        bits = bits_at(scenario, probes * (self.excess + self.rates * self.tail))
+        slots = probes * (1 + self.first_hop_clear[:, None])
+        throughputs = self.weights @ bits / (self.weights @ duration_of(scenario, slots, 1))
+        return float(self.rates[throughputs.argmax()]), float(throughputs.max())
+
+
+def genie_bound(scenario: Scenario, laws: StateLaws) -> tuple[float, float]:
+    """The genie's throughput and its standard error. After `depth` probes it tells in any case."""
+    depth = int(np.clip(2 * scenario.transmit_time / scenario.tau, 8, 200))
+    clear, overhead = laws.tail[:, 0], scenario.tau / scenario.transmit_time
+    first, second = (
+        np.clip(chance, 0, 1)[:, None] ** np.arange(depth + 1)
+        for chance in (1 - laws.first_hop_clear, laws.first_hop_clear - clear)
+    )
+    for powers in (first, second):
+        powers[powers < 1e-150] = 0  # their products would be slow subnormal numbers
+
+    level, counts = 0.0, np.arange(depth + 1)
+    for _ in range(50):
+        worth = laws.reservations(scenario, level)
+        gains, told = np.where(worth >= 0, clear * worth, worth), np.maximum(worth, 0)
+        table = (first.T * (laws.weights * gains)) @ second
+        value, goes_on = (laws.weights * told) @ (first * second[:, ::-1]), []
+        for made in reversed(range(depth)):
+            i = counts[: made + 1]
+            value = table[i, made - i] + value[1:] + value[:-1]
+            goes_on.append((value > 0) | (made == 0))
+            value *= goes_on[-1]
+
+        # The number of orders in which the best rule comes to each history and probes on.
+        ways, reaching = np.zeros_like(table), np.ones(1)
+        for made, allowed in enumerate(reversed(goes_on)):
+            i = counts[: made + 1]
+            ways[i, made - i] = reaching * allowed
+            reaching = np.convolve(ways[i, made - i], [1, 1])
+        probes = np.sum((first @ ways) * second, axis=1)
+        untold = (first * second[:, ::-1]) @ reaching
+        values = laws.weights * (probes * gains + untold * told)
+
+        # Newton's step, where the slope is the mean duration in units of T.
+        fall = (worth - laws.reservations(scenario, level + 1e-4 * (level or 1))) / (
+            1e-4 * (level or 1)
+        )
+        falls = np.where(
+            worth >= 0,
+            (probes * clear + untold) * fall,
+            probes * overhead * (1 + laws.first_hop_clear),
+        )
+        duration = 1 + np.mean(laws.weights * falls)
+        step = (values.mean() - level) / duration
+        level = max(level + step, level / 2)
+        if abs(step) <= 1e-6 * level:
+            break
+    error = values.reshape(BATCHES, -1).mean(axis=1).std(ddof=1) / np.sqrt(BATCHES) / duration
+    return float(level * scenario.bandwidth), float(error * scenario.bandwidth)

@@ -1,0 +1,300 @@
+"""Least-squares Monte Carlo (Longstaff and Schwartz, 2001): a stopping rule for any scenario.
+
+1. Record periods under the current rule, each some way past its stop.
+2. After every probe, the record shows what going on then brought: the rate at the rule's next stop,
+   less λ·(the time until then)/T, where λ = μ/W.
+3. Regress that on a summary of the history. The new rule stops when the rate in hand reaches the
+   fitted worth of going on, and the new μ is the throughput that was recorded.
+
+It sees only observations, bits and time, so it serves both as a lower bound and as a learner.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.rate_law import ProbeLaw, RateLaw
+from relay_gym.compiled import compiled
+from relay_gym.randomness import new_keys
+from relay_gym.scenarios.base import Scenario
+from relay_gym.simulation.channel import batch_size
+from relay_gym.simulation.episodes import Limits
+from relay_gym.simulation.periods import Periods
+from relay_gym.simulation.protocols import open_episodes
+from relay_gym.solvers.iid import optimal_threshold
+from relay_gym.solvers.policies import Features, RememberingPolicy
+
+# The columns of a period's memory. Then come running means: of each of TRACKS, at each of SPEEDS.
+PROBES, CLEAR, FIRST_HOPS, BEST, LATEST, TOTAL = range(6)
+TRACKS, SPEEDS = 3, (0.5, 0.15, 0.03)
+MEMORY = 6 + TRACKS * len(SPEEDS)
+RIDGE = 10.0
+MOST_ROWS = 150_000  # regressed in a round
+
+
+@compiled
+def _remember(
+    memory: np.ndarray, rate: np.ndarray, first_hop: np.ndarray, fresh: np.ndarray
+) -> np.ndarray:
+    after = np.zeros_like(memory)
+    for row in range(len(rate)):
+        kept, now, is_clear = 0.0 if fresh[row] else 1.0, rate[row], 1.0 * (rate[row] > 0)
+        after[row, PROBES] = kept * memory[row, PROBES] + 1
+        after[row, CLEAR] = kept * memory[row, CLEAR] + is_clear
+        after[row, FIRST_HOPS] = kept * memory[row, FIRST_HOPS] + first_hop[row]
+        after[row, BEST], after[row, LATEST] = max(kept * memory[row, BEST], now), now
+        after[row, TOTAL] = kept * memory[row, TOTAL] + now
+        column = 6
+        for value in (is_clear, 1.0 * first_hop[row], 1.0 * now):
+            for speed in SPEEDS:
+                after[row, column] = (1 - speed) * kept * memory[row, column] + speed * value
+                column += 1
+    return after
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRule(RememberingPolicy):
+    """Stops when the rate in hand reaches the fitted worth of going on, or after `horizon` probes.
+
+    The fit is linear in the summary and in random ReLU features of it.
+    """
+
+    sees: tuple[str, ...]  # "rate" or "best_rate" first, then any of "first_hop_clear" and "belief"
+    recall: bool
+    horizon: int
+    unit: float  # a typical rate
+    centre: np.ndarray
+    spread: np.ndarray
+    hidden: np.ndarray  # the random features' weights; the last row is their bias
+    weights: np.ndarray  # of the summary, 1, and the random features
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.sees
+
+    def remember(self, memory: np.ndarray | None, seen: Features, fresh: np.ndarray) -> np.ndarray:
+        rate = seen[self.sees[0]].astype(np.float32)
+        first_hop = seen["first_hop_clear"] > 0 if "first_hop_clear" in self.sees else rate > 0
+        before = np.zeros((len(rate), MEMORY), np.float32) if memory is None else memory
+        return _remember(before, rate, first_hop, fresh)
+
+    def summary(self, memory: np.ndarray, seen: Features) -> np.ndarray:
+        """Counts, shares and running means, a row per period."""
+        probes, clear, first_hops, best, latest, total = memory.T[:6]
+        share, first_share = (clear + 0.5) / (probes + 1), (first_hops + 0.5) / (probes + 1)
+        rows = [np.log(probes), np.log1p(clear), share, np.log(share), first_share, clear > 0]
+        rows += [np.log1p(x / self.unit) for x in (best, latest, (total + self.unit) / (clear + 1))]
+        rows += [*memory.T[6:-3], *np.log1p(memory.T[-3:] / self.unit)]
+        if "belief" in self.sees:
+            rows += [seen["belief"], np.log(seen["belief"] + 1e-4)]
+        return np.array(rows, np.float32).T
+
+    def inputs(self, summary: np.ndarray) -> np.ndarray:
+        """The summary in standard units, and a 1."""
+        inputs = np.ones((len(summary), len(self.hidden)), np.float32, order="F")
+        inputs[:, :-1] = ((summary - self.centre) / self.spread).clip(-5, 5)
+        return inputs
+
+    def design(self, summary: np.ndarray) -> np.ndarray:
+        inputs = self.inputs(summary)
+        return np.hstack([inputs, np.maximum(inputs @ self.hidden, 0)])
+
+    def worth(self, summary: np.ndarray) -> np.ndarray:
+        linear, onward = np.split(self.weights, [len(self.hidden)])
+        worth = np.empty(len(summary), np.float32)
+        for rows in _blocks(len(summary)):
+            inputs = self.inputs(summary[rows])
+            features = inputs @ self.hidden
+            worth[rows] = inputs @ linear + np.maximum(features, 0, out=features) @ onward
+        return worth
+
+    def stops(self, memory: np.ndarray, worth: np.ndarray) -> np.ndarray:
+        in_hand = memory[:, BEST if self.recall else LATEST]
+        return (in_hand >= worth) | (memory[:, PROBES] >= self.horizon)
+
+    def act(self, seen: Features) -> np.ndarray:
+        memory = seen["memory"]
+        return 1 - self.stops(memory, self.worth(self.summary(memory, seen))).astype(np.int64)
+
+
+class Round(NamedTuple):
+    """The improved rule and μ, and the steps and the throughput of the periods behind them."""
+
+    rule: FittedRule
+    steps: int
+    throughput: float
+    mu: float
+
+
+class _Record(NamedTuple):
+    """Rows of recorded probes, with the rate and the seconds that going on brought."""
+
+    summary: np.ndarray
+    outcome: np.ndarray
+    steps: int
+    throughput: float
+    mean_probes: float
+    share_at_horizon: float
+
+
+def first_rule(
+    scenario: Scenario,
+    sees: tuple[str, ...],
+    random_features: int,
+    max_probes: int,
+    generator: np.random.Generator,
+) -> FittedRule:
+    """A constant threshold, as if all probes were like the first ones of a sample of periods."""
+    rates, slots = [], []
+    for _ in range(100):
+        periods = open_episodes(scenario, new_keys(generator, batch_size(scenario, 20_000)))
+        rates.append(periods["rate"].copy())
+        slots.append(periods["slots"].mean())
+        if sum(map(np.count_nonzero, rates)) >= 2000:
+            break
+    law = ProbeLaw(RateLaw.from_samples(np.concatenate(rates)), float(np.mean(slots)) - 1)
+    threshold = optimal_threshold(scenario, law)
+    horizon = int(np.clip(6 / law.rate.at_least(threshold), min(32, max_probes), max_probes))
+    inputs = 18 + 2 * ("belief" in sees)
+    hidden = generator.standard_normal((inputs + 1, random_features), np.float32) / inputs**0.5
+    hidden[-1] *= inputs**0.5
+    weights = np.zeros(inputs + 1 + random_features, np.float32)
+    weights[inputs] = threshold
+    unit, unscaled = threshold or 1.0, (np.zeros(inputs, np.float32), np.ones(inputs, np.float32))
+    return FittedRule(sees, scenario.recall, horizon, unit, *unscaled, hidden, weights)
+
+
+def improve(
+    scenario: Scenario,
+    rule: FittedRule,
+    steps: int,
+    rounds: int,
+    max_probes: int,
+    generator: np.random.Generator,
+    mu: float | None = None,
+) -> Iterator[Round]:
+    """Take about `steps` steps in all. With a `mu`, time keeps that price."""
+    size, mean_probes = len(rule.weights), rule.horizon / 6
+    products, targets, rows = np.zeros((size, size)), np.zeros((size, 2)), 0.0
+    price = 0.0
+    for number in range(rounds):
+        # Later rounds are longer, since they set the final precision.
+        budget = steps * 2 * (number + 2) / (rounds * (rounds + 3))
+        count = batch_size(
+            scenario,
+            max(32, int(budget / ((1.3 if scenario.recall else 2.4) * mean_probes + 1))),
+            2**23,
+        )
+        found = _record(scenario, rule, count, budget, generator)
+        if not len(found.summary):  # every period stopped at once, with a rate worth stopping at
+            yield Round(rule, found.steps, found.throughput, found.throughput if mu is None else mu)
+            continue
+        if not rule.centre.any():
+            scales = found.summary.mean(axis=0), found.summary.std(axis=0) + 1e-3
+            rule = dataclasses.replace(rule, centre=scales[0], spread=scales[1])
+        # Earlier rounds still count, less and less: their rule was a little worse.
+        kept = 0.0 if number < rounds // 3 else 0.3 if number < rounds // 2 else 0.8
+        products, targets, weight = (
+            kept * products,
+            kept * targets,
+            found.steps / len(found.summary),
+        )
+        for block in _blocks(len(found.summary)):
+            design = rule.design(found.summary[block])
+            products += weight * (design.T @ design)
+            targets += weight * (design.T @ found.outcome[block])
+        rows = kept * rows + found.steps
+        price += found.steps / rows * (found.throughput - price)
+        level = (price if mu is None else mu) / scenario.bandwidth
+        # The penalty is that of a few whole periods, and spares the constant.
+        penalty = np.full(size, RIDGE * found.mean_probes + 1e-6 * rows)
+        penalty[len(rule.hidden) - 1] = 0
+        worth = targets @ [1, -level / scenario.transmit_time]
+        weights = np.linalg.solve(products + np.diag(penalty), worth).astype(np.float32)
+        horizon = min(rule.horizon * (4 if found.share_at_horizon > 0.002 else 1), max_probes)
+        rule, mean_probes = (
+            dataclasses.replace(rule, weights=weights, horizon=horizon),
+            found.mean_probes,
+        )
+        yield Round(rule, found.steps, found.throughput, level * scenario.bandwidth)
+
+
+def _blocks(count: int) -> Iterator[slice]:
+    """Rows go in blocks that fit the processor's cache, and that float32 can sum."""
+    return (slice(first, first + 2048) for first in range(0, count, 2048))
+
+
+def _record(
+    scenario: Scenario,
+    rule: FittedRule,
+    count: int,
+    budget: float,
+    generator: np.random.Generator,
+) -> _Record:
+    """Each period goes on to the rule's next stop after its first, so every probe up to the first
+    stop has an outcome. One in four goes on for longer, to see what the rule never reaches."""
+    periods = open_episodes(scenario, new_keys(generator, count), Limits(2**62))
+    assert isinstance(periods, Periods)
+    last = min(rule.horizon, periods.rules.last_probe if periods.rules.last_probe > 0 else np.inf)
+    # How far each period is followed, as a multiple of its first stop, and then in probes.
+    reach, explored = (
+        1 + 3 * generator.random(count) * (generator.random(count) < 0.25),
+        np.zeros(count),
+    )
+    share = min(MOST_ROWS / budget, 1)
+    ids, memory, probes, steps = np.arange(count), None, 0, 0
+    running, had_stopped = np.ones(count, bool), np.zeros(count, bool)
+    totals, tape = np.zeros(4), []  # of the first stops: rates, seconds, probes, at the horizon
+    while len(ids):
+        probes, steps = probes + 1, steps + np.count_nonzero(running)
+        memory = rule.remember(memory, periods, np.zeros(len(ids), bool))
+        summary = rule.summary(memory, periods)
+        stops = (rule.stops(memory, rule.worth(summary)) | (probes >= last)) & running
+        rate, seconds, first = (
+            periods.usable_rate,
+            scenario.tau * periods["slots"],
+            stops & ~had_stopped,
+        )
+        counts = np.count_nonzero(first) * np.array([probes, probes >= rule.horizon])
+        totals += rate @ first, seconds @ first, *counts
+        explored[ids[first]] = probes * reach[ids[first]]
+        is_exploring = probes < explored[ids]
+        running &= ~(stops & had_stopped & ~is_exploring) & (probes < last)
+        if scenario.recall:
+            # Beyond a rate that is worth a stop, going on is worth nearly that rate. A fit across
+            # that kink would move the threshold, so it is left to the rows below it.
+            running &= ~(stops & (periods["rate"] == rate) & (rate > 0))
+        # Whether a row is kept must not depend on what follows it.
+        kept = (
+            running
+            & (is_exploring | ~had_stopped)
+            & (generator.random(len(ids), np.float32) < share)
+        )
+        stopped, rows, had_stopped = stops.nonzero()[0], kept.nonzero()[0], had_stopped | stops
+        tape.append(
+            (ids[stopped], rate[stopped], seconds[stopped], ids[rows], seconds[rows], summary[rows])
+        )
+        if np.count_nonzero(running) <= 0.8 * len(ids):
+            rows = running.nonzero()[0]
+            periods, ids, memory = periods.take(rows), ids[rows], memory[rows]
+            running, had_stopped = running[rows], had_stopped[rows]
+        periods.carry_on()
+
+    next_stop, outcomes = np.zeros((count, 2)), []
+    for stopped, rate, seconds, kept, now, _ in reversed(tape):
+        outcomes.append(next_stop[kept] - now[:, None] * [0, 1])
+        next_stop[stopped, 0], next_stop[stopped, 1] = rate, seconds
+    rate, seconds, made, at_horizon = totals / count
+    return _Record(
+        np.concatenate([column[-1] for column in reversed(tape)]),
+        np.concatenate(outcomes, dtype=np.float32),
+        int(steps),
+        scenario.bandwidth * rate / (1 + seconds / scenario.transmit_time),
+        made,
+        at_horizon,
+    )

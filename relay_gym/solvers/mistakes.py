@@ -1,0 +1,189 @@
+"""What a decision loses: the best action's value less the chosen one's, given all that was seen.
+
+Where the solver is exact, any agent's regret is E[sum of its losses] / (μ*·E[time]). Losses are
+never negative, and are 0 wherever the agent agrees with the optimum, so they have little noise.
+Values and losses are in transmissions of 1 bit/s/Hz: multiply by W·T for bits.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.quadrature import disc_law
+from relay_gym.channels.rate_law import RateLaw
+from relay_gym.scenarios import (
+    HandoverScenario,
+    MarkovScenario,
+    ObstacleScenario,
+    PoolScenario,
+    SelectionScenario,
+)
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.simulation.actions import STOP
+from relay_gym.simulation.episodes import Episodes
+from relay_gym.simulation.periods import FreeOrderPeriods, Periods
+from relay_gym.solvers.handover.belief_grid import BeliefRule
+from relay_gym.solvers.iid import probe_law
+from relay_gym.solvers.policies import StoppingRule
+from relay_gym.solvers.pool import PoolLaws
+from relay_gym.solvers.solve import solve
+
+# Transmitting when a probe was best, probing when transmitting was, and probing the wrong relay.
+TOO_EARLY, TOO_LONG, WRONG_RELAY = range(3)
+
+
+class Losses(NamedTuple):
+    loss: np.ndarray
+    kind: np.ndarray
+
+
+class Referee(ABC):
+    @abstractmethod
+    def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
+        """What these actions, which are about to be taken, lose."""
+
+
+class StoppingReferee(Referee):
+    """Without recall, probing on is worth the optimal threshold, whatever the rate in hand."""
+
+    def __init__(self, rule: StoppingRule) -> None:
+        self.rule = rule
+
+    def probing_worth(self, periods: Periods) -> np.ndarray:
+        return self.rule.thresholds(periods)
+
+    def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
+        assert isinstance(episodes, Periods)
+        in_hand, probing = episodes.usable_rate, self.probing_worth(episodes)
+        stops = (actions == STOP) | (episodes["probes"] == episodes.rules.last_probe)
+        # A truncated period is given up, and so is worth 0.
+        chosen = np.where(stops, in_hand, probing * ~episodes.at_limit)
+        return Losses(np.maximum(in_hand, probing) - chosen, np.where(stops, TOO_EARLY, TOO_LONG))
+
+
+class RecallReferee(StoppingReferee):
+    """I.i.d. probes with recall. With m above the threshold θ in hand, one more probe is worth
+    m + E[(R − m)⁺] − E[(R − θ)⁺], since the last term is a probe's cost."""
+
+    def __init__(self, rule: StoppingRule, law: RateLaw, threshold: float) -> None:
+        super().__init__(rule)
+        self.law, self.threshold, self.cost = law, threshold, law.excess(threshold)
+
+    def probing_worth(self, periods: Periods) -> np.ndarray:
+        worth = np.maximum(periods.usable_rate, self.threshold)
+        above = (worth > self.threshold).nonzero()[0]
+        worth[above] += self.law.excess(worth[above]) - self.cost
+        return worth
+
+
+class PoolReferee(StoppingReferee):
+    def __init__(self, rule: StoppingRule, scenario: PoolScenario, level: float) -> None:
+        super().__init__(rule)
+        pool = PoolLaws(scenario)
+        worths = list(pool.worths(level, range(len(scenario.relays)), scenario.recall))
+        # Row k is the worth of the next probe after k, and there is none after the last.
+        self.rates, self.table = pool.rates, np.array([*worths[::-1], 0 * pool.rates])
+
+    def probing_worth(self, periods: Periods) -> np.ndarray:
+        rate, made = periods.usable_rate, periods["probes"]
+        right = np.searchsorted(self.rates, rate).clip(1, len(self.rates) - 1)
+        share = (rate - self.rates[right - 1]) / (self.rates[right] - self.rates[right - 1])
+        return (1 - share) * self.table[made, right - 1] + share * self.table[made, right]
+
+
+class SelectionReferee(Referee):
+    """With m in hand, the value is E[Y], where Y = max(m, min(Rⱼ, zⱼ) over the relays left).
+
+    So a stop loses ∫ P(Y > x) dx from m on. A probe of relay i loses ∫ P(Rᵢ > x)·P(Y > x) dx from
+    zᵢ on, which is 0 for the highest zᵢ above m. Probing a relay again loses its time.
+    """
+
+    def __init__(self, scenario: SelectionScenario, level: float) -> None:
+        pool = PoolLaws(scenario)
+        self.costs, self.caps = pool.costs(level), pool.reservations(level)
+        self.slot_cost = level * scenario.tau / scenario.transmit_time
+        even = np.linspace(0, max(self.caps.max(), 0), 100)
+        tops = [law.top for law in pool.laws]
+        edges = np.concatenate([even, self.caps.clip(0), tops, pool.rates[::60]])
+        self.edges = np.unique(edges)
+        excess = np.array([law.excess(self.edges) for law in pool.laws])
+        self.tails = -np.diff(excess) / np.diff(self.edges)  # each relay's mean over each cell
+        self.beyond_cap = self.edges[:-1] >= self.caps[:, None]
+        self.log_below = np.log1p(-self.tails.clip(0, 1 - 1e-15) * ~self.beyond_cap)
+
+    def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
+        assert isinstance(episodes, FreeOrderPeriods)
+        in_hand, left, relay = episodes.usable_rate, ~episodes["probed"], actions - 1
+        best_cap = np.where(left, self.caps, -np.inf).max(axis=1)
+        stops, should_stop = actions == STOP, in_hand >= best_cap
+        given_up = ~stops & episodes.at_limit
+        again = ~stops & ~given_up & ~left[np.arange(len(left)), relay]
+        is_right = np.where(stops, should_stop, ~should_stop & (self.caps[relay] == best_cap))
+        loss = np.where(again, self.slot_cost * (1 + episodes.peek(actions).first_hop_clear), 0.0)
+
+        rows = (given_up | ~(is_right | again)).nonzero()[0]
+        choices = np.where(stops | given_up, STOP, actions)[rows]
+        loss[rows] = self._losses(left[rows], choices, in_hand[rows]) + (in_hand * given_up)[rows]
+        kind = np.where(stops, TOO_EARLY, np.where(should_stop | given_up, TOO_LONG, WRONG_RELAY))
+        return Losses(loss, kind)
+
+    def _losses(self, left: np.ndarray, actions: np.ndarray, in_hand: np.ndarray) -> np.ndarray:
+        # Many periods have the same relays left and take the same action. They share a case.
+        packed = np.column_stack(
+            [np.packbits(left, axis=1), actions.astype(np.uint16)[:, None].view(np.uint8)]
+        )
+        _, first, case = np.unique(packed.view(f"V{packed.shape[1]}"), True, True)
+        relay, case, stops = actions[first] - 1, case.ravel(), (actions[first] == STOP)[:, None]
+        better = -np.expm1(left[first] @ self.log_below)  # P(Y > x) above m; below m it is 1
+        weight = np.where(stops, 1, self.tails[relay] * self.beyond_cap[relay]) * np.diff(
+            self.edges
+        )
+        at_zero = np.sum(weight * better, axis=1) - self.caps[relay].clip(max=0) * ~stops[:, 0]
+        # How the loss changes as m passes each cell.
+        change = weight * (~stops - better)
+        cell = np.searchsorted(self.edges, in_hand).clip(1, len(self.edges) - 1) - 1
+        ahead = ((self.edges[cell + 1] - in_hand) / np.diff(self.edges)[cell]).clip(0)
+        return at_zero[case] + change.cumsum(axis=1)[case, cell] - ahead * change[case, cell]
+
+
+class HandoverReferee(Referee):
+    def __init__(self, rule: BeliefRule) -> None:
+        self.rule = rule
+
+    def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
+        worth = self.rule.worth(episodes) / self.rule.grid.frame_slots
+        loss = worth.max(axis=1) - worth[np.arange(len(worth)), actions]
+        if_probing = np.where(worth.argmax(axis=1) == STOP, TOO_LONG, WRONG_RELAY)
+        return Losses(loss, np.where(actions == STOP, TOO_EARLY, if_probing))
+
+
+def referee_of(scenario: BaseScenario) -> Referee | None:
+    """None where the solver has only bounds."""
+    return _referee_of(scenario) if solve(scenario).exact else None
+
+
+@lru_cache(8)
+def _referee_of(scenario: BaseScenario) -> Referee:
+    solution = solve(scenario)
+    rule, level = solution.policy, solution.throughput / scenario.bandwidth
+    if isinstance(scenario, HandoverScenario):
+        assert isinstance(rule, BeliefRule)
+        return HandoverReferee(rule)
+    assert isinstance(rule, StoppingRule)
+    if isinstance(scenario, SelectionScenario):
+        return SelectionReferee(scenario, level)
+    if isinstance(scenario, PoolScenario):
+        return PoolReferee(rule, scenario, level)
+    if not getattr(scenario, "recall", False):
+        return StoppingReferee(rule)
+    # With recall, the other exact solvers are all for i.i.d. probes.
+    if isinstance(scenario, MarkovScenario | ObstacleScenario):
+        p = scenario.p_clear if isinstance(scenario, MarkovScenario) else 1
+        return RecallReferee(rule, disc_law(scenario.cell_model).thinned(p * p), level)
+    law = probe_law(scenario)
+    assert law
+    return RecallReferee(rule, law.rate, level)

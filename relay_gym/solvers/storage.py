@@ -1,0 +1,76 @@
+"""Slow solutions, kept in the user's cache folder as JSON and arrays. Nothing is pickled."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from relay_gym.cache import cache_folder
+from relay_gym.scenarios.base import Json, plain
+from relay_gym.solvers.handover.belief_grid import Grid
+from relay_gym.solvers.policies import Policy
+from relay_gym.solvers.solution import Solution
+
+
+def recall(key: str) -> Solution | None:
+    """None if it is not there, or damaged: an .npz file has a checksum for each of its parts."""
+    with suppress(Exception), np.load(_path(key) or "", allow_pickle=False) as stored:
+        found = _decode(json.loads(stored["json"].item()), stored)
+        if stored["key"].item() == key and isinstance(found, Solution):
+            return found
+    return None
+
+
+def keep(key: str, solution: Solution) -> None:
+    if (path := _path(key)) is None:
+        return
+    arrays: dict[str, Any] = {}
+    text = json.dumps(_encode(solution, arrays))
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial.npz")
+    with suppress(OSError):
+        try:
+            np.savez(partial, key=key, json=text, **arrays)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _path(key: str) -> Path | None:
+    folder = cache_folder()
+    return folder and folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
+
+
+def _encode(value: object, arrays: dict[str, Any]) -> object:
+    if isinstance(value, np.ndarray):
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, dict):
+        return {"dict": {name: _encode(part, arrays) for name, part in value.items()}}
+    if isinstance(value, Grid):
+        return {"class": "Grid", "fields": _encode(value._asdict(), arrays)}
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {"class": type(value).__name__, "fields": _encode(fields, arrays)}
+    return plain(value)
+
+
+def _decode(data: Json | list | float | str | None, arrays: Any) -> Any:
+    if not isinstance(data, dict):
+        return tuple(data) if isinstance(data, list) else data
+    if "array" in data:
+        return arrays[data["array"]]
+    if "dict" in data:
+        return {name: _decode(part, arrays) for name, part in data["dict"].items()}
+    known = {kind.__name__: kind for kind in (Solution, Grid, *_subclasses(Policy))}
+    return known[data["class"]](**_decode(data["fields"], arrays))
+
+
+def _subclasses(kind: type) -> list[type]:
+    return [found for child in kind.__subclasses__() for found in (child, *_subclasses(child))]
