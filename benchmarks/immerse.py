@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from relay_agents import cli
-from relay_gym.traces.series import read_series
+from relay_gym.traces.links import read_series
+from relay_gym.traces.values import Layout
 
 # A run's blockages all fall in its first half, so whole runs are held out, one of each kind.
 TRAINING = [("agv_track1", 0), ("pedestrian_track1", 0), ("pedestrian_track1", 1)]
@@ -26,7 +27,7 @@ def read_link(folder: Path, runs: list[tuple[str, int]], modem: str) -> np.ndarr
         path = folder / f"{mode}_{run}_UE_{modem}.csv"
         if not path.exists():
             path = folder / "csv" / mode / str(run) / f"UE_{modem}" / "5G_prx_rsrp.csv"
-        series += read_series(path).series
+        series += read_series(str(path), Layout()).series
     return np.concatenate(series)
 
 

@@ -13,6 +13,10 @@ ENVIRONMENTS = {entry.name: entry for entry in CATALOGUE}
 SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in CATALOGUE}
 
 
+class UnknownKeyword(ValueError, TypeError):
+    """Libraries such as TorchRL try a keyword, and drop it on a TypeError in Python's words."""
+
+
 def register_all() -> None:
     for env_id in SCENARIO_CLASSES:
         gymnasium.register(
@@ -41,7 +45,11 @@ def build_scenario(
     kind = scenario if isinstance(scenario, type) else type(scenario)
     if not issubclass(kind, BaseScenario):
         raise ValueError(f"scenario must be a relay_gym.Scenario, got {scenario!r}")
-    checks.refuse_unknown("keyword", keywords, [*keyword_names(kind), *others])
+    known = [*keyword_names(kind), *others]
+    for name in keywords:
+        if name not in known:
+            message = checks.unknown("keyword", name, known)
+            raise UnknownKeyword(f"{message} (unexpected keyword argument {name!r})")
     if not isinstance(scenario, BaseScenario):
         return kind(**keywords)  # type: ignore[arg-type]
     return dataclasses.replace(scenario, **keywords) if keywords else scenario  # type: ignore[arg-type]

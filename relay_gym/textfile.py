@@ -15,12 +15,15 @@ _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 93
 
 
 def read_text(path: Path, expected: Sequence[str] = (), warn: bool = False) -> str:
-    """The file's text with \\n line ends, from UTF-8, UTF-16 or a Windows code page.
+    return decode_text(path.read_bytes(), path, expected, warn)
+
+
+def decode_text(data: bytes, path: Path, expected: Sequence[str] = (), warn: bool = False) -> str:
+    """A file's text with \\n line ends, from UTF-8, UTF-16 or a Windows code page.
 
     A code page cannot be detected. It is the first in which the `expected` words appear, or else
     Western European; only names depend on it, never numbers. `warn` reports the guess.
     """
-    data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     head = data[:4096]
     if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
@@ -35,7 +38,9 @@ def read_text(path: Path, expected: Sequence[str] = (), warn: bool = False) -> s
         if warn:
             warnings.warn(f"{path} is not UTF-8; its names are read as {encoding}", stacklevel=2)
     if "\0" in text:
-        raise ValueError(f"{path}: not a text file; save a spreadsheet as CSV first")
+        raise ValueError(
+            f"{path}: not a text file, and its name shows no other format that is read"
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")

@@ -1,13 +1,14 @@
 """Writes that are atomic, and JSON that carries a format version."""
 
+import functools
 import json
 import os
 import platform
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from itertools import chain, count
 from pathlib import Path
@@ -27,6 +28,7 @@ _PACKAGES = (
 )
 
 
+@functools.cache
 def package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _PACKAGES:
@@ -37,55 +39,112 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
-def _beside(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+def _partial_in(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f".{uuid.uuid4().hex[:8]}.partial"
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """A full disk's error names no file, and others name only our temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    partial = _beside(path)
-    try:
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with _writing(path):
+        partial = _partial_in(path.parent)
+        try:
+            with partial.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def names_in(folder: Path) -> set[str]:
+    """Without what a killed write leaves, and what a new disk comes with."""
+    names = {entry.name for entry in folder.iterdir()} - {"lost+found"}
+    return {name for name in names if not re.fullmatch(r"\.[0-9a-f]{8}\.partial", name)}
 
 
 def refuse_existing(path: Path) -> None:
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+    if path.exists() and (not path.is_dir() or names_in(path)):
         raise FileExistsError(f"{path} already exists; choose another place, or ask to overwrite")
 
 
 def check_writable(path: Path) -> None:
     """Fail now, and not after the work, if nothing can be written at `path`."""
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise PermissionError(f"cannot write to {path}: {parent} is not a writable folder")
+    place = path.absolute()
+    folder = place if place.is_dir() else next(each for each in place.parents if each.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise PermissionError(f"cannot write to {path}: {folder} is not a writable folder")
+
+
+@contextmanager
+def _stage(folder: Path, target: Path) -> Iterator[Path]:
+    """A temporary folder within `folder`, and so on its disk."""
+    with _writing(target):
+        (stage := _partial_in(folder)).mkdir()
+        try:
+            yield stage
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _swap_in(stage: Path, folder: Path, old: Iterable[str], aside: Path) -> None:
+    """Move `old` files aside and the staged ones in, or on any failure put all back.
+
+    A JSON file is what marks a folder as whole, so it goes first and comes last.
+    """
+    json_last = functools.partial(sorted, key=lambda name: (name.endswith(".json"), name))
+    moves = [(folder / name, aside / name) for name in reversed(json_last(old))]
+    moves += [(stage / name, folder / name) for name in json_last(names_in(stage))]
+    done = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        with suppress(OSError):
+            aside.rmdir()
+        raise
 
 
 @contextmanager
 def new_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
-    """A folder to fill, which appears at `path` whole or not at all."""
+    """A folder to fill, whose files appear at `path` all together or not at all.
+
+    A folder that exists stays where it is: it may be a mount point, or a shell may be in it.
+    """
     path = path.resolve()
     if not overwrite:
         refuse_existing(path)
-    partial, old = _beside(path), _beside(path)
-    partial.mkdir()
-    try:
-        yield partial
-        if overwrite and path.exists():
-            path.rename(old)
-        elif path.exists():
-            path.rmdir()
-        partial.rename(path)
-        shutil.rmtree(old, ignore_errors=True)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+    exists = path.is_dir()
+    with _stage(path if exists else path.parent, path) as stage:
+        yield stage
+        for file in stage.iterdir():
+            with file.open("ab") as written:
+                os.fsync(written.fileno())
+        if exists:
+            if not overwrite:
+                refuse_existing(path)
+            _swap_in(stage, path, names_in(path), aside := path / f"replaced{stage.stem}")
+            shutil.rmtree(aside, ignore_errors=True)
+        else:
+            stage.rename(path)
 
 
-def versioned_json(kind: str, content: dict[str, Any]) -> str:
+def versioned_json(kind: str, content: Mapping[str, object]) -> str:
     record = {"format": f"relay-gym {kind}", "format_version": FORMAT_VERSION, **content}
     return json.dumps(record, indent=1, allow_nan=False) + "\n"
 
@@ -107,18 +166,16 @@ def read_versioned(path: Path, kind: str) -> dict[str, Any]:
 
 
 def publish(folder: Path, files: dict[str, str | bytes]) -> Path | None:
-    """Write files into a folder. Any that would be lost move to the subfolder that is returned."""
+    """Write all files or none. Any that would be lost move to the subfolder that is returned."""
     contents = {k: v.encode() if isinstance(v, str) else v for k, v in files.items()}
     present = [name for name in contents if (folder / name).exists()]
-    earlier = None
-    if any(not _holds(folder / name, contents[name]) for name in present):
-        earlier = next(p for n in count(1) if not (p := folder / "earlier" / str(n)).exists())
-        earlier.mkdir(parents=True)
-        for name in present:
-            (folder / name).rename(earlier / name)
-    for name, content in contents.items():
-        write_file(folder / name, content)
-    return earlier
+    differs = any(not _holds(folder / name, contents[name]) for name in present)
+    earlier = next(p for n in count(1) if not (p := folder / "earlier" / str(n)).exists())
+    with _stage(folder, folder) as stage:
+        for name in contents if differs else contents.keys() - present:
+            write_file(stage / name, contents[name])
+        _swap_in(stage, folder, present if differs else [], earlier)
+    return earlier if differs else None
 
 
 def write_unused(path: Path, content: bytes) -> Path:

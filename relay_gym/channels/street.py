@@ -125,8 +125,8 @@ def _losses_db(
     """The losses of several screens add."""
     total = np.zeros(len(along))
     for time, blocker in np.ndindex(along.shape):
-        place, size = (along[time, blocker], aside[time, blocker]), sizes[blocker]
-        total[time] += screen_loss_db(length, heights, *place, size[0], size[1], wavelength)
+        ahead, beside, (width, height) = along[time, blocker], aside[time, blocker], sizes[blocker]
+        total[time] += screen_loss_db(length, heights, ahead, beside, width, height, wavelength)
     return total
 
 

@@ -16,9 +16,11 @@ from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solve import solve
 
+INFO_TYPES = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
+
 
 @formula
-def reward(bits: Numbers, seconds: Numbers, mu: float, unit: float) -> Numbers:
+def reward(bits: Numbers, seconds: Numbers, mu: Numbers, unit: float) -> Numbers:
     """A step's reward. Over an episode these add up to U − μ·time, in the `unit` of bits."""
     return (bits - mu * seconds) / unit
 

@@ -15,7 +15,16 @@ from relay_gym.simulation import protocols
 from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES, MAX_PROBES, Limits
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
-ENV_KEYWORDS = ("mu", "reward_units", "observation", "max_probes", "render_mode", "scenario")
+ENV_KEYWORDS = (
+    "mu",
+    "reward_units",
+    "observation",
+    "max_probes",
+    "render_mode",
+    "scenario",
+    "full_info",
+    "max_episode_steps",
+)
 check_mu = checks.number(0, 10**16)
 
 
@@ -33,6 +42,7 @@ class Setup:
     reward_units: str
     render_mode: str | None
     max_episode_steps: int | None = None
+    full_info: bool = False
 
     @classmethod
     def from_keywords(
@@ -45,6 +55,7 @@ class Setup:
         max_probes: object = None,
         render_mode: object = None,
         max_episode_steps: object = None,
+        full_info: object = False,
         **keywords: object,
     ) -> Setup:
         scenario = build_scenario(scenario, keywords, ENV_KEYWORDS)
@@ -60,6 +71,7 @@ class Setup:
             checks.one_of("normalized", "bits")("reward_units", reward_units),
             checks.one_of(None, *RENDER_MODES)("render_mode", render_mode),
             checks.optional(checks.whole(1, 2**62))("max_episode_steps", max_episode_steps),
+            checks.flag("full_info", full_info),
         )
 
     @property

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from relay_gym.envs.base import BaseEnv, reward
+from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward
 from relay_gym.envs.setup import RENDER_MODES, Setup
 from relay_gym.simulation.actions import check_actions
 from relay_gym.simulation.alone import open_one
@@ -35,11 +35,12 @@ class RelayEnv(BaseEnv, gymnasium.Env):
 
     ## End
     STOP terminates. Asking for a probe beyond `max_probes` truncates, with no bits. Handover is
-    truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`.
+    truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`. With
+    `full_info`, so has every other info, as zeros, and all are NumPy scalars.
 
     ## Arguments
-    `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, and the scenario's keywords
-    or a `scenario` object. docs/environments.md lists them.
+    `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, `full_info`, and the
+    scenario's keywords or a `scenario` object. docs/environments.md lists them.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
@@ -49,7 +50,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.set_up(Setup.from_keywords(**{**(config or {}), **keywords}))
         self.observation_space = self.setup.observation_space()
         self.action_space = self.setup.action_space()
-        self._action_count = self.setup.action_count
+        self._action_count, self._full_info = self.setup.action_count, self.setup.full_info
         self._generator: np.random.Generator | None = None
         self._running = False
 
@@ -67,7 +68,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if self.journal:
             self.journal.begin(0, int(self.episode.key))
             self.refresh_screen()
-        return self.episode.observe(), {}
+        return self.episode.observe(), _in_full({}) if self._full_info else {}
 
     def step(self, action: object) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Act. Returns the observation, the reward, `terminated`, `truncated` and an info."""
@@ -83,6 +84,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if episode.terminated or episode.truncated:
             self._running = False
             info = {"bits": episode.bits, "duration": episode.duration, "probes": episode.probes}
+        if self._full_info:
+            info = _in_full(info)
         if self.journal:
             self.journal.add(0, action)
             self.refresh_screen()
@@ -102,3 +105,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     def close(self) -> None:
         """Close the window of human mode."""
         self.close_screen()
+
+
+def _in_full(info: dict[str, Any]) -> dict[str, Any]:
+    return {name: kind(info.get(name, 0)) for name, kind in INFO_TYPES.items()}

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
+from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
@@ -50,7 +51,7 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         if isinstance(seed, list | tuple):
             raise ValueError("the native vector env takes one seed for all its envs, not a list")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        return self.reset_batch(self.np_random, rows), {}
+        return self.reset_batch(self.np_random, rows), self._in_full({})
 
     def step(
         self, actions: object
@@ -62,7 +63,42 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
             )
         step = self.step_batch(actions, self._same_step)
         info = self._info(step) if len(step.ended) else {}
-        return step.observation, step.reward, step.outcome.terminated, step.outcome.truncated, info
+        return (
+            step.observation,
+            step.reward,
+            step.outcome.terminated,
+            step.outcome.truncated,
+            self._in_full(info),
+        )
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each env, as Gymnasium's other vector envs give it."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: object) -> None:
+        """Set `mu`, which all envs share: to a value, or to a list that repeats one."""
+        is_list = isinstance(values, list | tuple | np.ndarray)
+        each: list[Any] = (
+            checks.listed(name, values, "one per env", self.num_envs) if is_list else [values]
+        )
+        if name != "mu" or any(value != each[0] for value in each):
+            raise ValueError("only mu can be set, and to one value for all envs")
+        self.mu = each[0]
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """The result of a method of each env, or the value of an attribute."""
+        if name == "get_wrapper_attr":
+            return self.call(*arguments)
+        if name == "set_wrapper_attr":
+            self.set_attr(*arguments)
+            return (True,) * self.num_envs
+        if name in ("action_masks", "render"):
+            answers = getattr(self, name)(*arguments, **keywords)
+            return (None,) * self.num_envs if answers is None else tuple(answers)
+        value = getattr(self, f"single_{name}", None) or getattr(self, name)
+        if callable(value):
+            raise ValueError(f"{name} cannot be called env by env; call it on the vector env")
+        return (value,) * self.num_envs
 
     def render(self) -> Any:
         return self.frames()
@@ -70,10 +106,16 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
     def close_extras(self, **keywords: object) -> None:
         self.close_screen()
 
+    def _in_full(self, info: dict[str, Any]) -> dict[str, Any]:
+        for name, kind in INFO_TYPES.items() if self.setup.full_info else ():
+            info.setdefault(name, np.zeros(self.num_envs, kind))
+            info[f"_{name}"] = np.ones(self.num_envs, bool)
+        return info
+
     def _info(self, step: BatchStep) -> dict[str, object]:
         info: dict[str, object] = {
             "bits": step.bits,
-            "_bits": step.over,
+            "_bits": step.over.copy(),
             "duration": step.duration,
             "_duration": step.over.copy(),
             "probes": step.probes,

@@ -109,7 +109,7 @@ def duration_of(scenario: BaseScenario, slots: Numbers, transmissions: Numbers) 
     return scenario.tau * slots + scenario.transmit_time * transmissions
 
 
-def keyword_names(kind: type[BaseScenario]) -> list[str]:
+def keyword_names(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.init]
 
 

@@ -99,7 +99,7 @@ class PairsScenario(HoldsArrays, Scenario):
         """The next winner, and the seconds of all slots up to and including the one it wins."""
         for_winner, for_slots = random.uniform(2).T
         cumulative = np.cumsum(self.win_chances)
-        winner = np.searchsorted(cumulative / cumulative[-1], for_winner)
+        winner = np.asarray(np.searchsorted(cumulative / cumulative[-1], for_winner))
         slots = 1 + np.floor(np.log(for_slots) / np.log1p(-min(cumulative[-1], 1 - 1e-16)))
         return winner, self.contention_time * slots
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -24,9 +24,22 @@ AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
 
 
 def _check_text(name: str, value: object) -> str:
+    if type(value) is int:  # a link may be named by its number
+        return str(value)
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"{name} must be text or a path, got {value!r}")
     return os.fsdecode(value)
+
+
+def _check_names(name: str, value: object) -> tuple[str, ...]:
+    listed = checks.listed(name, [value] if isinstance(value, str) else value, "a list of columns")
+    return tuple(_check_text(f"an entry of {name}", entry) for entry in listed)
+
+
+def _check_time_format(name: str, value: object) -> str:
+    if isinstance(value, str) and "%" in value:
+        return value
+    return checks.one_of("s", "ms", "us", "ns", "day-first", "month-first")(name, value)
 
 
 def _check_pairs(name: str, value: object) -> tuple[tuple[str, ...], ...]:
@@ -50,6 +63,11 @@ class Recorded(HoldsArrays):
     sample_interval: float | None = parameter(None, optional(checks.seconds))
     noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
     blocked_below_db: float | None = parameter(None, optional(checks.decibels))
+    value_column: str | None = parameter(None, optional(_check_text))
+    link_columns: tuple[str, ...] | None = parameter(None, optional(_check_names))
+    time_column: str | None = parameter(None, optional(_check_text))
+    time_format: str | None = parameter(None, optional(_check_time_format))
+    decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
     split: float = parameter(0.7, checks.availability)
     part: str = parameter("all", checks.one_of("all", "train", "test"))
 
@@ -63,7 +81,7 @@ class Recorded(HoldsArrays):
 
     @cached_property
     def trace(self) -> Trace:
-        source = Source(*(getattr(self, name) for name in Source._fields))
+        source = Source(**{key.name: getattr(self, key.name) for key in fields(Source)})
         return load_trace(source, self.default_trace)
 
     @cached_property

@@ -1,5 +1,6 @@
 """An i.i.d. scenario made of a user's SNR samples."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ from relay_gym import checks
 from relay_gym.channels.link_budget import rate_from_snr
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import HoldsArrays, Probes, Scenario, State
-from relay_gym.traces.values import number_array, refuse_received_power
+from relay_gym.traces.levels import to_snr
+from relay_gym.traces.values import number_array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,10 +34,13 @@ class SampledScenario(HoldsArrays, Scenario):
                 "first_hop_snr_db and second_hop_snr_db must be flat and of one length, "
                 f"got shapes {first.shape} and {second.shape}"
             )
+        for name in ("first_hop_snr_db", "second_hop_snr_db"):
+            snr = getattr(self, name).copy()
+            for notice in to_snr(snr, None, name, "subtract the noise floor"):
+                warnings.warn(notice, stacklevel=3)
+            object.__setattr__(self, name, number_array(name, snr))
         if not self.rates.any():
             raise ValueError("the samples are never clear: none has both hops unblocked")
-        for name in ("first_hop_snr_db", "second_hop_snr_db"):
-            refuse_received_power(getattr(self, name), name, "subtract the noise floor")
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         row = (random.uniform() * len(self.rates)).astype(np.int64)

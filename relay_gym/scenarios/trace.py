@@ -23,12 +23,16 @@ class TraceScenario(Recorded, Scenario):
     A hop is read at the sample in force when its probe starts. Time wraps at the end of `part`.
 
     Attributes:
-        path: A table with a row per sample and columns NAME_hop1 and NAME_hop2.
-        relays: Pairs of column names; without `path`, pairs of files with one series each.
+        path: A table with columns NAME_hop1 and NAME_hop2, or with a row per time and link.
+        relays: Pairs of the names of columns or links; without `path`, pairs of files.
         first_hop_snr_db, second_hop_snr_db: Arrays of shape (samples, relays), in place of files.
         sample_interval: Seconds per sample, where there is no time column.
         noise_floor_dbm: The values are received power: subtract this.
         blocked_below_db: An SNR below this is blocked.
+        value_column, link_columns: In a long table, the columns of the SNR and of a link's name.
+        time_column: The column of time, where its name does not show it.
+        time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
+        decimal: "." or ",", where a file leaves that open.
         split: The share of the samples, from the start, that is for training.
         part: "all", "train" or "test".
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -153,7 +154,9 @@ class BatchOfOne(Book):
 
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
         step = self.batch.act(np.array([action]))
-        book = self.batch.books[["bits", "duration", "probes", "terminated", "truncated"]].item()
+        book: Any = self.batch.books[
+            ["bits", "duration", "probes", "terminated", "truncated"]
+        ].item()
         self.bits, self.duration, self.probes, self.terminated, self.truncated = book
         if not (self.terminated or self.truncated):
             self.batch.carry_on()

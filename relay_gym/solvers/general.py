@@ -61,7 +61,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         upper_bound=max(upper, best.throughput),
         upper_bound_error=max(error, best.error * (best.throughput > upper)),
         exact=False,
-        method=f"{'a constant threshold' if best is constant else 'a fitted rule'} below; {above} above",
+        method=f"{best.name} below; {above} above",
         threshold=threshold if best is constant else None,
         constant_threshold=threshold,
         constant_throughput=constant.throughput,
@@ -96,11 +96,9 @@ class _Sample:
             )
             # Far below the threshold, a rate counts only by its time.
             rates.append(rate[rate >= max(threshold / 2, SMALLEST_RATE)])
-            self.count, self.first_hops = (
-                self.count + size,
-                self.first_hops + np.count_nonzero(clear),
-            )
-            reached += np.count_nonzero(rate >= threshold)
+            self.count += size
+            self.first_hops += int(clear.sum())
+            reached += int(np.sum(rate >= threshold))
         self.rates = np.concatenate(rates)
 
     @property

@@ -9,15 +9,21 @@ from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation.channel import affordable
 from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
 from relay_gym.solvers import lsm
-from relay_gym.solvers.policies import Policy, play_policy
+from relay_gym.solvers.policies import ConstantThreshold, Policy, play_policy
 
-STEPS, ROUNDS, RANDOM_FEATURES, PERIODS = 5e6, 10, 64, 300_000
+STEPS, ROUNDS, RANDOM_FEATURES, PERIODS = 5e6, 14, 128, 300_000
 
 
 class Scored(NamedTuple):
     rule: Policy
     throughput: float
     error: float
+
+    @property
+    def name(self) -> str:
+        return (
+            "a constant threshold" if isinstance(self.rule, ConstantThreshold) else "a fitted rule"
+        )
 
 
 def score(

@@ -33,8 +33,9 @@ from relay_gym.solvers.policies import Features, RememberingPolicy
 PROBES, CLEAR, FIRST_HOPS, BEST, LATEST, TOTAL = range(6)
 TRACKS, SPEEDS = 3, (0.5, 0.15, 0.03)
 MEMORY = 6 + TRACKS * len(SPEEDS)
-RIDGE = 10.0
-MOST_ROWS = 150_000  # regressed in a round
+RIDGE = 2.0
+KEPT = (0.3, 0.4, 0.5, 0.6, 0.8, 0.9)  # of the earlier rounds' weight, as the rounds go by
+MOST_ROWS = 100_000  # regressed in a round
 
 
 @compiled
@@ -137,9 +138,7 @@ class _Record(NamedTuple):
     summary: np.ndarray
     outcome: np.ndarray
     steps: int
-    throughput: float
-    mean_probes: float
-    share_at_horizon: float
+    stops: np.ndarray  # a row per period: the rate, seconds and probes at the rule's first stop
 
 
 def first_rule(
@@ -179,49 +178,58 @@ def improve(
     mu: float | None = None,
 ) -> Iterator[Round]:
     """Take about `steps` steps in all. With a `mu`, time keeps that price."""
-    size, mean_probes = len(rule.weights), rule.horizon / 6
-    products, targets, rows = np.zeros((size, size)), np.zeros((size, 2)), 0.0
-    price = 0.0
+    size, steps_each = len(rule.weights), 0.0
+    products, targets = np.zeros((size, size)), np.zeros((size, 2))
+    rows = price = 0.0
     for number in range(rounds):
         # Later rounds are longer, since they set the final precision.
         budget = steps * 2 * (number + 2) / (rounds * (rounds + 3))
-        count = batch_size(
-            scenario,
-            max(32, int(budget / ((1.3 if scenario.recall else 2.4) * mean_probes + 1))),
-            2**23,
+        found = _record_about(scenario, rule, budget, max(steps_each, rule.horizon / 4), generator)
+        (rate, seconds, probes), steps_each = (
+            found.stops.mean(axis=0),
+            found.steps / len(found.stops),
         )
-        found = _record(scenario, rule, count, budget, generator)
-        if not len(found.summary):  # every period stopped at once, with a rate worth stopping at
-            yield Round(rule, found.steps, found.throughput, found.throughput if mu is None else mu)
-            continue
-        if not rule.centre.any():
-            scales = found.summary.mean(axis=0), found.summary.std(axis=0) + 1e-3
-            rule = dataclasses.replace(rule, centre=scales[0], spread=scales[1])
+        throughput = scenario.bandwidth * rate / (1 + seconds / scenario.transmit_time)
         # Earlier rounds still count, less and less: their rule was a little worse.
-        kept = 0.0 if number < rounds // 3 else 0.3 if number < rounds // 2 else 0.8
-        products, targets, weight = (
-            kept * products,
-            kept * targets,
-            found.steps / len(found.summary),
-        )
-        for block in _blocks(len(found.summary)):
-            design = rule.design(found.summary[block])
-            products += weight * (design.T @ design)
-            targets += weight * (design.T @ found.outcome[block])
+        kept = KEPT[min(len(KEPT) * number // rounds, len(KEPT) - 1)]
         rows = kept * rows + found.steps
-        price += found.steps / rows * (found.throughput - price)
+        price += found.steps / rows * (throughput - price)
         level = (price if mu is None else mu) / scenario.bandwidth
-        # The penalty is that of a few whole periods, and spares the constant.
-        penalty = np.full(size, RIDGE * found.mean_probes + 1e-6 * rows)
-        penalty[len(rule.hidden) - 1] = 0
-        worth = targets @ [1, -level / scenario.transmit_time]
-        weights = np.linalg.solve(products + np.diag(penalty), worth).astype(np.float32)
-        horizon = min(rule.horizon * (4 if found.share_at_horizon > 0.002 else 1), max_probes)
-        rule, mean_probes = (
-            dataclasses.replace(rule, weights=weights, horizon=horizon),
-            found.mean_probes,
-        )
-        yield Round(rule, found.steps, found.throughput, level * scenario.bandwidth)
+        if len(found.summary):  # else every period stopped at once, with a rate worth stopping at
+            if not rule.centre.any():
+                scales = found.summary.mean(axis=0), found.summary.std(axis=0) + 1e-3
+                rule = dataclasses.replace(rule, centre=scales[0], spread=scales[1])
+            products, targets = kept * products, kept * targets
+            for block in _blocks(len(found.summary)):
+                design, weight = rule.design(found.summary[block]), found.steps / len(found.summary)
+                products += weight * (design.T @ design)
+                targets += weight * (design.T @ found.outcome[block])
+            # The penalty is that of a few whole periods, and spares the constant.
+            penalty = np.full(size, RIDGE * probes + 1e-6 * rows)
+            penalty[len(rule.hidden) - 1] = 0
+            worth = targets @ [1, -level / scenario.transmit_time]
+            weights = np.linalg.solve(products + np.diag(penalty), worth).astype(np.float32)
+            # Far beyond the periods that it has seen, the fit is not to be trusted.
+            horizon = min(2 * np.quantile(found.stops[:, 2], 0.999) + 16, max_probes)
+            rule = dataclasses.replace(rule, weights=weights, horizon=int(horizon))
+        yield Round(rule, found.steps, throughput, level * scenario.bandwidth)
+
+
+def _record_about(
+    scenario: Scenario,
+    rule: FittedRule,
+    budget: float,
+    steps_each: float,
+    generator: np.random.Generator,
+) -> _Record:
+    """About `budget` steps. `steps_each` is a guess of the steps in a period, on the high side."""
+    parts, left = list[_Record](), budget
+    while left > 0.4 * budget:
+        count = batch_size(scenario, max(32, int(left / steps_each)), 2**23)
+        parts.append(_record(scenario, rule, count, min(MOST_ROWS / budget, 1), generator))
+        left, steps_each = left - parts[-1].steps, parts[-1].steps / count
+    summary, outcome, steps, stops = zip(*parts, strict=True)
+    return _Record(np.vstack(summary), np.vstack(outcome), sum(steps), np.vstack(stops))
 
 
 def _blocks(count: int) -> Iterator[slice]:
@@ -233,11 +241,12 @@ def _record(
     scenario: Scenario,
     rule: FittedRule,
     count: int,
-    budget: float,
+    share: float,
     generator: np.random.Generator,
 ) -> _Record:
     """Each period goes on to the rule's next stop after its first, so every probe up to the first
-    stop has an outcome. One in four goes on for longer, to see what the rule never reaches."""
+    stop has an outcome. One in four goes on for longer, to see what the rule never reaches.
+    A `share` of the rows is kept."""
     periods = open_episodes(scenario, new_keys(generator, count), Limits(2**62))
     assert isinstance(periods, Periods)
     last = min(rule.horizon, periods.rules.last_probe if periods.rules.last_probe > 0 else np.inf)
@@ -246,22 +255,17 @@ def _record(
         1 + 3 * generator.random(count) * (generator.random(count) < 0.25),
         np.zeros(count),
     )
-    share = min(MOST_ROWS / budget, 1)
     ids, memory, probes, steps = np.arange(count), None, 0, 0
     running, had_stopped = np.ones(count, bool), np.zeros(count, bool)
-    totals, tape = np.zeros(4), []  # of the first stops: rates, seconds, probes, at the horizon
+    first_stops, tape = np.zeros((count, 3)), []
     while len(ids):
-        probes, steps = probes + 1, steps + np.count_nonzero(running)
+        probes, steps = probes + 1, steps + int(running.sum())
         memory = rule.remember(memory, periods, np.zeros(len(ids), bool))
         summary = rule.summary(memory, periods)
         stops = (rule.stops(memory, rule.worth(summary)) | (probes >= last)) & running
-        rate, seconds, first = (
-            periods.usable_rate,
-            scenario.tau * periods["slots"],
-            stops & ~had_stopped,
-        )
-        counts = np.count_nonzero(first) * np.array([probes, probes >= rule.horizon])
-        totals += rate @ first, seconds @ first, *counts
+        rate, seconds = periods.usable_rate, scenario.tau * periods["slots"]
+        first = (stops & ~had_stopped).nonzero()[0]
+        first_stops[ids[first]] = np.column_stack([rate[first], seconds[first], 0 * first + probes])
         explored[ids[first]] = probes * reach[ids[first]]
         is_exploring = probes < explored[ids]
         running &= ~(stops & had_stopped & ~is_exploring) & (probes < last)
@@ -289,12 +293,5 @@ def _record(
     for stopped, rate, seconds, kept, now, _ in reversed(tape):
         outcomes.append(next_stop[kept] - now[:, None] * [0, 1])
         next_stop[stopped, 0], next_stop[stopped, 1] = rate, seconds
-    rate, seconds, made, at_horizon = totals / count
-    return _Record(
-        np.concatenate([column[-1] for column in reversed(tape)]),
-        np.concatenate(outcomes, dtype=np.float32),
-        int(steps),
-        scenario.bandwidth * rate / (1 + seconds / scenario.transmit_time),
-        made,
-        at_horizon,
-    )
+    summaries = np.concatenate([column[-1] for column in reversed(tape)])
+    return _Record(summaries, np.concatenate(outcomes, dtype=np.float32), steps, first_stops)

@@ -119,7 +119,7 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
         upper_bound=max(upper, best.throughput),
         upper_bound_error=upper_error,
         exact=False,
-        method="a fitted rule below; a genie who tells the field at the first clear relay above",
+        method=f"{best.name} below; a genie who tells the field at the first clear relay above",
         constant_threshold=threshold,
         constant_throughput=constant,
         iid_threshold=optimal_threshold(scenario, ProbeLaw.bernoulli(unblocked, availability)),

@@ -40,7 +40,7 @@ SOLVERS: dict[type, Callable[..., Solution]] = {
 }
 WORTH_KEEPING = 0.5  # seconds
 _KEPT = "relay_gym.solution"  # not an identifier, so that no field of a user's can have this name
-_SOLVED: dict[tuple[type, str], Solution] = {}
+_SOLVED: dict[str, Solution] = {}
 
 
 def solve(scenario: BaseScenario) -> Solution:
@@ -70,7 +70,7 @@ def _solve_once(scenario: BaseScenario) -> Solution:
     if kind not in SOLVERS:  # a user's class may depend on more than its fields
         with _ticking(f"Solving {kind.__name__}"):
             return general.solve_by_sampling(scenario)  # type: ignore[arg-type]
-    key = f"{kind.__name__} {identity_of(scenario)!r} numpy {np.__version__} scipy {scipy.__version__}"
+    key = repr([kind.__name__, identity_of(scenario), np.__version__, scipy.__version__])
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:
             _SOLVED.clear()

@@ -74,8 +74,7 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         upper_bound=max(past.prophet.value, lower),
         upper_bound_error=upper_error,
         exact=False,
-        method=f"{'a constant threshold' if best is constant else 'a fitted rule'} below; "
-        f"the policy that sees the future above, from {starts} starts",
+        method=f"{best.name} below; the policy that sees the future above, from {starts} starts",
         threshold=past.threshold if best is constant else None,
         constant_threshold=past.threshold,
         constant_throughput=constant.throughput,

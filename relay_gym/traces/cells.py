@@ -1,47 +1,89 @@
-"""Text cells to numbers and times. Arrow converts; this finds the cell to blame when it cannot."""
+"""Cells to numbers. Arrow converts; this finds the cell to blame when it cannot."""
 
 import re
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-BLOCKED = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-inf", "-infinity")
+from relay_gym.traces.table import Where
+
+BLOCKED = (
+    "",
+    "-",
+    "--",
+    "nan",
+    "-nan",
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "null",
+    "none",
+    "-inf",
+    "-infinity",
+)
 _MINUS = "[−–‒﹣－]"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?")
 # What a spreadsheet writes in place of a number. It is neither a comment nor a name.
 SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)", re.IGNORECASE)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
-Where = Callable[[int], str]
+_STAMP = re.compile(
+    r"\d{1,4}([-/.])\d\d?\1\d{1,4}[t _,-]+\d|\d{4}-\d\d-\d\d|\d\d?:\d\d", re.IGNORECASE
+)
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is meant as a number, a timestamp or a mark of blockage."""
     cell = re.sub(_MINUS, "-", cell.strip().lower())
     return cell in BLOCKED or bool(
-        _NUMBER.fullmatch(cell) or _ISO.match(cell) or SHEET_ERROR.match(cell)
+        _NUMBER.fullmatch(cell) or is_stamp(cell) or SHEET_ERROR.match(cell)
     )
 
 
-def is_timestamp(cells: Any) -> bool:
-    return bool(_ISO.match(cells[0].as_py().strip()))
+def is_stamp(cell: str) -> bool:
+    """Whether a cell starts like a date or a time of day."""
+    return bool(_STAMP.match(cell.strip()))
 
 
-def is_empty(cells: Any) -> np.ndarray:
-    return pc.equal(pc.utf8_trim_whitespace(cells), "").to_numpy(zero_copy_only=False)
+def value_share(cells: list[str]) -> float:
+    filled = [cell for cell in cells[:1000] if cell.strip()]
+    return sum(map(is_value, filled)) / max(len(filled), 1)
 
 
-def to_numbers(cells: Any, where: Where) -> np.ndarray:
+def holds_text(cells: list[str]) -> bool:
+    return any(map(str.strip, cells)) and value_share(cells) == 0
+
+
+def counts(cells: list[str]) -> bool:
+    """Whether these are 0, 1, 2, … or 1, 2, 3, …, as in an index."""
+    labels = [cell.strip() for cell in cells]
+    return len(labels) > 2 and any(
+        labels == [str(first + row) for row in range(len(labels))] for first in (0, 1)
+    )
+
+
+def empty_rows(columns: list[pa.Array]) -> np.ndarray:
+    empty = np.ones(len(columns[0]), bool)
+    for column in columns:
+        if empty.any():
+            text = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+            empty &= pc.equal(text, "").to_numpy(zero_copy_only=False)
+    return empty
+
+
+def to_numbers(cells: pa.Array, where: Where) -> np.ndarray:
     """Floats, with NaN for blocked."""
+    if pa.types.is_boolean(cells.type):
+        raise ValueError(f"{where(0)}: a mask of true and false is not an array of real numbers")
+    is_numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
+    cells = cells if is_numeric else cells.cast(pa.string())
     try:
-        numbers = pc.cast(_blank_blocked(cells), pa.float64())
+        numbers = pc.cast(cells if is_numeric else _blank_blocked(cells), pa.float64(), safe=False)
     except pa.ArrowInvalid:
         tidy = pc.replace_substring(pc.utf8_trim_whitespace(pc.ascii_lower(cells)), ",", ".")
         if not pc.all(pc.string_is_ascii(tidy)).as_py():
             tidy = pc.replace_substring_regex(tidy, _MINUS, "-")
-        numbers = _cast(_blank_blocked(tidy), pa.float64(), cells, where, "a number")
+        numbers = _cast(_blank_blocked(tidy), cells, where)
     values = np.array(numbers.to_numpy(zero_copy_only=False))
     if np.any(values == np.inf):
         row = int(np.argmax(values == np.inf))
@@ -50,30 +92,20 @@ def to_numbers(cells: Any, where: Where) -> np.ndarray:
     return values
 
 
-def to_seconds(cells: Any, where: Where) -> np.ndarray:
-    """Seconds since the first of these ISO 8601 timestamps."""
-    tidy = pc.replace_substring(pc.utf8_trim_whitespace(cells), ",", ".")
-    zoned = re.search(r"[T ].*(Z|[-+]\d\d(:?\d\d)?)$", tidy[0].as_py())
-    kind = pa.timestamp("ns", "UTC" if zoned else None)
-    stamps = _cast(tidy, kind, cells, where, "an ISO timestamp like the first")
-    nanoseconds = pc.cast(stamps, pa.int64()).to_numpy(zero_copy_only=False)
-    return (nanoseconds - nanoseconds[0]) / 1e9
-
-
-def _blank_blocked(cells: Any) -> Any:
+def _blank_blocked(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(cells, pa.array(BLOCKED)), pa.scalar(None, pa.string()), cells)
 
 
-def _cast(tidy: Any, kind: Any, cells: Any, where: Where, expected: str) -> Any:
+def _cast(tidy: pa.Array, cells: pa.Array, where: Where) -> pa.Array:
     try:
-        return pc.cast(tidy, kind)
+        return pc.cast(tidy, pa.float64())
     except pa.ArrowInvalid:
         low, high = 0, len(tidy)
     while high - low > 1:
         middle = (low + high) // 2
         try:
-            pc.cast(tidy[low:middle], kind)
+            pc.cast(tidy[low:middle], pa.float64())
             low = middle
         except pa.ArrowInvalid:
             high = middle
-    raise ValueError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not {expected}")
+    raise ValueError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number")

@@ -2,25 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 
-from relay_gym.textfile import read_text
-from relay_gym.traces.cells import SHEET_ERROR, is_value
+from relay_gym.traces.cells import SHEET_ERROR
 
 SEPARATORS = "\t;, "
 COMMENT_MARKS = ("#", "%", "//")
 MAX_TITLE_LINES = 1000
-
-
-def read_lines(path: Path, expected: Sequence[str] = ()) -> list[str]:
-    """The file's lines, without the blank ones at its end."""
-    lines = read_text(path, expected).split("\n")
-    while lines and not lines[-1].strip():
-        lines.pop()
-    if not lines:
-        raise ValueError(f"{path}: the file is empty")
-    return lines
 
 
 def is_comment(line: str) -> bool:
@@ -55,8 +43,3 @@ def trimmed(cells: list[str], least: int = 0) -> list[str]:
     while end > least and not cells[end - 1].strip():
         end -= 1
     return cells[:end]
-
-
-def value_share(cells: list[str]) -> float:
-    filled = [cell for cell in cells[:1000] if cell.strip()]
-    return sum(map(is_value, filled)) / max(len(filled), 1)

@@ -6,25 +6,24 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from relay_gym.traces.names import Pairs
-from relay_gym.traces.values import Columns, Trace, check_count, check_file, refuse_received_power
+from relay_gym.traces.levels import to_snr
+from relay_gym.traces.names import hop_names
+from relay_gym.traces.values import Ambiguous, Columns, Layout, Trace, check_count
 
 
-class Source(NamedTuple):
+@dataclass(frozen=True)
+class Source(Layout):
     """The keywords that say where a trace comes from, and how to read it."""
 
-    path: str | None
-    relays: Pairs | None
-    first_hop_snr_db: np.ndarray | None
-    second_hop_snr_db: np.ndarray | None
-    sample_interval: float | None
-    noise_floor_dbm: float | None
-    blocked_below_db: float | None
+    path: str | None = None
+    first_hop_snr_db: np.ndarray | None = None
+    second_hop_snr_db: np.ndarray | None = None
+    noise_floor_dbm: float | None = None
+    blocked_below_db: float | None = None
 
 
 def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
@@ -32,34 +31,20 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     has_arrays = source.first_hop_snr_db is not None or source.second_hop_snr_db is not None
     if has_files and has_arrays:
         raise ValueError("give a trace as files (path, relays) or as arrays, not both")
+    of_files = ("value_column", "link_columns", "time_column", "time_format", "decimal")
+    if not has_files and (given := [k for k in of_files if getattr(source, k) is not None]):
+        raise ValueError(f"{given[0]} is for files: give path or relays")
     if has_arrays:
         trace = _assemble("the arrays", [_from_arrays(source)], source.sample_interval)
-    elif source.path is not None:
-        table = _read(source.path, source.relays, is_table=True)
-        trace = _assemble(source.path, [table], source.sample_interval)
-    elif source.relays is not None:
-        files, series = [file for pair in source.relays for file in pair], []
-        for file in files:
-            series.append(dataclasses.replace(_read(file, None, is_table=False), names=[file]))
-            check_count("the trace", len(series[0].series[0]) * len(files))
-        others = len(set(files)) - 1
-        origin = f"{files[0]} and {others} more" if others else files[0]
-        trace = _assemble(origin, series, source.sample_interval)
+    elif has_files:
+        trace = _from_files(source)
+    elif source.sample_interval is not None or source.noise_floor_dbm is not None:
+        raise ValueError("sample_interval and noise_floor_dbm need data: give path or relays")
     else:
-        if source.sample_interval is not None or source.noise_floor_dbm is not None:
-            raise ValueError("sample_interval and noise_floor_dbm need data: give path or relays")
         trace = default()
 
-    snr, notices = trace.snr_db, list(trace.notices)
-    if source.noise_floor_dbm is None:
-        refuse_received_power(snr, trace.origin, "give noise_floor_dbm")
-    else:
-        snr -= source.noise_floor_dbm
-        if np.count_nonzero(snr > 75) > np.count_nonzero(snr <= 75):
-            notices.append(
-                f"{trace.origin}: most SNRs exceed 75 dB once noise_floor_dbm is subtracted; "
-                "leave it out if the values are SNRs already"
-            )
+    snr = trace.snr_db
+    notices = [*trace.notices, *to_snr(snr, source.noise_floor_dbm, trace.origin)]
     if source.blocked_below_db is not None:
         snr[snr < source.blocked_below_db] = np.nan
     snr.flags.writeable = False
@@ -68,15 +53,19 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     return dataclasses.replace(trace, notices=tuple(notices))
 
 
-def _read(file: str, wanted: Pairs | None, is_table: bool) -> Columns:
+def _from_files(source: Source) -> Trace:
     # Arrow takes a while to import, and only files need it.
-    from relay_gym.traces import arrays, series, table
+    from relay_gym.traces.links import read_hops, read_series
 
-    path = Path(file).expanduser()
-    check_file(path)
-    if path.suffix.lower() in arrays.SUFFIXES:
-        return arrays.read_array_table(path, wanted) if is_table else arrays.read_array_series(path)
-    return table.read_table(path, wanted) if is_table else series.read_series(path)
+    if source.path is not None:
+        return _assemble(source.path, [read_hops(source.path, source)], source.sample_interval)
+    files, series = [file for pair in source.relays or () for file in pair], []
+    for file in files:
+        series.append(read_series(file, source))
+        check_count("the trace", len(series[0].series[0]) * len(files))
+    others = len(set(files)) - 1
+    origin = f"{files[0]} and {others} more" if others else files[0]
+    return _assemble(origin, series, source.sample_interval)
 
 
 def _from_arrays(source: Source) -> Columns:
@@ -91,9 +80,7 @@ def _from_arrays(source: Source) -> Columns:
     check_count("the trace", 2 * first.size)
     hops = first.reshape(len(first), -1).T, second.reshape(len(second), -1).T
     series = [hop for relay in zip(*hops, strict=True) for hop in relay]
-    return Columns(
-        [f"relay{k // 2 + 1}_hop{k % 2 + 1}" for k in range(len(series))], series, None, []
-    )
+    return Columns(hop_names(len(series)), series, None, [])
 
 
 def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -> Trace:
@@ -107,9 +94,10 @@ def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -
             )
     intervals = [value for value in (given_interval, *(part.interval for part in parts)) if value]
     if not intervals:
-        raise ValueError(
-            f"{origin}: no sample interval: give sample_interval in seconds, or a column named "
-            "time (seconds or ISO timestamps) or time_ms"
+        raise Ambiguous(
+            f"{origin}: no sample interval: give sample_interval in seconds, or name the column of "
+            "time in time_column",
+            sample_interval=0.001,
         )
     for other in intervals:
         if not math.isclose(other, intervals[0], rel_tol=0.02):
@@ -121,5 +109,5 @@ def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -
     for place, values in enumerate(series):
         snr[place % 2, :, place // 2] = values
     links = tuple(zip(names[0::2], names[1::2], strict=True))
-    notices = tuple(notice for part in parts for notice in part.notices)
+    notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
     return Trace(origin, links, snr, intervals[0], notices)

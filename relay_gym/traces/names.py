@@ -5,11 +5,23 @@ import unicodedata
 from collections.abc import Sequence
 
 from relay_gym import checks
+from relay_gym.traces.values import Pairs
 
 _HOP = re.compile(r"(?:(.*?)[\s_.-]*)?hop[\s_]?([12])")
-_TIME = re.compile(r"time(?:[\s_]*[(\[]?(s|sec|seconds|ms|us|μs|ns)[)\]]?)?|(timestamp|datetime)")
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
-Pairs = Sequence[Sequence[str]]
+_UNIT = r"(?:[\s_]*[(\[]?(s|secs?|seconds|ms|msec|millis|milliseconds|us|μs|ns)[)\]]?)?"
+_TIME = re.compile(
+    r"(?:(?:sim|simulation|elapsed|rel|relative|unix|epoch|utc|local|gps|date)[\s_.]?)?"
+    rf"(?:time[\s_]?stamps?|times?|elapsed|epoch|ts?|date|(?=seconds)){_UNIT}"
+)
+_LINK_KEY = re.compile(
+    r"(link|ue|user|cell|rnti|imsi|pci|node|device|modem|sta|station|ap|gnb|enb|tx|rx|src|dst|"
+    r"source|destination|relay|hop|beam|bwp|cc|componentcarrier|dl/ul|direction)[\s_]?(id|name|index)?"
+)
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **{"us": 1e-6, "μs": 1e-6, "ns": 1e-9},
+}
 
 
 def fold(name: str) -> str:
@@ -23,25 +35,56 @@ def hop_of(name: str) -> tuple[str, int] | None:
     return (match[1] or "", int(match[2])) if match else None
 
 
+def hop_names(count: int) -> list[str]:
+    """Names for series that are hop 1, hop 2, hop 1, …"""
+    return [f"relay{k // 2 + 1}_hop{k % 2 + 1}" for k in range(count)]
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(fold(name)))
+
+
 def time_unit(name: str) -> float | None:
-    """Seconds per unit of a time column, 0 if only ISO timestamps make sense, else None."""
+    """Seconds per unit, if the name of a time column states its unit."""
     match = _TIME.fullmatch(fold(name))
-    if match is None:
-        return None
-    return 0.0 if match[2] else _SECONDS.get(match[1], 1.0)
+    return SECONDS.get(match[1]) if match else None
 
 
 def time_column(names: Sequence[str]) -> int | None:
-    """The column of time; one with a known unit goes before a `timestamp`."""
-    found = [place for place, name in enumerate(names) if time_unit(name) is not None]
-    return min(found, key=lambda place: not time_unit(names[place]), default=None)
+    """The column of time. Of several, the first whose name says most."""
+
+    def doubt(place: int) -> int:
+        name = fold(names[place])
+        is_plain = name == "time" or (name.startswith("time") and time_unit(name) is not None)
+        return 0 if is_plain else 1 if "time" in name or time_unit(name) else 2 + (name == "date")
+
+    return min((k for k, name in enumerate(names) if is_time(name)), key=doubt, default=None)
+
+
+def is_level(name: str, only_snr: bool = False) -> bool:
+    """Whether a column is named like an SNR, or like any level of a signal."""
+    words = "si?nr" if only_snr else r"si?nr|rsrp|rsrq|rssi|power|level|(?<![a-z])dbm?\b|^value$"
+    return bool(re.search(words, fold(name)))
+
+
+def is_link_key(name: str, head: Sequence[str] = ()) -> bool:
+    """Whether a column tells links apart. ns-3 leaves that of the direction unnamed."""
+    is_whole = not any(re.fullmatch(r"\s*(-\d+|-?\d+[.,]\d*[1-9]\d*)\s*", cell) for cell in head)
+    is_direction = bool(head) and set(head) <= {"DL", "UL"}
+    return is_direction or (is_whole and bool(_LINK_KEY.fullmatch(fold(name))))
+
+
+def listing(names: Sequence[str], most: int = 40) -> str:
+    shown = [name[:40] for name in names if name]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
 
 
 def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list[tuple[int, int]]:
     """The places of each relay's two columns: those `wanted`, or all that are named as hops."""
     if wanted is not None:
         return [
-            (_find(where, names, first), _find(where, names, second)) for first, second in wanted
+            (find_column(where, names, first), find_column(where, names, second))
+            for first, second in wanted
         ]
     relays: dict[str, dict[int, int]] = {}
     for place, name in enumerate(names):
@@ -53,10 +96,6 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
                 )
         elif relays.setdefault(hop[0], {}).setdefault(hop[1], place) != place:
             raise ValueError(f"{where}, column {place + 1}: {name!r} appears twice")
-    if not relays:
-        raise ValueError(
-            f"{where}: nothing is named like NAME_hop1 and NAME_hop2; rename, or give `relays`"
-        )
     for hops in relays.values():
         if len(hops) == 1:
             ((present, place),) = hops.items()
@@ -67,7 +106,7 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
     return [(hops[1], hops[2]) for hops in relays.values()]
 
 
-def _find(where: str, names: Sequence[str], wanted: str) -> int:
+def find_column(where: str, names: Sequence[str], wanted: str) -> int:
     places = [place for place, name in enumerate(names) if fold(name) == fold(wanted)]
     if not places:
         raise ValueError(f"{where}: {checks.unknown('column', wanted, names)}")

@@ -1,22 +1,22 @@
-"""A text file that holds one series, as a row or a column."""
+"""A text file with no names that we know: one series as a row or a column, or any table."""
 
 import re
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import pyarrow as pa
 
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
-from relay_gym.traces.names import time_unit
-from relay_gym.traces.table import Table, header_names
-from relay_gym.traces.values import Columns, check_count
+from relay_gym.traces.names import is_time
+from relay_gym.traces.table import Table, numbered_names
+from relay_gym.traces.text import header_names, table_from
+from relay_gym.traces.values import Ambiguous, Layout, check_count
 
 _ENDS_IN_DECIMAL = re.compile(r"\d[.,]\d+\s*$")
 
 
-def read_series(path: Path) -> Columns:
-    lines = text.read_lines(path)
+def unnamed_table(path: Path, lines: list[str], layout: Layout) -> Table:
     filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
     start = next((place for place in filled if _is_data(lines[place])), None)
     if start is None:
@@ -30,29 +30,40 @@ def read_series(path: Path) -> Columns:
     head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
     separator = _separator(max(head, key=len))
     names = [] if header is None else header_names(lines[header], separator)
-    # "12,5" is one number, unless a header names two columns or the first would be an index.
-    indexed = [line.split(",")[0] for line in head] == [str(row) for row in range(len(head))]
-    named = (
-        separator == "," and len(names) > 1 and (not names[0] or time_unit(names[0]) is not None)
-    )
-    if text.value_share(head) > 0.5 and not named and not (indexed and "," in head[0]):
+    is_timed = separator != " " and separator in head[0] and cells.is_stamp(head[0])
+    are_values = cells.value_share(head) > 0.5 and not is_timed
+    if are_values and not _has_two_columns(path, head, names, layout):
         return _read_column(path, lines, start, header)
+    width = len(text.trimmed(text.split(lines[start], separator)))
+    if header is not None and header - 1 in filled and re.search(r"(?i)\bdbm?\b", lines[header]):
+        above = header_names(lines[header - 1], separator)  # these may be over a row of units
+        if len(above) == len(names) and all(len(name) <= 5 for name in names):
+            header, names, start = header - 1, above, header
+    if len(names) < 2 and start and text.is_comment(lines[start - 1]):
+        names = header_names(lines[start - 1], separator)
+        header, names = (start - 1, names) if len(names) == width else (None, [])
     if len(names) < 2:
-        names = [""] * len(text.split(lines[start], separator))
-    table = Table(path, lines, start, names, separator)
-    places = [
-        place
-        for place, name in enumerate(table.names)
-        if time_unit(name) is None
-        and not (place == 0 and table.counts_rows(place))
-        and not table.holds_text(place)
-    ]
-    if len(places) != 1:
-        raise ValueError(
-            f"{path}, line {start + 1}: expected one series, as a row or a column, but found "
-            f"{len(places)} columns; give a table as `path`"
+        header, names = None, [""] * len(text.split(lines[start], separator))
+    return table_from(path, lines, start, names, separator, header)
+
+
+def _has_two_columns(path: Path, head: list[str], names: list[str], layout: Layout) -> bool:
+    """ "12,5" is one number, unless a header names two columns or the first is an index."""
+    if "," not in head[0] or layout.decimal == ",":
+        return False
+    firsts = [line.split(",")[0] for line in head]
+    is_named = len(names) > 1 and (not names[0] or is_time(names[0]))
+    if layout.decimal or is_named or firsts == [str(row) for row in range(len(head))]:
+        return True
+    are_whole = len(names) != 1 and len(head) > 3 and all(map(str.isdecimal, firsts))
+    if are_whole and all(int(a) < int(b) for a, b in pairwise(firsts)):
+        time, _, value = head[1].partition(",")
+        raise Ambiguous(
+            f"{path}: {head[1]!r} may be the time {time} and the value {value}, or the one value "
+            f"{time}.{value}; give decimal='.' for the first, or decimal=',' for the second",
+            decimal=".",
         )
-    return Columns([path.name], *table.read(places), table.notices)
+    return False
 
 
 def _separator(line: str) -> str:
@@ -69,12 +80,17 @@ def _is_data(line: str) -> bool:
     found = text.split(line[:5000], separator)
     # A sample beside a note is data, but "Run 3" and pandas' ",snr" are not.
     beside_note = (
-        separator != " " and "." in found[0] + found[-1] and text.value_share(found) == 0.5
+        separator != " " and "." in found[0] + found[-1] and cells.value_share(found) == 0.5
     )
-    return text.value_share(found) > 0.5 or beside_note
+    in_table = (
+        separator != " "
+        and len(found) > 2
+        and sum(map(cells.is_value, filter(str.strip, found))) >= 2
+    )
+    return cells.value_share(found) > 0.5 or beside_note or in_table
 
 
-def _read_row(path: Path, line: str, place: int) -> Columns:
+def _read_row(path: Path, line: str, place: int) -> Table:
     separator = _separator(line)
     check_count(path, line.count(separator))
     found, notices = text.split(line, separator), []
@@ -93,10 +109,10 @@ def _read_row(path: Path, line: str, place: int) -> Columns:
         pa.array(found[label:], pa.string()),
         lambda cell: f"{path}, line {place + 1}, column {cell + label + 1}",
     )
-    return Columns([path.name], [series], None, notices)
+    return Table(str(path), numbered_names(1), [pa.array(series)], notices)
 
 
-def _read_column(path: Path, lines: list[str], start: int, header: int | None) -> Columns:
+def _read_column(path: Path, lines: list[str], start: int, header: int | None) -> Table:
     check_count(path, len(lines))
     if header is not None and re.match(r"\s*[-+−.]?\d\S*$", lines[header]):
         start = header  # a mistyped first sample, not a title
@@ -125,4 +141,4 @@ def _read_column(path: Path, lines: list[str], start: int, header: int | None) -
     series = cells.to_numbers(
         pa.array(found, pa.string()), lambda row: f"{path}, line {places[row] + 1}, column 1"
     )
-    return Columns([path.name], [series], None, notices)
+    return Table(str(path), numbered_names(1), [pa.array(series)], notices)

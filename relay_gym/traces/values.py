@@ -1,17 +1,47 @@
 """A trace in memory, its size limits, and checks of SNR values from any source."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 MAX_BYTES = 2 * 1024**3
 MAX_VALUES = 200_000_000
+Pairs = Sequence[Sequence[str]]
 
 
-class NotATable(ValueError):
-    """The file names no hops. It may still hold one series."""
+class Ambiguous(ValueError):
+    """A file can be read in several ways. `keywords` choose a likely one."""
+
+    def __init__(self, message: str, **keywords: object) -> None:
+        super().__init__(message)
+        self.keywords = keywords
+
+
+class Unpaired(Ambiguous):
+    """The links are clear, but not which of them are the two hops of a relay."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The keywords that say how to read a file."""
+
+    relays: Pairs | None = None
+    sample_interval: float | None = None
+    value_column: str | None = None
+    link_columns: tuple[str, ...] | None = None
+    time_column: str | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+
+    @property
+    def expected_names(self) -> list[str]:
+        """Words that the header should hold."""
+        of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
+        hops = [] if of_long else [hop for pair in self.relays or () for hop in pair]
+        return of_long + hops
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +74,7 @@ def check_count(where: object, count: float) -> None:
         raise ValueError(f"{where} has {count:,.0f} values; the limit is {MAX_VALUES:,}")
 
 
-def number_array(name: str, value: Any) -> np.ndarray:
+def number_array(name: str, value: object) -> np.ndarray:
     """A read-only float copy, with NaN for blocked: None, NaN, -inf or a masked entry."""
     if value is None:
         raise ValueError(f"{name} is missing")
@@ -52,7 +82,11 @@ def number_array(name: str, value: Any) -> np.ndarray:
     try:
         if np.asarray(value).dtype.kind not in "iufO":
             raise TypeError
-        array = np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else value
+        array = (
+            np.ma.filled(value.astype(float), np.nan)
+            if isinstance(value, np.ma.MaskedArray)
+            else value
+        )
         array = np.array(array, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a rectangular array of real numbers") from None
@@ -65,18 +99,7 @@ def number_array(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def refuse_received_power(values: np.ndarray, where: str, remedy: str) -> None:
-    """No useful link has nearly all its SNRs below -25 dB, but received powers lie there."""
-    known = np.count_nonzero(~np.isnan(values))
-    if known and np.count_nonzero(values > -25) < 0.01 * known:
-        raise ValueError(
-            f"{where}: the values (median {np.nanmedian(values):g}) look like received power in "
-            f"dBm, not SNR in dB; {remedy}"
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
+class Columns(NamedTuple):
     """What a reader found: named series, and the sample interval if the file gives one."""
 
     names: list[str]

@@ -12,7 +12,7 @@ import typer
 import relay_agents
 import relay_gym
 from own_models import Crowd, Fading
-from relay_agents.cli import app
+from relay_agents.cli import make_app
 
 FOLDER = Path(__file__).parents[1] / "data/release-1"
 MODULES = (relay_gym, relay_gym.scenarios, relay_gym.theory, relay_agents)
@@ -55,7 +55,7 @@ def _ours(value):
 def flags():
     return {
         name: [option for parameter in command.params for option in parameter.opts]
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in typer.main.get_command(make_app()).commands.items()
     }
 
 

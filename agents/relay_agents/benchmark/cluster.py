@@ -8,35 +8,53 @@ import logging
 import os
 import shutil
 import site
+import sys
 import tempfile
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from relay_agents.benchmark.jobs import Job, Outcome, run_packed
+from relay_agents.benchmark.jobs import Job, Outcome, run_packed, source_code_digest
 from relay_agents.benchmark.local import ONE_THREAD, core_count
 from relay_agents.user_code import pack
 
+_HOME_NAMES = ("HOME", "USERPROFILE")  # the second is Windows'
 
-def require_ray() -> None:
+
+def cluster_address(given: str | None) -> str | None:
+    """None where we are to start a Ray of our own, which is what Ray means by "local"."""
+    address = (given or os.environ.get("RAY_ADDRESS") or "local").strip()
+    return None if address.lower() == "local" else address
+
+
+def prepare_ray(address: str | None) -> None:
+    """Call it before any user's module is imported, since Ray reads its switches on import."""
     if importlib.util.find_spec("ray") is None:
         raise ValueError("--backend ray needs Ray: in the checkout, pip install '.[ray]'")
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    if cluster_address(address) is None:
+        # Without this, Ray trades 127.0.0.1 for a public address.
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+        if constants := sys.modules.get("ray._private.ray_constants"):
+            vars(constants)["ENABLE_RAY_CLUSTER"] = False
 
 
-def start_private_ray(cores: int) -> Any:
+def start_private_ray(cores: int) -> ModuleType:
     """A Ray on 127.0.0.1 that talks to no other host. Returns the `ray` module."""
-    # Ray reads these on import. Without the second, it trades 127.0.0.1 for a public address.
-    os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0")
+    prepare_ray("local")
     os.environ.update(ONE_THREAD, PYTHONUSERBASE=site.getuserbase())
     import ray
 
+    if ray.is_initialized():
+        raise ValueError("your code has started Ray already; leave that out, or give --ray-address")
     # Even with its statistics off, Ray asks the cloud providers' metadata addresses where it runs,
     # unless its home folder holds this file.
-    home, stand_in = str(Path.home()), tempfile.mkdtemp(prefix="relay-gym-")
+    homes, stand_in = _homes(), tempfile.mkdtemp(prefix="relay-gym-")
     atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
     Path(stand_in, "ray_bootstrap_config.yaml").write_text("{}")
-    os.environ["HOME"] = stand_in
+    _set_homes(dict.fromkeys(_HOME_NAMES, stand_in))
     try:
         ray.init(
             "local",
@@ -47,7 +65,7 @@ def start_private_ray(cores: int) -> Any:
             _node_ip_address="127.0.0.1",
         )
     finally:
-        os.environ["HOME"] = home
+        _set_homes(homes)
     return ray
 
 
@@ -55,23 +73,32 @@ def run_on_ray(
     jobs: list[Job], workers: int | None, address: str | None
 ) -> Iterator[tuple[Job, Outcome]]:
     """With no address, here or in RAY_ADDRESS, it starts a Ray of its own on 127.0.0.1."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    if address:
+    if address := cluster_address(address):
         import ray
 
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
     else:
         ray = start_private_ray(workers or core_count())
+    ours, homes = source_code_digest(), {} if address else _homes()
+
+    # A nested function travels whole, so it also runs where relay-gym is another, or missing.
+    def work(packed: bytes) -> Outcome | None:
+        try:
+            from relay_agents.benchmark.cluster import run_at_home, source_code_digest
+        except ImportError:
+            return None
+        return run_at_home(packed, homes) if source_code_digest() == ours else None
+
     try:
-        remote = ray.remote(num_cpus=1, max_retries=1)(_run_at_home)
-        waiting, home = deque(jobs), None if address else str(Path.home())
+        remote = ray.remote(num_cpus=1, max_retries=1)(work)
+        waiting = deque(jobs)
         running: dict[Any, Job] = {}
         while waiting or running:
             # More than the cluster can run at once, so that an autoscaler sees the demand.
             while waiting and len(running) < (workers or 2 * ray.cluster_resources().get("CPU", 1)):
                 job = waiting.popleft()
                 try:
-                    running[remote.remote(pack(job, shared_disk=False), home)] = job
+                    running[remote.remote(pack(job, shared_disk=False))] = job
                 except Exception as error:
                     yield job, Outcome.failed(error)
             for done in ray.wait(list(running))[0]:
@@ -79,13 +106,28 @@ def run_on_ray(
                     outcome = ray.get(done)
                 except ray.exceptions.RayError as error:
                     outcome = Outcome.failed(error)
+                if outcome is None:
+                    raise ValueError(
+                        "a Ray worker's relay-gym differs from this one, or is missing; install "
+                        "the same commit on every node"
+                    )
                 yield running.pop(done), outcome
     finally:
         ray.shutdown()
 
 
-def _run_at_home(packed: bytes, home: str | None) -> Outcome:
+def run_at_home(packed: bytes, homes: dict[str, str | None]) -> Outcome:
     """A private Ray's workers start in the stand-in home folder; the job gets the real one."""
-    if home:
-        os.environ["HOME"] = home
+    _set_homes(homes)
     return run_packed(packed)
+
+
+def _homes() -> dict[str, str | None]:
+    return {name: os.environ.get(name) for name in _HOME_NAMES}
+
+
+def _set_homes(homes: Mapping[str, str | None]) -> None:
+    for name, home in homes.items():
+        os.environ.pop(name, None)
+        if home is not None:
+            os.environ[name] = home

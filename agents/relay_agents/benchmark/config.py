@@ -64,7 +64,7 @@ class ScenarioEntry(_Checked):
     set: dict[str, Any] = parameter(None, _table)
     sweep: dict[str, list[Any]] = parameter(None, _sweep)
     agents: list[str] | None = parameter(None, optional(_list_of(_text)))
-    episodes: int | None = parameter(None, optional(check_episodes))
+    episodes: int | None = parameter(None, check_episodes)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class AgentEntry(_Checked):
 class Config(_Checked):
     seeds: list[int] = parameter((0,), _list_of(checks.seed))
     agents: list[str] = parameter(("myopic", "fixed-5", "fixed-10", "ppo"), _list_of(_text))
-    episodes: int = parameter(100_000, check_episodes)
+    episodes: int | None = parameter(None, check_episodes)
     probe_budget: float = parameter(2e7, checks.number(1))
     scenario: list[ScenarioEntry] = field(default_factory=lambda: [ScenarioEntry("paper")])
     agent: dict[str, AgentEntry] = field(default_factory=dict)

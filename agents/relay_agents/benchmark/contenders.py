@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import importlib
 import inspect
 import re
 import tempfile
@@ -14,25 +15,40 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import relay_agents
-from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, RuleAgent, ThresholdAgent
+from relay_agents.agent import Agent
+from relay_agents.baselines import (
+    FixedBudgetAgent,
+    HandoverAgent,
+    MyopicAgent,
+    RuleAgent,
+    ThresholdAgent,
+)
 from relay_agents.evaluation.player import adapt
+from relay_agents.isolation import seeded
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.training.settings import ALGORITHMS, algorithm_in, resolve_settings
 from relay_agents.user_code import import_object, source_digest
-from relay_gym import checks, solve
+from relay_gym import checks, solve, theory
 from relay_gym.envs.setup import Setup
 from relay_gym.envs.single import RelayEnv
+from relay_gym.scenarios import PairsScenario
+from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.recorded import for_training
 from relay_gym.simulation.protocols import check_features
 
 BASELINES = {
     "optimal": "the solver's rule; called solver-rule where there are only bounds",
     "best-constant": "the best constant threshold",
-    "paper-rule": "the paper's threshold, computed as if blockage were i.i.d.",
-    "myopic": "stops at the first clear relay",
+    "paper-rule": "the paper's threshold for i.i.d. blockage; in handover, a search every frame",
+    "myopic": "stops at the first clear relay; in handover, takes the best expected frame",
     "fixed-N": "probes N relays, as in fixed-5",
     "threshold-X": "stops at X bit/s/Hz, as in threshold-0.8",
+    "until-blocked": "handover: stays until the rate falls below a threshold, then searches",
+    "recheck": "handover: until-blocked, which looks at a better relay again after a while",
+    "nash": "pairs: each pair's threshold is its best answer to the others'",
+    "fair": "pairs: the thresholds of proportional fairness",
 }
+HANDOVER_BASELINES = ("paper-rule", "until-blocked", "myopic", "recheck")
 SOLVER_BASELINES = ("optimal", "solver-rule", "best-constant", "paper-rule")
 Progress = Callable[[float], None]
 
@@ -46,23 +62,23 @@ class Contender(ABC):
     is_baseline: ClassVar[bool] = False
 
     @abstractmethod
-    def identity(self) -> Any:
+    def identity(self) -> object:
         """JSON data that changes whenever the agent would."""
 
     @abstractmethod
-    def build(self, seed: int, progress: Progress | None = None) -> Any: ...
+    def build(self, seed: int, progress: Progress | None = None) -> Agent: ...
 
 
 @dataclass(frozen=True)
 class Baseline(Contender):
     name: str
-    agent: RuleAgent
+    agent: RuleAgent | list[RuleAgent]  # or one for each pair
     is_baseline = True
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return self.name
 
-    def build(self, seed: int, progress: Progress | None = None) -> Any:
+    def build(self, seed: int, progress: Progress | None = None) -> Agent:
         return self.agent
 
 
@@ -72,10 +88,10 @@ class Learner(Contender):
     settings: dict[str, Any]
     trains = True
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return [self.algorithm, self.settings]
 
-    def build(self, seed: int, progress: Progress | None = None) -> Any:
+    def build(self, seed: int, progress: Progress | None = None) -> Agent:
         return relay_agents.train(
             self.setup, self.algorithm, seed, mu=self.setup.mu, progress=progress, **self.settings
         )
@@ -85,10 +101,10 @@ class Learner(Contender):
 class SavedRun(Contender):
     files: dict[str, bytes]
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return {name: hashlib.sha256(data).hexdigest() for name, data in self.files.items()}
 
-    def build(self, seed: int, progress: Progress | None = None) -> Any:
+    def build(self, seed: int, progress: Progress | None = None) -> Agent:
         with tempfile.TemporaryDirectory() as folder:
             for name, data in self.files.items():
                 Path(folder, name).write_bytes(data)
@@ -102,22 +118,19 @@ class Factory(Contender):
     reference: str
     make: Callable[..., Any]
 
-    def identity(self) -> Any:
+    def identity(self) -> object:
         return [self.reference, source_digest(self.make)]
 
-    def build(self, seed: int, progress: Progress | None = None) -> Any:
+    def build(self, seed: int, progress: Progress | None = None) -> Agent:
         parameters, setup = dict(inspect.signature(self.make).parameters), self.setup
         keywords = {"seed": seed} if parameters.pop("seed", None) else {}
-        if not parameters:
-            return self.make(**keywords)
-        env = RelayEnv(
-            scenario=for_training(setup.scenario),
-            observation=setup.features,
-            max_probes=setup.max_probes,
-            mu=setup.mu,
-            reward_units=setup.reward_units,
+        training = dataclasses.replace(
+            setup, scenario=for_training(setup.scenario), render_mode=None
         )
-        return self.make(env, **keywords)
+        envs = [RelayEnv(**training.keywords())] if parameters else []
+        importlib.import_module("torch")  # now, or it would be too late to seed it
+        with seeded(seed):
+            return self.make(*envs, **keywords)
 
 
 def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -> Contender:
@@ -128,7 +141,8 @@ def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -
         raise ValueError(f"{name} is not trained here, so it takes no settings")
     if (agent := _baseline(name, setup)) is not None:
         # A baseline is shown what its rule needs, whatever the learners are shown.
-        return Baseline(observing(setup, agent.policy.features), name, agent)
+        features = ["rate"] if isinstance(agent, list) else agent.policy.features
+        return Baseline(observing(setup, features), name, agent)
     if Path(name).exists():
         setup = observing(setup, read_record(Path(name))["scenario"]["observation"])
         adapt(relay_agents.load(name), setup)
@@ -140,11 +154,11 @@ def contender(name: str, setup: Setup, settings: dict[str, Any] | None = None) -
         return Factory(setup, name, make)
     if "/" in name:
         raise ValueError(f"{name} is not a saved run: no such folder")
-    known = [*ALGORITHMS, *list(BASELINES)[:4], "fixed-5", "fixed-10", "threshold-1.0"]
+    known = [*ALGORITHMS, *filter(str.islower, BASELINES), "fixed-5", "fixed-10", "threshold-1.0"]
     raise ValueError(checks.unknown("agent", name, known))
 
 
-def observing(setup: Setup, features: Any) -> Setup:
+def observing(setup: Setup, features: object) -> Setup:
     return dataclasses.replace(setup, features=check_features(setup.scenario, features))
 
 
@@ -153,7 +167,21 @@ def shown_name(name: str, setup: Setup) -> str:
     return "solver-rule" if name == "optimal" and not solve(setup.scenario).exact else name
 
 
-def _baseline(name: str, setup: Setup) -> RuleAgent | None:
+def is_for_periods(name: str) -> bool:
+    """Whether an agent has no meaning in handover."""
+    return bool(re.fullmatch(r"fixed-\d+|threshold-[\d.]+|best-constant|lsm", name))
+
+
+def _baseline(name: str, setup: Setup) -> RuleAgent | list[RuleAgent] | None:
+    in_handover = isinstance(setup.scenario, Handover)
+    if in_handover and is_for_periods(name):
+        raise ValueError(f"{name} is for periods; handover has {', '.join(HANDOVER_BASELINES)}")
+    if name in HANDOVER_BASELINES and (in_handover or name in ("until-blocked", "recheck")):
+        return HandoverAgent(name, observing(setup, None))
+    if name in ("nash", "fair"):
+        if not isinstance(setup.scenario, PairsScenario):
+            raise ValueError(f"{name} is a baseline for the scenario pairs")
+        return [ThresholdAgent(x) for x in theory.pair_solutions(setup.scenario)[name].thresholds]
     if name == "myopic":
         return MyopicAgent()
     if match := re.fullmatch(r"fixed-(\d+)", name):

@@ -6,17 +6,14 @@ import dataclasses
 import hashlib
 import json
 import pickle
-import random
-import sys
 import tempfile
 import time
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import relay_agents
 import relay_gym
@@ -24,8 +21,8 @@ from relay_agents.benchmark.contenders import Contender, Progress
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.files import package_versions
+from relay_agents.training.agent import TrainedAgent
 from relay_agents.user_code import source_digest
-from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import identity_of, is_built_in
 
 
@@ -48,7 +45,7 @@ class Job:
             [setup.describe(), setup.mu, setup.reward_units, identity_of(scenario)],
             None if is_built_in(type(scenario)) else source_digest(type(scenario)),
             self.contender.identity(),
-            _software(),
+            [package_versions(), source_code_digest()],
         ]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
         object.__setattr__(self, "key", digest[:16])
@@ -79,13 +76,10 @@ def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
 
 def _run(job: Job, progress: Progress | None) -> Outcome:
     contender, started = job.contender, time.perf_counter()
-    _seed_globals(job.seed)
     agent = contender.build(job.seed, progress)
     seconds = time.perf_counter() - started
-    _seed_globals(job.seed)
     score = evaluate(agent, contender.setup, job.episodes, job.seed, probe_budget=job.probe_budget)
-    ours = sys.modules.get("relay_agents.training.agent")
-    record = agent.record if ours and isinstance(agent, ours.TrainedAgent) else {}
+    record: Mapping[str, object] = agent.record if isinstance(agent, TrainedAgent) else {}
     result = {
         **dataclasses.asdict(score),
         "train_seconds": round(seconds, 2) if contender.trains else None,
@@ -101,18 +95,9 @@ def _run(job: Job, progress: Progress | None) -> Outcome:
         return Outcome(result, {f.name: f.read_bytes() for f in Path(folder, "run").iterdir()})
 
 
-def _seed_globals(seed: int) -> None:
-    """A user's agent may draw from these, and must not depend on the worker's earlier jobs."""
-    derived = int(stream(seed, Purpose.NETWORK).integers(2**32))
-    random.seed(derived)
-    np.random.seed(derived)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(derived)
-        torch.set_num_threads(1)
-
-
 @cache
-def _software() -> list[Any]:
+def source_code_digest() -> str:
+    """Of both our packages. Git may change line ends, so they do not count."""
     roots = [Path(package.__path__[0]) for package in (relay_gym, relay_agents)]
-    sources = [file.read_bytes() for root in roots for file in sorted(root.rglob("*.py"))]
-    return [package_versions(), hashlib.sha256(b"".join(sources)).hexdigest()]
+    files = [file for root in roots for file in sorted(root.rglob("*.py"), key=Path.as_posix)]
+    return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()

@@ -12,9 +12,11 @@ from typing import Any
 
 from relay_agents.benchmark.config import Config, ScenarioEntry, refuse_set_and_swept
 from relay_agents.benchmark.contenders import (
+    HANDOVER_BASELINES,
     SOLVER_BASELINES,
     Contender,
     contender,
+    is_for_periods,
     observing,
     shown_name,
 )
@@ -22,10 +24,12 @@ from relay_agents.benchmark.jobs import Job
 from relay_agents.environment import make_setup, scoring_setup
 from relay_gym import solve
 from relay_gym.envs.setup import Setup
+from relay_gym.scenarios import PairsScenario
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.handover import Handover
+from relay_gym.simulation.protocols import protocol_of
 
 MAX_JOBS = 100_000
-# On i.i.d. probes the three are one rule.
-REFERENCES = ("optimal", "best-constant", "paper-rule")
 
 
 @dataclass(frozen=True)
@@ -61,19 +65,37 @@ def make_plan(config: Config) -> Plan:
     for case, agents in zip(cases, chosen, strict=True):
         with _blame(case.name):
             solve(case.setup.scenario)
-            asked, iid = case.entry.agents or config.agents, case.setup.scenario.iid
+            asked = [name for name in _agents_of(config, case) if name in SOLVER_BASELINES]
             references = {
                 shown_name(name, case.setup): contender(name, case.setup)
-                for name in REFERENCES
-                if name == "optimal" or name in asked or not iid
+                for name in ["optimal", *_references(case.setup.scenario), *asked]
             }
-        episodes = case.entry.episodes or config.episodes
+        usual = protocol_of(case.setup.scenario).episodes
+        episodes = case.entry.episodes or config.episodes or usual
         jobs += [
             Job(case.name, name, seed, agent, episodes, config.probe_budget)
             for name, agent in (references | agents).items()
             for seed in config.seeds
         ]
     return Plan(cases, jobs)
+
+
+def _references(scenario: BaseScenario) -> tuple[str, ...]:
+    """The baselines that stand beside the solver's rule in every table."""
+    if isinstance(scenario, Handover):
+        return HANDOVER_BASELINES
+    if isinstance(scenario, PairsScenario):
+        return "nash", "fair"
+    return () if scenario.iid else ("best-constant", "paper-rule")  # else they are the optimum
+
+
+def _agents_of(config: Config, case: Case) -> list[str]:
+    """A list that serves all scenarios may hold agents that only some can have."""
+    in_handover = isinstance(case.setup.scenario, Handover)
+    shared = [
+        n for n in config.agents if not (in_handover and is_for_periods(config.entry_of(n).use))
+    ]
+    return case.entry.agents or shared
 
 
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:
@@ -88,7 +110,7 @@ def _cases(entry: ScenarioEntry) -> Iterator[Case]:
 
 
 def _chosen(config: Config, case: Case) -> Iterator[tuple[str, Contender]]:
-    for name in case.entry.agents or config.agents:
+    for name in _agents_of(config, case):
         entry = config.entry_of(name)
         if name in SOLVER_BASELINES:
             if name in config.agent:

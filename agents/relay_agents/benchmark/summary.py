@@ -6,13 +6,14 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
+from numpy.typing import ArrayLike
 
 from relay_agents.benchmark.plan import Case, Plan
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
-from relay_agents.reports.tables import Row
+from relay_agents.reports.tables import MISTAKES, Row
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
 from relay_gym.scenarios.recorded import for_training, split_note
@@ -34,8 +35,9 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
     }
 
 
-def interquartile_mean(values: Any, axis: int = -1) -> Any:
-    return stats.trim_mean(values, 0.25, axis=axis)
+def interquartile_mean(values: ArrayLike, axis: int = -1) -> np.ndarray:
+    ordered, cut = np.moveaxis(np.sort(values, axis), axis, 0), np.shape(values)[axis] // 4
+    return ordered[cut : len(ordered) - cut].mean(axis=0)
 
 
 def bootstrap_interval(values: list[float]) -> tuple[float, float]:
@@ -43,7 +45,9 @@ def bootstrap_interval(values: list[float]) -> tuple[float, float]:
     if min(values) == max(values):
         return values[0], values[0]
     rng = np.random.default_rng(0)
-    found = stats.bootstrap((sorted(values),), interquartile_mean, method="percentile", rng=rng)
+    found = scipy.stats.bootstrap(
+        (sorted(values),), interquartile_mean, method="percentile", rng=rng
+    )
     return float(found.confidence_interval.low), float(found.confidence_interval.high)
 
 
@@ -52,11 +56,13 @@ def summarise(jobs: list[Row]) -> Row:
     first, throughputs = jobs[0], [job["throughput"] for job in jobs]
     throughput = float(interquartile_mean(throughputs))
     optimum = first["optimum"]
+    low, high = first["ci_low"], first["ci_high"]
+    regret_interval = first["regret_ci_low"], first["regret_ci_high"]
     if len(jobs) > 1:
-        low, high = shown = bootstrap_interval(throughputs)
-    else:
-        low, high = first["ci_low"], first["ci_high"]
-        shown = first["simulated_ci_low"], first["simulated_ci_high"]
+        low, high = bootstrap_interval(throughputs)
+        regret_interval = regret_of(high, optimum), regret_of(low, optimum)
+    is_exact = low == high and all(job["method"] == "exact" for job in jobs)
+    lowest, highest = interquartile_mean([job["regret_range"] for job in jobs], 0).tolist()
     periods = sum(job["episodes"] for job in jobs)
     seconds = [job["train_seconds"] for job in jobs if job["train_seconds"] is not None]
     return {
@@ -64,12 +70,16 @@ def summarise(jobs: list[Row]) -> Row:
         "agent": first["agent"],
         "seeds": [job["seed"] for job in jobs],
         "throughput": throughput,
-        "ci_low": shown[0],
-        "ci_high": shown[1],
-        "interval": "bootstrap over seeds" if len(jobs) > 1 else "simulation",
+        "ci_low": low,
+        "ci_high": high,
+        "interval": "bootstrap over seeds"
+        if len(jobs) > 1
+        else "exact"
+        if is_exact
+        else "simulation",
         "regret": regret_of(throughput, optimum),
-        "regret_ci_low": regret_of(high, optimum),
-        "regret_ci_high": regret_of(low, optimum),
+        "regret_ci_low": regret_interval[0],
+        "regret_ci_high": regret_interval[1],
         "regret_to_upper_bound": regret_of(throughput, first["upper_bound"]),
         "median_regret": regret_of(float(np.median(throughputs)), optimum),
         "regret_by_seed": [job["regret"] for job in jobs],
@@ -78,7 +88,25 @@ def summarise(jobs: list[Row]) -> Row:
         "truncated_share": sum(job["truncated"] for job in jobs) / periods,
         "method": "/".join(sorted({job["method"] for job in jobs})),
         "train_seconds": float(np.median(seconds)) if seconds else None,
+        "regret_range_low": lowest,
+        "regret_range_high": highest,
+        "given_up_share": float(np.mean([job["given_up_share"] for job in jobs])),
+        **{kind: _middle_mean(jobs, [job[kind] for job in jobs]) for kind in MISTAKES},
+        **{
+            f"pair_{key}": _middle_mean(jobs, [job["pairs"] and job["pairs"][key] for job in jobs])
+            for key in ("throughputs", "exploitability", "fairness")
+        },
     }
+
+
+def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:
+    """The mean over the seeds that the score's interquartile mean keeps, so that parts add up."""
+    order, cut = np.argsort([job["throughput"] for job in jobs]), len(jobs) // 4
+    return (
+        None
+        if None in values
+        else np.array(values)[order[cut : len(jobs) - cut]].mean(axis=0).tolist()
+    )
 
 
 def _describe(case: Case) -> Row:
@@ -89,6 +117,6 @@ def _describe(case: Case) -> Row:
         "env": case.setup.describe(),
         "solution": solve(scenario).as_data(),
         "training_solution": solve(for_training(scenario)).as_data(),
-        "rule": solver_rule(solve(scenario)),
+        "rule": solver_rule(case.setup),
         "note": split_note(scenario),
     }

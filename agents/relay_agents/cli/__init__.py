@@ -1,25 +1,39 @@
-"""The command line. Commands import what is slow, such as torch, only when they run."""
+"""The command line. Only the command that runs is imported, so the overview is quick."""
 
 import sys
 import warnings
-from typing import Any
+from collections.abc import Container
+from importlib import import_module
 
 import typer
 
-from relay_agents.cli import agents, benchmark, scenarios
+# Each command's module and function, and its line in the overview.
+COMMANDS = {
+    "list": ("scenarios", "list_names", "List the scenarios and agents, or a scenario's defaults."),
+    "solve": ("scenarios", "solve", "Compute a scenario's optimal throughput, or bounds on it."),
+    "train": ("agents", "train", "Train an agent, save it, and score it."),
+    "evaluate": ("agents", "evaluate", "Score an agent. Of a trace, the held-out part is used."),
+    "benchmark": ("benchmark", "benchmark", "Compare agents in a report. Run it again to resume."),
+    "figures": ("benchmark", "figures", "Draw the paper's figures, with their data as CSV."),
+    "inspect": ("traces", "inspect", "Show what is read from a trace, and plot it."),
+}
 
-app = typer.Typer(
-    help="Solve mmWave relay-probing scenarios, train agents, and score them against the optimum.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-app.command("list")(scenarios.list_names)
-app.command("solve")(scenarios.solve)
-app.command("train")(agents.train)
-app.command("evaluate")(agents.evaluate)
-app.command("benchmark")(benchmark.benchmark)
-app.command("figures")(benchmark.figures)
-app.command("inspect")(scenarios.inspect)
+
+def make_app(loaded: Container[str] = COMMANDS) -> typer.Typer:
+    """The commands that are not `loaded` only stand in the overview."""
+    app = typer.Typer(
+        help="Solve mmWave relay scenarios, train agents, and score them against the optimum.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for name, (module, function, about) in COMMANDS.items():
+        run = (
+            getattr(import_module(f"{__name__}.{module}"), function)
+            if name in loaded
+            else lambda: None
+        )
+        app.command(name, help=about)(run)
+    return app
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -30,6 +44,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            app = make_app(arguments[:2])
             return app(arguments or ["--help"], "relay-gym", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
@@ -48,5 +63,5 @@ def _fail(message: str) -> int:
     return 2
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: object, *details: object, **more: object) -> None:
     print("warning:", *str(message).split(), file=sys.stderr)

@@ -1,73 +1,83 @@
 """The commands `train` and `evaluate`."""
 
 import dataclasses
+import tempfile
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import relay_agents
-from relay_agents.benchmark.contenders import contender, shown_name
+from relay_agents.benchmark.contenders import contender, observing, shown_name
+from relay_agents.benchmark.summary import summarise
 from relay_agents.cli import options
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
 from relay_agents.environment import make_setup, scoring_setup
 from relay_agents.evaluation.evaluate import check_episodes
+from relay_agents.evaluation.result import Evaluation
 from relay_agents.files import check_writable, file_name, refuse_existing
-from relay_agents.reports.tables import mbps, optimum_line, regret_text
+from relay_agents.reports import tables
 from relay_agents.training.record import RECORD, check_replaceable, read_record
-from relay_agents.training.settings import check_algorithm, default_algorithm, resolve_settings
+from relay_agents.training.settings import ALGORITHMS, CHECKS, check_algorithm, default_algorithm
 from relay_gym import checks, solve
-from relay_gym.envs.setup import Setup, check_mu
+from relay_gym.envs.setup import Setup
 
 PROBE_BUDGET = 2e7
 
 
 def train(
-    scenario: options.Scenario = "paper",
-    algorithm: Annotated[
-        str | None, typer.Option(help="ppo, dqn, a2c, maskable_ppo or recurrent_ppo.")
+    scenario: Annotated[
+        str | None, typer.Argument(help="By default paper, or the resumed run's own.")
     ] = None,
+    algorithm: Annotated[str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}.")] = None,
     keywords: options.Keywords = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
     mu: Annotated[
         float | None, typer.Option(help="Train at this mu in bit/s, in place of learning it.")
     ] = None,
+    resume: Annotated[Path | None, typer.Option(help="A saved run to train further.")] = None,
     output: Annotated[
         Path | None, typer.Option(help="The run's folder; by default in runs/.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run there.")] = False,
     tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard logs.")] = None,
-    episodes: options.Episodes = 100_000,
+    episodes: options.Episodes = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train an agent, save it, and score it."""
-    setup = scoring_setup(make_setup(scenario, options.assignments(keywords)))
-    mu = setup.mu if mu is None else mu
-    algorithm = check_algorithm(algorithm or default_algorithm(setup))
-    chosen = resolve_settings(algorithm, setup, options.assignments(settings))
-    count = check_episodes("episodes", episodes)
-    output = output or Path(
-        "runs", file_name(scenario, algorithm, f"seed{checks.seed('seed', seed)}")
-    )
+    setup, count = _setup_for(scenario, keywords, resume), check_episodes("episodes", episodes)
+    name = [scenario or "paper", algorithm or default_algorithm(setup)]
+    if resume:
+        record = read_record(resume)
+        setup = observing(setup, record["scenario"]["observation"])
+        name = [resume.resolve().name, f"stage{len(record['stages']) + 1}"]
+    else:
+        name = [name[0], check_algorithm(name[1]), f"seed{checks.seed('seed', seed)}"]
+    output = output or Path("runs", file_name(*name))
     (check_replaceable if overwrite else refuse_existing)(output)
     check_writable(output)
-    checks.optional(check_mu)("mu", mu)
+    chosen = options.assignments(settings)
+    checks.refuse_unknown("setting", chosen, CHECKS)
     with progress_bars() as bars:
-        task = bars.add_task(f"Training {algorithm}", total=1)
+        task = bars.add_task("Training", total=1, visible=False)
         agent = relay_agents.train(
             setup,
             algorithm,
             seed,
-            mu=mu,
+            mu=setup.mu if mu is None else mu,
+            resume=resume,
             tensorboard=tensorboard,
-            progress=lambda share: bars.update(task, completed=share),
+            progress=lambda share: bars.update(task, completed=share, visible=True),
             **chosen,
         )
-    agent.save(output, overwrite=overwrite)
+    try:
+        agent.save(output, overwrite=overwrite)
+    except OSError as error:
+        agent.save(rescue := tempfile.mkdtemp(prefix="relay-gym-run-"))
+        raise OSError(f"{error}; the agent is saved in {rescue} instead") from None
     say(f"Saved in {output}", aside=True)
     score = relay_agents.evaluate(agent, setup, count, seed, probe_budget=PROBE_BUDGET)
-    _report(algorithm, setup, score, as_json, seed=seed, run=str(output))
+    _report(agent.record["algorithm"], setup, score, as_json, seed=seed, run=str(output))
 
 
 def evaluate(
@@ -76,20 +86,15 @@ def evaluate(
         str | None, typer.Argument(help="By default the saved run's own, or else paper.")
     ] = None,
     keywords: options.Keywords = None,
-    episodes: options.Episodes = 100_000,
+    episodes: options.Episodes = None,
     seed: options.Seed = 0,
     method: Annotated[str, typer.Option(help="auto, exact or simulation.")] = "auto",
     probe_budget: Annotated[
-        float | None, typer.Option(metavar="N", help="Start no period after this many probes.")
+        float | None, typer.Option(metavar="N", help="Start no episode after this many steps.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score an agent against the optimum. Of a trace, the held-out part is used."""
-    given = options.assignments(keywords)
-    if scenario is None and Path(agent, RECORD).is_file():
-        scenario, recorded = _scenario_of(Path(agent))
-        given = recorded | given
-    setup = scoring_setup(make_setup(scenario or "paper", given))
+    setup = _setup_for(scenario, keywords, Path(agent) if Path(agent, RECORD).is_file() else None)
     chosen = contender(agent, setup)
     if chosen.trains:
         raise ValueError(f"{agent} is an algorithm: train it first, and give the run's folder")
@@ -100,35 +105,30 @@ def evaluate(
     _report(shown_name(agent, setup), chosen.setup, score, as_json, seed=seed)
 
 
-def _scenario_of(run: Path) -> tuple[str, dict[str, Any]]:
-    recorded = read_record(run)["scenario"]
-    keywords = {key: value for key, value in recorded["keywords"].items() if key != "part"}
-    # A record must never make us import code, and it holds only digests of arrays.
-    if ":" in recorded["name"] or any(isinstance(value, dict) for value in keywords.values()):
-        raise ValueError(
-            f"{run} was trained on your own scenario or arrays ({recorded['name']}); name the "
-            "scenario after the run, as file.py:Name"
-        )
-    return recorded["name"], {**keywords, "max_probes": recorded["max_probes"]}
+def _setup_for(scenario: str | None, keywords: list[str] | None, run: Path | None) -> Setup:
+    """The scenario that is named, or else the run's own, with these keywords on top."""
+    given = options.assignments(keywords)
+    if scenario is None and run:
+        recorded = read_record(run)["scenario"]
+        own = {key: value for key, value in recorded["keywords"].items() if key != "part"}
+        # A record must never make us import code, and it holds only digests of arrays.
+        if ":" in recorded["name"] or any(isinstance(value, dict) for value in own.values()):
+            raise ValueError(
+                f"{run} was trained on your own scenario or arrays ({recorded['name']}); name the "
+                "scenario too, as file.py:Name"
+            )
+        limits = {key: recorded.get(key) for key in ("max_probes", "max_episode_steps")}
+        scenario, given = recorded["name"], own | limits | given
+    return scoring_setup(make_setup(scenario or "paper", given))
 
 
-def _report(
-    name: str, setup: Setup, score: relay_agents.Evaluation, as_json: bool, **more: Any
-) -> None:
-    described = setup.describe()
+def _report(name: str, setup: Setup, score: Evaluation, as_json: bool, **more: object) -> None:
+    described, fields = setup.describe(), dataclasses.asdict(score)
     if as_json:
-        fields = {"agent": name, "scenario": described, **more, **dataclasses.asdict(score)}
-        return print_json("evaluation", fields)
-    say(f"{described['name']}: {optimum_line(solve(setup.scenario).as_data())}")
-    row = (
-        name,
-        mbps(score.throughput),
-        f"{mbps(score.simulated_ci_low)} to {mbps(score.simulated_ci_high)}",
-        regret_text(*score.regret_range, score.optimum_is_exact),
-        f"{score.mean_probes:.1f}",
-        score.method,
-    )
-    header = "Agent", "Mbit/s", "Simulated 95% interval", "Regret", "Mean probes", "Method"
-    print_table(header, [row], text=[0, 5])
-    for note in score.notes:
-        say(note)
+        return print_json("evaluation", {"agent": name, "scenario": described, **more, **fields})
+    say(f"{described['name']}: {tables.optimum_line(solve(setup.scenario).as_data())}")
+    row = summarise([{"scenario": "", "agent": name, "seed": 0, "train_seconds": None, **fields}])
+    print_table(tables.HEADER, [tables.cells(row)], text=[0, 6], spare=2)
+    for line in (tables.mistakes_line(row), tables.pairs_line(row), *score.notes):
+        if line:
+            say(line)

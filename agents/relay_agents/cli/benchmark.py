@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from relay_agents.benchmark.cluster import require_ray, run_on_ray
+from relay_agents.benchmark.cluster import prepare_ray, run_on_ray
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
 from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.local import run_locally
@@ -36,14 +36,13 @@ def benchmark(
         list[str] | None,
         typer.Option(metavar="KEY=V1,V2", help="Try each value of a keyword or setting."),
     ] = None,
-    episodes: Annotated[float | None, typer.Option(metavar="N", help="Periods per score.")] = None,
+    episodes: Annotated[float | None, typer.Option(metavar="N", help="Episodes per score.")] = None,
     output: Annotated[Path, typer.Option(help="Where results are kept.")] = Path("results"),
     workers: Annotated[int | None, typer.Option(help="Jobs at once; by default all cores.")] = None,
     backend: Annotated[str, typer.Option(help="local or ray.")] = "local",
     ray_address: Annotated[str | None, typer.Option(help="A running Ray cluster.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train and score agents beside the baselines, and write a report. Run it again to resume."""
     from relay_agents.benchmark.summary import gather
     from relay_agents.reports.page import report_files
 
@@ -51,7 +50,7 @@ def benchmark(
         raise ValueError("give --suite or --config, not both")
     checks.optional(checks.whole(1, 100_000))("workers", workers)
     if checks.one_of("local", "ray")("backend", backend) == "ray":
-        require_ray()
+        prepare_ray(ray_address)
     elif ray_address:
         raise ValueError("--ray-address needs --backend ray")
     store = Store(output)
@@ -138,17 +137,16 @@ def _print_results(results: dict[str, Any]) -> None:
         if scenario["note"]:
             say(scenario["note"])
         rows = map(tables.cells, tables.rows_of(results, scenario))
-        print_table(tables.HEADER, rows, text=[0, 6], spare=4)
+        print_table(tables.HEADER, rows, text=[0, 6], spare=2)
     say("\n" + "\n".join(tables.legend(results)))
 
 
 def figures(
     output: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("figures"),
-    episodes: options.Episodes = 20_000,
+    episodes: Annotated[float, typer.Option(metavar="N", help="Periods per point.")] = 20_000,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Draw the paper's three figures as PNG and PDF, with their data as CSV."""
     from relay_agents.reports.paper import figure_files
 
     check_writable(output / "figure")

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 _SCENARIO_HELP = "A name or id from `relay-gym list`, or your own as file.py:Name or module:Name."
-_LISTS = ("observation", "layers", "source", "destination")
+_LISTS = ("observation", "layers", "source", "destination", "link_columns", "access")
+_TEXTS = ("path", "value_column", "time_column", "time_format", "decimal")
 MAX_SEEDS = 10_000
 
 Scenario = Annotated[str, typer.Argument(help=_SCENARIO_HELP)]
@@ -20,13 +21,16 @@ Settings = Annotated[
     typer.Option("--setting", metavar="KEY=VALUE", help="A training setting, such as steps=1e5."),
 ]
 Seed = Annotated[int, typer.Option(help="The seed.")]
-Episodes = Annotated[float, typer.Option(metavar="N", help="How many periods to simulate.")]
+Episodes = Annotated[
+    float | None,
+    typer.Option(metavar="N", help="Episodes to simulate: 100,000 periods, or 1,000 in handover."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
 def assignments(texts: list[str] | None) -> dict[str, Any]:
     return {
-        key: text if key == "path" else _values(text) if key in _LISTS else _value(text)
+        key: text if key in _TEXTS else _values(text) if key in _LISTS else _value(text)
         for key, text in _pairs(texts).items()
     }
 

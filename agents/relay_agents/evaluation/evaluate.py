@@ -81,7 +81,7 @@ def evaluate(
         with seeded(seed):
             reading = None if method == "simulation" else Reading(agents, setup, deterministic)
         _simulate(agents, setup, scorer, reading, count, seed, deterministic, budget or math.inf)
-        exact = reading and reading.score()
+        exact = reading.score() if reading else None
     if method == "exact" and not exact:
         raise ValueError(
             "an exact score needs an i.i.d. scenario with a known rate distribution, "

@@ -38,7 +38,8 @@ class Caller:
     """
 
     def __init__(self, agent: Agent, deterministic: bool = True) -> None:
-        self._function, self._deterministic = getattr(agent, "predict", agent), deterministic
+        self._function: Agent = getattr(agent, "predict", agent)
+        self._deterministic = deterministic
         torch = sys.modules.get("torch")
         if torch and isinstance(self._function, torch.nn.Module):
             self._function = _module_caller(agent)

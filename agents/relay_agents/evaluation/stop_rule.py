@@ -6,26 +6,30 @@ Elsewhere it is, at each value of the solver's context, the rate that best parts
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from relay_agents.agent import Agent
 from relay_agents.evaluation.player import Player, adapt
-from relay_gym import STOP, Solution, solve
+from relay_agents.isolation import seeded
+from relay_gym import STOP, solve
 from relay_gym.envs.setup import Setup
 from relay_gym.randomness import Purpose, stream
-from relay_gym.simulation.episodes import Limits
+from relay_gym.scenarios.base import Json, Scenario
+from relay_gym.simulation.episodes import Episodes, Limits
 from relay_gym.simulation.estimate import Tally
 from relay_gym.simulation.periods import Periods
-from relay_gym.simulation.rollout import play
+from relay_gym.simulation.rollout import Actor, play
+from relay_gym.solvers.policies import CurveThreshold, PolicyActor, StoppingRule
 
 RATE_BINS = 240
 LEAST_DECISIONS = 30
 
 
-def solver_rule(solution: Solution) -> dict[str, Any]:
-    """The solver's own rule, as JSON data in the form of `observed_rule`."""
-    policy = solution.policy
+def solver_rule(setup: Setup) -> Json | None:
+    """The solver's own rule, as JSON data in the form of `observed_rule`. None in handover."""
+    policy = solve(setup.scenario).policy
+    if not isinstance(policy, StoppingRule):
+        return _observe(PolicyActor(policy), setup)
     if policy.axis is None:
         return {"axis": "rate", "x": [float(policy.threshold_at(None))], "y": [1.0]}
     name, grid = policy.axis
@@ -38,23 +42,33 @@ def solver_rule(solution: Solution) -> dict[str, Any]:
     }
 
 
-def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
-    solution = solve(setup.scenario)
-    policy, reference = solution.policy, solver_rule(solution)
-    name, grid = policy.axis or ("rate", np.zeros(1))
-    top = 2.5 * max(reference["y" if policy.axis else "x"]) or setup.scenario.max_rate
-    counts = np.zeros((len(grid), RATE_BINS + 1, 2))
-    player = Player(adapt(agent, setup), setup)
+def observed_rule(agent: Agent, setup: Setup) -> Json | None:
+    if isinstance(agent, list | tuple | dict):  # a rule for each pair
+        return None
+    with seeded(0):
+        return _observe(Player(adapt(agent, setup), setup), setup)
 
-    def actor(periods: Periods, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-        actions = player(periods, lanes, fresh)
-        place: Any = 0
+
+def _observe(player: Actor, setup: Setup) -> Json | None:
+    if not isinstance(setup.scenario, Scenario):
+        return None
+    solution = solve(setup.scenario)
+    policy, level = solution.policy, solution.upper_bound / setup.scenario.bandwidth
+    if not isinstance(policy, StoppingRule):  # it heeds much; the number of probes stands for that
+        policy = CurveThreshold("rate", "probes", np.arange(1, 41), np.full(40, 1.5 * level))
+    name, grid = policy.axis or ("rate", np.zeros(1))
+    top = 2.5 * float(np.max(policy.threshold_at(grid))) or setup.scenario.max_rate
+    counts = np.zeros((len(grid), RATE_BINS + 1, 2))
+
+    def actor(periods: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+        assert isinstance(periods, Periods)
+        actions, place = player(periods, lanes, fresh), np.zeros(len(lanes), int)
         if policy.axis:
-            place = np.searchsorted((grid[1:] + grid[:-1]) / 2, policy.context(periods))
+            place[:] = np.searchsorted((grid[1:] + grid[:-1]) / 2, policy.context(periods))
         # Bin 0 holds the blocked alone.
         level = np.minimum(np.ceil(periods.usable_rate / top * RATE_BINS), RATE_BINS).astype(int)
         stop = (actions == STOP) | (periods["probes"] == periods.rules.last_probe)
-        counted = periods["probes"] > 0
+        counted = (periods["probes"] > 0) & (name != "probes" or periods["probes"] <= grid[-1])
         if policy.axis is None:
             # With recall, a refused rate stays in hand, and would be counted at every later probe.
             counted &= stop | (periods["rate"] == periods.usable_rate)
@@ -62,7 +76,7 @@ def observed_rule(agent: Any, setup: Setup) -> dict[str, Any]:
         return actions
 
     generator = stream(0, Purpose.MONITORING)
-    Tally(play(setup.scenario, actor, 50_000, generator, Limits(min(setup.max_probes, 2000)), 1e6))
+    Tally(play(setup.scenario, actor, 50_000, generator, Limits(min(*setup.limits, 2000)), 1e6))
 
     edges = np.append(0, np.linspace(0, top, RATE_BINS + 1))
     probes, stops = counts.transpose(2, 0, 1)

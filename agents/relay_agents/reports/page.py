@@ -40,9 +40,11 @@ def _section(results: Row, scenario: Row) -> Row:
     rows, jobs = tables.rows_of(results, scenario), tables.rows_of(results, scenario, "jobs")
     wanted: dict[str, plots.Plot] = {}
     if rows:
-        wanted["Regret with its 95% interval; a tick is a seed"] = plots.draw_regret
-    if any(job["rule"] for job in jobs):
-        wanted["Each learned rule over the solver's, a line per seed"] = plots.draw_rules
+        wanted["Regret, with its 95% interval. Each tick is one seed."] = plots.draw_regret
+    if scenario["rule"] and any(job["rule"] for job in jobs):
+        wanted["When each agent transmits, a line per seed. The solver's rule is dashed."] = (
+            plots.draw_rules
+        )
     if any(job["curve"] for job in jobs):
         wanted["Throughput while training, exploration included"] = plots.draw_learning
         wanted["The price of time μ while training"] = plots.draw_mu
@@ -54,6 +56,8 @@ def _section(results: Row, scenario: Row) -> Row:
         "scenario": scenario,
         "optimum": tables.optimum_line(scenario["solution"]),
         "rows": [tables.cells(row) for row in rows],
+        "mistakes": list(filter(None, map(tables.mistakes_line, rows))),
+        "pairs": list(filter(None, map(tables.pairs_line, rows))),
         "seeds": [
             (
                 row["agent"],

@@ -57,7 +57,7 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         axes.set(xlabel="Rate in hand (bit/s/Hz)", ylabel="Share of decisions that stop")
         axes.set_ylim(-0.04, 1.04)
     else:
-        entries = {name: axes.plot(best["x"], best["y"], **dashed)[0]}
+        entries = {name: axes.plot(best["x"], np.array(best["y"], float), **dashed)[0]}
         axes.set_xlabel(_CONTEXTS.get(best["axis"], best["axis"].capitalize()))
         axes.set_ylabel("Stops from this rate (bit/s/Hz)")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
@@ -88,14 +88,17 @@ def figure_of(plot: Plot, results: Row, scenario: Row) -> Figure:
 
 @styled()
 def rules_figure(results: Row) -> Figure:
-    """A panel per scenario, for the first MOST_PANELS."""
+    """A panel for each of the first scenarios. Handover has no threshold, and shows regrets."""
     scenarios = results["scenarios"][:MOST_PANELS]
     columns = 1 if len(scenarios) == 1 else 2 if len(scenarios) <= 4 else 3
     rows = math.ceil(len(scenarios) / columns)
     figure = Figure((max(4.4 * columns, 6), 3.5 * rows))
     for place, scenario in enumerate(scenarios, 1):
         axes = figure.add_subplot(rows, columns, place)
-        draw_rules(axes, results, scenario)
+        if scenario["rule"]:
+            draw_rules(axes, results, scenario)
+        elif rows_of(results, scenario):
+            draw_regret(axes, results, scenario)
         axes.set_title(shortened(scenario["name"], 48))
     return figure
 
@@ -119,7 +122,7 @@ def _draw_curves(axes: Axes, results: Row, scenario: Row, series: str) -> None:
 
 def _per_seed(results: Row, scenario: Row, key: str) -> Iterator[tuple[int, str, Row]]:
     """An agent has the same number, and so the same look, in all of a scenario's plots."""
-    jobs = [job for job in rows_of(results, scenario, "jobs") if job["rule"]]
+    jobs = [job for job in rows_of(results, scenario, "jobs") if job["rule"] or job["curve"]]
     agents = list(dict.fromkeys(job["agent"] for job in jobs))
     return ((agents.index(job["agent"]), job["agent"], job[key]) for job in jobs if job[key])
 

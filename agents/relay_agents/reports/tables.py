@@ -6,12 +6,28 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 from typing import Any
+
+from relay_agents.evaluation.result import regret_of
 
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Regret interval", "Mean probes", "Method")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MISTAKES = {
+    "regret_too_early": "transmitting too early",
+    "regret_too_long": "probing too long",
+    "regret_wrong_relay": "probing the wrong relay",
+}
+# Columns only ever join a CSV file at its end, for programs that read them by place.
+_LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
+# Where a spreadsheet may start a cell, and what it would then run as a formula.
+_FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega"
+)
+_GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 _LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -24,6 +40,21 @@ _LATEX = {
     "]": "{]}",
     "*": "{*}",
     "±": r"$\pm$",
+    "µ": r"$\mu$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "≈": r"$\approx$",
+    "−": "$-$",
+    "×": r"$\times$",
+    "∞": r"$\infty$",
+    "→": r"$\to$",
+    **{
+        unicodedata.lookup(
+            f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"
+        ): f"$\\{name}$"
+        for case, names in (("SMALL", _GREEK), ("CAPITAL", _GREEK_CAPITALS))
+        for name in names.split()
+    },
 }
 
 
@@ -40,31 +71,51 @@ def percent(share: float) -> str:
 def optimum_line(solution: Row) -> str:
     if solution["exact"]:
         return f"optimum {mbps(solution['throughput'])} Mbit/s"
-    low, high = (
-        mbps(solution[key]) + (f" ± {mbps(error)}" if (error := solution[f"{key}_error"]) else "")
-        for key in ("throughput", "upper_bound")
-    )
-    return f"bounds {low} to {high} Mbit/s"
-
-
-def regret_text(low: float, high: float, exact: bool) -> str:
-    return percent(low) if exact else f"{percent(low)} to {percent(high)}"
+    return "bounds {} to {} Mbit/s".format(*map(mbps, solution["range"]))
 
 
 def cells(row: Row) -> list[str]:
     """A row of the summary, under HEADER."""
-    low, high = row["regret_ci_low"], row["regret_ci_high"]
-    share = row["truncated_share"]
-    cut = f", {'<0.01' if share < 1e-4 else f'{100 * share:.3g}'}% truncated" if share else ""
+
+    def span(write: Callable[[float], str], low: str, high: str) -> str:
+        is_exact = row["method"] == "exact" and row[low] == row[high]
+        return "exact" if is_exact else f"{write(row[low])} to {write(row[high])}"
+
+    shares = {"given up": row["given_up_share"], "truncated": row["truncated_share"]}
+    remarks = [
+        f"{'<0.01' if share < 1e-4 else f'{100 * share:.3g}'}% {what}"
+        for what, share in shares.items()
+        if share
+    ]
+    bounded = f"{percent(row['regret_range_low'])} to {percent(row['regret_range_high'])}"
     return [
         row["agent"],
         mbps(row["throughput"]),
-        f"{mbps(row['ci_low'])} to {mbps(row['ci_high'])}",
-        regret_text(row["regret"], row["regret_to_upper_bound"], row["optimum_is_exact"]),
-        regret_text(low, high, False) if percent(low) != percent(high) else "",
+        span(mbps, "ci_low", "ci_high"),
+        percent(row["regret"]) if row["optimum_is_exact"] else bounded,
+        span(percent, "regret_ci_low", "regret_ci_high"),
         f"{row['mean_probes']:.1f}",
-        row["method"] + cut,
+        ", ".join([row["method"], *remarks]),
     ]
+
+
+def mistakes_line(row: Row) -> str:
+    """Where an agent's regret comes from, if that is known and it has any."""
+    parts = [
+        f"{percent(row[key])} by {how}" for key, how in MISTAKES.items() if (row[key] or 0) >= 5e-6
+    ]
+    return f"{row['agent']} loses {', '.join(parts)}." if parts else ""
+
+
+def pairs_line(row: Row) -> str:
+    if row["pair_throughputs"] is None:
+        return ""
+    each = ", ".join(map(mbps, row["pair_throughputs"]))
+    return (
+        f"Under {row['agent']}, the pairs get {each} Mbit/s. Jain's fairness index is "
+        f"{row['pair_fairness']:.3f}, and a pair that changed its rule could gain up to "
+        f"{row['pair_exploitability'] / 1e6:.2f} Mbit/s."
+    )
 
 
 def rows_of(results: Row, scenario: Row, part: str = "summary") -> list[Row]:
@@ -74,19 +125,22 @@ def rows_of(results: Row, scenario: Row, part: str = "summary") -> list[Row]:
 def legend(results: Row) -> list[str]:
     """What a reader needs to know to read the tables."""
     rows, lines = results["summary"], ["Regret is 1 - throughput / optimum."]
-    if any(len(row["seeds"]) > 1 for row in rows):
-        most = max(len(row["seeds"]) for row in rows)
+    if (most := max((len(row["seeds"]) for row in rows), default=0)) > 1:
         lines.append(
-            f"Scores are interquartile means over {most} seeds, with 95% bootstrap intervals."
+            f"Each score is the mean over {most} seeds, without the best and the worst quarter. "
+            "Its 95% interval comes from resampling the seeds."
         )
-    if any(len(row["seeds"]) == 1 for row in rows):
-        lines.append(
-            "With one seed, the interval is the simulation's; beside an exact score it is a check."
-        )
+    if any(len(row["seeds"]) == 1 and row["method"] != "exact" for row in rows):
+        lines.append("The interval of a single seed shows the noise of the simulation.")
     if not all(row["optimum_is_exact"] for row in rows):
         lines.append(
-            "With bounds, regret runs from the lower bound to the upper, its interval is against "
-            "the lower, and ± is a standard error."
+            "Where the optimum is only known to lie between bounds, so is the regret. Both ranges "
+            "allow for sampling errors. The regret interval is measured from the lower bound."
+        )
+    if any(row["given_up_share"] > 0.01 for row in rows):
+        lines.append(
+            "A period that is given up sends nothing, and the next one meets a fresh channel. "
+            "Gains that come from this rest on that assumption, which handover does not make."
         )
     if results["failures"]:
         lines.append(f"Failed jobs are left out: {len(results['failures'])}.")
@@ -111,7 +165,10 @@ def tidy_rows(results: Row, part: str) -> list[Row]:
         point = {f"swept_{key}": value for key, value in swept[row["scenario"]].items()}
         flat = {"scenario": row["scenario"], **point, **row}
         if "regret_range" in flat:
-            flat["regret_to_upper_bound"] = flat.pop("regret_range")[1]
+            flat["regret_to_upper_bound"] = regret_of(row["throughput"], row["upper_bound"])
+            flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
+            flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
+            flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}
         rows.append({k: v for k, v in flat.items() if k not in ("curve", "rule", "settings")})
     return rows
 
@@ -147,9 +204,7 @@ def _csv_cell(value: Any) -> Any:
         if not any(isinstance(item, str) for item in value):
             return str(list(value))
         value = " ".join(map(str, value))
-    # A spreadsheet would run such text as a formula.
-    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-    return "'" + value if is_formula else value
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
 
 
 def _markdown(text: str) -> str:
@@ -157,4 +212,19 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(mark, mark) for mark in text)
+    """Plain pdfLaTeX stops at a character that it does not know, so that is written as its code."""
+    return "".join(
+        _LATEX.get(mark, mark if mark.isascii() or _is_latin(mark) else f"(U+{ord(mark):04X})")
+        for mark in unicodedata.normalize("NFC", text)
+    )
+
+
+def _is_latin(mark: str) -> bool:
+    """An ASCII letter under one of the usual accents, or a sign that LaTeX knows."""
+    base, *accents = list(unicodedata.normalize("NFD", mark))
+    is_usual = (
+        base.isascii()
+        and len(accents) == 1
+        and accents[0] in "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+    )
+    return mark in "ßæÆøØłŁœŒ°–—‘’“”…" or (is_usual and ord(mark) < 0x180)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TypedDict, cast
 
-from relay_agents.files import read_versioned
+from relay_agents.files import names_in, read_versioned
 from relay_agents.training.scales import Scales
 from relay_agents.training.settings import CHECKS, check_algorithm
 from relay_gym import checks
@@ -95,7 +95,5 @@ def _with_stages(record: Json) -> Json:
 
 def check_replaceable(folder: Path) -> None:
     """Overwriting replaces a run, and never anything else of the user's."""
-    if folder.exists() and not (
-        folder.is_dir() and {file.name for file in folder.iterdir()} <= {RECORD, WEIGHTS, MODEL}
-    ):
+    if folder.exists() and not (folder.is_dir() and names_in(folder) <= {RECORD, WEIGHTS, MODEL}):
         raise FileExistsError(f"{folder} holds more than a saved run, so it is not overwritten")

@@ -88,10 +88,10 @@ def resolve_settings(algorithm: str, setup: Setup, overrides: Json) -> Json:
     algorithm, tuned, scenario = check_algorithm(algorithm), tuned_tables(), setup.scenario
     if algorithm == "lsm" and (isinstance(scenario, Handover | SelectionScenario)):
         raise ValueError("lsm learns when to stop, and cannot choose among relays: use ppo here")
-    family = ["ppo", algorithm] if algorithm.endswith("_ppo") else [algorithm]
+    family = ["all"] * (algorithm != "lsm") + ["ppo"] * algorithm.endswith("_ppo") + [algorithm]
     kinds = [] if scenario.iid else ["handover" if isinstance(scenario, Handover) else "dependent"]
     kinds.append(scenario_name(scenario))
-    settings = {} if algorithm == "lsm" else dict(tuned["all"])
+    settings: Json = {}
     for name in family:
         tables = tuned[name]
         settings |= {key: value for key, value in tables.items() if key in CHECKS}

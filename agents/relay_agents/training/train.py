@@ -75,13 +75,13 @@ def train(
     record["scenario"], record["seed"], record["versions"] = (
         setup.describe(),
         seed,
-        package_versions(),
+        dict(package_versions()),
     )
     if mu is not None:
         record["prices"], record["given_mu"], record["unaided"] = [mu], mu, False
 
     # Each learner is imported only now: torch takes seconds.
-    model, report = earlier and earlier.model, progress or (lambda share: None)
+    model, report = earlier.model if earlier else None, progress or (lambda share: None)
     if record["algorithm"] == "lsm":
         from relay_agents.training.lsm import learn
     else:

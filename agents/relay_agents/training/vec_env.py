@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.agent import Env
 from relay_agents.environment import setup_of
 from relay_gym import checks
+from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv
 from relay_gym.randomness import Purpose, stream
 
@@ -49,7 +50,10 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         step = self.step_batch(self.actions, restart_at_once=True)
-        infos: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
+        blank: dict[str, object] = {
+            k: kind(0) for k, kind in INFO_TYPES.items() if self.setup.full_info
+        }
+        infos = [blank.copy() for _ in range(self.num_envs)]
         columns = (
             a[step.ended].tolist()
             for a in (step.bits, step.duration, step.probes, step.outcome.truncated)

@@ -137,7 +137,9 @@ def _trace_links(scenario: HandoverTraceScenario) -> Links:
     fading = -np.log(correlation.clip(0.01, 0.9999)) / (lag * scenario.trace.interval)
     usual = np.array([np.median(column[column > 0]) if column.any() else 0 for column in rates.T])
     pooled = RateLaw.from_samples(rates[:: 1 + rates.size // 1_000_000])
-    return Links(means, usual, fading, ProbeLaw(pooled, np.mean(scenario.hop_rates[..., 0] >= 0)))
+    return Links(
+        means, usual, fading, ProbeLaw(pooled, float(np.mean(scenario.hop_rates[..., 0] >= 0)))
+    )
 
 
 def _solution(

@@ -1,0 +1,101 @@
+"""The command `inspect`."""
+
+import json
+import shlex
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, cast
+
+import typer
+
+from relay_agents.cli import options
+from relay_agents.cli.output import print_json, print_table, say
+from relay_agents.environment import make_setup
+from relay_agents.files import write_unused
+from relay_agents.reports.style import encode
+from relay_agents.reports.trace import describe_trace, trace_figure
+from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios.base import Json
+from relay_gym.traces.values import Ambiguous, Trace, Unpaired
+
+
+def inspect(
+    files: Annotated[
+        list[Path],
+        typer.Argument(help="A table, or files of one series each: hop 1, hop 2, hop 1, ..."),
+    ],
+    keywords: options.Keywords = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, FILE's name.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    plot = plot or Path(f"{files[0].stem}.png")
+    if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot must end in .png, .pdf or .svg, got {plot}")
+    trace, pairing = _read_trace(list(map(str, files)), options.assignments(keywords))
+    found = describe_trace(trace)
+    plot = write_unused(plot, encode(trace_figure(trace), plot.suffix[1:].lower()))
+    if as_json:
+        return print_json("trace", {**found, "plot": str(plot)})
+    count = len(found["links"])
+    say(
+        f"{trace.origin}: {count} link{'s' * (count > 1)}, {trace.samples:,} samples, one every "
+        f"{trace.interval:g} s ({found['duration']:g} s in all)"
+    )
+    rows = [
+        (
+            link["name"],
+            f"{link['blocked_share']:.2%}",
+            f"{link['blockages']:,}",
+            "-" if link["mean_blockage"] is None else f"{link['mean_blockage']:.4g}",
+            "-" if link["median_snr_db"] is None else f"{link['median_snr_db']:.1f}",
+        )
+        for link in found["links"]
+    ]
+    print_table(("Link", "Blocked", "Blockages", "Mean blockage (s)", "Median SNR (dB)"), rows, [0])
+    if pairing:
+        say(f"A scenario needs the links paired as hops, such as with {_flags(pairing)}")
+    say(f"Plot: {plot}")
+
+
+def _load(files: list[str], keywords: Json) -> tuple[Trace, Json]:
+    """The trace, and the keywords that were added to show links that are not paired yet."""
+    if len(files) > 1 and len(files) % 2:
+        raise ValueError(f"{files[-1]} has no partner: give two files for each relay")
+    pairs = list(zip(files[0::2], files[1::2], strict=False))
+    keywords, added = keywords | ({"relays": pairs} if pairs else {"path": files[0]}), {}
+    try:
+        setup = make_setup("trace", keywords)
+    except Unpaired as error:
+        setup = make_setup("trace", keywords | (added := error.keywords))
+    return cast(TraceScenario, setup.scenario).trace, added
+
+
+def _read_trace(files: list[str], keywords: Json) -> tuple[Trace, Json]:
+    """Where the files are ambiguous, the error ends in a command that has been tried."""
+    try:
+        return _load(files, keywords)
+    except Ambiguous as error:
+        message, keywords = str(error), keywords | error.keywords
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        for _ in range(5):
+            try:
+                _load(files, keywords)
+            except Ambiguous as error:
+                keywords |= error.keywords
+            else:
+                message += (
+                    f". For example: relay-gym inspect {shlex.join(files)} {_flags(keywords)}"
+                )
+                break
+    raise ValueError(message)
+
+
+def _flags(keywords: Json) -> str:
+    written = {
+        k: v if isinstance(v, str) else json.dumps(v, separators=(",", ":"), ensure_ascii=False)
+        for k, v in keywords.items()
+    }
+    return " ".join(f"--set {shlex.quote(f'{key}={text}')}" for key, text in written.items())

@@ -1,0 +1,182 @@
+"""A table's column of time, in seconds, from the usual ways to write it."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relay_gym.traces import cells
+from relay_gym.traces.names import SECONDS, find_column, fold, time_column, time_unit
+from relay_gym.traces.table import Table, Where
+from relay_gym.traces.values import Ambiguous, Layout
+
+_DAY = 86_400
+_STAMP = (
+    r"^(?:(?P<a>\d{1,4})[-/.](?P<b>\d\d?)[-/.](?P<c>\d{1,4})[t _,-]+)?"
+    r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc)?$"
+)
+
+
+class Clock(NamedTuple):
+    """Seconds since the first row. `is_sure` is false where their unit is only assumed."""
+
+    seconds: np.ndarray
+    is_sure: bool
+    where: Where
+
+
+def clock_place(table: Table, layout: Layout) -> int | None:
+    """The column that is asked for, or named like time, or that is unnamed, first and rises."""
+    if layout.time_column is not None:
+        return find_column(table.header, table.names, layout.time_column)
+    if table.names[0] != "column1" or len(table.names) == 1:
+        return time_column(table.names)
+    head = table.head(0)
+    if cells.is_stamp(head[0]):
+        return 0
+    with suppress(ValueError):
+        times = cells.to_numbers(table.columns[0], table.where(0))
+        rises = np.all(np.diff(times) >= 0) and len(np.unique(times)) > 2
+        return 0 if rises and not cells.counts(head) else None
+    return None
+
+
+def read_clock(table: Table, place: int, layout: Layout) -> Clock | None:
+    """Beside a sample interval, a column that only may be time need not be readable."""
+    try:
+        return _read(table, place, layout)
+    except ValueError:
+        is_asked = layout.time_column or layout.time_format or time_unit(table.names[place])
+        is_iso = re.match(r"\s*\d{4}-\d\d-\d\d.\d", table.head(place)[0])
+        if (
+            layout.sample_interval is None
+            or is_asked
+            or is_iso
+            or fold(table.names[place]) == "time"
+        ):
+            raise
+    return None
+
+
+def _read(table: Table, place: int, layout: Layout) -> Clock:
+    column, where, form = table.columns[place], table.where(place), layout.time_format or ""
+    if pa.types.is_temporal(column.type):
+        is_span = pa.types.is_duration(column.type)
+        if is_span or pa.types.is_timestamp(column.type):
+            ticks = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
+            return Clock((ticks - ticks[0]) * SECONDS[column.type.unit], True, where)
+        column = column.cast(pa.string())
+    if "%" in form:
+        return Clock(_by_pattern(column.cast(pa.string()).to_pylist(), form, where), True, where)
+    if cells.is_stamp(table.head(place)[0]):
+        return Clock(_from_stamps(column.cast(pa.string()), form, where), True, where)
+
+    times = cells.to_numbers(_ungrouped(table, place, layout), where)
+    below = fold(table.units[place]).strip("()[]") if table.units else ""
+    unit = SECONDS.get(form) or time_unit(table.names[place]) or SECONDS.get(below)
+    is_sure = bool(unit) or fold(table.names[place]) == "time"
+    if not unit:
+        # A count since 1970 shows its unit by its size.
+        unit = next((u for u in (1e-3, 1e-6, 1e-9) if 1e9 < times[0] * u < 4e9), 1.0)
+    if unit == 1 and 36_000 < times[0] < 73_000 and 0 < np.ptp(times) < 2e-5 * len(times):
+        table.notices.append(f"{where(0)}: read as seconds, but it looks like a date in days")
+    steps = np.diff(times[:1000])
+    if unit == 1 and not is_sure and not layout.sample_interval and np.all(steps[steps != 0] >= 5):
+        table.notices.append(f"{where(0)}: read as seconds; if it is not, give time_format=ms")
+    return Clock((times - np.nan_to_num(times[0])) * unit, is_sure, where)
+
+
+def _ungrouped(table: Table, place: int, layout: Layout) -> pa.Array:
+    """Without the marks between thousands. The other columns show which mark is decimal."""
+    column = table.columns[place]
+    if not pa.types.is_string(column.type):
+        return column
+    others = " ".join(" ".join(table.head(k)) for k in range(len(table.names)) if k != place)
+    seen = "".join(mark for mark in ".," if re.search(rf"\d[{mark}]\d", others))
+    for mark, other in (",.", ".,"):
+        marked = column.filter(pc.match_substring(column, mark))
+        pattern = rf"^\s*[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d+)?\s*$"
+        if not len(marked) or not pc.all(pc.match_substring_regex(marked, pattern)).as_py():
+            continue
+        example = marked[-1].as_py()
+        if (layout.decimal or seen) == other or len(re.findall("[.,]", example)) > 1:
+            return pc.replace_substring(column, mark, "")
+        if mark == "," and not (layout.decimal or seen):
+            raise Ambiguous(
+                f"{table.where(place)(0)}: the comma in {example!r} may part thousands or "
+                "decimals; give decimal='.' for the first, or decimal=',' for the second",
+                decimal=".",
+            )
+    return column
+
+
+def _from_stamps(column: pa.Array, form: str, where: Where) -> np.ndarray:
+    tidy = pc.replace_substring_regex(pc.utf8_trim_whitespace(column), r"(:\d\d),(\d)", r"\1.\2")
+    for zone in (None, "UTC"):
+        with suppress(pa.ArrowInvalid):
+            ticks = (
+                tidy.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(zero_copy_only=False)
+            )
+            return (ticks - ticks[0]) / 1e9
+    parts = pc.extract_regex(pc.ascii_lower(tidy), _STAMP)
+    if parts.null_count:
+        row = pc.index(parts.is_null(), True).as_py()
+        raise ValueError(
+            f"{where(row)}: {column[row].as_py()!r} is not a time that can be read; give its "
+            "pattern as time_format, such as '%d %b %Y %H:%M:%S'"
+        )
+    a, b, c, hour, minute, second = (
+        cells.to_numbers(pc.struct_field(parts, field), where) for field in range(6)
+    )
+    half = np.array(pc.struct_field(parts, "half").to_pylist())
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))
+    seconds = 3600 * hour + 60 * minute + np.nan_to_num(second)
+    if np.isnan(a).all():  # a time of day, which may pass midnight
+        seconds[1:] += _DAY * np.cumsum(np.diff(seconds) < -0.9 * _DAY)
+    else:
+        seconds += _DAY * _days(np.nan_to_num([a, b, c]).astype(int).T, form, where)
+    return seconds - seconds[0]
+
+
+def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
+    """Days since the first date. Only where the order of day and month matters is it asked for."""
+    distinct, inverse = np.unique(dates, axis=0, return_inverse=True)
+    orders = {"day-first": [2, 1, 0], "month-first": [2, 0, 1]}
+    readings = []
+    for order in (
+        [[0, 1, 2]] if dates[0, 0] > 31 else [orders[form]] if form in orders else orders.values()
+    ):
+        with suppress(ValueError):
+            days = np.array(
+                [
+                    datetime(y % 100 + 2000, m, d).toordinal()
+                    for y, m, d in distinct[:, order].tolist()
+                ]
+            )
+            readings.append(days[inverse] - days[inverse[0]])
+    if not readings:
+        raise ValueError(f"{where(0)}: the column holds a date that does not exist")
+    if not np.array_equal(readings[0], readings[-1]):
+        raise Ambiguous(
+            f"{where(0)}: day and month could be in either order; give time_format='day-first' or "
+            "'month-first'",
+            time_format="day-first" if np.ptp(readings[0]) < np.ptp(readings[1]) else "month-first",
+        )
+    return readings[0]
+
+
+def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> np.ndarray:
+    stamps = []
+    for row, text in enumerate(texts):
+        try:
+            stamps.append(datetime.strptime((text or "").strip(), pattern))
+        except (ValueError, re.error):
+            raise ValueError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
+    return np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])

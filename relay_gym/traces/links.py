@@ -1,0 +1,227 @@
+"""Step two of reading a trace: from a Table to a series for each link.
+
+A wide table has a column per link. A long one has a row per time and link, with one column of
+values. A file of one series is a long table with one link.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relay_gym.traces import cells, names
+from relay_gym.traces.clock import Clock, clock_place, read_clock
+from relay_gym.traces.formats import read_table
+from relay_gym.traces.table import Table
+from relay_gym.traces.timing import on_one_grid, sample_interval
+from relay_gym.traces.values import Ambiguous, Columns, Layout, Unpaired
+
+MOST_LINKS = 10_000
+
+
+def read_hops(file: str, layout: Layout) -> Columns:
+    """The series of each relay's two hops, in turn."""
+    table = read_table(file, layout)
+    wanted, folded = layout.relays, {names.fold(name) for name in table.names}
+    is_named = (
+        any(names.fold(hop) in folded for pair in wanted for hop in pair)
+        if wanted
+        else any(map(names.hop_of, table.names))
+    )
+    if is_named and layout.value_column is None and not layout.link_columns:
+        places = [
+            hop for pair in names.pair_columns(table.header, table.names, wanted) for hop in pair
+        ]
+        return _read_wide(table, places, layout)
+    found = _read_long(table, layout)
+    if not wanted and not any(map(names.hop_of, found.names)):
+        links = found.names + found.names[-1:] * (len(found.names) % 2)
+        raise Unpaired(
+            f"{table.origin}: no header with the columns NAME_hop1 and NAME_hop2; give relays, "
+            f"as pairs [first hop, second hop] of the links {names.listing(found.names)}",
+            relays=[links[k : k + 2] for k in range(0, len(links), 2)],
+        )
+    hops = [hop for pair in names.pair_columns(table.origin, found.names, wanted) for hop in pair]
+    return found._replace(
+        names=[found.names[k] for k in hops], series=[found.series[k] for k in hops]
+    )
+
+
+def read_series(file: str, layout: Layout) -> Columns:
+    layout = dataclasses.replace(layout, relays=None)
+    found = _read_long(read_table(file, layout), layout)
+    if len(found.series) > 1:
+        raise ValueError(
+            f"{file}: expected one series, but found the links {names.listing(found.names)}; give "
+            "the file as path, and pair these in relays"
+        )
+    return found._replace(names=[file])
+
+
+def _read_wide(table: Table, places: list[int], layout: Layout) -> Columns:
+    timed = clock_place(table, layout)
+    timed = None if timed in places else timed
+    table = _without_empty_rows(table, places, timed)
+    series = [cells.to_numbers(table.columns[place], table.where(place)) for place in places]
+    clock, interval = None if timed is None else read_clock(table, timed, layout), None
+    if clock and len(clock.seconds) != len(series[0]):
+        raise ValueError(
+            f"{table.origin}: series of different lengths: the time has {len(clock.seconds):,} "
+            f"samples and {table.names[places[0]]} has {len(series[0]):,}"
+        )
+    if clock:
+        interval = _interval(clock, table, layout)
+    if layout.link_columns is None:
+        _note_mixed_links(table, [k for k in range(len(table.names)) if k not in (*places, timed)])
+    return Columns([table.names[place] for place in places], series, interval, table.notices)
+
+
+def _read_long(table: Table, layout: Layout) -> Columns:
+    timed = clock_place(table, layout)
+    if layout.link_columns is not None:
+        keys = [names.find_column(table.header, table.names, n) for n in layout.link_columns]
+    else:
+        keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
+    value = _value_place(table, layout, [timed, *keys])
+    if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
+        raise ValueError(
+            f"{table.origin}: series of different lengths: {names.listing(table.names)}"
+        )
+    if keys:
+        table = table.only_rows(~cells.empty_rows(table.columns))
+    labels, link = _links(table, keys)
+    if len(labels) < 2:
+        return _read_wide(
+            table,
+            [value],
+            dataclasses.replace(layout, link_columns=() if keys else layout.link_columns),
+        )
+
+    told_by = names.listing([table.names[k] for k in keys])
+    clock = None if timed is None else read_clock(table, timed, layout)
+    values = cells.to_numbers(table.columns[value], table.where(value))
+    rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
+    if clock is None:
+        return Columns(labels, [values[own] for own in rows], None, table.notices)
+    times = [clock.seconds[own] for own in rows]
+    if (
+        max(own[0] for own in times) > min(own[-1] for own in times) + 1e-12
+        and np.count_nonzero(np.diff(link)) < len(link) / 4
+    ):
+        raise Ambiguous(
+            f"{table.origin}: the links that {told_by} tell apart are not all there at one time; "
+            "give link_columns, or link_columns=[] to read all rows as one link",
+            link_columns=[],
+        )
+    intervals = [
+        _interval(Clock(seconds, True, lambda row, own=own: clock.where(own[row])), table, layout)  # type: ignore[misc]
+        for seconds, own in zip(times, rows, strict=True)
+    ]
+    series, interval = on_one_grid(
+        table.origin, times, [values[own] for own in rows], intervals, table.notices
+    )
+    return Columns(
+        labels,
+        series,
+        interval if clock.is_sure or not layout.sample_interval else None,
+        table.notices,
+    )
+
+
+def _interval(clock: Clock, table: Table, layout: Layout) -> float | None:
+    """A clock of unknown unit, beside a given interval, only has to run forwards."""
+    if clock.is_sure or layout.sample_interval is None:
+        return sample_interval(clock.seconds, clock.where, table.notices)
+    if np.any(backwards := np.diff(clock.seconds) < 0):
+        raise ValueError(f"{clock.where(int(backwards.argmax()) + 1)}: time runs backwards")
+    with suppress(ValueError):
+        sample_interval(clock.seconds, clock.where, table.notices)  # for its word on gaps
+    return None
+
+
+def _value_place(table: Table, layout: Layout, taken: list[int | None]) -> int:
+    """The column that is asked for, the only one of numbers, or the only one named like a level."""
+    if layout.value_column is not None:
+        return names.find_column(table.header, table.names, layout.value_column)
+    free = [k for k, name in enumerate(table.names) if k not in taken and not names.is_time(name)]
+    numeric = [
+        k
+        for k in free
+        if not cells.holds_text(table.head(k)) and not (k == 0 and cells.counts(table.head(k)))
+    ]
+    levels = [k for k in numeric if names.is_level(table.names[k])]
+    for found in (free, numeric, levels):
+        if len(found) == 1:
+            return found[0]
+    if not numeric:
+        raise ValueError(f"{table.origin}: no column of values among {names.listing(table.names)}")
+    if layout.relays:  # they were meant as columns
+        names.pair_columns(table.header, table.names, layout.relays)
+    likely = min(levels or numeric, key=lambda k: not names.is_level(table.names[k], only_snr=True))
+    raise Ambiguous(
+        f"{table.origin}: expected one series, but found no header with the columns NAME_hop1 and "
+        f"NAME_hop2 either. The columns are {names.listing(table.names)}. Pick one with "
+        "value_column, or pair them as hops in relays",
+        value_column=table.names[likely],
+    )
+
+
+def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
+    """The links' names, from the values of the keys that vary, and each row's link."""
+    columns = [
+        pc.utf8_trim_whitespace(table.columns[k].cast(pa.string())).fill_null("") for k in keys
+    ]
+    varying = [column for column in columns if pc.count_distinct(column).as_py() > 1]
+    if not varying:
+        return [], np.zeros(0, int)
+    joined = pc.binary_join_element_wise(*varying, "/")
+    labels = pc.unique(joined)
+    if len(labels) > min(MOST_LINKS, max(len(joined) / 2, 2)):
+        raise Ambiguous(
+            f"{table.origin}: {names.listing([table.names[k] for k in keys])} would make "
+            f"{len(labels):,} links of {len(joined):,} rows; name the columns that tell links "
+            "apart in link_columns",
+            link_columns=[],
+        )
+    return labels.to_pylist(), pc.index_in(joined, labels).to_numpy(zero_copy_only=False)
+
+
+def _note_mixed_links(table: Table, places: list[int]) -> None:
+    """Warn of an unused column that goes round a few values, as the names of links would."""
+    for place in places:
+        head = table.head(place)
+        count = len(set(head))
+        goes_round = len(head) >= 3 * count and head[count:] == head[:-count]
+        if count > 1 and (
+            goes_round or names.is_link_key(table.names[place], head) and count <= len(head) / 3
+        ):
+            table.notices.append(
+                f"{table.where(place)(0)}: this column may tell links apart, and all rows are read "
+                "as one; give link_columns and value_column, or link_columns=[] if that is right"
+            )
+
+
+def _without_empty_rows(table: Table, places: list[int], timed: int | None) -> Table:
+    """A row of only separators is a spreadsheet's empty row, or a sample with all blocked."""
+    if table.lines is None or len(table.columns) == 1:
+        return table
+    empty = cells.empty_rows(table.columns)
+    if not empty.any():
+        return table
+    if empty.all():
+        raise ValueError(f"{table.origin}: the file has a header but no samples")
+    # A time or index column would have a value in a real sample.
+    if timed is None and table.names[0]:
+        as_blocked = any(np.any(cells.empty_rows([table.columns[k]]) & ~empty) for k in places)
+        verdict = "read as blocked, like the other empty cells" if as_blocked else "skipped"
+        table.notices.append(
+            f"{table.origin}, line {table.lines[empty.argmax()]}: {empty.sum():,} rows of only "
+            f"separators are {verdict}. A time column, or nan for blocked, leaves no doubt"
+        )
+        if as_blocked:
+            return table
+    return table.only_rows(~empty)

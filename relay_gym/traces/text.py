@@ -1,0 +1,163 @@
+"""A text table with a header: find the header, even out the rows, and let Arrow read them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from relay_gym.traces import cells
+from relay_gym.traces import lines as text
+from relay_gym.traces.names import fold, hop_of, is_level, is_link_key, is_time
+from relay_gym.traces.table import Table, numbered_names
+from relay_gym.traces.values import Layout, check_count
+
+_UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ec)?|seconds|dbm?|[a-zµμ%°/]{0,4}|-)[)\]]?", re.IGNORECASE)
+
+
+def named_table(path: Path, lines: list[str], layout: Layout) -> Table | None:
+    """The table under a header with names that we know or expect, if there is one."""
+    expected = {fold(name) for name in layout.expected_names}
+
+    def of_wide(names: list[str]) -> int:
+        return sum(fold(name) in expected if expected else bool(hop_of(name)) for name in names)
+
+    def of_long(names: list[str]) -> int:
+        return all(any(map(test, names)) for test in (is_time, is_link_key, is_level))
+
+    wide, long = _find_header(lines, of_wide), _find_header(lines, of_long)
+    # In a long table, the names of links stand in the rows.
+    if long and (not wide or wide[0] > long[0] and any(map(cells.is_value, filter(None, wide[1])))):
+        wide = long
+    return wide and table_from(path, lines, wide[0] + 1, wide[1], wide[2], wide[0])
+
+
+def table_from(
+    path: Path, lines: list[str], start: int, names: list[str], separator: str, header: int | None
+) -> Table:
+    """The rows from line `start` on. With no `header`, the names count only by their number."""
+    check_count(path, (len(lines) - start) * len(names))
+    rows, numbers = _gather(lines, start)
+    units = _units_in(rows[0], separator, len(names)) if rows and header is not None else []
+    if units:
+        rows, numbers = rows[1:], numbers[1:]
+    if not rows:
+        raise ValueError(f"{path}: the file has a header but no samples")
+    if separator == " " and not all(_width(row, " ") == len(names) for row in rows):
+        rows, separator = ["\t".join(text.split(row, " ")) for row in rows], "\t"
+    if separator == "\t" and all(
+        "\t \t" in row and _width(row.rstrip(), "\t") > len(names) for row in rows[:50]
+    ):
+        rows = [row.replace("\t \t", "\t") for row in rows]  # ns-3 pads a column so
+    if _has_unnamed_index(rows, separator, len(names)):
+        names, units = ["", *names], units and ["", *units]
+    for row, line in enumerate(rows):
+        if _width(line, separator) != len(names) or '"' in line:
+            rows[row] = _evened(line, separator, len(names), f"{path}, line {numbers[row]}")
+    return Table(
+        str(path),
+        numbered_names(len(names)) if header is None else names,
+        _parse(rows, separator, len(names)),
+        lines=np.array(numbers),
+        header_line=None if header is None else header + 1,
+        units=units,
+    )
+
+
+def header_names(line: str, separator: str) -> list[str]:
+    if text.is_comment(line):
+        line = line.lstrip().lstrip("#%/").lstrip(" ")
+    return [name.strip() for name in text.trimmed(text.split(line, separator))]
+
+
+def _find_header(
+    lines: list[str], known: Callable[[list[str]], int]
+) -> tuple[int, list[str], str] | None:
+    """The line nearest above the data with `known` names, under the separator that finds most."""
+    best, best_rank = None, (False, 0)
+    for place, line in enumerate(lines[: text.MAX_TITLE_LINES]):
+        if not re.search("[^-+.,;e\\d\\s]", line[:5000]) and len(line) > 5000:
+            break  # a long row of samples
+        options = [(header_names(line, separator), separator) for separator in text.SEPARATORS]
+        names, separator = max(options, key=lambda option: (known(option[0]), -_lumps(option[0])))
+        rank = not text.is_comment(line), known(names)
+        if rank[1] and (rank[1] > best_rank[1] or rank >= best_rank):
+            best, best_rank = (place, names, separator), rank
+        elif best and rank[0] and cells.value_share(text.split(line, best[2])) > 0.5:
+            break
+    return best
+
+
+def _units_in(row: str, separator: str, width: int) -> list[str]:
+    found = [cell.strip() for cell in text.trimmed(text.split(row, separator), width)]
+    names_a_unit = any(re.search(r"\bdbm?\b|\b[mun]?s\b", cell.lower()) for cell in found)
+    return (
+        found if names_a_unit and len(found) == width and all(map(_UNIT.fullmatch, found)) else []
+    )
+
+
+def _evened(line: str, separator: str, width: int, where: str) -> str:
+    found = text.trimmed(text.split(line, separator, squeeze=False), width)
+    if not text.trimmed(found):
+        found = [""] * width
+    if len(found) != width:
+        raise ValueError(f"{where}: the row has {len(found)} cells, but the header has {width}")
+    return separator.join(
+        '"' + cell.replace('"', '""') + '"' if '"' in line else cell for cell in found
+    )
+
+
+def _parse(rows: list[str], separator: str, width: int) -> list[pa.Array]:
+    # In Arrow's own memory: a thread of its that lets go of Python's at exit aborts the process.
+    with pa.BufferOutputStream() as data:
+        data.write("\n".join([*rows, ""]).encode())
+        source = pa.BufferReader(data.getvalue())
+    names = numbered_names(width)
+    return csv.read_csv(
+        source,
+        csv.ReadOptions(
+            use_threads=False, block_size=2**22 + 4 * max(map(len, rows)), column_names=names
+        ),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    ).columns
+
+
+def _lumps(names: list[str]) -> int:
+    """How many names still hold a separator, and so were probably split by the wrong one."""
+    return sum(any(mark in name for mark in "\t;,") for name in names)
+
+
+def _gather(lines: list[str], start: int) -> tuple[list[str], list[int]]:
+    """The lines that hold rows, and their numbers. A quoted cell may span lines."""
+    rows, numbers, joined_until = [], [], 0
+    for place in range(start, len(lines)):
+        line = lines[place]
+        if place < joined_until or not line.strip(" ") or text.is_comment(line):
+            continue
+        if line.count('"') % 2 and any(f'{mark}"' in f",{line}" for mark in "\t;,"):
+            following = range(place + 1, min(place + 20, len(lines)))
+            joined_until = next((k + 1 for k in following if lines[k].count('"') % 2), place + 1)
+            line = " ".join(lines[place:joined_until])
+        rows.append(line)
+        numbers.append(place + 1)
+    return rows, numbers
+
+
+def _width(line: str, separator: str) -> int:
+    if '"' in line:
+        return len(text.split(line, separator, squeeze=False))
+    return line.count(separator) + 1
+
+
+def _has_unnamed_index(rows: list[str], separator: str, width: int) -> bool:
+    """R, and pandas with spaces, write an index column that the header leaves out."""
+    head = [text.split(row, separator, squeeze=False) for row in rows[:50]]
+    wider = any(len(text.trimmed(row)) == width + 1 for row in head)
+    return (
+        wider and all(len(row) > width for row in head) and cells.counts([row[0] for row in head])
+    )
