@@ -161,13 +161,22 @@ def _value_place(table: Table, layout: Layout, taken: list[int | None]) -> int:
         raise ValueError(f"{table.origin}: no column of values among {names.listing(table.names)}")
     if layout.relays:  # they were meant as columns
         names.pair_columns(table.header, table.names, layout.relays)
-    likely = min(levels or numeric, key=lambda k: not names.is_level(table.names[k], only_snr=True))
+    likely = max(levels or numeric, key=lambda place: _likeness_to_snr(table, place))
     raise Ambiguous(
-        f"{table.origin}: expected one series, but found no header with the columns NAME_hop1 and "
-        f"NAME_hop2 either. The columns are {names.listing(table.names)}. Pick one with "
+        f"{table.origin}: expected one series, or the columns NAME_hop1 and NAME_hop2. "
+        f"The columns are {names.listing(table.names)}. Pick one with "
         "value_column, or pair them as hops in relays",
         value_column=table.names[likely],
     )
+
+
+def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
+    """By its name, and then by its values."""
+    values = np.full(1, np.nan)
+    with suppress(ValueError):
+        values = cells.to_numbers(table.columns[place], table.where(place))
+    fits = np.any(values > -25) and not np.any(values > 90)
+    return names.is_level(table.names[place], only_snr=True), bool(fits)
 
 
 def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:

@@ -29,8 +29,8 @@ def sample_interval(
         )
     if repeats.any():
         notices.append(
-            f"{where(int(repeats.argmax()) + 1)}: the time is repeated, in {repeats.sum():,} rows "
-            "in all. Each is kept as a sample"
+            f"{where(int(repeats.argmax()) + 1)}: a time is repeated; {repeats.sum():,} in all. "
+            "Every row is kept as a sample"
         )
     gaps = steps > GAP * np.quantile(steps[~repeats], 0.5, method="lower")
     if gaps.any():

@@ -15,10 +15,25 @@ ROOT = Path(__file__).parents[2]
 IDS = [
     spec.id for spec in gymnasium.registry.values() if str(spec.entry_point).startswith("relay_gym")
 ]
+HANDOVER_IDS = [name for name in IDS if "Handover" in name]
+PERIOD_IDS = [name for name in IDS if name not in HANDOVER_IDS]
+ONE_SOURCE_IDS = [name for name in PERIOD_IDS if "Pairs" not in name]
 # Computed outside this project, by quadrature and dynamic programming.
 REFERENCE = json.loads((ROOT / "tests/data/reference-values.json").read_text())
 MU = 3e8
 SIGMAS = 4
+
+
+def short(env_id, probes=4):
+    """Keywords that truncate an episode within a few steps."""
+    return {"horizon": 0.25} if env_id in HANDOVER_IDS else {"max_probes": probes}
+
+
+def as_features(setup, observations):
+    """A batch of observations, as a solver's rule takes them."""
+    columns = np.array(setup.columns)
+    parts = {name: observations[:, columns == name] for name in setup.features}
+    return {name: part[:, 0] if part.shape[1] == 1 else part for name, part in parts.items()}
 
 
 def simulate(scenario, policy=None, periods=100_000, seed=1, max_probes=10_000):

@@ -55,3 +55,27 @@ def trace_probes(first, second, interval, tau, sample, relay, count):
                 break
         weaker = np.min(snrs)
         yield 0 if np.isnan(weaker) else 0.5 * np.log2(1 + 2 * 10 ** (weaker / 10)), slots * tau
+
+
+def handover_episode(relays, tau, frame, slots, choose, generator):
+    """Slot by slot: ∫ rate over the frames, and the slots spent. `choose(in_hand, last_rates)`."""
+    rates, clear, blocked = np.array(relays, float).T
+    share, forgets = clear / (clear + blocked), 1 - np.exp(-tau / clear - tau / blocked)
+    states = [generator.random(len(rates)) < share]
+    for _ in range(slots + frame):
+        anew = generator.random(len(rates)) < share
+        states.append(np.where(generator.random(len(rates)) < forgets, anew, states[-1]))
+    true, seen = np.array(states) * rates, np.zeros(len(rates))
+    now = relay = sent = 0
+    while now < slots:
+        if action := choose(relay, seen):
+            relay = action - 1
+            seen[relay] = true[now, relay]
+            now += 2 if seen[relay] else 1
+        else:
+            sent, seen[relay] = (
+                sent + true[now : now + frame, relay].sum(),
+                true[now + frame - 1, relay],
+            )
+            now += frame
+    return sent, now

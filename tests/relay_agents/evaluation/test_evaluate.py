@@ -45,7 +45,9 @@ def assert_simulation_agrees(score):
 def test_the_interval_covers_the_truth_95_times_in_100(scenario):
     agent, truth, runs = OptimalAgent(scenario), solve(scenario).throughput, 200
     scores = [evaluate(agent, scenario, 400, seed, method="simulation") for seed in range(runs)]
-    covered = np.mean([score.ci_low <= truth <= score.ci_high for score in scores])
+    covered = np.mean(
+        [score.simulated_ci_low <= truth <= score.simulated_ci_high for score in scores]
+    )
     assert abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / runs)
 
 
@@ -100,7 +102,8 @@ def test_an_agent_with_memory_is_simulated(hidden):
         evaluate(FixedBudgetAgent(4), PAPER, 9000),
     )
     assert score.method == "simulation" and budget.method == "exact"
-    assert score.throughput == pytest.approx(budget.simulated_throughput)
+    assert score.simulated_throughput == pytest.approx(budget.simulated_throughput)
+    assert score.ci_low <= budget.throughput <= score.ci_high
     with pytest.raises(ValueError, match="an exact score needs"):
         evaluate(Counter(hidden), PAPER, 100, method="exact")
 
@@ -144,15 +147,12 @@ def test_bad_arguments_are_named():
         evaluate(MyopicAgent(), PAPER, 0)
     with pytest.raises(ValueError, match="action 5 is outside"):
         evaluate(Rule(lambda rate: np.full(len(rate), -4)), PAPER)
-    wrapped = gymnasium.wrappers.NormalizeObservation(gymnasium.make("RelayProbing-v0"))
-    with pytest.raises(ValueError, match="wrapped in NormalizeObservation"):
-        evaluate(MyopicAgent(), wrapped)
 
 
 @pytest.mark.parametrize("name", ["markov", "pool"])
 def test_the_observed_rule_of_the_optimal_agent_is_the_solvers(name):
     setup = setup_of(name)
-    seen, best = observed_rule(OptimalAgent(setup), setup), solver_rule(solve(setup.scenario))
+    seen, best = observed_rule(OptimalAgent(setup), setup), solver_rule(setup)
     x, y = np.transpose(
         [pair for pair in zip(seen["x"], seen["y"], strict=True) if None not in pair]
     )

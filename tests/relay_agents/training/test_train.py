@@ -1,16 +1,20 @@
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium
 import numpy as np
 import pytest
 import torch
+from stable_baselines3.common.buffers import ReplayBuffer
 
 from cases import IDS
 from command import TINY
-from relay_agents import evaluate, train
-from relay_agents.training.history import push
-from relay_gym.scenarios import TraceScenario
+from relay_agents import SB3VecEnv, evaluate, load, train
+from relay_agents.environment import setup_of
+from relay_agents.training.envs import PricedReplay, TrainingEnvs
+from relay_agents.training.stack import push
+from relay_gym.scenarios import PaperScenario, TraceScenario
 from relay_gym.scenarios.recorded import for_scoring
 from relay_gym.solvers import solve
 
@@ -30,13 +34,21 @@ def test_the_default_ppo_run_finds_the_optimum_and_mu():
 @pytest.mark.parametrize(
     ("name", "algorithm", "settings", "most"),
     [
+        ("paper", "lsm", {}, 5e-4),
+        ("pairs", "ppo", {}, 2e-3),
+        ("handover", "ppo", {"steps": 600_000}, 0.02),  # the myopic rule loses 6%
         ("paper", "dqn", {"steps": 600_000, "buffer_size": 200_000}, 0.02),
         ("paper", "a2c", {"steps": 500_000}, 0.02),
         ("markov", "ppo", {"steps": 800_000}, 0.1),  # the best constant threshold loses 36%
     ],
 )
 def test_short_runs_reach_a_score(name, algorithm, settings, most):
-    assert evaluate(train(name, algorithm, 200, **settings), name, 20_000).regret < most
+    assert (
+        evaluate(
+            train(name, algorithm, 200, **settings), name, 100 if name == "handover" else 20_000
+        ).regret
+        < most
+    )
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -102,3 +114,90 @@ def test_tensorboard_gets_the_throughput(tmp_path):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         train("paper", **arguments)
+
+
+@pytest.mark.parametrize(("loss", "most"), [(101.3, 2e-3), (166.3, 1e-3)])
+def test_the_defaults_hold_on_stronger_and_weaker_links(loss, most):
+    scenario = PaperScenario(path_loss_db=loss)
+    assert evaluate(train(scenario, seed=200), scenario, 100).regret <= most
+
+
+def test_lsm_learns_markov_blockage_without_the_belief_or_a_solver(monkeypatch):
+    env = gymnasium.make("RelayProbingMarkov-v0", observation=["rate", "first_hop_clear"], mu=0)
+    with monkeypatch.context() as patch:
+        patch.setattr(solve, "_solve_once", None)
+        agent = train(env, "lsm", 200)
+    agent.save("run")
+    scores = [evaluate(each, env, 20_000) for each in (agent, load("run"))]
+    assert scores[0] == scores[1] and scores[0].regret <= 3e-3
+
+
+def test_pairs_with_their_own_rewards_end_near_the_equilibrium():
+    score = evaluate(train("pairs", seed=200, reward="own"), "pairs", 100)
+    assert score.throughput == pytest.approx(343.07e6, rel=0.03)
+    assert score.pairs.throughputs == pytest.approx(score.pairs.best_responses, rel=0.01)
+
+
+def test_calls_in_threads_give_what_each_gives_alone():
+    def trained(seed):
+        return weights(train("paper", seed=seed, **TINY))
+
+    with ThreadPoolExecutor(2) as pool:
+        assert all(map(torch.equal, pool.map(trained, [1, 2]), [trained(1), trained(2)]))
+
+
+def test_max_episode_steps_reaches_training():
+    env = gymnasium.make("RelayProbing-v0", max_episode_steps=2)
+    limited, free = train(env, **TINY), train("paper", **TINY)
+    assert limited.record["scenario"]["max_episode_steps"] == 2
+    assert not torch.equal(weights(limited), weights(free))
+
+
+def test_dqn_prices_a_reward_when_it_is_sampled():
+    envs = TrainingEnvs(setup_of("paper"), 16, 1.0, False)
+    spaces = envs.observation_space, envs.action_space
+    replay, seen = PricedReplay(ReplayBuffer(64, *spaces, n_envs=16), envs), envs.reset()
+    envs.mu, actions = 0, np.ones(16, int)
+    after, rewards, over, infos = envs.step(actions)
+    replay.add(seen, after, actions, rewards, over, infos)
+    assert not replay.sample(8).rewards.any()
+    envs.mu = 5e8  # a probe of τ or 2τ now costs 0.01 or 0.02
+    assert set(replay.sample(200).rewards.ravel().numpy().round(4)) == set(
+        np.float32([-0.01, -0.02])
+    )
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn", "lsm"])
+def test_a_resumed_run_keeps_its_mu_steps_and_curve(algorithm):
+    train("paper", algorithm, steps=40_000).save("first")
+    first = load("first").record
+    record = train("paper", resume="first", seed=1, steps=20_000).record
+    count, curve = len(first["curve"]["steps"]), record["curve"]
+    assert all(curve[key][:count] == first["curve"][key] for key in curve)
+    assert (
+        curve["steps"] == sorted(set(curve["steps"]))
+        and curve["mu"][count] > 0.5 * first["final_mu"] > 0
+    )
+    assert (
+        record["trained_steps"] == curve["steps"][-1] == sum(s["steps"] for s in record["stages"])
+    )
+    assert record["unaided"] and len(record["stages"]) == 2
+
+
+def test_resuming_starts_from_the_saved_weights_and_keeps_the_network():
+    first = train("paper", **TINY)
+    assert torch.allclose(
+        weights(train("paper", resume=first, learning_rate=1e-9)), weights(first), atol=1e-6
+    )
+    with pytest.raises(ValueError, match="layers cannot change"):
+        train("paper", resume=first, layers=[8])
+
+
+def test_a_model_trained_further_by_hand_is_not_saved_as_unaided():
+    agent, envs = train("paper", **TINY), SB3VecEnv("paper", TINY["num_envs"])
+    agent.model.set_env(envs)
+    agent.model.learn(1024)
+    agent.save("run")
+    record = load("run").record
+    assert not record["unaided"] and record["given_mu"] == envs.mu > 5e8
+    assert record["stages"][-1]["by_hand"] and record["trained_steps"] == TINY["steps"] + 1024

@@ -15,8 +15,9 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import IDS, MU, ROOT, SIGMAS, random_actions
+from cases import IDS, MU, ONE_SOURCE_IDS, PERIOD_IDS, ROOT, SIGMAS, random_actions, short
 from plain_model import ratio_with_error
+from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs import base
 from relay_gym.envs.single import RelayEnv
@@ -40,8 +41,8 @@ def started(env_id, seed=0, **keywords):
     return env
 
 
-def test_all_seven_ids_are_registered():
-    assert len(IDS) == 7
+def test_all_ten_ids_are_registered():
+    assert len(IDS) == 10
 
 
 @every_id
@@ -51,7 +52,7 @@ def test_gymnasiums_checker_has_no_warning(env_id):
         check_env(gymnasium.make(env_id, mu=MU).unwrapped)
 
 
-@every_id
+@pytest.mark.parametrize("env_id", ONE_SOURCE_IDS)
 @given(
     actions=st.lists(st.integers(0, 16), max_size=30),
     seed=st.integers(0, 2**32),
@@ -84,17 +85,17 @@ def test_the_return_is_bits_minus_the_price_of_time(env_id, actions, seed, mu, r
     assert total * (1 if in_bits else 1e9) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
 def test_the_solvers_rule_has_mean_return_zero(env_id):
-    best = solve(RelayEnv(scenario=env_id).scenario)
-    env = started(env_id, mu=None, observation=best.policy.features)
+    env = started(env_id, mu=None)
+    best, agent = solve(env.unwrapped.scenario), OptimalAgent(env)
     assert env.unwrapped.mu == best.throughput
     totals = []
     for _ in range(1500):
-        observation, info = env.reset()
+        (observation, info), state = env.reset(), None
         while not info:
-            seen = dict(zip(best.policy.features, observation[:, None], strict=True))
-            observation, *_, info = env.step(best.policy.act(seen)[0])
+            action, state = agent.predict(observation, state)
+            observation, *_, info = env.step(action)
         totals.append((info["bits"], info["duration"]))
     mean, error = ratio_with_error(*np.array(totals).T)
     assert abs(mean - best.throughput) < SIGMAS * error
@@ -137,7 +138,7 @@ def test_a_copy_taken_mid_period_continues_identically(env_id, clone):
 
 @every_id
 def test_the_spec_round_trips(env_id):
-    env = started(env_id, tau=0.05, observation=["probes", "rate"])
+    env = started(env_id, tau=0.05, observation=["rate"])
     again = gymnasium.make(EnvSpec.from_json(env.spec.to_json()))
     again.reset(seed=0)
     assert data_equivalence(list(run(env, 50)), list(run(again, 50)), exact=True)
@@ -152,7 +153,7 @@ def test_a_fresh_process_makes_every_id_without_torch():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-@every_id
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
 @pytest.mark.parametrize("last", [STOP, PROBE])
 def test_the_last_allowed_probe(env_id, last):
     env = started(env_id, max_probes=3, reward_units="bits")
@@ -226,3 +227,18 @@ def test_a_seed_gives_the_pinned_episodes_in_every_kind_of_env(env_id):
     alone = history(gymnasium.make(env_id, **keywords), ())
     assert np.array_equal(alone, history(gymnasium.make_vec(env_id, 1, **keywords), (1,)))
     assert alone == pytest.approx(STREAMS[env_id], rel=1e-5)
+
+
+@every_id
+def test_full_info_has_the_same_numpy_scalars_at_every_step(env_id):
+    plain, full = (started(env_id, full_info=flag, **short(env_id)) for flag in (False, True))
+    for usual, (*_, info) in zip(run(plain, 40), run(full, 40), strict=True):
+        assert [type(value) for value in info.values()] == [np.float64, np.float64, np.int64]
+        assert info == {"bits": 0, "duration": 0, "probes": 0} | usual[-1]
+
+
+@every_id
+def test_a_keyword_that_a_library_only_tries_is_also_a_type_error(env_id):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        gymnasium.make(env_id, frameskip=1)
+    assert isinstance(caught.value, ValueError)

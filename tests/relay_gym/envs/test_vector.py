@@ -1,4 +1,5 @@
 import copy
+import itertools
 import pickle
 import random
 
@@ -11,15 +12,16 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as wrappers
 
-from cases import IDS, MU, SIGMAS, random_actions
+from cases import HANDOVER_IDS, IDS, MU, PERIOD_IDS, SIGMAS, random_actions, short
 from plain_model import ratio_with_error
+from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.simulation.protocols import protocol_of
 
 every_id = pytest.mark.parametrize("env_id", IDS)
+every_period_id = pytest.mark.parametrize("env_id", PERIOD_IDS)
 every_mode = pytest.mark.parametrize("mode", AutoresetMode)
-FEATURES = ["rate", "best_rate", "first_hop_clear", "probes", "clear_relays"]
 EXTREMES = [
     {"tau": 1e-9, "transmit_time": 1e6, "bandwidth": 1e13, "mu": 1e16},
     {"tau": 1e6, "transmit_time": 1e-9, "bandwidth": 1, "max_rate": 1e-9, "mu": 1e16},
@@ -54,20 +56,22 @@ def check_returns(envs, steps, stop):
             info = info.get("final_info", info)
             assert np.array_equal(info["_bits"], over) and not np.any(stopped & cut)
             assert returns[over] == pytest.approx(
-                (info["bits"] - MU * info["duration"])[over] / 5e8
+                (info["bits"] - MU * info["duration"])[over] / envs.reward_unit
             )
+            assert envs.reward_unit == 5e8 * envs.scenario.transmit_time
+        if over.any() and envs.setup.max_probes:
             assert np.all(info["probes"][cut] == 4) and not info["bits"][cut].any()
             assert np.array_equal(info["duration"][over] >= 1, stopped[over])
         returns[over] = 0
         ended += over.sum()
-    assert ended >= steps
+    assert ended >= (steps if envs.setup.max_probes else 8)
 
 
 @every_id
 @every_mode
 @pytest.mark.parametrize("stop", [0, 0.3, 1])
 def test_returns_in_every_mode(env_id, mode, stop):
-    envs = started(env_id, mode=mode, max_probes=4)
+    envs = started(env_id, mode=mode, **short(env_id))
     assert isinstance(envs, RelayVectorEnv)
     check_returns(envs, 40, stop)
 
@@ -76,13 +80,13 @@ def test_returns_in_every_mode(env_id, mode, stop):
 @pytest.mark.parametrize("kind", ["sync", "async"])
 def test_returns_under_gymnasiums_own_vector_envs(env_id, kind):
     spawned = {"context": "spawn"} if kind == "async" and env_id == IDS[0] else {}
-    envs = gymnasium.make_vec(f"relay_gym:{env_id}", 2, kind, spawned, mu=MU, max_probes=4)
+    envs = gymnasium.make_vec(f"relay_gym:{env_id}", 2, kind, spawned, mu=MU, **short(env_id))
     envs.reset(seed=0)
     returns = np.zeros(2)
     for _, reward, stopped, cut, info in run(envs, 30):
         returns += reward
         for row in np.flatnonzero(stopped | cut):
-            assert returns[row] * 5e8 == pytest.approx(
+            assert returns[row] * (5e7 if env_id in HANDOVER_IDS else 5e8) == pytest.approx(
                 info["bits"][row] - MU * info["duration"][row]
             )
             returns[row] = 0
@@ -96,6 +100,11 @@ def test_observations_lie_in_their_space_at_extreme_parameters(env_id, extreme):
     keywords = {
         k: v for k, v in extreme.items() if hasattr(scenario, k) or k in ("mu", "max_probes")
     }
+    if env_id in HANDOVER_IDS:  # a frame is whole slots, within the horizon and the trace
+        keywords.pop("max_probes", None)
+        if "tau" in keywords:
+            slot = min(keywords["tau"], 1)
+            keywords |= {"tau": slot, "transmit_time": 1e9 * slot if slot < 1 else slot}
     keywords["observation"] = list(protocol_of(scenario).features)
     for mode in AutoresetMode:
         envs = started(env_id, mode=mode, **keywords)
@@ -114,16 +123,18 @@ def test_observations_lie_in_their_space_at_extreme_parameters(env_id, extreme):
         over = stopped or cut
 
 
-@every_id
+@every_period_id
 @every_mode
 def test_the_last_observation_is_the_one_acted_on(env_id, mode):
-    envs = started(env_id, mode=mode, observation=FEATURES)
+    envs = started(
+        env_id, mode=mode, observation=list(protocol_of(started(env_id).scenario).features)
+    )
     before = envs.step(np.full(8, PROBE))[0]
     after, *_, info = envs.step(np.full(8, STOP))
     assert np.array_equal(np.stack(info.get("final_obs", after)), before)
 
 
-@every_id
+@every_period_id
 @every_mode
 def test_reset_mask_restarts_only_those_envs(env_id, mode):
     envs, mask = started(env_id, mode=mode, observation=["probes", "rate"]), np.arange(8) < 3
@@ -159,14 +170,13 @@ def test_returned_values_seeds_and_copies(env_id, mode):
     assert global_state() == before
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if "Obstacles" not in name])
+@every_period_id
 def test_the_solvers_rule_reaches_its_throughput(env_id):
-    best = solve(started(env_id).scenario)
-    names, totals = best.policy.features, []
-    envs = started(env_id, 4096, AutoresetMode.SAME_STEP, observation=names)
-    observation, quota = envs.reset(seed=1)[0], np.full(4096, 12)
+    envs, totals = started(env_id, 4096, AutoresetMode.SAME_STEP), []
+    best, agent = solve(envs.scenario), OptimalAgent(envs)
+    observation, quota, state, stopped = envs.reset(seed=1)[0], np.full(4096, 12), None, None
     while quota.any():  # the same number of periods from each env, or short ones would be favoured
-        actions = best.policy.act(dict(zip(names, observation.T, strict=True)))
+        actions, state = agent.predict(observation, state, stopped)
         observation, _, stopped, _, info = envs.step(actions)
         if (counted := stopped & (quota > 0)).any():
             totals.append([info["final_info"][key][counted] for key in ("bits", "duration")])
@@ -186,17 +196,17 @@ def test_the_spec_round_trips(env_id):
 
 @every_id
 def test_statistics_and_normalisation_wrappers(env_id):
-    envs = wrappers.RecordEpisodeStatistics(started(env_id))
+    envs = wrappers.RecordEpisodeStatistics(started(env_id, **short(env_id, 10_000)))
     envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(envs))
     envs.reset(seed=0)
     infos = [info for *_, info in run(envs, 30) if "episode" in info]
     assert infos
     for info in infos:
-        expected = (info["bits"] - MU * info["duration"]) / 5e8
+        expected = (info["bits"] - MU * info["duration"]) / envs.unwrapped.reward_unit
         assert info["episode"]["r"] == pytest.approx(expected)
 
 
-@every_id
+@every_period_id
 def test_a_stop_on_the_last_allowed_probe_pays_once(env_id):
     envs = started(env_id, max_probes=2)
     for _ in range(1 + (env_id == "RelaySelection-v0")):
@@ -220,3 +230,37 @@ def test_misuse_is_named():
     envs.step([1, 0])
     with pytest.raises(ResetNeeded, match="env 1 ended"):
         envs.step([1, 1])
+
+
+@every_id
+def test_max_episode_steps_truncates_as_the_time_limit_does(env_id):
+    envs = started(env_id, 1, max_episode_steps=3)
+    env = gymnasium.make(env_id, mu=MU, max_episode_steps=3)
+    env.reset(seed=0)
+    for step in range(3):
+        ours, theirs = envs.step([PROBE]), env.step(PROBE)
+        assert (ours[2][0], ours[3][0]) == theirs[2:4] == (False, step == 2)
+        assert ours[1][0] == pytest.approx(theirs[1])
+
+
+def test_attributes_and_calls_env_by_env():
+    envs = started("RelaySelection-v0", 3)
+    envs.step([1, 2, 3])
+    assert [mask.tolist().index(False) for mask in envs.call("action_masks")] == [1, 2, 3]
+    assert envs.get_attr("action_space") == (envs.single_action_space,) * 3
+    envs.set_attr("mu", [5, 5, 5])
+    assert envs.get_attr("mu") == (5, 5, 5)
+    with pytest.raises(ValueError, match="one value for all envs"):
+        envs.set_attr("mu", [1, 2, 3])
+
+
+@every_mode
+@pytest.mark.parametrize("full_info", [False, True])
+def test_the_infos_masks_are_arrays_of_their_own(mode, full_info):
+    envs = started("RelayProbing-v0", mode=mode, full_info=full_info)
+    assert ("bits" in envs.reset()[1]) == ("bits" in envs.step(np.ones(8, int))[4]) == full_info
+    *_, stopped, _, info = envs.step(np.arange(8) % 2)
+    masks = [
+        v for part in (info, info.get("final_info", {})) for k, v in part.items() if k[0] == "_"
+    ]
+    assert not any(np.shares_memory(a, b) for a, b in itertools.combinations([stopped, *masks], 2))

@@ -1,0 +1,174 @@
+import functools
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cases import HANDOVER_IDS, REFERENCE, SIGMAS
+from plain_model import handover_episode, ratio_with_error
+from relay_agents import HandoverAgent, OptimalAgent, evaluate
+from relay_gym import RelayEnv, solve
+from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
+from relay_gym.solvers.handover.planner import plan
+
+*EXACT, FOUR = REFERENCE["handover"]
+DEFAULT = HandoverScenario()
+
+
+def many(count):
+    return HandoverScenario(relays=np.linspace([2.4, 0.8, 0.5], [0.9, 3, 0.3], count))
+
+
+def plain_count(score):
+    return score.simulated_throughput, (score.simulated_ci_high - score.simulated_throughput) / 1.96
+
+
+@pytest.mark.parametrize("row", EXACT, ids=lambda row: str(row["optimal_mbps"]))
+def test_up_to_three_relays_are_exact(row):
+    best = solve(HandoverScenario(relays=row["relays"], transmit_time=row["transmit_time"]))
+    assert best.exact and best.throughput / 1e6 == pytest.approx(row["optimal_mbps"], rel=1e-4)
+
+
+def test_four_relays_have_tight_bounds_round_the_reference():
+    best = solve(HandoverScenario(relays=FOUR["relays"]))
+    low, high = np.divide(best.range, 1e6)
+    assert not best.exact and best.upper_bound <= 1.001 * best.throughput
+    assert low * 0.9995 <= FOUR["optimal_within_0.05_percent_mbps"] <= high * 1.0005
+
+
+@pytest.mark.parametrize("count", [8, 64])
+def test_many_relays_have_bounds_that_simulation_respects(count):
+    scenario = many(count)
+    best, (value, error) = (
+        solve(scenario),
+        plain_count(evaluate(OptimalAgent(scenario), scenario, 64)),
+    )
+    assert best.throughput <= best.upper_bound <= 1.03 * best.throughput
+    assert abs(value - best.throughput) < SIGMAS * np.hypot(error, best.throughput_error)
+
+
+def test_counting_the_optimal_agents_bits_gives_the_optimum():
+    score = evaluate(OptimalAgent(DEFAULT), DEFAULT, 600)
+    value, error = plain_count(score)
+    assert abs(value - 766.62e6) < SIGMAS * error and score.regret < 1e-5
+
+
+def test_one_relay_that_always_sends_has_a_closed_form():
+    envs = gymnasium.make_vec("RelayHandover-v0", 20_000, relays=[[2, 0.8, 0.5]], horizon=3, mu=0)
+    envs.reset(seed=0)
+    frames = np.array([envs.step(np.zeros(20_000, int))[1] for _ in range(30)])
+    assert abs(frames.mean() - 2 * 0.8 / 1.3) < SIGMAS * frames.mean(axis=0).std() / np.sqrt(20_000)
+    # Two slots that lie k apart have the covariance r²·π·(1 − π)·exp(−k·τ·(1/0.8 + 1/0.5)).
+    lags = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
+    variance = 4 * 0.8 * 0.5 / 1.3**2 * np.mean(np.exp(-lags * 0.01 * (1 / 0.8 + 1 / 0.5)))
+    squares = (frames[5] - frames.mean()) ** 2
+    assert abs(squares.mean() - variance) < SIGMAS * squares.std() / np.sqrt(20_000)
+
+
+def test_the_env_agrees_with_a_plain_simulation():
+    def next_if_blocked(relay, seen):
+        return 0 if seen[relay] else (relay + 1) % 3 + 1
+
+    generator, scenario = np.random.default_rng(0), HandoverScenario(horizon=6)
+    episodes = [
+        handover_episode(scenario.relays, 0.01, 10, 600, next_if_blocked, generator)
+        for _ in range(400)
+    ]
+    plain, plain_error = np.multiply(ratio_with_error(*np.array(episodes).T), 5e8)
+    ours, error = plain_count(
+        evaluate(lambda x: next_if_blocked(x[:3].argmax(), x[3:6]), scenario, 800)
+    )
+    assert abs(ours - plain) < SIGMAS * np.hypot(error, plain_error) < 0.05 * plain
+
+
+@pytest.mark.parametrize("env_id", HANDOVER_IDS)
+@given(actions=st.lists(st.integers(0, 3), min_size=1, max_size=20), seed=st.integers(0, 99))
+def test_time_ages_and_the_return_follow_the_actions(env_id, actions, seed):
+    env = RelayEnv(scenario=env_id, mu=2e8, horizon=0.5, reward_units="bits")
+    in_hand, last_rate, age = env.reset(seed=seed)[0].reshape(3, -1)
+    assert in_hand.argmax() == 0 and not last_rate.any() and np.all(age == 0.5)
+    total, time, probes, relay, cut = 0, 0, 0, 0, False
+    while not cut:
+        action = actions[(round(time * 100) + probes) % len(actions)]
+        observation, reward, stopped, cut, info = env.step(action)
+        in_hand, last_rate, age = observation.reshape(3, -1)
+        relay, probes, total = (
+            action - 1 if action else relay,
+            probes + (action > 0),
+            total + reward,
+        )
+        time += 0.1 if action == 0 else 0.02 if last_rate[relay] else -reward / 2e8
+        assert in_hand.argmax() == relay and age[relay] <= 0.0201 and not stopped
+        assert cut == (time > 0.4999) and bool(info) == cut
+    assert (info["duration"], info["probes"]) == (pytest.approx(time), probes)
+    assert total == pytest.approx(info["bits"] - 2e8 * time, abs=1e-3)
+
+
+def test_the_baselines_lose_what_an_independent_prototype_lost_or_less():
+    names = "recheck", "myopic", "until-blocked", "paper-rule"
+    regrets = [evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200).regret for name in names]
+    assert regrets == sorted(regrets) and regrets[1] == pytest.approx(0.06, abs=0.005)
+    assert 0 < regrets[0] < 0.011 and regrets[2] < 0.19
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_planner_is_the_best_of_all_plans(seed):
+    snr = np.random.default_rng(seed).choice([np.nan, 0, 10, 20], (2, 7, 2))
+    hops = {"first_hop_snr_db": snr[0], "second_hop_snr_db": snr[1], "sample_interval": 0.01}
+    scenario = HandoverTraceScenario(**hops, transmit_time=0.03, horizon=0.09)
+    rates = np.nan_to_num(0.5 * np.log2(1 + 2 * 10 ** (snr.min(axis=0) / 10)))
+
+    @functools.cache
+    def outcomes(start, slot, relay):
+        """(∫ rate, last slot) of every sequence of actions."""
+        if slot >= 9:
+            return {(0, slot)}
+        sent = rates[(start + slot + np.arange(3)) % 7, relay].sum()
+        found = {(sent + more, end) for more, end in outcomes(start, slot + 3, relay)}
+        for other in (0, 1):
+            lasts = 1 if np.isnan(snr[0, (start + slot) % 7, other]) else 2
+            found |= outcomes(start, slot + lasts, other)
+        return found
+
+    upper, error = plan(scenario, np.random.default_rng(0))
+    level = upper / 5e8
+    gains = [max(sent - level * end for sent, end in outcomes(start, 0, 0)) for start in range(7)]
+    assert error == 0 and sum(gains) == pytest.approx(0, abs=1e-4)
+
+
+def test_baselines_on_a_trace_are_tuned_before_the_split():
+    def actions(later):
+        snr = np.random.default_rng(0).normal(8, 6, (100, 2)).repeat(5, axis=0)
+        snr[350:] += later
+        hops = {"first_hop_snr_db": snr, "second_hop_snr_db": snr, "sample_interval": 0.02}
+        agent = HandoverAgent("recheck", HandoverTraceScenario(**hops, horizon=5, part="test"))
+        seen = np.random.default_rng(1).uniform(0, 3, (500, 4))
+        return agent.predict(np.hstack([np.tile([1, 0], (500, 1)), seen]))[0].tolist()
+
+    assert actions(0) == actions(20)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"relays": []}, "at least one relay"),
+        ({"relays": [[2, 0, 1]]}, "relay 1's mean_clear must be above 0"),
+        ({"relays": [[2, 1, np.nan]]}, "mean_blocked must be a finite number"),
+        ({"relays": [[2, 1, 1]] * 65}, "the limit is 64"),
+        ({"transmit_time": 0.105}, "a whole number of slots"),
+        ({"horizon": 0.05}, "shorter than a frame"),
+        ({"max_probes": 5}, "handover takes no max_probes"),
+    ],
+)
+def test_bad_input_is_named(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        gymnasium.make("RelayHandover-v0", **keywords)
+
+
+def test_a_trace_shorter_than_a_frame_is_refused():
+    with pytest.raises(ValueError, match="lasts 0.03 s, which is shorter than a frame"):
+        HandoverTraceScenario(
+            first_hop_snr_db=[1] * 3, second_hop_snr_db=[1] * 3, sample_interval=0.01
+        )

@@ -1,0 +1,105 @@
+"""The cache folder holds solutions and compiled loops. No state of it changes an answer."""
+
+import dataclasses
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from cases import simulate
+from relay_gym import elementary, scenarios, solve
+from relay_gym.cache import cache_folder
+from relay_gym.compiled import compiled
+from relay_gym.solvers import solve as solving
+from relay_gym.solvers import storage
+
+LOOP = "from relay_gym.envs.batch import _fill_rewards as f; import numpy as n; x = n.ones(1)\n"
+LOOP += "f(x, 3 * x, 1 * x, 1.0, 4.0); print(x)"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("RELAY_GYM_CACHE", str(tmp_path))
+    return cache_folder()
+
+
+@pytest.mark.parametrize(
+    "kind", [scenarios.ObstacleScenario, scenarios.HandoverScenario, scenarios.MarkovScenario]
+)
+def test_a_solution_comes_back_with_its_rule(kind, request):
+    best, folder = solve(kind()), request.getfixturevalue("folder")
+    storage.keep("key", best)
+    again = storage.recall("key")
+    assert again == best and again.baselines.keys() == best.baselines.keys()
+    assert (
+        simulate(kind(), again.policy, 8).throughput.value
+        == simulate(kind(), best.policy, 8).throughput.value
+    )
+    assert storage.recall("other key") is None and len(list(folder.iterdir())) == 1
+
+
+def test_a_slow_solution_is_found_once_and_again_if_damaged(folder, monkeypatch):
+    kind, calls, solver = scenarios.OnOffScenario, [], solving.SOLVERS[scenarios.OnOffScenario]
+    monkeypatch.setattr(solving, "WORTH_KEEPING", 0)
+    monkeypatch.setitem(solving.SOLVERS, kind, lambda s: calls.append(s) or solver(s))
+
+    def in_a_new_process(p=0.5):
+        monkeypatch.setattr(solving, "_SOLVED", {})
+        return solve(kind(p=p))
+
+    first = in_a_new_process()
+    assert in_a_new_process() == first and len(calls) == 1
+    (file,) = folder.glob("*.npz")
+    file.write_bytes(
+        file.read_bytes().replace("943".encode("utf-32-le"), "999".encode("utf-32-le"))
+    )
+    assert in_a_new_process() == first != in_a_new_process(0.4) and len(calls) == 3
+    monkeypatch.setenv("RELAY_GYM_CACHE", "off")
+    assert (
+        dataclasses.astuple(in_a_new_process())[:2] == dataclasses.astuple(first)[:2]
+        and len(calls) == 4
+    )
+
+
+def test_a_folder_that_others_can_write_to_is_not_used(folder):
+    folder.chmod(0o777)
+    assert cache_folder() is None
+
+
+def test_loops_compile_in_parallel_and_with_a_damaged_or_unusable_cache(folder, tmp_path):
+    def run_two(*roots):
+        started = [
+            subprocess.Popen(
+                [sys.executable, "-c", LOOP],
+                env=os.environ | {"RELAY_GYM_CACHE": str(root)},
+                stdout=subprocess.PIPE,
+            )
+            for root in roots
+        ]
+        assert [process.communicate()[0].strip() for process in started] == [b"[0.5]"] * 2
+
+    run_two(tmp_path, tmp_path)
+    kept = list(folder.rglob("*.nb?"))
+    assert kept
+    for file in kept:
+        file.write_bytes(b"damaged")
+    run_two(tmp_path, kept[0] / "below a file")
+
+
+@compiled
+def in_a_loop(x):
+    found = np.empty((4, len(x)), np.float32)
+    for k in range(len(x)):
+        found[0, k], found[1, k] = elementary.log(x[k]), elementary.exp(-x[k])
+        found[2, k], found[3, k] = elementary.cos_and_sin(x[k])
+    return found
+
+
+def test_the_loops_own_logarithm_exponential_and_sine(monkeypatch):
+    monkeypatch.setenv("RELAY_GYM_CACHE", "off")
+    x = np.geomspace(1e-9, 2 * np.pi, 5000)
+    np.testing.assert_allclose(
+        in_a_loop(x), [np.log(x), np.exp(-x), np.cos(x), np.sin(x)], rtol=1e-6, atol=1e-7
+    )
