@@ -1,18 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+RUNNABLE := .venv/runnable
+PIP := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: install benchmark test lint format speed notebooks
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt
+# Only what the package needs.
+$(RUNNABLE): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("relay-gym needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(PIP) .
 	@touch $@
 
-benchmark: install
+# Also Ray, Jupyter, and the tools for tests and lint.
+$(INSTALLED): $(RUNNABLE)
+	$(PIP) '.[dev]'
+	@touch $@
+
+benchmark: $(RUNNABLE)
 	$(BIN)/relay-gym benchmark
 
 test: install
@@ -28,7 +36,7 @@ format: install
 	$(BIN)/ruff check --fix --exit-zero .
 	$(BIN)/ruff format .
 
-speed: install
+speed: $(RUNNABLE)
 	$(BIN)/python benchmarks/speed.py
 
 # On a small budget, and without changing the files.

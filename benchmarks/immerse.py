@@ -1,4 +1,4 @@
-"""The benchmark on the IMMERSE measurements; docs/traces.md has the assumptions and the credit.
+"""The benchmark on the IMMERSE measurements; docs/results.md has the assumptions and the credit.
 
     python benchmarks/immerse.py FOLDER [options of relay-gym benchmark]
 
@@ -38,9 +38,9 @@ def main(folder: str, *options: str) -> int:
     table.parent.mkdir(parents=True, exist_ok=True)
     np.save(table, np.column_stack([links[modem] for relay in RELAYS for modem in relay]))
     keywords = [f"--set={k}={v}" for k, v in {"path": table, "split": split, **ASSUMED}.items()]
-    suite = ["--scenario=trace", "--seeds=0-4", "--episodes=1e6"]
+    suite = ["--scenario=trace,handover-trace", "--seeds=0-4"]
     if not any(option.startswith("--agent") for option in options):
-        suite.append("--agent=myopic,fixed-5,ppo")
+        suite.append("--agent=myopic,fixed-5,ppo,lsm")
     return cli.main(["benchmark", *suite, f"--output={table.parent}", *keywords, *options])
 
 

@@ -9,11 +9,12 @@ import argparse
 import platform
 import statistics
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import gymnasium
 import numpy as np
@@ -26,6 +27,24 @@ from relay_gym.registry import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
 Timing = Callable[[], float]
+Result = TypeVar("Result")
+
+
+class Answer(NamedTuple):
+    """A default training run, which should reach `regret`, and be `speed_up` times as quick."""
+
+    work: str
+    env_id: str
+    algorithm: str
+    regret: float
+    speed_up: int
+
+
+ANSWERS = (
+    Answer("Default PPO", PAPER, "ppo", 1e-3, 25),
+    Answer("Default PPO on `markov`", "RelayProbingMarkov-v0", "ppo", 3e-3, 6),
+    Answer("`lsm`", PAPER, "lsm", 5e-4, 100),
+)
 
 
 @dataclass(frozen=True)
@@ -132,29 +151,40 @@ def measure(row: Row, rounds: int) -> str:
     return f"| {row.work} | {mine} | {row.against} | {theirs} | {ratio:.2f} | {verdict} |"
 
 
-def measure_training(rounds: int, scale: float) -> str:
-    times, regrets = [], []
+def seconds_of(work: Callable[[], Result]) -> tuple[float, Result]:
+    start, result = time.perf_counter(), work()
+    return time.perf_counter() - start, result
+
+
+def measure_training(rounds: int, scale: float) -> Iterator[str]:
+    """Whole default runs, under seeds 0, 1, …. Each round also times stock PPO."""
     settings: dict[str, Any] = {} if scale >= 1 else {"steps": round(1e6 * scale)}
+    stock, runs = [], defaultdict(list)
+    for answer in ANSWERS:  # the first call pays for caches
+        relay_agents.train(answer.env_id, answer.algorithm, steps=1)
     for seed in range(rounds):
-        env, start = gymnasium.make(PAPER), time.perf_counter()
-        agent = relay_agents.train(env, "ppo", seed, **settings)
-        middle = time.perf_counter()
-        PPO("MlpPolicy", env, seed=seed).learn(round(100_000 * scale))
-        times.append((middle - start, time.perf_counter() - middle))
-        regrets.append(relay_agents.evaluate(agent, env, 1000).regret)
-    ours, stock = map(statistics.median, zip(*times, strict=True))
-    regret = statistics.median(regrets)
-    missed = ours / stock > 1 / 8 or regret > 1e-3
-    return (
-        f"| Default PPO run (regret {regret:.3%}) | {ours:.1f} s | stock PPO, 100,000 steps | "
-        f"{stock:.1f} s | {ours / stock:.3f} | ≤ 0.125{' (missed)' * missed} |"
-    )
+        model = PPO("MlpPolicy", gymnasium.make(PAPER), seed=seed)
+        stock.append(seconds_of(partial(model.learn, round(100_000 * scale)))[0])
+        for answer in ANSWERS:
+            train = partial(relay_agents.train, answer.env_id, answer.algorithm, seed, **settings)
+            seconds, agent = seconds_of(train)
+            score = relay_agents.evaluate(agent, answer.env_id, probe_budget=1e7 * scale)
+            runs[answer].append((seconds, score.regret))
+    baseline = statistics.median(stock)
+    for answer, found in runs.items():
+        seconds, regret = map(statistics.median, zip(*found, strict=True))
+        missed = baseline / seconds < answer.speed_up or regret > answer.regret
+        yield (
+            f"| {answer.work}, regret {regret:.3%} | {seconds:.2f} s | stock PPO, 100,000 steps | "
+            f"{baseline:.1f} s | {baseline / seconds:.1f} | ≥ {answer.speed_up}, "
+            f"regret ≤ {answer.regret:.2%}{' (missed)' * missed} |"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9, help="timings of each stepping row")
-    parser.add_argument("--training-rounds", type=int, default=3, help="0 skips the slow row")
+    parser.add_argument("--training-rounds", type=int, default=3, help="0 skips the slow rows")
     parser.add_argument("--scale", type=float, default=1, help="below 1, a quick trial")
     options = parser.parse_args()
     print(platform.machine(), *(f"{name} {v}" for name, v in package_versions().items()), sep=", ")
@@ -162,7 +192,7 @@ def main() -> None:
     for row in stepping_rows(options.scale):
         print(measure(row, options.rounds), flush=True)
     if options.training_rounds:
-        print(measure_training(options.training_rounds, options.scale))
+        print(*measure_training(options.training_rounds, options.scale), sep="\n")
 
 
 if __name__ == "__main__":

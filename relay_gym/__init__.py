@@ -1,4 +1,7 @@
-"""Gymnasium environments for mmWave relay probing. Importing the package registers them."""
+"""Gymnasium environments for mmWave relay probing. Importing the package registers them.
+
+`STOP` (0) and `PROBE` (1) are the actions.
+"""
 
 from relay_gym import registry as _registry
 from relay_gym import scenarios, theory

@@ -37,7 +37,10 @@ class StoppingValue(NamedTuple):
 
 
 def threshold_throughput(scenario: Scenario, threshold: Numbers) -> Numbers:
-    """The throughput of stopping at the first R ≥ threshold, for one threshold or an array."""
+    """The throughput of stopping at the first R ≥ `threshold`, in bit/s.
+
+    `threshold` is in bit/s/Hz. An array of them gives an array.
+    """
     if not np.all(np.asarray(threshold, dtype=float) >= 0):
         raise ValueError(f"threshold must be at least 0, got {threshold}")
     throughput = iid.threshold_throughput(scenario, _law(scenario), np.asarray(threshold, float))
@@ -45,12 +48,12 @@ def threshold_throughput(scenario: Scenario, threshold: Numbers) -> Numbers:
 
 
 def myopic_throughput(scenario: Scenario) -> float:
-    """The throughput of stopping at the first relay with both hops clear."""
+    """The throughput in bit/s of stopping at the first relay with both hops clear."""
     return threshold_throughput(scenario, SMALLEST_RATE)
 
 
 def fixed_budget_throughput(scenario: Scenario, budget: int) -> float:
-    """The throughput of probing `budget` relays, and using the best (the last without recall)."""
+    """The throughput in bit/s of using the best of `budget` relays (the last, without recall)."""
     budget, law = checks.whole(1, MAX_PROBES)("budget", budget), _law(scenario)
     choices = budget if scenario.recall else 1
     rate = law.rate.integrate(
@@ -60,8 +63,9 @@ def fixed_budget_throughput(scenario: Scenario, budget: int) -> float:
 
 
 def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
-    """V(μ) = max E[U − μ·T_N] in bits, and the threshold ρ that attains it (Lemma 2).
+    """What a period is worth when time costs `mu` bit/s (Lemma 2).
 
+    The result has the `value` V(μ) = max E[U − μ·T_N] in bits, and the `threshold` ρ in bit/s/Hz.
     ρ solves E[(R − ρ)⁺] = μ·τ·(1 + p)/(W·T), and V(μ) = W·T·ρ − μ·T. A negative ρ means that
     probes are so dear that the first relay is taken, blocked or not.
     """
@@ -71,14 +75,14 @@ def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
 
 
 def genie_ratio(scenario: OnOffScenario) -> float:
-    """μ* as a share of W·r, which a genie who knows a clear relay achieves (Remark 2)."""
+    """For on/off links, μ* as a share of W·r, the throughput without probing (Remark 2)."""
     if not isinstance(scenario, OnOffScenario):
         raise ValueError(f"genie_ratio is for on/off links, got {type(scenario).__name__}")
     return 1 / (1 + (1 + scenario.p) / scenario.p**2 * scenario.tau / scenario.transmit_time)
 
 
 def paper_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> np.ndarray:
-    """`start` and the iterates of μ ← E[(W·T·R − μ·T)⁺] / (τ·(1 + p)).
+    """An array of `start` and `steps` iterates of μ ← E[(W·T·R − μ·T)⁺] / (τ·(1 + p)), in bit/s.
 
     They do not converge where T·P(R > μ*/W) > τ·(1 + p), as at the paper's own defaults.
     """
@@ -92,7 +96,7 @@ def paper_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> 
 
 
 def newton_iteration(scenario: Scenario, start: float = 0.0, steps: int = 20) -> np.ndarray:
-    """`start` and the iterates of μ ← the throughput of threshold μ/W. They always converge."""
+    """As `paper_iteration`, for μ ← the throughput of threshold μ/W. This always converges."""
     return _iterate(
         lambda mu: threshold_throughput(scenario, mu / scenario.bandwidth), start, steps
     )

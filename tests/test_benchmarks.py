@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 from cases import IDS, ROOT
+from relay_agents.reports.tables import optimum_line
 
-QUICK = ["--agent", "myopic", "--seeds", "0", "--episodes", "2000", "--workers", "1", "--json"]
+QUICK = ["--agent", "myopic", "--seeds", "0", "--episodes", "20", "--workers", "1", "--json"]
 
 
 def run(script, *arguments, folder):
@@ -20,7 +21,7 @@ def run(script, *arguments, folder):
 
 def test_the_speed_table_has_every_row(tmp_path):
     table = run("speed.py", "--rounds=1", "--training-rounds=1", "--scale=0.002", folder=tmp_path)
-    assert len([line for line in table.splitlines() if line.startswith("| ")]) == 10 + len(IDS)
+    assert len([line for line in table.splitlines() if line.startswith("| ")]) == 15 + len(IDS)
 
 
 def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
@@ -32,14 +33,12 @@ def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
             (folder / "5G_prx_rsrp.csv").write_text(
                 ",".join(map(str, generator.integers(-95, -75, 100)))
             )
-    (scenario,) = json.loads(run("immerse.py", tmp_path, *QUICK, folder=tmp_path))["scenarios"]
-    assert "after sample 300 of 500" in scenario["note"]
+    scenarios = json.loads(run("immerse.py", tmp_path, *QUICK, folder=tmp_path))["scenarios"]
+    assert ["after sample 300 of 500" in scenario["note"] for scenario in scenarios] == [True] * 2
 
 
 @pytest.mark.skipif("IMMERSE_FOLDER" not in os.environ, reason="IMMERSE_FOLDER is not set")
 def test_the_documented_immerse_bounds(tmp_path):
     results = json.loads(run("immerse.py", os.environ["IMMERSE_FOLDER"], *QUICK, folder=tmp_path))
-    low, high = (
-        results["scenarios"][0]["solution"][k] / 1e6 for k in ("throughput", "upper_bound")
-    )
-    assert f"{low:.2f} to {high:.2f}" in (ROOT / "docs/traces.md").read_text("utf-8")
+    for scenario in results["scenarios"]:
+        assert optimum_line(scenario["solution"]) in (ROOT / "docs/results.md").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import copy
 import re
+import runpy
 import shlex
 import sys
 
@@ -59,3 +60,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_page_is_that_of_todays_docstrings():
+    script = runpy.run_path(str(ROOT / "docs/reference.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/reference.py"

@@ -52,7 +52,11 @@ class RuleAgent(OurAgent):
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Memory]:
-        """The actions for one observation or a batch, and the `state` to pass in next time."""
+        """The actions for one observation or a batch, and the `state` to pass in next time.
+
+        Every baseline has this method. Its memory is cleared where `episode_start` is true, and
+        `deterministic` makes no difference.
+        """
         batch = np.atleast_2d(observation)
         seen = {name: batch[:, columns] for name, columns in self._places.items()}
         if "probed" in seen and "probes" not in seen:
@@ -160,7 +164,7 @@ class ThresholdAgent(RuleAgent):
 
 
 class MyopicAgent(ThresholdAgent):
-    """Stops at the first relay with both hops clear."""
+    """Stops at the first relay with both hops clear. `env` is as for `ThresholdAgent`."""
 
     def __init__(self, env: Env = None) -> None:
         super().__init__(SMALLEST_RATE, env)
@@ -177,7 +181,10 @@ class _Budget(ConstantThreshold):
 
 
 class FixedBudgetAgent(RuleAgent):
-    """Probes `n` relays and stops: with the best of them under recall, else with the last."""
+    """Probes `n` relays and stops: with the best of them under recall, else with the last.
+
+    Pass the `env` if it is `RelaySelection-v0`.
+    """
 
     def __init__(self, n: int, env: Env = None) -> None:
         self.n: int = checks.whole(1, MAX_PROBES)("n", n)
@@ -185,7 +192,7 @@ class FixedBudgetAgent(RuleAgent):
 
 
 class OptimalAgent(RuleAgent):
-    """The solver's rule: optimal where `solve` is exact, else the one behind the lower bound.
+    """The solver's rule for `env`: optimal if `solve` is exact, else that of the lower bound.
 
     The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that, this
     agent plays one that was fitted without it, and can fall short of the bound.

@@ -124,7 +124,7 @@ def _losses_db(
 ) -> np.ndarray:
     """The losses of several screens add."""
     total = np.zeros(len(along))
-    for time, blocker in np.ndindex(along.shape):
+    for time, blocker in np.ndindex(len(along), len(sizes)):
         ahead, beside, (width, height) = along[time, blocker], aside[time, blocker], sizes[blocker]
         total[time] += screen_loss_db(length, heights, ahead, beside, width, height, wavelength)
     return total

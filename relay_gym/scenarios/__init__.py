@@ -1,4 +1,7 @@
-"""The built-in scenarios. Each is an immutable value that `solve` and the envs accept."""
+"""The built-in scenarios. Each is an immutable value that `solve` and the envs accept.
+
+Their fields are the envs' keywords. `relay-gym list NAME` prints them, with their defaults.
+"""
 
 # A scenario is listed here and nowhere else. This is also the order of `relay-gym list`.
 # isort: off

@@ -91,12 +91,15 @@ class Scenario(BaseScenario):
     iid_given_state: ClassVar[bool] = False
 
     def start(self, random: Draws) -> State:
-        """Draw the hidden state of a batch of new periods: arrays with one row per period."""
+        """The hidden state of new periods, drawn from `random`: arrays with a row per period."""
         return {}
 
     @abstractmethod
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
-        """Probe relay `index` (from 0) in each period. Entries of `state` may be replaced."""
+        """The `Probes` of relay `index` (from 0) in each period, drawn from `random`.
+
+        `state` is what `start` returned, and its entries may be replaced.
+        """
 
 
 def bits_at(scenario: BaseScenario, rate: Numbers) -> Numbers:

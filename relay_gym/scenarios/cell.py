@@ -57,22 +57,22 @@ class CellScenario(Scenario):
         )
 
     def relay_position(self, random: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """x and y of this probe's relay, uniform by area. A second call gives the same relay."""
+        """x and y in metres, uniform by area. The same `random` gives the same relay again."""
         return _positions(self.cell_model[:], random.keys)
 
     def hop_lengths(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The lengths of the two hops of relays at (x, y), floored at `min_distance`."""
+        """The metres of the two hops of relays at (x, y), floored at `min_distance`."""
         return (
             link_budget.hop_length(self.cell_model, self.source, x, y),
             link_budget.hop_length(self.cell_model, self.destination, x, y),
         )
 
     def mean_snr_db(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The SNRs of unblocked hops of these lengths, before shadowing."""
+        """The SNRs in dB of unblocked hops `first` and `second` metres long, before shadowing."""
         return link_budget.mean_snrs_db(self.cell_model, first, second)
 
     def unblocked_rate(self, x: np.ndarray, y: np.ndarray, random: Draws) -> np.ndarray:
-        """The rate of relays at (x, y) with both hops clear, with this probe's shadowing."""
+        """The bit/s/Hz of relays at (x, y) with both hops clear, with shadowing from `random`."""
         x, y = (np.full(len(random), place, float) for place in (x, y))
         return _rates(self.cell_model[:], x, y, random.keys)
 

@@ -17,6 +17,7 @@ from relay_gym.simulation.period import (
     Period,
     act,
     begin,
+    makes_chosen_probe,
     pay,
     record_probe,
     rules_of,
@@ -113,11 +114,13 @@ class OnePeriod(Period):
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
         """The next observation, and this step's bits and seconds."""
         seconds = act(self, action, self._rules)
-        if not (self.terminated or self.truncated):
-            self._lookahead.probe(self, action - 1 if self._free_order else self.probes)
-            if self._free_order:
-                self.probed[action - 1] = True
-                seconds += pay(self, self._rules)
+        if not self._free_order:
+            if not (self.terminated or self.truncated):
+                self._lookahead.probe(self, self.probes)
+        elif makes_chosen_probe(self, self._rules):
+            self._lookahead.probe(self, action - 1)
+            self.probed[action - 1] = True
+            seconds += pay(self, self._rules)
         return self.observe(), self.bits, seconds
 
     def observe(self) -> np.ndarray:

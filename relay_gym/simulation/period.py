@@ -78,6 +78,12 @@ def act(period: Period, action: int, rules: Rules) -> float:
 
 
 @formula
+def makes_chosen_probe(period: Period, rules: Rules) -> bool:
+    """After `act`, in free order. The last step that a TimeLimit allows makes its probe too."""
+    return not period.terminated and period.probes < rules.max_probes
+
+
+@formula
 def pay(period: Period, rules: Rules) -> float:
     """The seconds of T_N that no step has paid for yet."""
     paid = period.duration

@@ -24,6 +24,7 @@ from relay_gym.simulation.period import (
     Rules,
     act,
     begin,
+    makes_chosen_probe,
     pay,
     record_probe,
     rules_of,
@@ -129,7 +130,8 @@ class FreeOrderPeriods(Periods):
     def act(self, actions: np.ndarray) -> Step:
         """A step as any other, and then the probe that it chose, with that probe's time."""
         probes, step = self.peek(actions), super().act(actions)
-        _record_chosen(self.books, actions, self.rules, self.state["probed"], *probes, step.seconds)
+        results = self.state["probed"], step.seconds, step.truncated
+        _record_chosen(self.books, actions, self.rules, *probes, *results)
         return step
 
     def carry_on(self, fresh: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
@@ -211,13 +213,14 @@ def _record_chosen(
     books: np.ndarray,
     actions: np.ndarray,
     rules: Rules,
-    probed: np.ndarray,
     first_hop_clear: np.ndarray,
     rate: np.ndarray,
+    probed: np.ndarray,
     seconds: np.ndarray,
+    just_truncated: np.ndarray,
 ) -> None:
     for row, period in enumerate(books):
-        if not (period.terminated | period.truncated):
+        if (just_truncated[row] or not period.truncated) and makes_chosen_probe(period, rules):
             record_probe(period, first_hop_clear[row], rate[row])
             probed[row, actions[row] - 1] = True
             seconds[row] += pay(period, rules)

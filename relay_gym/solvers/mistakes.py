@@ -123,11 +123,12 @@ class SelectionReferee(Referee):
         given_up = ~stops & episodes.at_limit
         again = ~stops & ~given_up & ~left[np.arange(len(left)), relay]
         is_right = np.where(stops, should_stop, ~should_stop & (self.caps[relay] == best_cap))
-        loss = np.where(again, self.slot_cost * (1 + episodes.peek(actions).first_hop_clear), 0.0)
+        wasted = again | (given_up & (episodes["probes"] < episodes.limits.probes))
+        loss = np.where(wasted, self.slot_cost * (1 + episodes.peek(actions).first_hop_clear), 0.0)
 
         rows = (given_up | ~(is_right | again)).nonzero()[0]
         choices = np.where(stops | given_up, STOP, actions)[rows]
-        loss[rows] = self._losses(left[rows], choices, in_hand[rows]) + (in_hand * given_up)[rows]
+        loss[rows] += self._losses(left[rows], choices, in_hand[rows]) + (in_hand * given_up)[rows]
         kind = np.where(stops, TOO_EARLY, np.where(should_stop | given_up, TOO_LONG, WRONG_RELAY))
         return Losses(loss, kind)
 

@@ -22,9 +22,11 @@ class Solution:
         upper_bound: No rule achieves more. It equals `throughput` if `exact`.
         exact: Whether `throughput` is the optimum.
         method: How the numbers were computed.
-        threshold: The best known rule, where one number describes it.
+        threshold: The best known rule, if one number describes it. On `RelayProbingTrace-v0` it is
+            always a number: the best constant threshold.
         throughput_error, upper_bound_error: Standard errors; 0 where nothing was sampled.
-        constant_threshold, constant_throughput: The best rule that is one constant threshold.
+        constant_threshold, constant_throughput: The best rule that is one constant threshold. In
+            handover, that of `until-blocked`.
         iid_threshold: The paper's threshold, computed as if blockage were i.i.d.
     """
 

@@ -75,7 +75,7 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         upper_bound_error=upper_error,
         exact=False,
         method=f"{best.name} below; the policy that sees the future above, from {starts} starts",
-        threshold=past.threshold if best is constant else None,
+        threshold=past.threshold,
         constant_threshold=past.threshold,
         constant_throughput=constant.throughput,
         iid_threshold=optimal_threshold(scenario, pooled_law(scenario)),

@@ -3,8 +3,15 @@ import numpy as np
 import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 
-from cases import IDS, MU, SIGMAS
-from relay_agents import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent, evaluate
+from cases import HANDOVER_IDS, MU, PERIOD_IDS, SIGMAS
+from relay_agents import (
+    FixedBudgetAgent,
+    HandoverAgent,
+    MyopicAgent,
+    OptimalAgent,
+    ThresholdAgent,
+    evaluate,
+)
 from relay_gym import PROBE, STOP
 
 
@@ -19,7 +26,7 @@ def test_thresholds_on_one_observation_and_on_a_batch():
 
 
 @pytest.mark.filterwarnings("ignore:Evaluation environment is not wrapped")
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
 def test_a_fixed_budget_runs_in_sb3s_evaluate_policy_and_in_ours(env_id):
     env = gymnasium.make(env_id, mu=MU)
     _, lengths = evaluate_policy(FixedBudgetAgent(3, env), env, 5, return_episode_rewards=True)
@@ -28,7 +35,7 @@ def test_a_fixed_budget_runs_in_sb3s_evaluate_policy_and_in_ours(env_id):
         assert evaluate(FixedBudgetAgent(3), env, 2000).mean_probes == 3
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
 def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_id):
     env = gymnasium.make(env_id, mu=0)
     best = evaluate(OptimalAgent(env), env, 40_000, method="simulation")
@@ -37,6 +44,17 @@ def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_
     for agent in (MyopicAgent(), ThresholdAgent(1), FixedBudgetAgent(10)):
         score = evaluate(agent, env, 300, method="simulation")
         assert score.throughput < score.upper_bound + SIGMAS * error_of(score)
+
+
+@pytest.mark.parametrize("env_id", HANDOVER_IDS)
+def test_the_same_in_handover_where_rules_for_periods_are_refused(env_id):
+    best = evaluate(OptimalAgent(env_id), env_id, 200)
+    assert abs(best.simulated_throughput - best.optimum) < SIGMAS * error_of(best)
+    for rule in ("paper-rule", "until-blocked", "myopic", "recheck"):
+        score = evaluate(HandoverAgent(rule, env_id), env_id, 50)
+        assert score.simulated_throughput < score.upper_bound + SIGMAS * error_of(score)
+    with pytest.raises(ValueError, match="has a rule for periods"):
+        evaluate(MyopicAgent(), env_id)
 
 
 @pytest.mark.parametrize(

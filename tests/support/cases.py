@@ -29,13 +29,6 @@ def short(env_id, probes=4):
     return {"horizon": 0.25} if env_id in HANDOVER_IDS else {"max_probes": probes}
 
 
-def as_features(setup, observations):
-    """A batch of observations, as a solver's rule takes them."""
-    columns = np.array(setup.columns)
-    parts = {name: observations[:, columns == name] for name in setup.features}
-    return {name: part[:, 0] if part.shape[1] == 1 else part for name, part in parts.items()}
-
-
 def simulate(scenario, policy=None, periods=100_000, seed=1, max_probes=10_000):
     policy = policy or relay_gym.solve(scenario).policy
     return play_policy(scenario, policy, periods, np.random.default_rng(seed), Limits(max_probes))

@@ -78,9 +78,10 @@ def solve(
         )
     about = "" if solution.exact and not isinstance(problem, Handover) else "about "
     constant = f"gives {about}{mbps(solution.constant_throughput)} Mbit/s"
+    is_best = solution.exact or solution.constant_throughput >= solution.throughput
     if isinstance(problem, Handover):
         say(f"The simple rule until-blocked {constant}.")
-    elif solution.threshold is not None:
+    elif solution.threshold is not None and is_best:
         say(f"Stop at the first rate of at least {solution.threshold:.5g} bit/s/Hz.")
     else:
         say(f"The best constant threshold, {solution.constant_threshold:.4g} bit/s/Hz, {constant}.")

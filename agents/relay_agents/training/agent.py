@@ -53,7 +53,8 @@ class TrainedAgent(OurAgent):
     ) -> tuple[np.ndarray, Memory]:
         """SB3's `predict`, on the env's own observations. Returns the actions and the new `state`.
 
-        Memory is cleared where `episode_start` is true.
+        Memory is cleared where `episode_start` is true. `deterministic=False` samples an action,
+        and `action_masks` marks those that "maskable_ppo" may take.
         """
         batch = np.atleast_2d(np.asarray(observation, np.float32))
         starts = np.zeros(len(batch), bool)
@@ -142,7 +143,7 @@ class TrainedAgent(OurAgent):
 
 
 def load(folder: str | os.PathLike[str]) -> TrainedAgent:
-    """Open the saved run in `folder`. Nothing is unpickled, and nothing it names is imported."""
+    """The `TrainedAgent` saved in `folder`. Nothing is unpickled or imported from it."""
     folder = Path(folder)
     record = read_record(folder)
     if record["algorithm"] == "lsm":

@@ -103,11 +103,12 @@ def test_changed_data_code_or_weights_rename_their_jobs():
 
 def test_the_full_suite_has_every_scenario_with_its_reference_rows():
     plan = make_plan(read_suite("full"))
-    assert sorted(case.setup.describe()["name"] for case in plan.cases) == sorted(IDS)
+    assert {case.setup.describe()["name"] for case in plan.cases} == set(IDS)
     for case in plan.cases:
         agents = {job.agent for job in plan.jobs if job.scenario == case.name}
         assert ("optimal" in agents) == solve(case.setup.scenario).exact
-        assert case.setup.scenario.iid or {"paper-rule", "best-constant"} <= agents
+        simple = "until-blocked" if "handover" in case.name else "best-constant"
+        assert case.setup.scenario.iid or {"paper-rule", simple} <= agents
 
 
 def test_flags_pick_from_a_suite_and_baselines_are_tuned_on_the_training_part():

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from cases import SIGMAS, documented_file
+from cases import IDS, SIGMAS, documented_file
 from command import finish, run_json, start
 from relay_agents.cli import main
+from relay_agents.training.record import read_record
 
 TRAIN = "--setting steps=2048 --setting num_envs=64 --episodes 200"
 TABLE = "time,a_hop1,a_hop2\n" + "".join(
@@ -20,6 +21,12 @@ TABLE = "time,a_hop1,a_hop2\n" + "".join(
 def test_light_commands_do_not_import_torch(arguments):
     code = f"import sys; from relay_agents.cli import main; assert main({arguments}) == 0\n"
     subprocess.run([sys.executable, "-c", code + "assert 'torch' not in sys.modules"], check=True)
+
+
+def test_the_overview_imports_no_numerical_library():
+    code = "import sys; sys.argv = ['relay-gym', '--help']; from relay_agents.cli import main\n"
+    code += "assert main() == 0 and not {'numpy', 'gymnasium', 'numba'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_bad_input_ends_the_process_with_one_line(tmp_path):
@@ -48,6 +55,11 @@ def test_bad_input_ends_the_process_with_one_line(tmp_path):
         ("evaluate ppo", "train it first"),
         ("evaluate runs/absent", "no such folder"),
         ("evaluate fixed-0", "n must be at least 1"),
+        ("evaluate fixed-5 handover", "is for periods"),
+        ("evaluate recheck paper", "a baseline for handover"),
+        ("evaluate nash paper", "a baseline for the scenario pairs"),
+        ("train handover --algorithm lsm", "cannot choose among relays"),
+        ("train --resume absent", "not a saved run"),
         ("inspect absent.csv", "no such file"),
         ("benchmark --suite ful", "did you mean 'full'"),
         ("benchmark --config absent.toml", "absent.toml"),
@@ -66,7 +78,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(capsys, line, message):
 
 
 def test_list_and_solve(capsys):
-    assert len(run_json(capsys, "list")["scenarios"]) == 7
+    assert len(run_json(capsys, "list")["scenarios"]) == len(IDS)
     assert run_json(capsys, "list markov")["keywords"]["p_clear"] == 0.8
     solved = run_json(capsys, "solve RelayProbing-v0 --set p=0.3 --set tau=0.05")
     assert solved["throughput"] == pytest.approx(161.743e6, rel=1e-4) and solved["exact"]
@@ -85,6 +97,36 @@ def test_a_trained_run_is_scored_on_its_own_scenario(capsys, scenario):
     assert scored["scenario"]["keywords"].get("part", "test") == "test"
     assert main(shlex.split(f"train {scenario} --output run")) == 2
     assert "already exists" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"handover --set horizon=2 {TRAIN}",
+        f"pairs --set max_probes=40 --setting reward=own {TRAIN}",
+        "markov --algorithm lsm --setting steps=2e4 --episodes 200",
+    ],
+)
+def test_a_run_of_each_kind_is_scored_and_resumed(capsys, line):
+    trained = run_json(capsys, f"train {line} --output run")
+    assert run_json(capsys, "evaluate run --episodes 200")["throughput"] == trained["throughput"]
+    resumed = run_json(capsys, "train --resume run --episodes 200")
+    first, second = (read_record(Path(folder)) for folder in ("run", resumed["run"]))
+    assert second["scenario"] == first["scenario"] and len(second["stages"]) == 2
+    assert second["trained_steps"] > first["trained_steps"]
+
+
+def test_a_run_is_saved_in_the_empty_folder_that_the_shell_is_in(capsys):
+    run_json(capsys, f"train --set max_probes=40 {TRAIN} --output .")
+    assert Path("run.json").is_file() and Path.cwd().is_dir()
+
+
+def test_pairs_are_solved_and_scored_pair_by_pair(capsys):
+    nash = run_json(capsys, "solve pairs")["pairs"]["nash"]["throughputs"]
+    assert sum(nash) == pytest.approx(343.1e6, rel=2e-4)
+    scored = run_json(capsys, "evaluate nash pairs --episodes 200")["pairs"]
+    assert scored["throughputs"] == pytest.approx(nash, rel=1e-5)
+    assert main(["solve", "pairs"]) == 0 and "561.1" in capsys.readouterr().out
 
 
 def test_a_scenario_from_a_users_file_works_in_every_command(capsys):

@@ -61,12 +61,18 @@ def test_mistakes_add_up_to_what_the_count_of_bits_shows(name):
     assert evaluate(best, name, 200, method="simulation").regret < 1e-5
 
 
+def worst_relay_first(observation):
+    """Relay 1, and then the optimal rule as if that probe had not been made."""
+    others = observation * (np.arange(observation.shape[1]) != 1)
+    return np.where(observation[:, 1], OptimalAgent("selection").predict(others)[0], 1)
+
+
 @pytest.mark.parametrize(
     ("agent", "name", "kind"),
     [
         (ThresholdAgent(0.5), "paper", "regret_too_early"),
         (ThresholdAgent(1.5), "paper", "regret_too_long"),
-        (ThresholdAgent(1.1), "selection", "regret_wrong_relay"),
+        (worst_relay_first, "selection", "regret_wrong_relay"),
     ],
 )
 def test_the_kind_of_mistake(agent, name, kind):

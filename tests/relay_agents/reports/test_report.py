@@ -15,8 +15,9 @@ import pytest
 from relay_agents.benchmark.summary import bootstrap_interval, interquartile_mean
 from relay_agents.cli import main
 from relay_agents.files import publish
+from relay_agents.reports.tables import as_csv
 
-NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|*"
+NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""
 seeds = [0, 1, 2, 3, 4]
 episodes = 300
@@ -74,6 +75,27 @@ def test_names_stay_text_in_csv_and_markdown(folder):
     table = (folder / "table.md").read_text("utf-8")
     widths = {len(re.findall(r"(?<!\\)\|", line)) for line in table.splitlines() if line[:1] == "|"}
     assert widths == {8} and "<script>" not in table
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_cell_is_a_formula_however_a_spreadsheet_splits_the_line(separator):
+    text = as_csv([{"name": f"a{mark}=1+1{mark}@b"} for mark in ",;\t"])
+    cells = [cell for line in text.splitlines() for cell in line.split(separator)]
+    assert sum("=1+1" in cell for cell in cells) == 3
+    assert not any(cell.lstrip('" ').startswith(("=", "@")) for cell in cells)
+
+
+def test_handover_and_pairs_are_in_the_report():
+    Path("plan.toml").write_text(
+        'agents = ["myopic", "fixed-5"]\nepisodes = 20\n'
+        '[[scenario]]\nenv = "handover"\n[[scenario]]\nenv = "pairs"\n'
+    )
+    assert main(["benchmark", "--config", "plan.toml", "--workers", "1"]) == 0
+    agents = [row["agent"] for row in rows_of(Path("results/summary.csv"))]
+    assert agents[:5] == ["optimal", "recheck", "myopic", "until-blocked", "paper-rule"]
+    assert agents[5:8] == ["optimal", "fair", "nash"] and "fixed-5" in agents[8:]
+    page = Path("results/report.html").read_text("utf-8")
+    assert "by probing the wrong relay" in page and "Under nash, the pairs get" in page
 
 
 def test_the_page_is_whole_and_names_stay_text(folder):

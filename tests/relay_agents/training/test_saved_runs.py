@@ -59,7 +59,7 @@ def test_a_run_of_format_version_1_still_opens():
 def test_the_record_and_sb3s_own_file(agent):
     agent.save("run")
     record = json.loads(Path("run/run.json").read_text())
-    assert (record["format_version"], record["seed"], record["settings"]["gamma"]) == (1, 3, 1)
+    assert (record["format_version"], record["seed"], record["settings"]["gamma"]) == (1, 3, 0.5)
     assert record["scenario"]["keywords"]["p"] == 0.5 and "torch" in record["versions"]
     rates = np.float32([[0], [1], [5]])
     assert np.array_equal(

@@ -196,8 +196,8 @@ def test_resuming_starts_from_the_saved_weights_and_keeps_the_network():
 def test_a_model_trained_further_by_hand_is_not_saved_as_unaided():
     agent, envs = train("paper", **TINY), SB3VecEnv("paper", TINY["num_envs"])
     agent.model.set_env(envs)
-    agent.model.learn(1024)
+    agent.model.learn(4096)
     agent.save("run")
     record = load("run").record
     assert not record["unaided"] and record["given_mu"] == envs.mu > 5e8
-    assert record["stages"][-1]["by_hand"] and record["trained_steps"] == TINY["steps"] + 1024
+    assert record["stages"][-1]["by_hand"] and record["trained_steps"] == TINY["steps"] + 4096

@@ -12,18 +12,18 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
-from cases import IDS, MU, random_actions
+from cases import HANDOVER_IDS, IDS, MU, PERIOD_IDS, random_actions, short
 from relay_agents import SB3VecEnv, evaluate
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def native(env_id, **keywords):
-    return SB3VecEnv(gymnasium.make(env_id, mu=MU, max_probes=5, **keywords), 4, seed=0)
+    return SB3VecEnv(gymnasium.make(env_id, mu=MU, **short(env_id, 5), **keywords), 4, seed=0)
 
 
 def looped(env_id):
-    return make_vec_env(env_id, 4, seed=0, env_kwargs={"mu": MU, "max_probes": 5})
+    return make_vec_env(env_id, 4, seed=0, env_kwargs={"mu": MU, **short(env_id, 5)})
 
 
 def run(envs):
@@ -39,7 +39,15 @@ def test_sb3s_checker_has_no_warning(env_id):
         check_env(gymnasium.make(env_id, mu=MU))
 
 
-@every_id
+@pytest.mark.parametrize("env_id", HANDOVER_IDS)
+def test_returns_in_handover(env_id):
+    ends = [info for *_, infos in run(VecMonitor(native(env_id))) for info in infos if info]
+    assert {info["TimeLimit.truncated"] for info in ends} == {True}
+    expected = [(info["bits"] - MU * info["duration"]) / 5e7 for info in ends]
+    assert [info["episode"]["r"] for info in ends] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("env_id", PERIOD_IDS)
 def test_returns_and_last_observations(env_id):
     envs = VecMonitor(native(env_id, observation=["probes"]))
     ends = [info for *_, infos in run(envs) for info in infos if info]

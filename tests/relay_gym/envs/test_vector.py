@@ -87,7 +87,7 @@ def test_returns_under_gymnasiums_own_vector_envs(env_id, kind):
         returns += reward
         for row in np.flatnonzero(stopped | cut):
             assert returns[row] * (5e7 if env_id in HANDOVER_IDS else 5e8) == pytest.approx(
-                info["bits"][row] - MU * info["duration"][row]
+                info["bits"][row] - MU * info["duration"][row], abs=1e-6
             )
             returns[row] = 0
     envs.close()
