@@ -62,7 +62,8 @@ def _remember(
 class FittedRule(RememberingPolicy):
     """Stops when the rate in hand reaches the fitted worth of going on, or after `horizon` probes.
 
-    The fit is linear in the summary and in random ReLU features of it.
+    The fit is linear in the summary and in random ReLU features of it. Each of the first probes
+    also has a constant of its own, since relays may differ by their place in the order.
     """
 
     sees: tuple[str, ...]  # "rate" or "best_rate" first, then any of "first_hop_clear" and "belief"
@@ -72,7 +73,7 @@ class FittedRule(RememberingPolicy):
     centre: np.ndarray
     spread: np.ndarray
     hidden: np.ndarray  # the random features' weights; the last row is their bias
-    weights: np.ndarray  # of the summary, 1, and the random features
+    weights: np.ndarray  # of the summary, 1, the random features, and the first probes
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -103,15 +104,20 @@ class FittedRule(RememberingPolicy):
 
     def design(self, summary: np.ndarray) -> np.ndarray:
         inputs = self.inputs(summary)
-        return np.hstack([inputs, np.maximum(inputs @ self.hidden, 0)])
+        is_probe = _probe_index(summary)[:, None] == np.arange(len(self._parts[2]))
+        return np.hstack([inputs, np.maximum(inputs @ self.hidden, 0), is_probe])
+
+    @property
+    def _parts(self) -> list[np.ndarray]:
+        return np.split(self.weights, np.cumsum(self.hidden.shape))
 
     def worth(self, summary: np.ndarray) -> np.ndarray:
-        linear, onward = np.split(self.weights, [len(self.hidden)])
-        worth = np.empty(len(summary), np.float32)
+        linear, onward, by_probe = self._parts
+        worth = np.append(by_probe, np.float32(0)).take(_probe_index(summary), mode="clip")
         for rows in _blocks(len(summary)):
             inputs = self.inputs(summary[rows])
             features = inputs @ self.hidden
-            worth[rows] = inputs @ linear + np.maximum(features, 0, out=features) @ onward
+            worth[rows] += inputs @ linear + np.maximum(features, 0, out=features) @ onward
         return worth
 
     def stops(self, memory: np.ndarray, worth: np.ndarray) -> np.ndarray:
@@ -121,6 +127,11 @@ class FittedRule(RememberingPolicy):
     def act(self, seen: Features) -> np.ndarray:
         memory = seen["memory"]
         return 1 - self.stops(memory, self.worth(self.summary(memory, seen))).astype(np.int64)
+
+
+def _probe_index(summary: np.ndarray) -> np.ndarray:
+    """From 0. A summary starts with the logarithm of the number of probes."""
+    return np.exp(summary[:, 0] + 1e-4).astype(np.intp) - 1
 
 
 class Round(NamedTuple):
@@ -162,7 +173,7 @@ def first_rule(
     inputs = 18 + 2 * ("belief" in sees)
     hidden = generator.standard_normal((inputs + 1, random_features), np.float32) / inputs**0.5
     hidden[-1] *= inputs**0.5
-    weights = np.zeros(inputs + 1 + random_features, np.float32)
+    weights = np.zeros(inputs + 1 + random_features + random_features // 8, np.float32)
     weights[inputs] = threshold
     unit, unscaled = threshold or 1.0, (np.zeros(inputs, np.float32), np.ones(inputs, np.float32))
     return FittedRule(sees, scenario.recall, horizon, unit, *unscaled, hidden, weights)

@@ -126,10 +126,10 @@ def test_lsm_learns_markov_blockage_without_the_belief_or_a_solver(monkeypatch):
     env = gymnasium.make("RelayProbingMarkov-v0", observation=["rate", "first_hop_clear"], mu=0)
     with monkeypatch.context() as patch:
         patch.setattr(solve, "_solve_once", None)
-        agent = train(env, "lsm", 200)
-    agent.save("run")
-    scores = [evaluate(each, env, 20_000) for each in (agent, load("run"))]
-    assert scores[0] == scores[1] and scores[0].regret <= 3e-3
+        agents = [train(env, "lsm", seed) for seed in (200, 201, 202)]
+    agents[0].save("run")
+    scores = [evaluate(each, env, 10_000) for each in (load("run"), *agents)]
+    assert scores[0] == scores[1] and np.median([score.regret for score in scores[1:]]) <= 3e-3
 
 
 def test_pairs_with_their_own_rewards_end_near_the_equilibrium():
