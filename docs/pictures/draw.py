@@ -1,6 +1,6 @@
 """Redraws the pictures in this folder.
 
-python docs/pictures/draw.py [results.json of the full suite, for the README's figure]
+python docs/pictures/draw.py [results.json of the full suite, for the learned rules]
 """
 
 import io
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+import subjects
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -24,8 +25,12 @@ from relay_gym.registry import ENVIRONMENTS
 HERE = Path(__file__).parent
 
 
+def as_image(figure: Figure, dpi: int) -> Image.Image:
+    return Image.open(io.BytesIO(encode(figure, "png", dpi))).convert("RGB")
+
+
 def save(figure: Figure, name: str) -> None:
-    image = Image.open(io.BytesIO(encode(figure, "png", dpi=110))).convert("RGB")
+    image = as_image(figure, 110)
     image.quantize(128, Image.Quantize.FASTOCTREE).save(HERE / f"{name}.png", optimize=True)
 
 
@@ -54,15 +59,23 @@ def draw_scenario(name: str) -> None:
     save(figure, name)
 
 
+def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
+    first, *rest = (frame.convert("RGB").quantize(48) for frame in frames)
+    times = [milliseconds] * len(rest) + [2000]
+    first.save(HERE / f"{name}.gif", save_all=True, append_images=rest, duration=times, loop=0)
+
+
 def main() -> None:
     for name in ("markov", "pool", "selection", "obstacles"):
         draw_scenario(name)
+    save(subjects.problem(), "problem")
+    save(subjects.handover_rule(), "handover")
+    save(subjects.pairs(), "pairs")
+    animate([as_image(figure, 80) for figure in subjects.street()], "street", 120)
     save(paper.timeline()[0], "timeline")
     save(paper.threshold_figure()[0], "threshold")
     save(paper.availability_figure()[0], "availability")
-    first, *rest = (Image.fromarray(frame).quantize(48) for frame in period("obstacles", seed=1))
-    times = [450] * len(rest) + [2500]
-    first.save(HERE / "period.gif", save_all=True, append_images=rest, duration=times, loop=0)
+    animate(list(map(Image.fromarray, period("obstacles", seed=1))), "period", 450)
     for path in sys.argv[1:]:
         results = read_versioned(Path(path), "results")
         results["scenarios"] = [

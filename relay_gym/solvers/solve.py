@@ -95,7 +95,7 @@ def _ticking(text: str) -> Iterator[None]:
     def tick() -> None:
         line = ""
         while not done.wait(1 if line else 2):
-            line = f"{text}: {time.monotonic() - started:.0f} s, of about 30 at most"
+            line = f"{text}: {time.monotonic() - started:.0f} s (seldom more than 30)"
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
         print(f"\r{' ' * len(line)}\r" if line else "", end="", file=sys.stderr, flush=True)
 

@@ -39,11 +39,15 @@ def test_a_fixed_budget_runs_in_sb3s_evaluate_policy_and_in_ours(env_id):
 def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_id):
     env = gymnasium.make(env_id, mu=0)
     best = evaluate(OptimalAgent(env), env, 40_000, method="simulation")
-    assert abs(best.throughput - best.optimum) < SIGMAS * error_of(best) < 0.03 * best.optimum
+    assert (
+        abs(best.simulated_throughput - best.optimum)
+        < SIGMAS * error_of(best)
+        < 0.03 * best.optimum
+    )
     assert (best.regret_range[0] == best.regret_range[1]) == best.optimum_is_exact
     for agent in (MyopicAgent(), ThresholdAgent(1), FixedBudgetAgent(10)):
         score = evaluate(agent, env, 300, method="simulation")
-        assert score.throughput < score.upper_bound + SIGMAS * error_of(score)
+        assert score.simulated_throughput < score.upper_bound + SIGMAS * error_of(score)
 
 
 @pytest.mark.parametrize("env_id", HANDOVER_IDS)

@@ -151,9 +151,9 @@ def _simulated(agent: Any, scenario: Scenario, episodes: int, seed: int) -> Row:
     score = evaluate(agent, scenario, episodes, seed, method="simulation", probe_budget=budget)
     return {
         "kind": "simulated",
-        "mbps": score.throughput / MEGA,
-        "ci_low_mbps": score.ci_low / MEGA,
-        "ci_high_mbps": score.ci_high / MEGA,
+        "mbps": score.simulated_throughput / MEGA,
+        "ci_low_mbps": score.simulated_ci_low / MEGA,
+        "ci_high_mbps": score.simulated_ci_high / MEGA,
         "periods": score.episodes,
     }
 
