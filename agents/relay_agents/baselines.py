@@ -19,6 +19,7 @@ from relay_gym.scenarios import MarkovScenario, SelectionScenario
 from relay_gym.scenarios.handover import Handover, HandoverScenario
 from relay_gym.scenarios.recorded import for_training
 from relay_gym.simulation.episodes import MAX_PROBES
+from relay_gym.solvers.fitted_rule import FittedRule, FromCounts
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
     ConstantThreshold,
@@ -40,6 +41,9 @@ _DERIVED_FROM = {
 
 class RuleAgent(OurAgent):
     """Follows a policy. Without an env, it takes the observation's first entry as the rate."""
+
+    # What a rule with memory falls back on, for callers who do not pass `state` back.
+    _stateless: Policy | None = None
 
     def __init__(self, policy: Policy, env: Env = None) -> None:
         self.policy = policy
@@ -71,6 +75,9 @@ class RuleAgent(OurAgent):
             ):
                 seen[name] = self._track(name, memory, fresh, seen)
         actions = self._rule.act(seen)
+        if state is None and self._stateless and {"probes", *self._stateless.features} <= {*seen}:
+            is_under_way = seen["probes"] > (0 if self._free_order else 1)
+            actions = np.where(is_under_way, self._stateless.act(seen), actions)
         if self._listed_relays:
             probes = seen["probes"].astype(np.int64)
             actions = (actions | (probes == 0)) * (probes < self._listed_relays) * (probes + 1)
@@ -195,7 +202,8 @@ class OptimalAgent(RuleAgent):
     """The solver's rule for `env`: optimal if `solve` is exact, else that of the lower bound.
 
     The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that, this
-    agent plays one that was fitted without it, and can fall short of the bound.
+    agent plays one that was fitted without it, and can fall short of the bound. Likewise, a
+    rule with memory gives way to a simpler one if `predict` is not given its `state` back.
     """
 
     def __init__(self, env: Env) -> None:
@@ -204,6 +212,9 @@ class OptimalAgent(RuleAgent):
         rule = solution.policy
         if "first_hop_clear" not in setup.features:
             rule = solution.baselines.get("rate-only", rule)
+        if isinstance(rule, RememberingPolicy):
+            counting = FromCounts(rule) if isinstance(rule, FittedRule) else None
+            self._stateless = solution.baselines.get("stateless", counting)
         super().__init__(rule, env)
 
 

@@ -40,9 +40,10 @@ def period(name: str, seed: int) -> list[np.ndarray]:
     agent = OptimalAgent(env)
     env.reset(seed=seed)
     while True:
-        observation, info = env.reset()
+        (observation, info), state = env.reset(), None
         while not info:
-            observation, *_, info = env.step(agent.predict(observation)[0])
+            action, state = agent.predict(observation, state)
+            observation, *_, info = env.step(action)
         if 9 <= info["probes"] <= 18 and info["bits"]:
             return [np.asarray(frame) for frame in env.render() or ()]
 

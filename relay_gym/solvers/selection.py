@@ -104,7 +104,8 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
 
     upper = lower = optimal_level(value, pool.top)
     caps = pool.reservations(upper)
-    order = np.argsort(-caps, kind="stable")
+    order = weitzmans = np.argsort(-caps, kind="stable")
+    baselines: dict[str, Policy] = {}
     policy: Policy = OrderedSearch("best_rate", order, caps[order])
     if not scenario.recall:
 
@@ -117,6 +118,8 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         policy = OrderedSearch("rate", order, pool.induct(lower, order.tolist(), False)[1])
         if returning[0] > lower:
             lower, policy = returning
+            thresholds = pool.induct(lower, weitzmans.tolist(), False)[1]
+            baselines["stateless"] = OrderedSearch("rate", weitzmans, thresholds)
     return Solution(
         throughput=min(lower, upper) * scenario.bandwidth,
         upper_bound=upper * scenario.bandwidth,
@@ -125,5 +128,6 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         if scenario.recall
         else "the best search in a fixed order below; the optimum with recall above",
         policy=policy,
+        baselines=baselines,
         **pool.baselines(),
     )

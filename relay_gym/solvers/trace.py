@@ -80,4 +80,5 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         constant_throughput=constant.throughput,
         iid_threshold=optimal_threshold(scenario, pooled_law(scenario)),
         policy=best.rule,
+        baselines={"stateless": constant.rule},
     )

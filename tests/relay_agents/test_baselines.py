@@ -39,11 +39,8 @@ def test_a_fixed_budget_runs_in_sb3s_evaluate_policy_and_in_ours(env_id):
 def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_id):
     env = gymnasium.make(env_id, mu=0)
     best = evaluate(OptimalAgent(env), env, 40_000, method="simulation")
-    assert (
-        abs(best.simulated_throughput - best.optimum)
-        < SIGMAS * error_of(best)
-        < 0.03 * best.optimum
-    )
+    assert abs(best.simulated_throughput - best.optimum) < SIGMAS * error_of(best)
+    assert SIGMAS * error_of(best) < 0.03 * best.optimum
     assert (best.regret_range[0] == best.regret_range[1]) == best.optimum_is_exact
     for agent in (MyopicAgent(), ThresholdAgent(1), FixedBudgetAgent(10)):
         score = evaluate(agent, env, 300, method="simulation")
@@ -79,3 +76,19 @@ def test_the_optimal_agent_keeps_track_of_what_it_is_not_shown(env_id, observati
 def test_a_feature_that_cannot_be_tracked_is_named():
     with pytest.raises(ValueError, match="needs the feature 'belief'"):
         OptimalAgent(gymnasium.make("RelayProbingMarkov-v0", observation=["rate"]))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords", "released_mbps"),
+    [
+        ("RelayProbingObstacles-v0", {}, 490.4),
+        ("RelayProbingTrace-v0", {"tau": 125e-6, "transmit_time": 0.01}, 579),
+        ("RelaySelection-v0", {"recall": False}, 570.6),
+    ],
+)
+def test_the_optimal_agent_still_serves_callers_who_drop_its_state(env_id, keywords, released_mbps):
+    env = gymnasium.make(env_id, mu=0, **keywords)
+    agent = OptimalAgent(env)
+    score = evaluate(lambda observation: agent.predict(observation)[0], env, 10_000)
+    error = (score.ci_high - score.throughput) / 1.96
+    assert score.throughput > released_mbps * 1e6 - SIGMAS * error

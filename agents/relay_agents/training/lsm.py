@@ -13,7 +13,8 @@ from relay_agents.training.record import Curve, Record
 from relay_gym.envs.setup import Setup
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
-from relay_gym.solvers.lsm import FittedRule, first_rule, improve
+from relay_gym.solvers.fitted_rule import FittedRule
+from relay_gym.solvers.lsm import first_rule, improve
 
 
 class LsmModel:
