@@ -67,7 +67,7 @@ def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
 
 
 def main() -> None:
-    for name in ("markov", "pool", "selection", "obstacles"):
+    for name in ("markov", "pool", "selection"):
         draw_scenario(name)
     save(subjects.problem(), "problem")
     save(subjects.handover_rule(), "handover")

@@ -1,4 +1,4 @@
-"""The rule that least-squares Monte Carlo fits: what it remembers of a period, and when it stops."""
+"""The rule that least-squares Monte Carlo fits: what it remembers, and when it stops."""
 
 from __future__ import annotations
 

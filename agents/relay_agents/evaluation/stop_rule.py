@@ -54,6 +54,7 @@ def _observe(player: Actor, setup: Setup) -> Json | None:
         return None
     solution = solve(setup.scenario)
     policy, level = solution.policy, solution.upper_bound / setup.scenario.bandwidth
+    is_fitted = not isinstance(policy, StoppingRule)
     if not isinstance(policy, StoppingRule):  # it heeds much; the number of probes stands for that
         policy = CurveThreshold("rate", "probes", np.arange(1, 41), np.full(40, 1.5 * level))
     name, grid = policy.axis or ("rate", np.zeros(1))
@@ -69,9 +70,9 @@ def _observe(player: Actor, setup: Setup) -> Json | None:
         level = np.minimum(np.ceil(periods.usable_rate / top * RATE_BINS), RATE_BINS).astype(int)
         stop = (actions == STOP) | (periods["probes"] == periods.rules.last_probe)
         counted = (periods["probes"] > 0) & (name != "probes" or periods["probes"] <= grid[-1])
-        if policy.axis is None:
+        if policy.axis is None or is_fitted:
             # With recall, a refused rate stays in hand, and would be counted at every later probe.
-            counted &= stop | (periods["rate"] == periods.usable_rate)
+            counted &= (stop & (not is_fitted)) | (periods["rate"] == periods.usable_rate)
         np.add.at(counts, (place, level, stop.astype(int)), counted)
         return actions
 
