@@ -85,9 +85,9 @@ class _Pairs:
         return self.possible_agents[self._book["pair"]]
 
     def _start(self, seed: int | None) -> Infos:
-        self._observation, _ = self._env.reset(seed=seed)
+        self._observation, info = self._env.reset(seed=seed)
         self.agents = self.possible_agents.copy()
-        return {name: {"has_won": name == self._winner} for name in self.agents}
+        return {name: {"has_won": name == self._winner, **info} for name in self.agents}
 
     def _act(
         self, action: object
@@ -100,8 +100,8 @@ class _Pairs:
         bits = own if self.reward_kind == "own" else book["bits"]
         rewards = reward(bits, book["duration"] - paid, self._mu, self._env.reward_unit)
         infos: Infos = {name: {"has_won": name == self._winner} for name in names}
-        if terminated or truncated:
-            for name, own_bits in zip(names, own.tolist(), strict=True):
+        if totals:
+            for name, own_bits in zip(names, own, strict=True):
                 infos[name] |= totals | {"bits": own_bits}
         ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
         return dict(zip(names, rewards.tolist(), strict=True)), *ends, infos

@@ -165,3 +165,10 @@ def test_exploitability_is_the_best_gain_of_one_pair():
 def test_bad_input_is_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         relay_pairs_v0.env(**keywords)
+
+
+def test_full_info_has_the_same_keys_throughout():
+    env = relay_pairs_v0.parallel_env(full_info=True)
+    infos = [env.reset(seed=0)[1], *(env.step(dict.fromkeys(env.agents, a))[4] for a in (1, 0))]
+    keys = {frozenset(info) for each in infos for info in each.values()}
+    assert keys == {frozenset({"has_won", "bits", "duration", "probes"})}
