@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -61,7 +62,10 @@ def summarise(jobs: list[Row]) -> Row:
     if len(jobs) > 1:
         low, high = bootstrap_interval(throughputs)
         regret_interval = regret_of(high, optimum), regret_of(low, optimum)
-    is_exact = low == high and all(job["method"] == "exact" for job in jobs)
+        if shared := _bounds_error(first):
+            low = throughput - math.hypot(throughput - low, shared)
+            high = throughput + math.hypot(high - throughput, shared)
+    of_one_seed = first["method"]
     lowest, highest = interquartile_mean([job["regret_range"] for job in jobs], 0).tolist()
     periods = sum(job["episodes"] for job in jobs)
     seconds = [job["train_seconds"] for job in jobs if job["train_seconds"] is not None]
@@ -72,11 +76,7 @@ def summarise(jobs: list[Row]) -> Row:
         "throughput": throughput,
         "ci_low": low,
         "ci_high": high,
-        "interval": "bootstrap over seeds"
-        if len(jobs) > 1
-        else "exact"
-        if is_exact
-        else "simulation",
+        "interval": "bootstrap over seeds" if len(jobs) > 1 else of_one_seed,
         "regret": regret_of(throughput, optimum),
         "regret_ci_low": regret_interval[0],
         "regret_ci_high": regret_interval[1],
@@ -97,6 +97,15 @@ def summarise(jobs: list[Row]) -> Row:
             for key in ("throughputs", "exploitability", "fairness")
         },
     }
+
+
+def _bounds_error(job: Row) -> float:
+    """The part of a score's interval that comes from a sampled lower bound. All seeds share it."""
+    if job["optimum_is_exact"]:
+        return 0.0
+    whole = job["ci_high"] - job["throughput"]
+    own = job["optimum"] * (job["regret"] - job["regret_ci_low"])
+    return math.sqrt(max(whole**2 - own**2, 0))
 
 
 def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:

@@ -131,13 +131,13 @@ def test_pairs_are_solved_and_scored_pair_by_pair(capsys):
 
 def test_a_scenario_from_a_users_file_works_in_every_command(capsys):
     Path("canyon.py").write_text(documented_file("street_canyon.py"))
-    own = "canyon.py:StreetCanyon --set max_probes=5000"
+    own = "canyon.py:StreetCanyon --set near=300"
     best = run_json(capsys, f"solve {own}")
     score = run_json(capsys, f"evaluate optimal {own} --episodes 5000")
     error = (score["simulated_ci_high"] - score["simulated_throughput"]) / 1.96
     assert score["agent"] == "solver-rule"
     assert abs(score["simulated_throughput"] - best["throughput"]) < SIGMAS * error
-    run_json(capsys, f"train canyon.py:StreetCanyon --set max_probes=50 {TRAIN} --output run")
+    run_json(capsys, f"train {own} --set max_probes=50 {TRAIN} --output run")
     assert main(["evaluate", "run"]) == 2 and "name the scenario" in capsys.readouterr().err
     results = run_json(capsys, f"benchmark --scenario {own} --agent run,myopic --episodes 100")
     assert {row["agent"] for row in results["summary"]} == {"solver-rule", "run", "myopic"}

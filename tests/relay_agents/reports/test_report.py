@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from command import run_json
 from relay_agents.benchmark.summary import bootstrap_interval, interquartile_mean
 from relay_agents.cli import main
 from relay_agents.files import publish
@@ -61,6 +62,14 @@ def test_the_summary_is_the_interquartile_mean_of_every_seed(folder):
     assert [float(row["throughput"]) for row in rows_of(folder / "summary.csv")] == ranked
     saved = [job["saved_agent"] for job in results["jobs"] if job["saved_agent"]]
     assert len(saved) == 5 and all((folder / run / "run.json").exists() for run in saved)
+
+
+def test_an_interval_over_seeds_holds_the_error_of_a_sampled_bound(capsys):
+    line = "benchmark --scenario obstacles --agent optimal --seeds 0-1 --episodes 50 --workers 1"
+    results = run_json(capsys, line)
+    (row,) = (row for row in results["summary"] if row["agent"] == "solver-rule")
+    error = results["scenarios"][0]["solution"]["throughput_error"]
+    assert row["ci_high"] - row["ci_low"] == pytest.approx(4 * error) and error > 0
 
 
 def test_the_bootstrap_interval_of_many_seeds_has_the_width_of_theory():
