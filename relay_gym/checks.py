@@ -77,6 +77,17 @@ def listed(name: str, value: object, expected: str, length: int | None = None) -
     return list(value)  # type: ignore[call-overload]
 
 
+def relay_rows(name: str, value: object, columns: list[str], most: int) -> list[list[Any]]:
+    """A table with these columns, and a row for each of at most `most` relays."""
+    expected = f"[{', '.join(columns)}]"
+    rows = listed(name, value, f"a list of rows {expected}")
+    if not rows:
+        raise ValueError(f"{name} is empty: it needs at least one relay")
+    if len(rows) > most:
+        raise ValueError(f"{name} has {len(rows):,} rows; the limit is {most:,}")
+    return [listed(f"relay {n}", row, expected, len(columns)) for n, row in enumerate(rows, 1)]
+
+
 def point(name: str, value: object) -> tuple[float, float]:
     x, y = listed(name, value, "a pair [x, y] in metres", 2)
     return coordinate(f"{name} x", x), coordinate(f"{name} y", y)

@@ -66,15 +66,9 @@ class Handover(BaseScenario):
 
 
 def _check_relays(name: str, value: object) -> Relays:
-    columns = "[rate, mean_clear, mean_blocked]"
-    rows = checks.listed(name, value, f"a list of rows {columns}")
-    if not rows:
-        raise ValueError(f"{name} is empty: handover needs at least one relay")
-    if len(rows) > MAX_RELAYS:
-        raise ValueError(f"{name} has {len(rows):,} rows; the limit is {MAX_RELAYS}")
+    rows = checks.relay_rows(name, value, ["rate", "mean_clear", "mean_blocked"], MAX_RELAYS)
     relays = []
-    for number, row in enumerate(rows, 1):
-        rate, mean_clear, mean_blocked = checks.listed(f"relay {number}", row, columns, 3)
+    for number, (rate, mean_clear, mean_blocked) in enumerate(rows, 1):
         relays.append(
             (
                 checks.positive(1e-9, MAX_RATE)(f"relay {number}'s rate", rate),

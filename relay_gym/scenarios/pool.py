@@ -41,15 +41,9 @@ DEFAULT_RELAYS: Relays = (
 
 
 def _check_relays(name: str, value: object) -> Relays:
-    columns = "[x, y, p of hop 1, p of hop 2]"
-    rows = checks.listed(name, value, f"a list of rows {columns}")
-    if not rows:
-        raise ValueError(f"{name} is empty: a pool needs at least one relay")
-    if len(rows) > MAX_RELAYS:
-        raise ValueError(f"{name} has {len(rows):,} rows; the limit is {MAX_RELAYS:,}")
+    rows = checks.relay_rows(name, value, ["x", "y", "p of hop 1", "p of hop 2"], MAX_RELAYS)
     relays = []
-    for number, row in enumerate(rows, 1):
-        x, y, first, second = checks.listed(f"relay {number}", row, columns, 4)
+    for number, (x, y, first, second) in enumerate(rows, 1):
         relays.append(
             (
                 *checks.point(f"relay {number}", (x, y)),
