@@ -136,7 +136,7 @@ def with_flags(
                 entry,
                 set=_without(entry.set, varied) | keywords,
                 sweep=_without(entry.sweep, keywords) | varied,
-                agents=agents or entry.agents,
+                agents=None if agents else entry.agents,
                 episodes=entry.episodes if episodes is None else episodes,
             )
             for entry in entries or config.scenario

@@ -95,7 +95,8 @@ def _agents_of(config: Config, case: Case) -> list[str]:
     shared = [
         n for n in config.agents if not (in_handover and is_for_periods(config.entry_of(n).use))
     ]
-    return case.entry.agents or shared
+    # If none is left, they are all tried, and the first is refused with its reason.
+    return case.entry.agents or shared or config.agents
 
 
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:

@@ -118,3 +118,16 @@ def test_flags_pick_from_a_suite_and_baselines_are_tuned_on_the_training_part():
     tuned = next(job.contender.agent for job in plan.jobs if job.agent == "best-constant")
     assert (scenario.part, scenario.tau, {job.seed for job in plan.jobs}) == ("test", 0.05, {7})
     assert tuned.threshold == solve(for_training(scenario)).threshold != solve(scenario).threshold
+
+
+def test_agents_for_periods_are_left_out_of_handover():
+    def planned(*agents):
+        flags = ["paper", "handover"], list(agents), {}, {}, {}, None, None
+        plan = make_plan(with_flags(read_suite("quick"), *flags))
+        return {(job.scenario, job.agent) for job in plan.jobs}
+
+    jobs = planned("fixed-5", "ppo")
+    assert {("paper", "fixed-5"), ("handover", "ppo")} <= jobs
+    assert ("handover", "fixed-5") not in jobs
+    with pytest.raises(ValueError, match="fixed-5 is for periods"):
+        planned("fixed-5")
