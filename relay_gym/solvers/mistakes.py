@@ -37,6 +37,9 @@ TOO_EARLY, TOO_LONG, WRONG_RELAY = range(3)
 
 
 class Losses(NamedTuple):
+    """Of the decisions in `rows`. The others lose nothing."""
+
+    rows: np.ndarray
     loss: np.ndarray
     kind: np.ndarray
 
@@ -58,11 +61,20 @@ class StoppingReferee(Referee):
 
     def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
         assert isinstance(episodes, Periods)
-        in_hand, probing = episodes.usable_rate, self.probing_worth(episodes)
-        stops = (actions == STOP) | (episodes["probes"] == episodes.rules.last_probe)
+        stops = actions == STOP
+        if episodes.rules.last_probe > 0:
+            stops |= episodes["probes"] == episodes.rules.last_probe
+        should_stop = episodes.usable_rate >= self.rule.thresholds(episodes)
+        # Most decisions agree with the rule and lose nothing, so only the others are weighed.
+        rows = ((stops != should_stop) | episodes.at_limit).nonzero()[0]
+        if not len(rows):
+            return Losses(rows, np.zeros(0), rows)
+        periods, stops = episodes.take(rows), stops[rows]
+        in_hand, probing = periods.usable_rate, self.probing_worth(periods)
         # A truncated period is given up, and so is worth 0.
-        chosen = np.where(stops, in_hand, probing * ~episodes.at_limit)
-        return Losses(np.maximum(in_hand, probing) - chosen, np.where(stops, TOO_EARLY, TOO_LONG))
+        chosen = np.where(stops, in_hand, probing * ~periods.at_limit)
+        loss = np.maximum(in_hand, probing) - chosen
+        return Losses(rows, loss, np.where(stops, TOO_EARLY, TOO_LONG))
 
 
 class RecallReferee(StoppingReferee):
@@ -130,7 +142,7 @@ class SelectionReferee(Referee):
         choices = np.where(stops | given_up, STOP, actions)[rows]
         loss[rows] += self._losses(left[rows], choices, in_hand[rows]) + (in_hand * given_up)[rows]
         kind = np.where(stops, TOO_EARLY, np.where(should_stop | given_up, TOO_LONG, WRONG_RELAY))
-        return Losses(loss, kind)
+        return Losses(np.arange(len(loss)), loss, kind)
 
     def _losses(self, left: np.ndarray, actions: np.ndarray, in_hand: np.ndarray) -> np.ndarray:
         # Many periods have the same relays left and take the same action. They share a case.
@@ -157,9 +169,10 @@ class HandoverReferee(Referee):
 
     def judge(self, episodes: Episodes, actions: np.ndarray) -> Losses:
         worth = self.rule.worth(episodes) / self.rule.grid.frame_slots
-        loss = worth.max(axis=1) - worth[np.arange(len(worth)), actions]
+        rows = np.arange(len(worth))
+        loss = worth.max(axis=1) - worth[rows, actions]
         if_probing = np.where(worth.argmax(axis=1) == STOP, TOO_LONG, WRONG_RELAY)
-        return Losses(loss, np.where(actions == STOP, TOO_EARLY, if_probing))
+        return Losses(rows, loss, np.where(actions == STOP, TOO_EARLY, if_probing))
 
 
 def referee_of(scenario: BaseScenario) -> Referee | None:

@@ -117,9 +117,9 @@ class MistakeScorer(Scorer):
     def watch(self, episodes: Episodes, lanes: np.ndarray, actions: np.ndarray) -> None:
         if not len(self._in_lane):
             self._in_lane = np.zeros(len(lanes))
-        loss, kind = self._referee.judge(episodes, actions)
+        rows, loss, kind = self._referee.judge(episodes, actions)
         wrong = (loss > 0).nonzero()[0]
-        self._in_lane[lanes[wrong]] += loss[wrong]
+        self._in_lane[lanes[rows[wrong]]] += loss[wrong]
         self._by_kind += np.bincount(kind[wrong], loss[wrong], 3)
 
     @property
