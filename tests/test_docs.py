@@ -4,6 +4,7 @@ import copy
 import re
 import runpy
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -27,6 +28,7 @@ def tiny_budget(monkeypatch, tmp_path):
     monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 2048, *a, **k))
     # Benchmarks are planned and reported here; their own tests run jobs.
     monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])
+    shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield

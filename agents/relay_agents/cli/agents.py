@@ -18,7 +18,13 @@ from relay_agents.evaluation.result import Evaluation
 from relay_agents.files import check_writable, file_name, refuse_existing
 from relay_agents.reports import tables
 from relay_agents.training.record import RECORD, check_replaceable, read_record
-from relay_agents.training.settings import ALGORITHMS, CHECKS, check_algorithm, default_algorithm
+from relay_agents.training.settings import (
+    ALGORITHMS,
+    CHECKS,
+    check_algorithm,
+    default_algorithm,
+    resolve_settings,
+)
 from relay_gym import checks, solve
 from relay_gym.envs.setup import Setup
 
@@ -58,6 +64,8 @@ def train(
     check_writable(output)
     chosen = options.assignments(settings)
     checks.refuse_unknown("setting", chosen, CHECKS)
+    if not resume:  # so that bad settings are refused before a progress bar starts
+        resolve_settings(name[1], setup, chosen)
     with progress_bars() as bars:
         task = bars.add_task("Training", total=1, visible=False)
         agent = relay_agents.train(

@@ -62,9 +62,10 @@ def test_mistakes_add_up_to_what_the_count_of_bits_shows(name):
 
 
 def worst_relay_first(observation):
-    """Relay 1, and then the optimal rule as if that probe had not been made."""
-    others = observation * (np.arange(observation.shape[1]) != 1)
-    return np.where(observation[:, 1], OptimalAgent("selection").predict(others)[0], 1)
+    """Relay 1, and then the optimal rule for the other relays."""
+    others = scenarios.SelectionScenario(relays=scenarios.SelectionScenario().relays[1:])
+    action = OptimalAgent(others).predict(np.delete(observation, 1, axis=1))[0]
+    return np.where(observation[:, 1], action + (action > 0), 1)
 
 
 @pytest.mark.parametrize(

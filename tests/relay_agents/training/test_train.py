@@ -119,7 +119,8 @@ def test_bad_arguments_are_named(arguments, message):
 @pytest.mark.parametrize(("loss", "most"), [(101.3, 2e-3), (166.3, 1e-3)])
 def test_the_defaults_hold_on_stronger_and_weaker_links(loss, most):
     scenario = PaperScenario(path_loss_db=loss)
-    assert evaluate(train(scenario, seed=200), scenario, 100).regret <= most
+    agents = [train(scenario, seed=seed) for seed in range(200, 205)]
+    assert np.median([evaluate(agent, scenario, 100).regret for agent in agents]) <= most
 
 
 def test_lsm_learns_markov_blockage_without_the_belief_or_a_solver(monkeypatch):
