@@ -96,7 +96,7 @@ def street(frames: int = 60) -> list[Figure]:
     scene, scenario = Street(), HandoverTraceScenario()
     rule, episode = solve(scenario).policy, Handovers(scenario, np.zeros(1, np.uint64))
     episode.state["sample"][:] = 0
-    sent = []
+    sent: list[tuple[float, int]] = []
     while len(sent) < frames:
         action, start = rule.act(episode), episode["duration"].item()
         episode.act(action)

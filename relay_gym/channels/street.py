@@ -125,7 +125,8 @@ def _losses_db(
     """The losses of several screens add."""
     total = np.zeros(len(along))
     for time, blocker in np.ndindex(len(along), len(sizes)):
-        ahead, beside, (width, height) = along[time, blocker], aside[time, blocker], sizes[blocker]
+        ahead, beside = float(along[time, blocker]), float(aside[time, blocker])
+        width, height = sizes[blocker]
         total[time] += screen_loss_db(length, heights, ahead, beside, width, height, wavelength)
     return total
 
