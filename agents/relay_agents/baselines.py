@@ -101,10 +101,8 @@ class RuleAgent(OurAgent):
         in_handover = isinstance(self._scenario, Handover)
         self._places: dict[str, int | slice] = {}
         for feature in set(columns):
-            first, is_wide = (
-                columns.index(feature),
-                feature == "probed" or (in_handover and feature != "rate"),
-            )
+            first = columns.index(feature)
+            is_wide = feature == "probed" or (in_handover and feature != "rate")
             self._places[feature] = (
                 slice(first, first + columns.count(feature)) if is_wide else first
             )

@@ -35,11 +35,9 @@ class BatchStep:
         count = len(books)
         self.outcome, self.over = outcome, outcome.terminated | outcome.truncated
         self.ended, self.reward = self.over.nonzero()[0], np.empty(count)
-        self.bits, self.duration, self.probes = (
-            np.zeros(count),
-            np.zeros(count),
-            np.zeros(count, np.int64),
-        )
+        self.bits = np.zeros(count)
+        self.duration = np.zeros(count)
+        self.probes = np.zeros(count, np.int64)
         _fill_rewards(self.reward, outcome.bits, outcome.seconds, mu, unit)
         _fill_totals(self.bits, self.duration, self.probes, books, self.ended)
 
@@ -57,11 +55,9 @@ def _fill_totals(
     bits: np.ndarray, duration: np.ndarray, probes: np.ndarray, books: np.ndarray, rows: np.ndarray
 ) -> None:
     for row in rows:
-        bits[row], duration[row], probes[row] = (
-            books[row].bits,
-            books[row].duration,
-            books[row].probes,
-        )
+        bits[row] = books[row].bits
+        duration[row] = books[row].duration
+        probes[row] = books[row].probes
 
 
 class BatchEnv(BaseEnv):
@@ -109,10 +105,8 @@ class BatchEnv(BaseEnv):
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.journal.add(row, chosen.item(row))
         if restart_at_once:
-            fresh, step.final_observations = (
-                step.ended,
-                list(episodes.observe(features)[step.ended]),
-            )
+            fresh = step.ended
+            step.final_observations = list(episodes.observe(features)[step.ended])
         else:
             fresh, self.waiting = self.waiting, step.ended
         keys = new_keys(self._key_source, len(fresh))

@@ -69,11 +69,9 @@ def _draw_map(canvas: Canvas, scene: Scene) -> None:
     def place(points: Point) -> np.ndarray:
         return np.multiply(points, (scale, -scale)) + (200, 214)
 
-    source, destination, relays = (
-        place(layout.source),
-        place(layout.destination),
-        place(layout.relays),
-    )
+    source = place(layout.source)
+    destination = place(layout.destination)
+    relays = place(layout.relays)
     canvas.disc(place((0, 0)), layout.region * scale, PALE)
     for centre in place(layout.obstacles):
         canvas.disc(centre, layout.obstacle_radius * scale, "#6B7280")

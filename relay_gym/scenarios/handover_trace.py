@@ -102,10 +102,8 @@ def _use(
             hop_rates[first, relay, 0], hop_rates[second, relay, 1]
         )
         if sends[row]:
-            begins, lasts = (
-                start[row] + slot[row] * samples_per_slot,
-                frame_slots * samples_per_slot,
-            )
+            begins = start[row] + slot[row] * samples_per_slot
+            lasts = frame_slots * samples_per_slot
             before = rate_integral(rate_sums, relay, begins)
             mean_rate[row] = (
                 max(rate_integral(rate_sums, relay, begins + lasts) - before, 0) / lasts

@@ -29,16 +29,12 @@ from relay_gym.simulation.protocols import open_episodes, protocol_of
 @compiled
 def _probe_keys(keys: np.ndarray, first: int, width: int) -> tuple[np.ndarray, np.ndarray]:
     """The indices and the keys of `width` probes in each of these periods, probe by probe."""
-    index, probe_keys = (
-        np.empty((width, len(keys)), np.int64),
-        np.empty((width, len(keys)), np.uint64),
-    )
+    index = np.empty((width, len(keys)), np.int64)
+    probe_keys = np.empty((width, len(keys)), np.uint64)
     for probe in range(width):
         for row in range(len(keys)):
-            index[probe, row], probe_keys[probe, row] = (
-                first + probe,
-                probe_key(keys[row], first + probe),
-            )
+            index[probe, row] = first + probe
+            probe_keys[probe, row] = probe_key(keys[row], first + probe)
     return index.ravel(), probe_keys.ravel()
 
 
@@ -144,12 +140,10 @@ class BatchOfOne(Book):
         limits: Limits,
     ) -> None:
         super().__init__()
-        self._scenario, self._generator, self._features, self._limits = (
-            scenario,
-            generator,
-            features,
-            limits,
-        )
+        self._scenario = scenario
+        self._generator = generator
+        self._features = features
+        self._limits = limits
 
     def start(self) -> None:
         keys = new_keys(self._generator, 1)

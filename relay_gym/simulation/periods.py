@@ -159,10 +159,8 @@ def _begin(
     for place, row in enumerate(rows):
         begin(books[row], keys[place], max_steps)
     for row in range(len(index)):
-        index[row], probe_keys[row] = (
-            books[row].probes,
-            probe_key(books[row].key, books[row].probes),
-        )
+        index[row] = books[row].probes
+        probe_keys[row] = probe_key(books[row].key, books[row].probes)
 
 
 @compiled
@@ -201,11 +199,9 @@ def _act(
     for row, period in enumerate(books):
         if not (period.terminated | period.truncated):
             seconds[row] = act(period, actions[row], rules)
-            bits[row], terminated[row], truncated[row] = (
-                period.bits,
-                period.terminated,
-                period.truncated,
-            )
+            bits[row] = period.bits
+            terminated[row] = period.terminated
+            truncated[row] = period.truncated
 
 
 @compiled

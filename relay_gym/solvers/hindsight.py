@@ -34,10 +34,8 @@ class _Records:
         self.scenario, self.period = scenario, period.astype(np.intp)
         self.first = np.flatnonzero(np.diff(self.period, prepend=-1))
         self.last = np.append(self.first[1:], len(period)) - 1
-        self.bits, self.duration = (
-            bits_at(scenario, self.rate),
-            duration_of(scenario, self.slots, 1),
-        )
+        self.bits = bits_at(scenario, self.rate)
+        self.duration = duration_of(scenario, self.slots, 1)
 
     def prophet(self) -> tuple[float, np.ndarray]:
         """The prophet's throughput, by Dinkelbach's iteration, and its record in each period."""

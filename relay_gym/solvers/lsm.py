@@ -94,10 +94,8 @@ def improve(
         # Later rounds are longer, since they set the final precision.
         budget = steps * 2 * (number + 2) / (rounds * (rounds + 3))
         found = _record_about(scenario, rule, budget, max(steps_each, rule.horizon / 4), generator)
-        (rate, seconds, probes), steps_each = (
-            found.stops.mean(axis=0),
-            found.steps / len(found.stops),
-        )
+        rate, seconds, probes = found.stops.mean(axis=0)
+        steps_each = found.steps / len(found.stops)
         throughput = scenario.bandwidth * rate / (1 + seconds / scenario.transmit_time)
         # Earlier rounds still count, less and less: their rule was a little worse.
         kept = KEPT[min(len(KEPT) * number // rounds, len(KEPT) - 1)]
@@ -155,10 +153,8 @@ def _record(
     assert isinstance(periods, Periods)
     last = min(rule.horizon, periods.rules.last_probe if periods.rules.last_probe > 0 else np.inf)
     # How far each period is followed, as a multiple of its first stop, and then in probes.
-    reach, explored = (
-        1 + 3 * generator.random(count) * (generator.random(count) < 0.25),
-        np.zeros(count),
-    )
+    reach = 1 + 3 * generator.random(count) * (generator.random(count) < 0.25)
+    explored = np.zeros(count)
     ids, memory, probes, steps = np.arange(count), None, 0, 0
     running, had_stopped = np.ones(count, bool), np.zeros(count, bool)
     first_stops, tape = np.zeros((count, 3)), []

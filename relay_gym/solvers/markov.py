@@ -71,11 +71,9 @@ class BeliefGrid:
 
 def constant_throughput(scenario: MarkovScenario, thresholds: np.ndarray) -> np.ndarray:
     """The throughputs of constant thresholds, from the mean number of probes in each state."""
-    law, chance, onward = (
-        disc_law(scenario.cell_model),
-        likelihoods(scenario.chain),
-        next_clear(scenario.chain),
-    )
+    law = disc_law(scenario.cell_model)
+    chance = likelihoods(scenario.chain)
+    onward = next_clear(scenario.chain)
     accept = law.at_least(thresholds)[:, None]
     stops = np.where(thresholds[:, None] > 0, accept * chance[2], 1)
     goes_on = np.stack(np.broadcast_arrays(chance[0], chance[1], chance[2] * (1 - accept)), 1)

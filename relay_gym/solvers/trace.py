@@ -38,10 +38,8 @@ def pooled_law(scenario: Recorded) -> ProbeLaw:
 
 
 def bound_trace(scenario: TraceScenario) -> Solution:
-    top, generator = (
-        float(scenario.hop_rates.max(axis=0).min(axis=1).max()),
-        stream(0, Purpose.BOUNDS),
-    )
+    top = float(scenario.hop_rates.max(axis=0).min(axis=1).max())
+    generator = stream(0, Purpose.BOUNDS)
     starts, past = f"all {scenario.start_count:,}", None
     if scenario.start_count <= MOST_STARTS:
         past = look_back(every_start(scenario), top, PROBE_BUDGET)

@@ -68,10 +68,8 @@ def test_the_formula_agrees_with_a_plain_simulation_of_slots():
     contends = generator.random((count, 3)) < UNEVEN.access
     bits, seconds = np.zeros((3, count)), np.full(count, 0.001)
     for pair, link in enumerate(UNEVEN.links):
-        won, (first, second) = (
-            contends[:, pair] & (contends.sum(axis=1) == 1),
-            generator.random((2, count)) < link.p,
-        )
+        won = contends[:, pair] & (contends.sum(axis=1) == 1)
+        first, second = generator.random((2, count)) < link.p
         rate = unblocked_rates(link, generator, count) * (won & first & second)
         sends = rate >= nash.thresholds[pair]
         bits[pair], seconds = 5e8 * rate * sends, seconds + 0.01 * won * (1 + first) + sends
@@ -102,11 +100,9 @@ def test_each_pairs_return_is_its_stated_reward_in_both_forms(actions, seed, own
     }
     parallel, turns = relay_pairs_v0.parallel_env(**keywords), relay_pairs_v0.env(**keywords)
     parallel.reset(seed=seed), turns.reset(seed=seed)
-    returns, by_turns, following = (
-        np.zeros(4),
-        dict.fromkeys(turns.agents, 0.0),
-        iter([*actions, 0]),
-    )
+    returns = np.zeros(4)
+    by_turns = dict.fromkeys(turns.agents, 0.0)
+    following = iter([*actions, 0])
     for name in turns.agent_iter():
         _, reward, stopped, cut, _ = turns.last()
         by_turns[name] += reward

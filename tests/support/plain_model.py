@@ -73,9 +73,7 @@ def handover_episode(relays, tau, frame, slots, choose, generator):
             seen[relay] = true[now, relay]
             now += 2 if seen[relay] else 1
         else:
-            sent, seen[relay] = (
-                sent + true[now : now + frame, relay].sum(),
-                true[now + frame - 1, relay],
-            )
+            sent = sent + true[now : now + frame, relay].sum()
+            seen[relay] = true[now + frame - 1, relay]
             now += frame
     return sent, now

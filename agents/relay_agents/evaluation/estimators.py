@@ -195,10 +195,8 @@ class PairedScorer(Scorer):
             return super().throughput
         (regret, low, _), best = self.regret, self.solution
         own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - regret)
-        value, half = (
-            best.throughput * (1 - regret),
-            float(np.hypot(best.throughput * (regret - low), own_error)),
-        )
+        value = best.throughput * (1 - regret)
+        half = float(np.hypot(best.throughput * (regret - low), own_error))
         return Estimate(value, max(value - half, 0), value + half)
 
     def _count(self, books: np.ndarray) -> None:

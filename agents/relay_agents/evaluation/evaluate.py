@@ -140,10 +140,8 @@ def _result(scorer: Scorer, exact: Exact | None, notes: tuple[str, ...]) -> Eval
         # The two integrals differ in their last digits, which must not show as a gain.
         value = float(exact.throughputs.sum())
         value = solution.throughput if 0 < value / solution.throughput - 1 < 1e-6 else value
-        throughput, regret = (
-            Estimate(*[value] * 3),
-            Estimate(*[regret_of(value, solution.throughput)] * 3),
-        )
+        throughput = Estimate(*[value] * 3)
+        regret = Estimate(*[regret_of(value, solution.throughput)] * 3)
     regret_range = regret.value, regret.value
     if not solution.exact:
         lowest, highest = solution.range

@@ -65,10 +65,8 @@ class Replay:
 
     def __call__(self, episodes: Episodes, lanes: np.ndarray, fresh: np.ndarray) -> np.ndarray:
         new = self._started + np.arange(len(fresh))
-        self._next[lanes[fresh]], episodes["steps_left"][fresh] = (
-            self._firsts[new],
-            self._lengths[new],
-        )
+        self._next[lanes[fresh]] = self._firsts[new]
+        episodes["steps_left"][fresh] = self._lengths[new]
         self._started += len(fresh)
         self._next[lanes] += 1
         return self._actions[self._next[lanes] - 1]

@@ -137,11 +137,14 @@ def legend(results: Row) -> list[str]:
             "Where the optimum is only known to lie between bounds, so is the regret. Both ranges "
             "allow for sampling errors. The regret interval is measured from the lower bound."
         )
-    if any(row["given_up_share"] > 0.01 for row in rows):
-        lines.append(
-            "A period that is given up sends nothing, and the next one meets a fresh channel. "
-            "Gains that come from this rest on that assumption, which handover does not make."
-        )
+    if giving_up := {row["scenario"] for row in rows if row["given_up_share"] > 0.01}:
+        lines.append("A period is given up if it ends with nothing to send.")
+        solutions = [s["solution"] for s in results["scenarios"] if s["name"] in giving_up]
+        if not all(found["exact"] and found["threshold"] for found in solutions):  # as if i.i.d.
+            lines.append(
+                "The next one meets a fresh channel, which can pay where blockage has memory. "
+                "Such gains rest on that assumption, which handover does not make."
+            )
     if results["failures"]:
         lines.append(f"Failed jobs are left out: {len(results['failures'])}.")
     return lines

@@ -65,10 +65,8 @@ class PricedReplay(ReplayBuffer):
     """Keeps each step's bits and seconds, so that a sampled reward is priced at today's μ."""
 
     def __init__(self, plain: ReplayBuffer, envs: TrainingEnvs) -> None:
-        size, spaces = (
-            plain.buffer_size * plain.n_envs,
-            (plain.observation_space, plain.action_space),
-        )
+        size = plain.buffer_size * plain.n_envs
+        spaces = (plain.observation_space, plain.action_space)
         super().__init__(size, *spaces, "cpu", plain.n_envs, handle_timeout_termination=False)
         self._envs, self._priced_at = envs, envs.prices.copy()
         self._bits, self._seconds = np.zeros((2, *self.rewards.shape), np.float32)

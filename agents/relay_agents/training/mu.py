@@ -22,11 +22,9 @@ class _Meter:
 
     def read(self, steps: int) -> np.ndarray:
         bits, seconds = self._envs.total_bits - self._bits, self._envs.total_seconds - self._seconds
-        self._bits, self._seconds, self.steps = (
-            self._envs.total_bits,
-            self._envs.total_seconds,
-            steps,
-        )
+        self._bits = self._envs.total_bits
+        self._seconds = self._envs.total_seconds
+        self.steps = steps
         return bits / seconds if seconds > 0 else 0 * bits
 
 

@@ -49,10 +49,8 @@ def learn(
             # A probe costs so little that a random first value function would drown it out.
             model.policy.value_net.weight.data.zero_()
         if record["algorithm"] == "dqn":
-            plain, model.replay_buffer = (
-                model.replay_buffer,
-                PricedReplay(model.replay_buffer, envs),
-            )
+            plain = model.replay_buffer
+            model.replay_buffer = PricedReplay(model.replay_buffer, envs)
         envs.seed(int(seeds[0]))
         model.action_space.seed(int(seeds[1]))
         if tensorboard is None:

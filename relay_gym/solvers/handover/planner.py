@@ -62,30 +62,24 @@ def _plan(
     samples, relays, _ = hop_rates.shape
     found, ring = np.empty((2, len(starts))), frame + 3  # only the next `ring` slots are kept
     for place, start in enumerate(starts):
-        gain, length, integral = (
-            np.zeros((ring, relays)),
-            np.zeros((ring, relays)),
-            np.empty((ring, relays)),
-        )
+        gain = np.zeros((ring, relays))
+        length = np.zeros((ring, relays))
+        integral = np.empty((ring, relays))
         for slot in range(horizon + frame, -1, -1):
             now, position = slot % ring, start + slot * samples_per_slot
             for relay in range(relays):
                 integral[now, relay] = rate_integral(rate_sums, relay, position) / samples_per_slot
             if slot >= horizon:
                 continue
-            sample, probing, probing_length = (
-                sample_at(start, slot, samples_per_slot, samples),
-                -np.inf,
-                0.0,
-            )
+            sample = sample_at(start, slot, samples_per_slot, samples)
+            probing = -np.inf
+            probing_length = 0.0
             for relay in range(relays):
                 lasts = 1 if hop_rates[sample, relay, 0] == BLOCKED else 2
                 then = now + lasts - (ring if now + lasts >= ring else 0)
                 if gain[then, relay] - level * lasts > probing:
-                    probing, probing_length = (
-                        gain[then, relay] - level * lasts,
-                        length[then, relay] + lasts,
-                    )
+                    probing = gain[then, relay] - level * lasts
+                    probing_length = length[then, relay] + lasts
             then = (now + frame) % ring
             for relay in range(relays):
                 sending = (

@@ -101,11 +101,9 @@ def _long_run_rate(scenario: HandoverScenario, values: BeliefRule, policy: Polic
     """
     episodes = _open(scenario, Purpose.BOUNDS, 128, MOST_STEPS)
     episodes.act(policy.act(episodes))  # V is defined once something has been seen
-    rows, gained, skipped = (
-        np.arange(len(episodes)),
-        np.zeros(len(episodes)),
-        episodes["slots"].copy(),
-    )
+    rows = np.arange(len(episodes))
+    gained = np.zeros(len(episodes))
+    skipped = episodes["slots"].copy()
     while True:
         seen = {name: episodes[name] for name in {*policy.features, *values.features}}
         worth = values.worth(seen)

@@ -97,10 +97,8 @@ def test_a_rule_that_is_no_threshold_is_scored_with_recall_in_mind(stops, max_pr
 
 @pytest.mark.parametrize("hidden", [False, True])
 def test_an_agent_with_memory_is_simulated(hidden):
-    score, budget = (
-        evaluate(Counter(hidden), PAPER, 9000),
-        evaluate(FixedBudgetAgent(4), PAPER, 9000),
-    )
+    score = evaluate(Counter(hidden), PAPER, 9000)
+    budget = evaluate(FixedBudgetAgent(4), PAPER, 9000)
     assert score.method == "simulation" and budget.method == "exact"
     assert score.simulated_throughput == pytest.approx(budget.simulated_throughput)
     assert score.ci_low <= budget.throughput <= score.ci_high

@@ -41,10 +41,8 @@ def test_four_relays_have_tight_bounds_round_the_reference():
 @pytest.mark.parametrize("count", [8, 64])
 def test_many_relays_have_bounds_that_simulation_respects(count):
     scenario = many(count)
-    best, (value, error) = (
-        solve(scenario),
-        plain_count(evaluate(OptimalAgent(scenario), scenario, 64)),
-    )
+    best = solve(scenario)
+    value, error = plain_count(evaluate(OptimalAgent(scenario), scenario, 64))
     assert best.throughput <= best.upper_bound <= scenario.bandwidth * scenario.chains.rates.max()
     assert count > 8 or best.upper_bound <= 1.03 * best.throughput
     assert abs(value - best.throughput) < SIGMAS * np.hypot(error, best.throughput_error)
@@ -95,11 +93,9 @@ def test_time_ages_and_the_return_follow_the_actions(env_id, actions, seed):
         action = actions[(round(time * 100) + probes) % len(actions)]
         observation, reward, stopped, cut, info = env.step(action)
         in_hand, last_rate, age = observation.reshape(3, -1)
-        relay, probes, total = (
-            action - 1 if action else relay,
-            probes + (action > 0),
-            total + reward,
-        )
+        relay = action - 1 if action else relay
+        probes = probes + (action > 0)
+        total = total + reward
         time += 0.1 if action == 0 else 0.02 if last_rate[relay] else -reward / 2e8
         assert in_hand.argmax() == relay and age[relay] <= 0.0201 and not stopped
         assert cut == (time > 0.4999) and bool(info) == cut

@@ -12,10 +12,8 @@ from relay_gym.solvers.policies import ConstantThreshold
 
 def random_pool(count, seed):
     generator = np.random.default_rng(seed)
-    places, chances = (
-        generator.uniform(-200, 200, (count, 2)),
-        generator.uniform(0.1, 1, (count, 2)),
-    )
+    places = generator.uniform(-200, 200, (count, 2))
+    chances = generator.uniform(0.1, 1, (count, 2))
     return np.hstack([places, chances]).tolist()
 
 
