@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
@@ -145,7 +146,7 @@ class MarkovLinks(Handover):
     def sample_link(
         self, state: State, relay: np.ndarray, slot: np.ndarray, sends: np.ndarray
     ) -> np.ndarray:
-        return _sample_link(self.links(state), relay, slot, sends)
+        return _markov_outcomes(self.links(state), relay, slot, sends)
 
 
 @listed_as("handover", "RelayHandover-v0", "blockage that runs on; exact up to three relays")
@@ -212,12 +213,24 @@ def markov_spell(links: tuple, episode: int, relay: int, slot: int) -> tuple[flo
     return markov_outcome(links, episode, relay, slot, False)[RATE], links[-1][episode, relay]
 
 
-@compiled
-def _sample_link(
-    links: tuple, relays: np.ndarray, slots: np.ndarray, sends: np.ndarray
+@formula
+def link_outcomes(
+    outcome_of: Callable[..., tuple],
+    links: tuple,
+    relays: np.ndarray,
+    slots: np.ndarray,
+    sends: np.ndarray,
 ) -> np.ndarray:
+    """`Handover.sample_link`, for the kind of link whose outcomes `outcome_of` gives."""
     outcomes = np.empty((len(relays), 3))
     for row in range(len(relays)):
-        outcome = markov_outcome(links, row, relays[row], slots[row], sends[row])
+        outcome = outcome_of(links, row, relays[row], slots[row], sends[row])
         outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = outcome
     return outcomes
+
+
+@compiled
+def _markov_outcomes(
+    links: tuple, relays: np.ndarray, slots: np.ndarray, sends: np.ndarray
+) -> np.ndarray:
+    return link_outcomes(markov_outcome, links, relays, slots, sends)

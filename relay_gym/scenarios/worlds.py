@@ -12,7 +12,7 @@ import numpy as np
 from relay_gym.compiled import compiled, formula
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import State
-from relay_gym.scenarios.handover import MAX_RELAYS, Handover
+from relay_gym.scenarios.handover import MAX_RELAYS, Handover, link_outcomes
 from relay_gym.scenarios.recorded import probe_outcome, sample_at
 from relay_gym.scenarios.split import SplitData
 
@@ -125,7 +125,7 @@ class Worlds(SplitData, Handover):
     def sample_link(
         self, state: State, relay: np.ndarray, slot: np.ndarray, sends: np.ndarray
     ) -> np.ndarray:
-        return _sample_link(self.links(state), relay, slot, sends)
+        return _trace_outcomes(self.links(state), relay, slot, sends)
 
     @property
     def _longest_step(self) -> int:
@@ -173,11 +173,7 @@ def trace_spell(links: tuple, episode: int, relay: int, slot: int) -> tuple[floa
 
 
 @compiled
-def _sample_link(
+def _trace_outcomes(
     links: tuple, relays: np.ndarray, slots: np.ndarray, sends: np.ndarray
 ) -> np.ndarray:
-    outcomes = np.empty((len(relays), 3))
-    for row in range(len(relays)):
-        outcome = trace_outcome(links, row, relays[row], slots[row], sends[row])
-        outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = outcome
-    return outcomes
+    return link_outcomes(trace_outcome, links, relays, slots, sends)
