@@ -129,7 +129,10 @@ def _against_sharing(learner: Learner, config: EnvConfig, settings: Json) -> str
 
 
 def _rarity(config: EnvConfig) -> float:
-    """How many times rarer than one in ten a clear probe is. Only those teach when to stop."""
+    """How many times rarer than one in ten a clear probe is. Only those teach when to stop.
+
+    The look has a fixed seed, so that all runs on one env get the same settings.
+    """
     return max(0.1 / max(first_look(config, 0).get("clear_share", 1), 1e-9), 1)
 
 
