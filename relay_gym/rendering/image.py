@@ -153,3 +153,6 @@ def _draw_legend(canvas: Canvas, scene: Scene) -> None:
     if scene.geometry.obstacle_radius:
         canvas.disc((582, 364), 6, "#6B7280")
         canvas.text((594, 364), "obstacle")
+    elif len(scene.geometry.pool):
+        canvas.disc((582, 364), 4, None, GREY)
+        canvas.text((594, 364), "not probed")
