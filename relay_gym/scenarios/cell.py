@@ -22,7 +22,17 @@ class CellScenario(Scenario):
     A hop's mean SNR in dB is power + gain − loss − noise, with
     loss = path_loss_db + 10·path_loss_exponent·log10(d / 1000 m) and
     noise = noise_density_dbm + 10·log10(bandwidth) + noise_figure_db.
-    A gain is the sum of both antennas'. A subclass adds blockage, in `probe`.
+    A subclass adds blockage, in `probe`.
+
+    Attributes:
+        source, destination: Their places (x, y), in metres.
+        relay_radius: Relays are uniform by area in a disc of this radius, about the origin.
+        min_distance: A floor on a hop's length.
+        first_hop_power_dbm, second_hop_power_dbm: What the source and a relay transmit.
+        first_hop_gain_db, second_hop_gain_db: Each is the sum of both antennas' gains.
+        noise_density_dbm, noise_figure_db: The noise per Hz, and what a receiver adds.
+        path_loss_db, path_loss_exponent: The loss at 1 km, and the power of a hop's length in it.
+        shadowing_db: The standard deviation of a hop's shadowing, which is normal in dB.
     """
 
     source: tuple[float, float] = parameter((-250.0, 0.0), checks.point)

@@ -153,7 +153,10 @@ class HandoverChannel(Worlds):
 @listed_as("street", "RelayHandoverStreet-v0", "handover in many simulated streets; bounds")
 @dataclass(frozen=True, kw_only=True)
 class StreetScenario(HandoverChannel, StreetLayout):
-    """A `HandoverChannel` with `street_trace`'s keywords, and a new crowd in each world."""
+    """People and vehicles move through the links of a street, with a new crowd in each world.
+
+    It is a `HandoverChannel`, with the keywords of `street_trace`.
+    """
 
     horizon: float = 15.0
 

@@ -29,7 +29,7 @@ def _range_of(check: checks.Check) -> checks.Check:
 @listed_as("handover-random", "RelayHandoverRandom-v0", "new, unknown relays each episode; bounds")
 @dataclass(frozen=True, kw_only=True)
 class HandoverRandomScenario(MarkovLinks):
-    """`HandoverScenario` with new relays in each episode, drawn independently and kept hidden.
+    """Each episode draws new Gilbert–Elliott relays, whose parameters the agent is not told.
 
     Attributes:
         relay_count: How many there are; 64 at most.

@@ -20,10 +20,13 @@ from relay_gym.scenarios.cell import CellScenario
 @listed_as("markov", "RelayProbingMarkov-v0", "a hidden clear or shadowed state; exact")
 @dataclass(frozen=True, kw_only=True)
 class MarkovScenario(CellScenario):
-    """Hops are clear with `p_clear` or `p_shadowed`, by a hidden state that all of them share.
+    """All hops share one hidden state, clear or shadowed, which follows a Markov chain.
 
-    The state dwells for `mean_clear` and `mean_shadowed` seconds on average, and each period
-    starts from the stationary distribution.
+    Each period starts from the stationary distribution.
+
+    Attributes:
+        p_clear, p_shadowed: The chance that a hop is clear, in each state.
+        mean_clear, mean_shadowed: The mean seconds in each state.
     """
 
     p_clear: float = parameter(0.8, checks.probability)

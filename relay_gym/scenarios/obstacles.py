@@ -22,8 +22,13 @@ MAX_OBSTACLES = 2000
 @listed_as("obstacles", "RelayProbingObstacles-v0", "a Poisson field of discs; bounds")
 @dataclass(frozen=True, kw_only=True)
 class ObstacleScenario(CellScenario):
-    """Each period draws discs of `radius` metres, `density` per m². A hop that touches one is
-    blocked, so a hop of length d is clear with probability exp(−density·(2·radius·d + π·radius²)).
+    """Each period draws a Poisson field of discs, and a hop that touches one is blocked.
+
+    A hop of length d is clear with probability exp(−density·(2·radius·d + π·radius²)).
+
+    Attributes:
+        density: Discs per m²; at most 2,000 in a period on average.
+        radius: Of a disc, in metres.
     """
 
     density: float = checks.parameter(1e-4, checks.number(0))

@@ -14,7 +14,12 @@ from relay_gym.scenarios.catalogue import listed_as
 @listed_as("on-off", "RelayProbingOnOff-v0", "i.i.d. blockage and one rate; closed form")
 @dataclass(frozen=True, kw_only=True)
 class OnOffScenario(Scenario):
-    """Each hop is clear with probability `p`. A relay with both clear has `rate` bit/s/Hz."""
+    """Each probe meets a new relay, which is blocked or has one fixed rate. Blockage is i.i.d.
+
+    Attributes:
+        p: The chance that a hop is clear.
+        rate: Of a relay with both hops clear, in bit/s/Hz.
+    """
 
     p: float = checks.parameter(0.5, checks.availability)
     rate: float = checks.parameter(2.0, checks.positive(1e-9, MAX_RATE))

@@ -58,9 +58,11 @@ class PairsScenario(HoldsArrays, Scenario):
     """Pairs contend in slots. A lone contender wins, probes one fresh relay, and may transmit.
 
     Attributes:
-        pairs: A dict per pair, of `p` and the geometry and link budget of `PaperScenario`.
+        pairs: A dict per pair, of `p` and the geometry and link budget of `PaperScenario`; up
+            to 1,000.
         access: Each pair's chance to contend in a slot; 1 / (number of pairs) by default.
-        contention_time: The seconds of a slot.
+        contention_time: The seconds of a slot. Idle and collided slots cost time, and no steps.
+        recall: It must be False, since a pair that gives the channel back loses its relay.
     """
 
     pairs: tuple[Json, ...] = parameter(tuple({"p": p} for p in (0.3, 0.5, 0.7, 0.9)), _check_pairs)

@@ -17,7 +17,11 @@ from relay_gym.scenarios.cell import CellScenario
 @listed_as("paper", "RelayProbing-v0", "i.i.d. blockage and the paper's link budget; exact")
 @dataclass(frozen=True, kw_only=True)
 class PaperScenario(CellScenario):
-    """Each hop is clear with probability `p`, independently of all else."""
+    """Each probe meets a new relay in the paper's cell, and blockage is i.i.d.
+
+    Attributes:
+        p: The chance that a hop is clear.
+    """
 
     p: float = checks.parameter(0.5, checks.availability)
 

@@ -59,9 +59,11 @@ def _check_relays(name: str, value: object) -> Relays:
 @listed_as("pool", "RelayProbingPool-v0", "known relays in listed order; exact")
 @dataclass(frozen=True, kw_only=True)
 class PoolScenario(CellScenario):
-    """`relays` has a row [x, y, p of hop 1, p of hop 2] per relay, probed in that order.
+    """Known relays, probed in listed order. Blockage and shadowing are drawn anew each period.
 
-    Blockage and shadowing are drawn anew each period. `relay_radius` has no effect.
+    Attributes:
+        relays: A row [x, y, p of hop 1, p of hop 2] per relay, up to 1,000.
+        relay_radius: It has no effect here.
     """
 
     relays: Relays = checks.parameter(DEFAULT_RELAYS, _check_relays)
@@ -80,7 +82,7 @@ class PoolScenario(CellScenario):
 @listed_as("selection", "RelaySelection-v0", "known relays in the agent's order; exact")
 @dataclass(frozen=True, kw_only=True)
 class SelectionScenario(PoolScenario):
-    """The pool, where the agent also chooses which relay to probe next."""
+    """A pool of known relays, where the agent also chooses which one to probe next."""
 
     default_observation = ("best_rate", "probed")
 
