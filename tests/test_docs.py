@@ -14,9 +14,10 @@ from cases import ROOT, code_blocks
 from relay_agents import user_code
 from relay_agents.cli import benchmark, main
 from relay_agents.training import settings
+from relay_gym.registry import ENVIRONMENTS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 @pytest.fixture
@@ -69,6 +70,22 @@ def test_links_lead_somewhere(page):
 def test_the_reference_page_is_that_of_todays_docstrings():
     script = runpy.run_path(str(ROOT / "docs/reference.py"))
     assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/reference.py"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_each_envs_page_is_that_of_todays_code(name):
+    def words_and_optimum(page):
+        figures = re.search(r"At the defaults \| \w+ (.*) Mbit/s", page)[1]
+        return page.replace(figures, ""), [float(value) for value in figures.split(" to ")]
+
+    written = words_and_optimum((ROOT / f"docs/envs/{name}.md").read_text("utf-8"))
+    words, optimum = words_and_optimum(
+        runpy.run_path(str(ROOT / "docs/envs/write.py"))["page"](name)
+    )
+    assert written[0] == words, "run python docs/envs/write.py"
+    # A fitted rule may differ in its last digits on another processor.
+    assert written[1] == pytest.approx(optimum, rel=1e-4 if len(optimum) == 1 else 2e-3)
 
 
 def test_the_readmes_figures_are_those_of_the_results():

@@ -29,8 +29,8 @@ def as_image(figure: Figure, dpi: int) -> Image.Image:
     return Image.open(io.BytesIO(encode(figure, "png", dpi))).convert("RGB")
 
 
-def save(figure: Figure, name: str) -> None:
-    image = as_image(figure, 110)
+def save(picture: Figure | Image.Image, name: str) -> None:
+    image = as_image(picture, 110) if isinstance(picture, Figure) else picture
     image.quantize(128, Image.Quantize.FASTOCTREE).save(HERE / f"{name}.png", optimize=True)
 
 
@@ -46,6 +46,19 @@ def period(name: str, seed: int) -> list[np.ndarray]:
             observation, *_, info = env.step(action)
         if 9 <= info["probes"] <= 18 and info["bits"]:
             return [np.asarray(frame) for frame in env.render() or ()]
+
+
+def frame_of(name: str) -> Image.Image:
+    """What an env renders at the end of a period, or after 5 s of handover."""
+    if not config_of(name).protocol.continuing:
+        return Image.fromarray(period(name, seed=1)[-1])
+    env = gymnasium.make(ENVIRONMENTS[name].env_id, render_mode="rgb_array", step_seconds=True)
+    agent, (observation, _), state, seconds = OptimalAgent(env), env.reset(seed=2), None, 0.0
+    while seconds < 5:
+        action, state = agent.predict(observation, state)
+        observation, *_, info = env.step(action)
+        seconds += info["seconds"]
+    return Image.fromarray(np.asarray(env.render()))
 
 
 @styled()
@@ -71,6 +84,8 @@ def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
 
 
 def main() -> None:
+    for name in ENVIRONMENTS:
+        save(frame_of(name), f"frames/{name}")
     for name in ("markov", "pool", "selection"):
         draw_scenario(name)
     save(subjects.problem(), "problem")

@@ -1,0 +1,170 @@
+"""Writes a page for each env into this folder: python docs/envs/write.py
+
+Keywords come from the scenarios' docstrings, features from the tables of environments.md, and
+optima from `solve`.
+"""
+
+import inspect
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import gymnasium
+
+import relay_gym
+from relay_agents.environment import config_of
+from relay_agents.reports.tables import optimum_line
+from relay_gym.channels.street import StreetLayout
+from relay_gym.envs.config import EnvConfig
+from relay_gym.registry import ENVIRONMENTS
+from relay_gym.scenarios import HandoverScenario, TraceScenario
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.recorded import TraceData
+from relay_gym.scenarios.split import SplitData
+
+HERE = Path(__file__).parent
+MODELS = {
+    "paper": "model.md",
+    "on-off": "model.md",
+    "markov": "scenarios.md#markov",
+    "pool": "scenarios.md#pool",
+    "selection": "scenarios.md#selection",
+    "obstacles": "scenarios.md#obstacles",
+    "trace": "traces.md",
+    "pairs": "pairs.md",
+    "handover": "handover.md",
+    "handover-trace": "handover.md#one-trace",
+    "handover-random": "worlds.md#unknown-relays",
+    "street": "worlds.md#the-street",
+}
+# Classes that are not public leave their fields to the docstring of something that is.
+DESCRIBED_BY: dict[type, object] = {
+    BaseScenario: relay_gym.Scenario,
+    Handover: HandoverScenario,
+    TraceData: TraceScenario,
+    StreetLayout: relay_gym.street_trace,
+}
+PERIOD = {
+    "Actions": "0 (`STOP`) transmits, and 1 (`PROBE`) probes the next relay.",
+    "Reward": "Each step pays μ times the time of the probe just observed. A stop adds its bits "
+    "− μ·T. All is divided by W·T.",
+    "Start": "`reset` probes the first relay.",
+    "End": "A stop terminates. A probe beyond `max_probes` truncates, with no bits.",
+}
+HANDOVER = {
+    "Actions": "0 sends a frame through the relay in hand. i probes relay i, which is then in "
+    "hand.",
+    "Reward": "The step's bits − μ·its time, divided by W·T.",
+    "Start": "Relay 1 is in hand, and nothing has been seen.",
+    "End": "The first step that reaches `horizon` truncates. Nothing terminates.",
+}
+RULES = {
+    "pool": PERIOD | {"Actions": PERIOD["Actions"] + " At the last relay, both transmit."},
+    "selection": PERIOD
+    | {
+        "Actions": "0 (`STOP`) transmits, and i probes relay i.",
+        "Reward": PERIOD["Reward"].replace("just observed", "that it chose"),
+        "Start": "`reset` probes nothing.",
+    },
+    "pairs": PERIOD
+    | {
+        "Actions": "For the pair that has won the channel: 0 (`STOP`) transmits, and 1 (`PROBE`) "
+        "gives the channel back.",
+        "Reward": PERIOD["Reward"].replace("the probe", "the contention and the probe"),
+        "Start": "`reset` runs the first contention, whose winner probes a relay.",
+    },
+}
+LONGEST_DEFAULT = 60
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    first, *rest = (f"| {' | '.join(row)} |" for row in (header, *rows))
+    return "\n".join([first, "|---" * (first.count("|") - 1) + "|", *rest])
+
+
+def described(thing: object) -> dict[str, str]:
+    """The meaning of each name under a docstring's Attributes or Args."""
+    text = re.sub(r"\n {8}", " ", inspect.getdoc(thing) or "")
+    entries = re.findall(r"^    (\w[\w, ]*): (.*)", text, re.M)
+    return {name: meaning for names, meaning in entries for name in names.split(", ")}
+
+
+def keyword_rows(config: EnvConfig) -> Iterator[tuple[str, str, str]]:
+    """The scenario's own keywords first. Those that share a meaning share a row."""
+    defaults, meanings = config.describe()["keywords"], dict[str, str]()
+    for kind in type(config.scenario).__mro__:
+        for name, meaning in described(DESCRIBED_BY.get(kind, kind)).items():
+            if name in defaults and hasattr(kind, name):
+                meanings.setdefault(name, meaning)
+    if missing := defaults.keys() - meanings.keys():
+        raise ValueError(f"no docstring describes {sorted(missing)}")
+    for meaning in dict.fromkeys(meanings.values()):
+        names = [name for name in meanings if meanings[name] == meaning]
+        yield code(names), ", ".join(default_text(defaults[name]) for name in names), meaning
+
+
+def default_text(value: object) -> str:
+    if type(value) in (int, float):
+        return f"{value:.4g}".replace("e+0", "e").replace("e+", "e")
+    if isinstance(value, list):
+        text = json.dumps(value).replace(".0,", ",").replace(".0]", "]")
+        return f"`{text}`" if len(text) <= LONGEST_DEFAULT else f"{len(value)} rows"
+    return f"`{json.dumps(value) if isinstance(value, str) else value}`"
+
+
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def feature_rows(config: EnvConfig) -> Iterator[tuple[str, str, str]]:
+    text = (HERE.parent / "environments.md").read_text("utf-8").partition("## Observations")[2]
+    meanings = dict(re.findall(r"^\| `(\w+)` \|(?:.*\|)? (.*) \|$", text, re.M))
+    for name in config.features:
+        yield f"`{name}`", str(config.protocol.features[name].width or 1), meanings[name]
+
+
+def sections(name: str) -> Iterator[str]:
+    entry, config = ENVIRONMENTS[name], config_of(name)
+    env, solution = gymnasium.make(entry.env_id, mu=0), relay_gym.solve(config.scenario)
+    rules = RULES.get(name, HANDOVER if config.protocol.continuing else PERIOD)
+    facts = {
+        "Make": f'`gymnasium.make("{entry.env_id}")`, or `{name}` in commands',
+        "Spaces": f"A float32 `Box` of shape {env.observation_space.shape}, and "
+        f"`{env.action_space}`",
+        **rules,
+        "At the defaults": sentence(optimum_line(solution.as_data()))
+        + ", with their sampling errors" * (not solution.exact)
+        + ", on training and held-out data together" * isinstance(config.scenario, SplitData),
+        "Method": sentence(solution.method),
+    }
+    others = [feature for feature in config.protocol.features if feature not in config.features]
+
+    yield f"# {entry.env_id}"
+    summary = (inspect.getdoc(entry.kind) or "").partition("\n")[0]
+    yield f"{summary} [More on the model and its best rule](../{MODELS[name]})."
+    yield f"![A rendered frame, under the solver's rule](../pictures/frames/{name}.png)"
+    yield table(("", ""), facts.items())
+    yield "## Observation"
+    yield table(("Feature", "Entries", "Meaning"), feature_rows(config))
+    yield f"The keyword `observation` can also ask for {code(others)}."
+    yield "## Keywords"
+    yield table(("Keyword", "Default", "Meaning"), keyword_rows(config))
+    yield (
+        "It also takes [the keywords of every env](../environments.md#shared-keywords), such as "
+        "`mu`, the price of time μ. `python docs/envs/write.py` makes this page."
+    )
+
+
+def page(name: str) -> str:
+    return "\n\n".join(sections(name)) + "\n"
+
+
+if __name__ == "__main__":
+    for name in ENVIRONMENTS:
+        (HERE / f"{name}.md").write_text(page(name), "utf-8")
