@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from relay_agents import OptimalAgent
+from relay_agents.environment import config_of
+from relay_agents.evaluation.timeline import timeline_of
+from relay_gym.scenarios import HandoverTraceScenario
+
+START, END, RELAY, SENDS, COSTLY = range(5)
+
+
+def test_the_optimal_rule_is_drawn_twice_and_has_no_costly_decision():
+    timeline = timeline_of(OptimalAgent("handover"), config_of("handover"), seed=0)
+    steps = np.array(timeline["agent"])
+    assert timeline["agent"] == timeline["rule"] and not steps[:, COSTLY].any()
+    assert (steps[1:, START] == steps[:-1, END]).all()
+    assert steps[0, START] <= timeline["times"][0] < timeline["times"][-1] <= steps[-1, END]
+
+
+def test_the_rates_are_those_of_the_channel_that_the_agent_played():
+    def probe_in_turn(seen):
+        return 1 + (seen[:, :3].argmax(axis=1) + 1) % 3
+
+    timeline = timeline_of(probe_in_turn, config_of("handover"), seed=0)
+    times, steps = timeline["times"], timeline["agent"]
+    clear_and_slots = {
+        (timeline["rates"][relay][times.index(start)] > 0, round((end - start) / 0.01))
+        for start, end, relay, *_ in steps
+        if start in times
+    }
+    assert clear_and_slots == {(True, 2), (False, 1)} and any(step[COSTLY] for step in steps)
+
+
+@pytest.mark.parametrize(("snr_db", "is_marked"), [(0, True), (10, False)])
+def test_with_only_bounds_a_frame_under_half_the_best_rate_is_marked(snr_db, is_marked):
+    hop = np.tile([snr_db, 15.0], (1000, 1))
+    scenario = HandoverTraceScenario(
+        first_hop_snr_db=hop, second_hop_snr_db=hop, sample_interval=0.01, horizon=5
+    )
+    timeline = timeline_of(lambda seen: np.zeros(len(seen), int), config_of(scenario), seed=0)
+    rates = 0.5 * np.log2(1 + 2 * 10 ** (hop[0] / 10))
+    assert np.transpose(timeline["rates"]) == pytest.approx(np.tile(rates, (400, 1)), abs=1e-3)
+    assert {(step[RELAY], step[COSTLY]) for step in timeline["agent"]} == {(0, is_marked)}
+    assert {step[RELAY] for step in timeline["rule"] if step[SENDS]} == {1}
