@@ -10,10 +10,11 @@ import sys
 import pytest
 from stable_baselines3 import PPO
 
-from cases import ROOT, code_blocks
+from cases import ROOT, SIGMAS, code_blocks
 from relay_agents import user_code
 from relay_agents.cli import benchmark, main
 from relay_agents.training import settings
+from relay_gym import solve
 from relay_gym.registry import ENVIRONMENTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -84,8 +85,10 @@ def test_each_envs_page_is_that_of_todays_code(name):
         runpy.run_path(str(ROOT / "docs/envs/write.py"))["page"](name)
     )
     assert written[0] == words, "run python docs/envs/write.py"
-    # A fitted rule may differ in its last digits on another processor.
-    assert written[1] == pytest.approx(optimum, rel=1e-4 if len(optimum) == 1 else 2e-3)
+    # On another processor, a fitted rule and so its sample may differ.
+    solution = solve(ENVIRONMENTS[name].kind())
+    error = 2**0.5 * max(solution.throughput_error, solution.upper_bound_error) / 1e6
+    assert written[1] == pytest.approx(optimum, abs=SIGMAS * error + 1e-4 * optimum[0])
 
 
 def test_the_readmes_figures_are_those_of_the_results():
