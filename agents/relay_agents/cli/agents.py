@@ -166,7 +166,8 @@ def compare(
         names = {"first": first, "second": second, "scenario": env_config.describe(), "seed": seed}
         return print_json("comparison", names | dataclasses.asdict(found))
     say(
-        f"{first} less {second}: {tables.verdict_of(found.difference, found.ci_low, found.ci_high)}"
+        f"{first} minus {second}: "
+        + tables.verdict_of(found.difference, found.ci_low, found.ci_high)
     )
     for note in found.notes:
         say(note)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 from collections import defaultdict
 from importlib.resources import files
+from typing import NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
@@ -14,6 +15,13 @@ from relay_agents.reports import plots, tables
 from relay_agents.reports.style import encode
 from relay_agents.reports.tables import Row
 from relay_agents.reports.timeline import timeline_figure
+
+
+class Table(NamedTuple):
+    title: str
+    explanation: str
+    header: list[str]
+    rows: list[list[str]]
 
 
 def report_files(results: Row) -> dict[str, str | bytes]:
@@ -41,6 +49,7 @@ def as_html(results: Row) -> str:
 
 def _section(results: Row, scenario: Row) -> Row:
     rows, jobs = tables.shown_rows(results, scenario), tables.rows_of(results, scenario, "jobs")
+    rivals = [row for row in rows if row["agent"] not in ("optimal", "solver-rule")]
     notes = defaultdict(list)
     for job in jobs:
         for note in (note for note in job["notes"] if note != scenario["note"]):
@@ -48,10 +57,11 @@ def _section(results: Row, scenario: Row) -> Row:
     return {
         "scenario": scenario,
         "optimum": tables.optimum_line(scenario["solution"]),
-        "best": next((row for row in rows if row["agent"] not in ("optimal", "solver-rule")), None),
+        "best": rivals and rivals[0],
+        "best_by_worst_seed": rivals and min(rivals, key=lambda row: round(row["worst_regret"], 5)),
         "gains": list(filter(None, map(tables.gain_line, rows))),
         "rows": [tables.cells(row) for row in rows],
-        "details": [table for table in _details(rows) if table[2]],
+        "details": [table for table in _details(rows) if table.rows],
         "seeds": [
             (
                 row["agent"],
@@ -86,8 +96,8 @@ def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object
     ]
 
 
-def _details(rows: list[Row]) -> list[tuple[str, list[str], list[list[str]]]]:
-    """Further tables, each with its title, its header and a row per agent."""
+def _details(rows: list[Row]) -> list[Table]:
+    """Further tables, with a row per agent."""
     links = [
         [row["agent"], *tables.link_cells(row)]
         for row in rows
@@ -110,9 +120,27 @@ def _details(rows: list[Row]) -> list[tuple[str, list[str], list[list[str]]]]:
     ]
     names = [f"pair_{m}" for m in range(len(pairs[0]) - 3 if pairs else 0)]
     return [
-        ("The link", [title for title, _ in tables.LINK_SCORES.values()], links),
-        ("Where each agent loses", [f"By {how}" for how in tables.MISTAKES.values()], mistakes),
-        ("Pair by pair, in Mbit/s", [*names, "Jain's index", "Gain by deviating"], pairs),
+        Table(
+            "The link",
+            "An interruption is a stretch in which no data flows: the source probes, or sends "
+            "below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a handover that "
+            "undoes the one before within 1 s. These are plain means over all seeds.",
+            [title for title, _ in tables.LINK_SCORES.values()],
+            links,
+        ),
+        Table(
+            "Where each agent loses",
+            "Its regret, split by the kind of decision that was worse than the optimal one.",
+            [f"By {how}" for how in tables.MISTAKES.values()],
+            mistakes,
+        ),
+        Table(
+            "Pair by pair, in Mbit/s",
+            "Jain's index is 1 where all pairs get the same. The gain is the most that one pair "
+            "could win by changing only its own rule, and is 0 at an equilibrium.",
+            [*names, "Jain's index", "Gain by deviating"],
+            pairs,
+        ),
     ]
 
 
@@ -125,12 +153,19 @@ def _timelines(rows: list[Row], jobs: list[Row]) -> dict[str, str]:
         if job["timeline"] and (job["agent"], job["seed"]) == (row["agent"], row["worst_seed"])
     ]
     return {
-        f"{job['agent']} under its worst seed, {job['seed']}, and the solver's rule on the same "
-        "channel: the seconds of one episode in which it lost most.": _svg(
-            timeline_figure(job["timeline"], job["agent"])
-        )
-        for job in worst[:2]
+        _caption(job): _svg(timeline_figure(job["timeline"], job["agent"])) for job in worst[:2]
     }
+
+
+def _caption(job: Row) -> str:
+    has_marks = any(is_costly for *_, is_costly in job["timeline"]["agent"])
+    stretch = (
+        "the seconds of one episode in which its marked decisions cost most"
+        if has_marks
+        else "the start of one episode, in which it earned no mark"
+    )
+    who = f"{job['agent']} under its worst seed, {job['seed']}"
+    return f"{who}, and the solver's rule on the same channel: {stretch}."
 
 
 def _svg(figure: Figure) -> str:

@@ -144,7 +144,6 @@ def _draw_curves(
         entries[agent] = axes.plot(x, y, **look(number), **style)[0]
     axes.set_xlabel("Training steps (millions)")
     axes.set_xlim(left=0)
-    axes.set_ylim(bottom=0)
     _legend(axes, entries)
 
 

@@ -151,7 +151,7 @@ def gain_line(row: Row) -> str:
         return ""
     verdict = verdict_of(row["gain"], row["gain_ci_low"], row["gain_ci_high"])
     caveat = ", under this one seed" * (len(row["seeds"]) == 1)
-    return f"{row['agent']} less {row['best_simple_rule']}: {verdict}{caveat}"
+    return f"{row['agent']} minus {row['best_simple_rule']}: {verdict}{caveat}"
 
 
 def shown_rows(results: Row, scenario: Row) -> list[Row]:
@@ -183,15 +183,15 @@ def legend(results: Row) -> list[str]:
     if not all(row["optimum_is_exact"] for row in rows):
         lines.append(
             "Where the optimum is only known to lie between bounds, the regret is a range: from "
-            "that "
-            "against the lower bound to that against the upper, widened by all sampling errors."
+            "that against the lower bound to that against the upper, widened by all sampling "
+            "errors."
         )
     if giving_up := {row["scenario"] for row in rows if row["given_up_share"] > 0.01}:
         lines.append("A period is given up if it ends with nothing to send.")
         solutions = [s["solution"] for s in results["scenarios"] if s["name"] in giving_up]
         if not all(found["exact"] and found["threshold"] for found in solutions):  # as if i.i.d.
-            lines.append(
-                "The next one meets a fresh channel, which can pay where blockage has memory. "
+            lines[-1] += (
+                " The next one meets a fresh channel, which can pay where blockage has memory. "
                 "Such gains rest on that assumption, which handover does not make."
             )
     if any(row["gain"] is not None for row in rows):

@@ -17,6 +17,7 @@ from command import run_json
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
+from relay_agents.reports.page import as_html
 from relay_agents.reports.tables import as_csv
 
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
@@ -91,6 +92,15 @@ def test_a_learners_difference_from_the_best_simple_rule_and_its_worst_seed(fold
     interval = scipy.stats.ttest_rel(own, rule).confidence_interval()
     assert (row["gain_ci_low"], row["gain_ci_high"]) == pytest.approx(tuple(interval))
     assert row["worst_throughput"] == min(own) and row["best_simple_rule"] != "myopic"
+
+
+def test_the_verdict_names_another_agent_if_the_worst_seed_favours_it(folder):
+    results = json.loads((folder / "results.json").read_text())
+    best, second, *_ = (row for row in results["summary"] if row["agent"] != "solver-rule")
+    best["worst_regret"], second["worst_regret"] = -0.2, -0.1
+    assert "By the worst seed" not in as_html(results)
+    best["worst_regret"] = 0.5
+    assert f"By the worst seed: <b>{second['agent']}</b>" in as_html(results)
 
 
 def test_a_regret_range_holds_the_spread_between_seeds(folder):
