@@ -10,8 +10,6 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-import gymnasium
-
 import relay_gym
 from relay_agents.environment import config_of
 from relay_agents.reports.tables import optimum_line
@@ -46,10 +44,10 @@ DESCRIBED_BY: dict[type, object] = {
     TraceData: TraceScenario,
     StreetLayout: relay_gym.street_trace,
 }
+REWARD = "Each step pays μ times the time of {}. A stop adds its bits − μ·T. All is divided by W·T."
 PERIOD = {
     "Actions": "0 (`STOP`) transmits, and 1 (`PROBE`) probes the next relay.",
-    "Reward": "Each step pays μ times the time of the probe just observed. A stop adds its bits "
-    "− μ·T. All is divided by W·T.",
+    "Reward": REWARD.format("the probe just observed"),
     "Start": "`reset` probes the first relay.",
     "End": "A stop terminates. A probe beyond `max_probes` truncates, with no bits.",
 }
@@ -65,14 +63,14 @@ RULES = {
     "selection": PERIOD
     | {
         "Actions": "0 (`STOP`) transmits, and i probes relay i.",
-        "Reward": PERIOD["Reward"].replace("just observed", "that it chose"),
+        "Reward": REWARD.format("the probe that it chose"),
         "Start": "`reset` probes nothing.",
     },
     "pairs": PERIOD
     | {
         "Actions": "For the pair that has won the channel: 0 (`STOP`) transmits, and 1 (`PROBE`) "
         "gives the channel back.",
-        "Reward": PERIOD["Reward"].replace("the probe", "the contention and the probe"),
+        "Reward": REWARD.format("the contention and the probe just observed"),
         "Start": "`reset` runs the first contention, whose winner probes a relay.",
     },
 }
@@ -131,12 +129,12 @@ def feature_rows(config: EnvConfig) -> Iterator[tuple[str, str, str]]:
 
 def sections(name: str) -> Iterator[str]:
     entry, config = ENVIRONMENTS[name], config_of(name)
-    env, solution = gymnasium.make(entry.env_id, mu=0), relay_gym.solve(config.scenario)
+    solution = relay_gym.solve(config.scenario)
     rules = RULES.get(name, HANDOVER if config.protocol.continuing else PERIOD)
     facts = {
         "Make": f'`gymnasium.make("{entry.env_id}")`, or `{name}` in commands',
-        "Spaces": f"A float32 `Box` of shape {env.observation_space.shape}, and "
-        f"`{env.action_space}`",
+        "Spaces": f"A float32 `Box` of shape {config.observation_space().shape}, and "
+        f"`{config.action_space()}`",
         **rules,
         "At the defaults": sentence(optimum_line(solution.as_data()))
         + ", with their sampling errors" * (not solution.exact)
