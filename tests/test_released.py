@@ -15,8 +15,12 @@ from relay_agents import TrainedAgent, evaluate, load, train
 
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
-ENVS, KEYS = PINNED["envs"] | SECOND["envs"], PINNED["keys"] | SECOND["keys"]
-every_release = pytest.mark.parametrize("pinned", [PINNED, SECOND], ids=["first", "second"])
+THIRD = json.loads((released.THIRD_FOLDER / "interface.json").read_text())
+ENVS = PINNED["envs"] | SECOND["envs"] | THIRD["envs"]
+KEYS = PINNED["keys"] | SECOND["keys"] | THIRD["keys"]
+every_release = pytest.mark.parametrize(
+    "pinned", [PINNED, SECOND, THIRD], ids=["first", "second", "third"]
+)
 SB3_CLASSES = {
     "ppo": stable_baselines3.PPO,
     "dqn": stable_baselines3.DQN,
@@ -50,7 +54,7 @@ def test_env_keywords_and_spaces(env_id):
     assert [{key: keywords[key] for key in then[0]}, spaces] == then
 
 
-@pytest.mark.parametrize("line", [*released.COMMANDS, *released.SECOND_COMMANDS])
+@pytest.mark.parametrize("line", KEYS)
 def test_keys_of_the_commands(line, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("t.csv").write_text("time,a_hop1,a_hop2\n0,3,4\n1,,5\n2,6,7\n")
@@ -59,8 +63,11 @@ def test_keys_of_the_commands(line, capsys, tmp_path, monkeypatch):
 
 def test_a_toml_file_and_the_keys_and_columns_of_its_results(capsys, tmp_path):
     line = f"benchmark --config '{released.FOLDER}/study.toml' --workers 1 --output '{tmp_path}'"
-    assert {*PINNED["results"], *SECOND["results"]} <= released.keys_in(run_json(capsys, line))
-    for name, then in [*PINNED["columns"].items(), *SECOND["columns"].items()]:
+    keys = released.keys_in(run_json(capsys, line))
+    assert {*PINNED["results"], *SECOND["results"], *THIRD["results"]} <= keys
+    for name, then in [
+        item for each in (PINNED, SECOND, THIRD) for item in each["columns"].items()
+    ]:
         header = (tmp_path / name).read_text("utf-8-sig").splitlines()[0].split(",")
         assert header[: len(then)] == then
 
@@ -103,3 +110,28 @@ def test_a_saved_handover_network_is_the_same_through_sb3(algorithm):
 def test_a_saved_run_resumes(folder, env_id):
     before, after = load(folder).record, train(env_id, resume=folder, steps=2000).record
     assert after["trained_steps"] > before["trained_steps"] and len(after["stages"]) == 2
+
+
+@pytest.mark.parametrize("name", THIRD["seeded"])
+def test_seeded_results_of_the_third_release(name):
+    np.testing.assert_allclose(released.THIRD_SEEDED[name](), THIRD["seeded"][name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", released.THIRD_RUNS)
+def test_a_run_with_the_shared_network_or_hold_opens_through_sb3_and_resumes(name):
+    folder = released.THIRD_FOLDER / name
+    agent = load(folder)
+    through_sb3 = stable_baselines3.PPO.load(folder / "model.zip")
+    for opened in (agent, TrainedAgent(through_sb3, agent.record)):
+        np.testing.assert_allclose(released.logits(opened), THIRD["logits"][name], atol=1e-5)
+    env_id, keywords = released.THIRD_RUNS[name]
+    resumed = train(gymnasium.make(env_id, mu=0, **keywords), resume=folder, steps=2000)
+    assert resumed.record["settings"] == agent.record["settings"] | {"steps": 2000}
+
+
+@pytest.mark.parametrize("run", THIRD["settings"])
+def test_a_default_run_keeps_its_settings(run):
+    settings, then = released.trained_settings(*run.split()), THIRD["settings"][run]
+    assert settings.keys() == then.keys()
+    for key, value in then.items():
+        assert settings[key] == pytest.approx(value), key

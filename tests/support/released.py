@@ -1,13 +1,16 @@
 """What a release shows its users, as JSON data.
 
-tests/data/release-1 holds that of cb0dca6, and release-2 what 1956493 added.
+tests/data/release-1 holds that of cb0dca6, release-2 what 1956493 added, and release-3 what
+ab5fe95 added.
 """
 
+import contextlib
 import dataclasses
 import inspect
 import json
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import gymnasium
 import numpy as np
@@ -16,12 +19,15 @@ import typer
 import relay_agents
 import relay_gym
 from cases import random_actions
-from own_models import Crowd, Fading
+from own_models import Announced, Crowd, Fading
 from relay_agents.cli import make_app
+from relay_agents.training.learners import LEARNERS
 from relay_gym import relay_pairs_v0
+from relay_gym.registry import ENVIRONMENTS
 
 FOLDER = Path(__file__).parents[1] / "data/release-1"
 SECOND_FOLDER = FOLDER.with_name("release-2")
+THIRD_FOLDER = FOLDER.with_name("release-3")
 MODULES = (relay_gym, relay_gym.scenarios, relay_gym.theory, relay_pairs_v0, relay_agents)
 RUNS = {
     "ppo": ("RelayProbingMarkov-v0", {"history": 2}),
@@ -200,4 +206,78 @@ SEEDED = {
     "PettingZoo, own": lambda: pettingzoo_transcript("own"),
     "street_trace": street_sums,
     **{f"{name} run": partial(run_score, name) for name in SECOND_RUNS},
+}
+
+
+RANDOM, STREET = "RelayHandoverRandom-v0", "RelayHandoverStreet-v0"
+FIVE_G = {"tau": 125e-6, "transmit_time": 0.01, "horizon": 1}
+FEW_STREETS = {"worlds": 4, "horizon": 2}
+THIRD_RUNS = {"shared": (RANDOM, {"horizon": 5}), "hold": (HANDOVER, FIVE_G)}
+THIRD_COMMANDS = [
+    "compare stay myopic handover --episodes 10",
+    "evaluate stay handover --episodes 10",
+    "list handover-random",
+]
+
+
+def recordings():
+    snr = np.random.default_rng(0).normal(6, 6, (7, 2, 60, 3)).repeat(5, axis=2)
+    worlds = [{"first_hop_snr_db": first, "second_hop_snr_db": second} for first, second in snr]
+    return {"recordings": worlds, "sample_interval": 0.01, "horizon": 1, "blocked_below_db": 0}
+
+
+def link_scores(env_id, **keywords):
+    env = gymnasium.make(env_id, mu=0, **keywords)
+    score = relay_agents.evaluate(next_relay_if_weak, env, 40, seed=2, outage_rate=0.5)
+    *shares, episodes = dataclasses.astuple(score.link)
+    return [*shares, sum(episodes), score.worlds]
+
+
+def comparison(first, second):
+    agents = [relay_agents.HandoverAgent(name, HANDOVER) for name in (first, second)]
+    found = relay_agents.compare(*agents, HANDOVER, 30, seed=2)
+    return [found.difference, found.first_throughput, found.second_throughput, found.episodes]
+
+
+def return_without_state(name):
+    """Of a rule that was released with no memory, in a loop that does not pass `state` back."""
+    env = gymnasium.make(HANDOVER, mu=0)
+    agent = relay_agents.HandoverAgent(name, env)
+    observation, _ = env.reset(seed=0)
+    total = 0
+    for _ in range(300):
+        observation, reward, *_ = env.step(agent.predict(observation)[0])
+        total += reward
+    return total
+
+
+def third_run_score(name, **more):
+    env_id, keywords = THIRD_RUNS[name]
+    env = gymnasium.make(env_id, mu=0, **keywords, **more)
+    return counted_score(relay_agents.load(THIRD_FOLDER / name), env, 30)
+
+
+def trained_settings(name, algorithm):
+    """The settings of a default run, as its record has them."""
+    keywords = {"street": FEW_STREETS, "handover-trace": {"horizon": 2}}.get(name, {})
+    env = gymnasium.make(ENVIRONMENTS[name].env_id, mu=0, **keywords)
+    code = LEARNERS[algorithm].code
+    stop = mock.patch.object(code, "learn", side_effect=InterruptedError)
+    with stop as learn, contextlib.suppress(InterruptedError):
+        relay_agents.train(env, algorithm)
+    return learn.call_args.args[1]["settings"]
+
+
+THIRD_SEEDED = {
+    "unknown relays": lambda: transcript(RANDOM, horizon=2),
+    "street": lambda: transcript(STREET, **FEW_STREETS),
+    "own channel": lambda: transcript(HANDOVER, scenario=Announced(horizon=2, part="test")),
+    "recordings": lambda: transcript(TRACE, **recordings(), part="train"),
+    "link, handover": lambda: link_scores(HANDOVER),
+    "link, recordings": lambda: link_scores(TRACE, **recordings()),
+    "compare": lambda: comparison("myopic", "paper-rule"),
+    "paper-rule without state": lambda: return_without_state("paper-rule"),
+    "shared run": lambda: third_run_score("shared"),
+    "shared run, five relays": lambda: third_run_score("shared", relay_count=5),
+    "hold run": lambda: third_run_score("hold"),
 }
