@@ -12,6 +12,9 @@ from matplotlib.figure import Figure
 
 from relay_agents.files import versioned_json
 from relay_agents.reports import plots, tables
+from relay_agents.reports.csv_files import as_csv, tidy_rows
+from relay_agents.reports.latex import as_latex
+from relay_agents.reports.markdown import as_markdown
 from relay_agents.reports.style import encode
 from relay_agents.reports.tables import Row
 from relay_agents.reports.timeline import timeline_figure
@@ -27,10 +30,10 @@ class Table(NamedTuple):
 def report_files(results: Row) -> dict[str, str | bytes]:
     return {
         "results.json": versioned_json("results", results),
-        "results.csv": tables.as_csv(tables.tidy_rows(results, "jobs")),
-        "summary.csv": tables.as_csv(tables.tidy_rows(results, "summary")),
-        "table.md": tables.as_markdown(results),
-        "table.tex": tables.as_latex(results),
+        "results.csv": as_csv(tidy_rows(results, "jobs")),
+        "summary.csv": as_csv(tidy_rows(results, "summary")),
+        "table.md": as_markdown(results),
+        "table.tex": as_latex(results),
         "rules.png": encode(plots.rules_figure(results), "png"),
         "report.html": as_html(results),
     }

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent
 from relay_agents.evaluation.evaluate import evaluate
+from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.style import COLOURS, INK, MEGA, THROUGHPUT, encode, look, styled
-from relay_agents.reports.tables import Row, as_csv
+from relay_agents.reports.tables import Row
 from relay_gym import Scenario, solve, theory
 from relay_gym.envs.single import RelayEnv
 from relay_gym.scenarios import PaperScenario

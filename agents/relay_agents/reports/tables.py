@@ -1,16 +1,10 @@
-"""A benchmark's results in words and cells, and as CSV, Markdown and LaTeX."""
+"""A benchmark's results in words and cells, for every format."""
 
 from __future__ import annotations
 
-import csv
-import io
 import math
-import re
-import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
-
-from relay_agents.evaluation.result import regret_of
 
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
@@ -27,45 +21,6 @@ LINK_SCORES = {
     "long_interruption": ("95th percentile (ms)", 1000),
     "handovers_per_second": ("Handovers per s", 1),
     "ping_pong_share": ("Ping-pong (%)", 100),
-}
-# Columns only ever join a CSV file at its end, for programs that read them by place.
-_LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
-_NEWEST_COLUMNS = ("sample_actions", "pair_exploitability_range", "worlds", "link_")
-_NESTED = ("curve", "rule", "settings", "link", "timeline")
-# Where a spreadsheet may start a cell, and what it would then run as a formula.
-_FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega"
-)
-_GREEK_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-    "µ": r"$\mu$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "≈": r"$\approx$",
-    "−": "$-$",
-    "×": r"$\times$",
-    "∞": r"$\infty$",
-    "→": r"$\to$",
-    **{
-        unicodedata.lookup(
-            f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"
-        ): f"$\\{name}$"
-        for case, names in (("SMALL", _GREEK), ("CAPITAL", _GREEK_CAPITALS))
-        for name in names.split()
-    },
 }
 
 
@@ -199,90 +154,3 @@ def legend(results: Row) -> list[str]:
     if results["failures"]:
         lines.append(f"Failed jobs are left out: {len(results['failures'])}.")
     return lines
-
-
-def as_csv(rows: Iterable[Row]) -> str:
-    """Beyond ASCII it starts with a byte-order mark, which spreadsheets need to read UTF-8."""
-    rows, text = list(rows), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    names.sort(key=lambda name: name.startswith(_NEWEST_COLUMNS))
-    writer.writerow(map(_csv_cell, names))
-    writer.writerows([_csv_cell(row.get(name)) for name in names] for row in rows)
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
-
-
-def tidy_rows(results: Row, part: str) -> list[Row]:
-    """`jobs` or `summary` with a column per swept parameter, and without nested data."""
-    swept = {scenario["name"]: scenario["swept"] for scenario in results["scenarios"]}
-    rows = []
-    for row in results[part]:
-        point = {f"swept_{key}": value for key, value in swept[row["scenario"]].items()}
-        flat = {"scenario": row["scenario"], **point, **row}
-        if "regret_range" in flat:
-            flat["regret_to_upper_bound"] = regret_of(row["throughput"], row["upper_bound"])
-            flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
-            flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
-            flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}
-            flat |= {f"link_{key}": row["link"][key] for key in LINK_SCORES if row["link"]}
-        rows.append({key: value for key, value in flat.items() if key not in _NESTED})
-    return rows
-
-
-def as_markdown(results: Row) -> str:
-    def line(texts: Iterable[str]) -> str:
-        return "| " + " | ".join(map(_markdown, texts)) + " |"
-
-    lines = []
-    for scenario in results["scenarios"]:
-        lines += [f"**{_markdown(scenario['name'])}**: {optimum_line(scenario['solution'])}", ""]
-        lines += [_markdown(scenario["note"]), ""] if scenario["note"] else []
-        lines += [line(HEADER), "|---|--:|--:|--:|--:|--:|---|"]
-        lines += [*(line(cells(row)) for row in shown_rows(results, scenario)), ""]
-        gains = filter(None, map(gain_line, rows_of(results, scenario)))
-        lines += [f"{_markdown(gain)}\n" for gain in gains]
-    return "\n".join([*lines, *legend(results), ""])
-
-
-def as_latex(results: Row) -> str:
-    def line(texts: Iterable[str]) -> str:
-        return " & ".join(map(_latex, texts)) + r" \\"
-
-    lines = [r"% Needs \usepackage{booktabs}.", *(f"% {text}" for text in legend(results))]
-    lines += [r"\begin{tabular}{lrrrrrl}", r"\toprule", line(HEADER)]
-    for scenario in results["scenarios"]:
-        name, optimum = _latex(scenario["name"]), _latex(optimum_line(scenario["solution"]))
-        lines += [r"\midrule", rf"\multicolumn{{7}}{{l}}{{\textbf{{{name}}}: {optimum}}} \\"]
-        lines += [line(cells(row)) for row in shown_rows(results, scenario)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        if not any(isinstance(item, str) for item in value):
-            return str(list(value))
-        value = " ".join(map(str, value))
-    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*\[\]<>|&$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
-
-
-def _latex(text: str) -> str:
-    """Plain pdfLaTeX stops at a character that it does not know, so that is written as its code."""
-    return "".join(
-        _LATEX.get(mark, mark if mark.isascii() or _is_latin(mark) else f"(U+{ord(mark):04X})")
-        for mark in unicodedata.normalize("NFC", text)
-    )
-
-
-def _is_latin(mark: str) -> bool:
-    """An ASCII letter under one of the usual accents, or a sign that LaTeX knows."""
-    base, *accents = list(unicodedata.normalize("NFD", mark))
-    is_usual = (
-        base.isascii()
-        and len(accents) == 1
-        and accents[0] in "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-    )
-    return mark in "ßæÆøØłŁœŒ°–—‘’“”…" or (is_usual and ord(mark) < 0x180)

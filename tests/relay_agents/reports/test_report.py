@@ -17,8 +17,8 @@ from command import run_json
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
+from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.page import as_html
-from relay_agents.reports.tables import as_csv
 
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""

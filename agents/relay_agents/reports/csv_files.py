@@ -1,0 +1,57 @@
+"""Results as CSV, for programs and spreadsheets."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from relay_agents.evaluation.result import regret_of
+from relay_agents.reports.tables import (
+    LINK_SCORES,
+    MISTAKES,
+    Row,
+)
+
+# Columns only ever join a CSV file at its end, for programs that read them by place.
+_LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
+_NEWEST_COLUMNS = ("sample_actions", "pair_exploitability_range", "worlds", "link_")
+_NESTED = ("curve", "rule", "settings", "link", "timeline")
+# Where a spreadsheet may start a cell, and what it would then run as a formula.
+_FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
+
+
+def as_csv(rows: Iterable[Row]) -> str:
+    """Beyond ASCII it starts with a byte-order mark, which spreadsheets need to read UTF-8."""
+    rows, text = list(rows), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    names.sort(key=lambda name: name.startswith(_NEWEST_COLUMNS))
+    writer.writerow(map(_csv_cell, names))
+    writer.writerows([_csv_cell(row.get(name)) for name in names] for row in rows)
+    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+
+
+def tidy_rows(results: Row, part: str) -> list[Row]:
+    """`jobs` or `summary` with a column per swept parameter, and without nested data."""
+    swept = {scenario["name"]: scenario["swept"] for scenario in results["scenarios"]}
+    rows = []
+    for row in results[part]:
+        point = {f"swept_{key}": value for key, value in swept[row["scenario"]].items()}
+        flat = {"scenario": row["scenario"], **point, **row}
+        if "regret_range" in flat:
+            flat["regret_to_upper_bound"] = regret_of(row["throughput"], row["upper_bound"])
+            flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
+            flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
+            flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}
+            flat |= {f"link_{key}": row["link"][key] for key in LINK_SCORES if row["link"]}
+        rows.append({key: value for key, value in flat.items() if key not in _NESTED})
+    return rows
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        if not any(isinstance(item, str) for item in value):
+            return str(list(value))
+        value = " ".join(map(str, value))
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
