@@ -1,6 +1,5 @@
 """The examples in the README and the docs run, on a tiny training budget."""
 
-import copy
 import re
 import runpy
 import shlex
@@ -13,7 +12,7 @@ from stable_baselines3 import PPO
 from cases import ROOT, SIGMAS, code_blocks
 from relay_agents import user_code
 from relay_agents.cli import benchmark, main
-from relay_agents.training import settings
+from relay_agents.training import defaults, train
 from relay_gym import solve
 from relay_gym.registry import ENVIRONMENTS
 
@@ -23,11 +22,13 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.re
 
 @pytest.fixture
 def tiny_budget(monkeypatch, tmp_path):
-    tuned, learn = copy.deepcopy(settings.tuned_tables()), PPO.learn
-    for table in (tuned["ppo"], tuned["ppo"]["dependent"]):
-        table.update(num_envs=64, stop_bias=3)
-    tuned["all"]["handover"]["trials"] = tuned["all"]["dependent"]["trials"] = 0
-    monkeypatch.setattr(settings, "tuned_tables", lambda: tuned)
+    def briefly(algorithm, config, overrides):
+        settings = resolve(algorithm, config, overrides)
+        tiny = {"steps": 2048, "num_envs": 64, "stop_bias": 3, "trials": 0}
+        return settings | {key: value for key, value in tiny.items() if key in settings}
+
+    resolve, learn = defaults.resolve_settings, PPO.learn
+    monkeypatch.setattr(train, "resolve_settings", briefly)
     monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 2048, *a, **k))
     # Benchmarks are planned and reported here; their own tests run jobs.
     monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])

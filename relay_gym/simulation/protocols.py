@@ -12,7 +12,6 @@ from relay_gym.scenarios import (
     HandoverRandomScenario,
     MarkovScenario,
     PairsScenario,
-    PoolScenario,
     SelectionScenario,
 )
 from relay_gym.scenarios.base import BaseScenario, Scenario
@@ -32,7 +31,7 @@ from relay_gym.simulation.period.single import SinglePeriod
 class Protocol:
     """All that differs between protocols, filled in for one scenario.
 
-    What lives in a higher layer (solvers, baselines, training settings) is given by its name.
+    What lives in a higher layer (solvers, baselines) is given by its name.
     """
 
     name: str
@@ -53,9 +52,6 @@ class Protocol:
     default_solver: str  # for a class that has none of its own
     baselines: tuple[str, ...]
     references: tuple[str, ...]  # the baselines that every benchmark shows
-    default_algorithm: str = "ppo"
-    training_tables: tuple[str, ...] = ()  # of settings.toml
-    probes_per_transmission: float = 1.0  # T/τ, where cheap probes make an episode longer
 
     @property
     def continuing(self) -> bool:
@@ -94,8 +90,6 @@ def _period(scenario: Scenario) -> Protocol:
         default_solver="sampling",
         baselines=("best-constant", "paper-rule", "myopic", "fixed-N", "threshold-X"),
         references=() if scenario.iid else ("best-constant", "paper-rule"),  # else both are optimal
-        training_tables=() if scenario.iid else ("dependent",),
-        probes_per_transmission=scenario.transmit_time / scenario.tau,
     )
 
 
@@ -114,13 +108,8 @@ def _markov(scenario: MarkovScenario) -> Protocol:
 
 
 @protocol_of.register
-def _pool(scenario: PoolScenario) -> Protocol:
-    return replace(_period(scenario), probes_per_transmission=1.0)
-
-
-@protocol_of.register
 def _selection(scenario: SelectionScenario) -> Protocol:
-    pool, relays = _pool(scenario), len(scenario.relays)
+    pool, relays = _period(scenario), len(scenario.relays)
     return replace(
         pool,
         actions=Actions(1 + relays, f"0 (STOP) or a relay from 1 to {relays}"),
@@ -132,7 +121,6 @@ def _selection(scenario: SelectionScenario) -> Protocol:
             *pool.derivations,
         ),
         chooses_relays=True,
-        default_algorithm="maskable_ppo",
     )
 
 
@@ -169,7 +157,6 @@ def _handover(scenario: Handover) -> Protocol:
         default_solver="traces",
         baselines=rules,
         references=rules,
-        training_tables=("handover",),
     )
 
 
@@ -187,7 +174,7 @@ def _markov_handover(scenario: HandoverScenario) -> Protocol:
 
 @protocol_of.register
 def _unknown_relays(scenario: HandoverRandomScenario) -> Protocol:
-    return replace(_handover(scenario), episodes=4000, training_tables=("handover", "worlds"))
+    return replace(_handover(scenario), episodes=4000)
 
 
 @protocol_of.register
@@ -198,7 +185,6 @@ def _worlds(scenario: Worlds) -> Protocol:
         features=handover.features | features(*side, width=scenario.relay_count),
         default_features=(*handover.default_features, *side),
         world_ids=scenario.world_ids,
-        training_tables=("handover", *["worlds"] * bool(scenario.world_ids)),
     )
 
 

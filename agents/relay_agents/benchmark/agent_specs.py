@@ -26,9 +26,9 @@ from relay_agents.baselines import (
 )
 from relay_agents.evaluation.adapter import agents_for
 from relay_agents.isolation import seeded
+from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
-from relay_agents.training.settings import resolve_settings
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve, theory
 from relay_gym.envs.config import EnvConfig

@@ -12,8 +12,7 @@ from typing import Any
 from relay_agents.environment import keywords_taken_by
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.files import FORMAT_VERSION
-from relay_agents.training.learners import algorithm_in
-from relay_agents.training.settings import CHECKS
+from relay_agents.training.learners import SETTING_NAMES, algorithm_in
 from relay_gym import checks
 from relay_gym.checks import optional, parameter
 from relay_gym.registry import ENVIRONMENTS, full_id
@@ -125,8 +124,8 @@ def with_flags(
     episodes: Any,
 ) -> Config:
     """A swept key that is a training setting sweeps the learners; any other, the scenarios."""
-    tuning = {key: values for key, values in sweep.items() if key in CHECKS}
-    varied = {key: values for key, values in sweep.items() if key not in CHECKS}
+    tuning = {key: values for key, values in sweep.items() if key in SETTING_NAMES}
+    varied = {key: values for key, values in sweep.items() if key not in SETTING_NAMES}
     refuse_set_and_swept(keywords | settings, sweep)
     entries = [entry for name in scenarios for entry in _entries_named(config, name)]
     entries = entries or config.scenario

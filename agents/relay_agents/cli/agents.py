@@ -23,9 +23,14 @@ from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import check_writable, file_name, refuse_existing, write_unused
 from relay_agents.reports import tables
 from relay_agents.training.agent import TrainedAgent
-from relay_agents.training.learners import ALGORITHMS, check_algorithm
+from relay_agents.training.defaults import resolve_settings
+from relay_agents.training.learners import (
+    ALGORITHMS,
+    SETTING_NAMES,
+    check_algorithm,
+    default_algorithm,
+)
 from relay_agents.training.record import RECORD, check_replaceable, read_record
-from relay_agents.training.settings import CHECKS, resolve_settings
 from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
@@ -54,11 +59,9 @@ def train(
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
 ) -> None:
-    env_config, count = (
-        _config_for(scenario, keywords, resume),
-        check_episodes("episodes", episodes),
-    )
-    name = [scenario or "paper", algorithm or env_config.protocol.default_algorithm]
+    env_config = _config_for(scenario, keywords, resume)
+    count = check_episodes("episodes", episodes)
+    name = [scenario or "paper", algorithm or default_algorithm(env_config.protocol)]
     if resume:
         record = read_record(resume)
         env_config = observing(env_config, record["scenario"]["observation"])
@@ -69,7 +72,7 @@ def train(
     (check_replaceable if overwrite else refuse_existing)(output)
     check_writable(output)
     chosen = options.assignments(settings)
-    checks.refuse_unknown("setting", chosen, CHECKS)
+    checks.refuse_unknown("setting", chosen, SETTING_NAMES)
     if not resume:  # so that bad settings are refused before a progress bar starts
         resolve_settings(name[1], env_config, chosen)
     try:

@@ -11,8 +11,8 @@ from relay_agents.cli import options
 from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config
 from relay_agents.reports.tables import mbps, optimum_line
-from relay_agents.training.learners import ALGORITHMS
-from relay_agents.training.settings import resolve_settings
+from relay_agents.training.defaults import resolve_settings
+from relay_agents.training.learners import ALGORITHMS, default_algorithm
 from relay_gym.registry import ENVIRONMENTS
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.split import split_note
@@ -41,8 +41,9 @@ def list_names(
 
 def _list_defaults(scenario: str, algorithm: str | None, as_json: bool) -> None:
     env_config = make_config(scenario, {})
-    algorithm = algorithm or env_config.protocol.default_algorithm
-    described, settings = env_config.describe(), resolve_settings(algorithm, env_config, {})
+    algorithm = algorithm or default_algorithm(env_config.protocol)
+    described = env_config.describe()
+    settings = resolve_settings(algorithm, env_config, {})
     if as_json:
         return print_json("defaults", {**described, "algorithm": algorithm, "settings": settings})
     keywords = {**described["keywords"], **{k: described[k] for k in ("observation", "max_probes")}}

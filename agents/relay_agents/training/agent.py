@@ -119,7 +119,9 @@ class TrainedAgent(BuiltInAgent):
     @property
     def memoryless(self) -> bool:
         settings = self.record["settings"]
-        return not (self._learner.recurrent or settings["history"] or settings.get("hold", 1) > 1)
+        return not (
+            self._learner.recurrent or settings.get("history") or settings.get("hold", 1) > 1
+        )
 
     @property
     def trained_worlds(self) -> set[str]:

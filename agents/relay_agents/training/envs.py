@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from relay_agents.training.hold import act_and_hold
+from relay_agents.training.settings import SB3Settings
 from relay_agents.training.vec_env import SB3VecEnv
 from relay_gym.envs.base import optimal_mu, reward
 from relay_gym.envs.config import EnvConfig, check_mu
-from relay_gym.scenarios.base import Json
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import Step
 
@@ -28,15 +28,16 @@ class _Infos(list):
 class TrainingEnvs(SB3VecEnv):
     """Rewards use the μ in `prices`: one for all, or with own rewards one for each pair."""
 
-    def __init__(self, config: EnvConfig, settings: Json, reward_scale: float) -> None:
-        own_rewards, self._hold = settings.get("reward") == "own", settings.get("hold", 1)
-        self.probe_charge = settings.get("probe_charge", 0.0)  # seconds added to each probe
-        self.discount_time: float | None = settings.get("discount_time")
-        self.prices = np.zeros(config.columns.count("winner") if own_rewards else 1)
-        super().__init__(config, settings["num_envs"])
-        self.unit, self._own_rewards = self.reward_unit / reward_scale, own_rewards
-        # The bits under each price, and all seconds, since the start.
-        self.total_bits, self.total_seconds = np.zeros(len(self.prices)), 0.0
+    def __init__(self, config: EnvConfig, settings: SB3Settings, reward_scale: float) -> None:
+        self._own_rewards = settings.reward == "own"
+        self._hold = settings.hold
+        self.probe_charge = settings.probe_charge
+        self.discount_time = settings.discount_time
+        self.prices = np.zeros(config.columns.count("winner") if self._own_rewards else 1)
+        super().__init__(config, settings.num_envs)
+        self.unit = self.reward_unit / reward_scale
+        self.total_bits = np.zeros(len(self.prices))  # under each price, since the start
+        self.total_seconds = 0.0
         self.ended = 0  # episodes
 
     @property
@@ -49,7 +50,8 @@ class TrainingEnvs(SB3VecEnv):
         self.prices[:] = self._mu / len(self.prices)
 
     def reset(self) -> np.ndarray:
-        observation, protocol = super().reset(), self.config.protocol
+        observation = super().reset()
+        protocol = self.config.protocol
         if protocol.continuing:  # or all envs would be at the same point of their episodes
             frames = protocol.horizon / self.scenario.transmit_time
             first = np.linspace(1, frames, self.num_envs).astype(np.int64)

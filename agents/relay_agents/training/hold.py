@@ -5,14 +5,13 @@ Where frames are far shorter than a blockage, one frame's reward says little abo
 
 import numpy as np
 
+from relay_agents.training.settings import TUNING
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import Episodes, Step
 
-TOLERANCE = 0.05  # a rate that moves by less than this share has not changed
-
 
 def is_steady(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    return np.abs(after - before) <= TOLERANCE * before
+    return np.abs(after - before) <= TUNING.hold_tolerance * before
 
 
 def act_and_hold(episodes: Episodes, actions: np.ndarray, frames: int) -> Step:

@@ -3,7 +3,10 @@
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from relay_agents.training import settings as records
 from relay_gym import checks
+from relay_gym.scenarios.base import Json
+from relay_gym.simulation.protocols import Protocol
 
 
 class Learner(NamedTuple):
@@ -11,79 +14,81 @@ class Learner(NamedTuple):
 
     Attributes:
         title: Its name in full.
-        tables: Those of settings.toml that hold its defaults. Later ones win.
+        settings: The record of its settings.
         module: Has `learn`, `restore`, `weights_of` and `save_model`.
         model_class: For Stable-Baselines3, as "module:Class".
-        required: The settings without which a saved run cannot be restored.
         recurrent: It keeps a memory of the episode.
         masks: It takes `action_masks`.
         shares_weights: It can take network="shared".
-        replays: It learns from a replay buffer.
-        chooses_relays, own_rewards: Whether it can learn which relay to probe, and on the pairs'
-            own rewards.
+        chooses_relays: Whether it can learn which relay to probe.
     """
 
     title: str
-    tables: tuple[str, ...]
+    settings: type[records.Settings]
     module: str = "sb3"
     model_class: str = ""
-    required: tuple[str, ...] = ()
     recurrent: bool = False
     masks: bool = False
-    replays: bool = False
     shares_weights: bool = False
     chooses_relays: bool = True
-    own_rewards: bool = True
 
     @property
     def code(self) -> Any:
         """The module. It is imported only now, since torch takes seconds."""
         return import_module(f"{__package__}.{self.module}")
 
+    def objection(self, protocol: Protocol) -> str:
+        """Why it cannot learn in this protocol, if it cannot."""
+        if protocol.chooses_relays and not self.chooses_relays:
+            return "learns when to stop, and cannot choose among relays: use ppo here"
+        return ""
 
-_NETWORK = ("layers", "activation", "history", "num_envs", "learning_rate", "final_learning_rate")
+    def checked(self, settings: Json) -> Json:
+        known = checks.checks_of(self.settings)
+        checks.refuse_unknown("setting", settings, known)
+        return {name: known[name](name, value) for name, value in settings.items()}
+
 
 LEARNERS = {
     "ppo": Learner(
         "proximal policy optimisation",
-        ("all", "ppo"),
-        "sb3",
-        "stable_baselines3:PPO",
-        _NETWORK,
+        records.PPOSettings,
+        model_class="stable_baselines3:PPO",
         shares_weights=True,
     ),
-    "dqn": Learner(
-        "deep Q-network", ("all", "dqn"), "sb3", "stable_baselines3:DQN", _NETWORK, replays=True
-    ),
+    "dqn": Learner("deep Q-network", records.DQNSettings, model_class="stable_baselines3:DQN"),
     "a2c": Learner(
-        "advantage actor-critic", ("all", "a2c"), "sb3", "stable_baselines3:A2C", _NETWORK
+        "advantage actor-critic", records.A2CSettings, model_class="stable_baselines3:A2C"
     ),
     "maskable_ppo": Learner(
         "PPO with action masks",
-        ("all", "ppo"),
-        "sb3",
-        "sb3_contrib:MaskablePPO",
-        _NETWORK,
+        records.PPOSettings,
+        model_class="sb3_contrib:MaskablePPO",
         masks=True,
     ),
     "recurrent_ppo": Learner(
         "PPO with an LSTM",
-        ("all", "ppo", "recurrent_ppo"),
-        "sb3",
-        "sb3_contrib:RecurrentPPO",
-        (*_NETWORK, "lstm_size"),
+        records.RecurrentPPOSettings,
+        model_class="sb3_contrib:RecurrentPPO",
         recurrent=True,
     ),
     "lsm": Learner(
         "least-squares Monte Carlo",
-        ("lsm",),
-        "lsm",
+        records.LsmSettings,
+        module="lsm",
         recurrent=True,
         chooses_relays=False,
-        own_rewards=False,
     ),
 }
 ALGORITHMS = tuple(LEARNERS)
+SETTING_NAMES = sorted(
+    {name for learner in LEARNERS.values() for name in checks.checks_of(learner.settings)}
+)
+
+
+def default_algorithm(protocol: Protocol) -> str:
+    """Masks help where probing a relay again is of no use."""
+    return "maskable_ppo" if "probed" in protocol.features else "ppo"
 
 
 def algorithm_in(name: object) -> str | None:

@@ -11,7 +11,8 @@ from typing import cast
 import numpy as np
 
 from relay_agents.agent import Memory
-from relay_agents.training.record import Curve, Learned, Record
+from relay_agents.training.record import Curve, Learned, Record, settings_of
+from relay_agents.training.settings import LsmSettings
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
@@ -59,7 +60,9 @@ def learn(
 ) -> Learned:
     if tensorboard is not None:
         raise ValueError("lsm writes no TensorBoard logs; its curve is in the run's record")
-    scenario, settings, shown = cast(Scenario, config.scenario), record["settings"], config.features
+    scenario = cast(Scenario, config.scenario)
+    settings: LsmSettings = settings_of(record)
+    shown = config.features
     rate = "rate" if "rate" in shown or not scenario.recall else "best_rate"
     if rate not in shown:
         raise ValueError(
@@ -73,15 +76,16 @@ def learn(
             earlier.rule, recall=scenario.recall, horizon=min(earlier.rule.horizon, most)
         )
     else:
-        rule = first_rule(scenario, sees, settings["features"], most, generator)
-    mu, curve = record["prices"][0] if fixed_mu else None, Curve(steps=[], throughput=[], mu=[])
-    rounds = improve(scenario, rule, settings["steps"], settings["rounds"], most, generator, mu)
+        rule = first_rule(scenario, sees, settings.features, most, generator)
+    mu = record["prices"][0] if fixed_mu else None
+    curve = Curve(steps=[], throughput=[], mu=[])
+    rounds = improve(scenario, rule, settings.steps, settings.rounds, most, generator, mu)
     try:
         for found in rounds:
             curve["steps"].append(found.steps + (curve["steps"] or [0])[-1])
             curve["throughput"].append(float(found.throughput))
             curve["mu"].append(float(found.mu))
-            progress(len(curve["mu"]) / settings["rounds"])
+            progress(len(curve["mu"]) / settings.rounds)
     except KeyboardInterrupt:
         if not curve["mu"]:
             raise

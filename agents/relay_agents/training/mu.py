@@ -8,9 +8,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from relay_agents.training.envs import TrainingEnvs
-from relay_agents.training.record import Curve
-
-CURVE_POINTS = 60
+from relay_agents.training.record import CURVE_POINTS, Curve
 
 
 class _ThroughputMeter:

@@ -6,12 +6,19 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 from relay_agents.files import names_in, read_versioned
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
-from relay_agents.training.settings import CHECKS
 from relay_gym import checks
 from relay_gym.scenarios.base import Json
 from relay_gym.simulation.features import FEATURES
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
+CURVE_POINTS = 60
+_OF_EVERY_NETWORK = {"layers", "activation", "history", "num_envs", "learning_rate"}
+_OF_A_SCENARIO: Json = {
+    "name": str,
+    "keywords": dict,
+    "observation": list,
+    "max_probes": int | None,
+}
 
 
 class Curve(TypedDict):
@@ -67,6 +74,11 @@ class Record(TypedDict):
     versions: dict[str, str]
 
 
+def settings_of(record: Record) -> Any:
+    """As the learner's typed record. What the run's release did not have yet is at its default."""
+    return LEARNERS[record["algorithm"]].settings(**record["settings"])
+
+
 def read_record(folder: Path) -> Record:
     if not (folder / RECORD).is_file():
         raise ValueError(f"{folder} is not a saved run: it has no {RECORD}")
@@ -75,15 +87,10 @@ def read_record(folder: Path) -> Record:
         learner = LEARNERS[check_algorithm(record["algorithm"])]
         checks.whole(2, 10**6)("actions", record["actions"])
         checks.refuse_unknown("feature", record["columns"], FEATURES)
-        checks.refuse_unknown("setting", record["settings"], CHECKS)
-        for key in {*learner.required, *record["settings"]}:
-            record["settings"][key] = CHECKS[key](key, record["settings"][key])
-        for key, kind in {
-            "name": str,
-            "keywords": dict,
-            "observation": list,
-            "max_probes": int | None,
-        }.items():
+        record["settings"] = learner.checked(record["settings"])
+        if learner.module == "sb3" and (lost := _OF_EVERY_NETWORK - record["settings"].keys()):
+            raise KeyError(min(lost))
+        for key, kind in _OF_A_SCENARIO.items():
             if not isinstance(record["scenario"][key], kind):
                 raise ValueError(f"the scenario's {key} is {record['scenario'][key]!r}")
         for name, value in (record.get("scales") or {}).items():
@@ -97,7 +104,8 @@ def read_record(folder: Path) -> Record:
 
 def _with_stages(record: Json) -> Json:
     """A run saved before runs could be continued has one stage, and fixed scales."""
-    steps, given = record["curve"]["steps"][-1], record["given_mu"]
+    steps = record["curve"]["steps"][-1]
+    given = record["given_mu"]
     stage = Stage(
         steps=steps, seed=record["seed"], given_mu=given, by_hand=False, scenario=record["scenario"]
     )

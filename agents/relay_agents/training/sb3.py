@@ -18,16 +18,21 @@ from relay_agents.isolation import seeded
 from relay_agents.training.buffers import PricedReplay, TimeDiscountedAdvantages
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
-from relay_agents.training.learners import LEARNERS
 from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
-from relay_agents.training.record import Learned, Record
+from relay_agents.training.record import Learned, Record, settings_of
+from relay_agents.training.settings import (
+    TUNING,
+    ActorCriticSettings,
+    DQNSettings,
+    PPOSettings,
+    SB3Settings,
+)
 from relay_agents.training.stack import stacked_space
 from relay_agents.training.trials import GreedyTrials, run_trial
 from relay_gym import STOP
 from relay_gym.envs.config import EnvConfig, observation_space
 from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.base import Json
 
 
 def learn(
@@ -39,23 +44,20 @@ def learn(
     progress: Callable[[float], None],
 ) -> Learned:
     """Train as the record says, from its `prices`."""
-    settings, scales, stage = record["settings"], record.get("scales"), len(record["stages"])
-    scale = settings["reward_scale"]
-    if scales:
-        scale /= scales["rate_unit"]
-        # Values then have one size, however many frames a blockage lasts.
-        scale /= max(scales.get("coherence_time", 0) / 3 / config.scenario.transmit_time, 1)
-    envs = TrainingEnvs(config, settings, scale)
+    settings: SB3Settings = settings_of(record)
+    stage = len(record["stages"])
+    replays = isinstance(settings, DQNSettings)
+    envs = TrainingEnvs(config, settings, _reward_scale(settings, record, config))
     envs.prices[:] = record["prices"]
-    share, replays = 0 if fixed_mu else settings["mu_step"], LEARNERS[record["algorithm"]].replays
-    learner = MuLearner(envs, share, settings["mu_interval"], settings["steps"], progress)
-    trials = GreedyTrials(envs, record) if settings.get("trials") else None
+    mu_step = 0 if fixed_mu else settings.mu_step
+    learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)
+    trials = GreedyTrials(envs, record) if settings.trials else None
     callbacks = CallbackList([*filter(None, [trials]), learner, _Schedules(settings, envs)])
     seeds = stream(record["seed"], Purpose.TRAINING).integers(2**62, size=(stage + 1, 2))[stage]
     with seeded(record["seed"], stage), _unchecked_distributions():
         model = build_model(
             record,
-            VecHistory(envs, settings["history"]) if settings["history"] else envs,
+            VecHistory(envs, settings.history) if settings.history else envs,
             tensorboard_log=None if tensorboard is None else os.fspath(tensorboard),
         )
         if earlier:
@@ -65,9 +67,9 @@ def learn(
             if not fixed_mu and record["stages"][-1]["scenario"] != record["scenario"]:
                 achieved = run_trial(model, record, config, 10_000).throughput
                 envs.prices *= achieved / (envs.prices.sum() or 1)
-        elif "stop_bias" in settings:
+        elif isinstance(settings, ActorCriticSettings):
             # An agent that starts out stopping half the time can settle on stopping at once.
-            model.policy.action_net.bias.data[STOP] = settings["stop_bias"]
+            model.policy.action_net.bias.data[STOP] = settings.stop_bias
             # A probe costs so little that a random first value function would drown it out.
             model.policy.value_net.weight.data.zero_()
         if replays:
@@ -81,7 +83,7 @@ def learn(
             model.set_logger(Logger(None, []))  # SB3's default makes a temporary folder each time
         interrupted = False
         try:
-            model.learn(settings["steps"], callbacks, None, record["algorithm"])
+            model.learn(settings.steps, callbacks, None, record["algorithm"])
         except KeyboardInterrupt:
             if not learner.curve["steps"]:
                 raise
@@ -92,37 +94,46 @@ def learn(
         model.replay_buffer = plain  # whoever trains it on by hand may bring another env
     curve = learner.curve
     if trials:
-        curve["greedy_steps"], curve["greedy_throughput"] = trials.steps, trials.throughputs
+        curve["greedy_steps"] = trials.steps
+        curve["greedy_throughput"] = trials.throughputs
     return Learned(
         model, curve, envs.prices.tolist(), interrupted, trials.kept_step if trials else None
     )
 
 
+def _reward_scale(settings: SB3Settings, record: Record, config: EnvConfig) -> float:
+    if not (scales := record["scales"]):
+        return settings.reward_scale
+    seconds = scales.get("coherence_time", 0) / TUNING.values_per_coherence
+    frames = max(seconds / config.scenario.transmit_time, 1)
+    return settings.reward_scale / scales["rate_unit"] / frames
+
+
 class _Schedules(BaseCallback):
     """What Stable-Baselines3 has no schedule for."""
 
-    def __init__(self, settings: Json, envs: TrainingEnvs) -> None:
+    def __init__(self, settings: SB3Settings, envs: TrainingEnvs) -> None:
         super().__init__()
-        self._settings, self._envs = settings, envs
+        self._settings = settings
+        self._envs = envs
 
     def _on_step(self) -> bool:
-        settings, model, steps = self._settings, vars(self.model), self.num_timesteps
-        done = min(steps / settings["steps"], 1)
-        # It falls to a tenth in the first third of the run, and on to a thirtieth.
-        share = float(np.interp(done, (0, 1 / 3, 1), (1, 1 / 10, 1 / 30)))
-        self._envs.probe_charge = settings.get("probe_charge", 0) * share
-        if "final_ent_coef" in settings:
-            first, last = settings["ent_coef"], settings["final_ent_coef"]
-            model["ent_coef"] = last + (first - last) * (1 - done) ** 2
-        if "learning_starts" in settings:
-            model["gradient_steps"] = settings["gradient_steps"] * (
-                steps > settings["learning_starts"]
-            )
+        settings = self._settings
+        done = min(self.num_timesteps / settings.steps, 1)
+        share = float(np.interp(done, TUNING.charge_times, TUNING.charge_shares))
+        self._envs.probe_charge = settings.probe_charge * share
+        if isinstance(settings, PPOSettings) and settings.final_ent_coef is not None:
+            fall = settings.ent_coef - settings.final_ent_coef
+            left = (1 - done) ** TUNING.entropy_decay
+            vars(self.model)["ent_coef"] = settings.final_ent_coef + fall * left
+        if isinstance(settings, DQNSettings):
+            is_filled = self.num_timesteps > settings.learning_starts
+            vars(self.model)["gradient_steps"] = settings.gradient_steps if is_filled else 0
         return True
 
     def _on_training_end(self) -> None:
-        if "gradient_steps" in self._settings:
-            vars(self.model)["gradient_steps"] = self._settings["gradient_steps"]
+        if isinstance(self._settings, DQNSettings):
+            vars(self.model)["gradient_steps"] = self._settings.gradient_steps
 
 
 @contextmanager
@@ -138,13 +149,15 @@ def _unchecked_distributions() -> Iterator[None]:
 
 
 def restore(record: Record, weights: dict[str, np.ndarray]) -> BaseAlgorithm:
-    settings, space = record["settings"], observation_space(record["columns"])
+    settings: SB3Settings = settings_of(record)
+    space = observation_space(record["columns"])
     with seeded(0):
         model = build_model(record, None, _init_setup_model=False)
         model.observation_space = (
-            stacked_space(space, settings["history"]) if settings["history"] else space
+            stacked_space(space, settings.history) if settings.history else space
         )
-        model.action_space, model.n_envs = spaces.Discrete(record["actions"]), settings["num_envs"]
+        model.action_space = spaces.Discrete(record["actions"])
+        model.n_envs = settings.num_envs
         model._setup_model()  # noqa: SLF001 (SB3 has no public way to build a model without an env)
     model.policy.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
     return model

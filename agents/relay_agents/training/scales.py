@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from relay_agents.training.settings import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.channel import batch_size
@@ -51,7 +52,9 @@ def first_look(config: EnvConfig, seed: int) -> Scales:
         scales["side_floor"], scales["side_unit"] = low, (high - low) / 3 or 1.0
     if config.protocol.continuing:
         scales["coherence_time"] = _coherence_time(config, generator)
-        scales["frame"] = max(scenario.transmit_time, scales["coherence_time"] / 30)
+        scales["frame"] = max(
+            scenario.transmit_time, scales["coherence_time"] / TUNING.age_units_per_coherence
+        )
     return scales
 
 

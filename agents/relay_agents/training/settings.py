@@ -1,184 +1,241 @@
-"""Training settings: tuned defaults from settings.toml, and checks of a user's overrides."""
+"""Each learner's settings, with their meanings and defaults.
 
-import tomllib
-from functools import cache
-from importlib.resources import files
+A default is overridden at most once: by the table of settings.toml for the kind of scenario.
+"""
 
-from relay_agents.training.learners import LEARNERS, Learner, check_algorithm
-from relay_agents.training.scales import Scales, first_look
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
 from relay_gym import checks
-from relay_gym.envs.config import EnvConfig
-from relay_gym.registry import scenario_name
-from relay_gym.scenarios.base import Json
-
-# These shape the network or the task, so a run that goes on keeps them.
-_FIXED = ("network", "layers", "activation", "lstm_size", "history", "features", "reward")
-MOST_STRETCH = 10
 
 
-def _layers(name: str, value: object) -> list[int]:
-    return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
+def _setting(default: object, check: checks.Check, only_in: str | None = None) -> Any:
+    """One that is `only_in` a protocol has its default elsewhere, and is not offered there."""
+    return dataclasses.field(default=default, metadata={"check": check, "only_in": only_in})
 
 
 def _or_auto(check: checks.Check) -> checks.Check:
     return lambda name, value: value if value == "auto" else check(name, value)
 
 
-_count, _share, _weight = checks.whole(1, 10**7), checks.probability, checks.number(0, 10**6)
-_OWN_KEYS: dict[str, checks.Check] = {
-    "steps": checks.whole(1, 10**11),
-    "num_envs": checks.whole(1, 65_536),
-    "layers": _layers,
-    "activation": checks.one_of("tanh", "relu"),
-    "lstm_size": checks.whole(1, 4096),
-    "learning_rate": checks.positive(1e-12, 10),
-    "final_learning_rate": checks.number(0, 10),
-    "stop_bias": checks.number(-20, 20),
-    "reward_scale": checks.positive(1e-6, 10**6),
-    "history": checks.whole(0, 256),
-    "mu_step": checks.availability,
-    "mu_interval": _count,
-    "reward": checks.one_of("team", "own"),
-    "features": checks.whole(0, 4096),
-    "rounds": checks.whole(1, 1000),
-    "network": checks.one_of("separate", "joint", "shared"),
-    "final_ent_coef": _weight,
-    "trials": checks.whole(0, 1000),
-    "discount_time": _or_auto(checks.optional(checks.seconds)),
-    "lookahead": checks.positive(1e-3, 10**6),
-    "hold": _or_auto(checks.whole(1, 10_000)),
-    "probe_charge": _or_auto(checks.number(0, 10**6)),
-}
-# These go to Stable-Baselines3 under the same name.
-MODEL_KEYS: dict[str, checks.Check] = {
-    "gamma": checks.optional(_share),
-    "n_steps": _count,
-    "batch_size": checks.whole(2, 10**7),
-    "n_epochs": _count,
-    "gae_lambda": _share,
-    "clip_range": checks.positive(1e-6, 100),
-    "ent_coef": _weight,
-    "vf_coef": _weight,
-    "max_grad_norm": checks.positive(1e-9, 10**9),
-    "normalize_advantage": checks.flag,
-    "use_rms_prop": checks.flag,
-    "buffer_size": _count,
-    "learning_starts": checks.whole(0, 10**9),
-    "train_freq": _count,
-    "gradient_steps": _count,
-    "target_update_interval": _count,
-    "exploration_fraction": checks.availability,
-    "exploration_initial_eps": _share,
-    "exploration_final_eps": _share,
-}
-CHECKS = _OWN_KEYS | MODEL_KEYS
+def _layers(name: str, value: object) -> list[int]:
+    return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
 
 
-@cache
-def tuned_tables() -> Json:
-    return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))
+_steps = checks.whole(1, 10**11)
+_count = checks.whole(1, 10**7)
+_envs = checks.whole(1, 65_536)
+_batch = checks.whole(2, 10**7)
+_share = checks.probability
+_weight = checks.number(0, 10**6)
+_step_size = checks.positive(1e-12, 10)
+_scale = checks.positive(1e-6, 10**6)
+_norm = checks.positive(1e-9, 10**9)
 
 
-def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Json:
-    """The algorithm's defaults, then those tuned for this kind of scenario, then `overrides`."""
-    algorithm, tuned, protocol = check_algorithm(algorithm), tuned_tables(), config.protocol
-    learner = LEARNERS[algorithm]
-    if protocol.chooses_relays and not learner.chooses_relays:
-        raise ValueError(
-            f"{algorithm} learns when to stop, and cannot choose among relays: use ppo here"
-        )
-    settings: Json = {}
-    for tables in (tuned[name] for name in learner.tables):
-        settings |= {key: value for key, value in tables.items() if key in CHECKS}
-        for kind in (*protocol.training_tables, scenario_name(config.scenario)):
-            settings |= tables.get(kind, {})
-    if "discount_time" in settings:
-        settings["gamma"] = None
-    if protocol.pair_names and learner.own_rewards:
-        settings["reward"] = "team"
-        if overrides.get("reward") == "own":
-            if "winner" not in config.features:
-                raise ValueError("with reward='own' the observation needs the feature 'winner'")
-            settings |= tuned["own-reward"]
-    elif overrides.get("reward") == "own":
-        raise ValueError("reward='own' is for the pairs' scenario, and not for lsm")
-    # The cheaper a probe, the longer a period, and the fewer stops there are to learn from.
-    stretch = min(max(protocol.probes_per_transmission / 100, 1) ** 0.5, MOST_STRETCH)
-    if not protocol.continuing and protocol.training_tables == ():
-        stretch = min(stretch * _rarity(config) ** 0.5, MOST_STRETCH)
-    for key in {"steps", "mu_interval"} & settings.keys():
-        settings[key] = round(settings[key] * stretch)
-    settings = _overridden(algorithm, settings, overrides)
-    if settings.get("network") == "shared" and (
-        obstacle := _against_sharing(learner, config, settings)
-    ):
-        if "network" in overrides:
-            raise ValueError(f"network='shared' {obstacle}")
-        settings["network"] = "joint"
-    return settings
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What every learner has.
 
-
-def _against_sharing(learner: Learner, config: EnvConfig, settings: Json) -> str:
-    if not (learner.shares_weights and config.protocol.continuing):
-        return "is for ppo in handover"
-    if "in_hand" not in config.features or "rate" in config.features:
-        return "needs an observation with in_hand, and with only features that each relay has"
-    return "needs layers, and takes no history" * bool(
-        settings["history"] or not settings["layers"]
-    )
-
-
-def _rarity(config: EnvConfig) -> float:
-    """How many times rarer than one in ten a clear probe is. Only those teach when to stop.
-
-    The look has a fixed seed, so that all runs on one env get the same settings.
+    Attributes:
+        steps: How long to train. `train` stretches it where probes are cheap or seldom clear.
     """
-    return max(0.1 / max(first_look(config, 0).get("clear_share", 1), 1e-9), 1)
+
+    steps: int = _setting(1_000_000, _steps)
 
 
-def with_autos_filled(settings: Json, config: EnvConfig, scales: Scales) -> Json:
-    """Handover's time scales follow from its timing and the coherence time of its links."""
-    scenario, coherence = config.scenario, scales.get("coherence_time", 0)
-    sees_rate = "rate" in config.features or {"in_hand", "last_rate"} <= {*config.features}
-    can_hold = sees_rate and not settings.get("history") and "lstm_size" not in settings
-    if settings.get("hold", 1) not in (1, "auto") and not can_hold:
-        raise ValueError(
-            "hold needs the rate in hand in the observation, and a learner with no memory"
-        )
-    autos = {
-        "discount_time": settings.get("lookahead", 0) * coherence,
-        "hold": max(1, round(coherence / 8 / scenario.transmit_time)) if can_hold else 1,
-        # Where probes are nearly free, an agent settles in waiting for the best relays by probing.
-        "probe_charge": max(coherence / 30 - scenario.tau, 0),
-    }
-    return {key: autos[key] if value == "auto" else value for key, value in settings.items()}
+@dataclass(frozen=True, kw_only=True)
+class LsmSettings(Settings):
+    """Least-squares Monte Carlo.
+
+    Attributes:
+        rounds: How often it refits its rule.
+        features: How many random features its regression has.
+    """
+
+    steps: int = _setting(2_000_000, _steps)
+    rounds: int = _setting(6, checks.whole(1, 1000))
+    features: int = _setting(0, checks.whole(0, 4096))
 
 
-def resumed_settings(algorithm: str, earlier: Json, overrides: Json) -> Json:
-    """The settings of a run that goes on. It has no more need of DQN's early exploration."""
-    settings = dict(earlier)
-    if "exploration_initial_eps" in settings:
-        settings["exploration_initial_eps"] = min(settings["exploration_initial_eps"], 0.02)
-    settings = _overridden(algorithm, settings, overrides)
-    if "auto" in settings.values():
-        raise ValueError("a resumed run takes numbers, and not 'auto'")
-    for key in _FIXED:
-        if settings.get(key) != earlier.get(key):
-            raise ValueError(f"{key} cannot change when a run is resumed; it is {earlier[key]!r}")
-    return settings
+@dataclass(frozen=True, kw_only=True)
+class SB3Settings(Settings):
+    """What Stable-Baselines3's algorithms share.
+
+    Attributes:
+        num_envs: How many envs run side by side.
+        layers, activation: The widths of the network's hidden layers, and "relu" or "tanh".
+        history: Show a stack of this many recent observations, cleared between episodes.
+        learning_rate, final_learning_rate: The ends of a linear schedule.
+        max_grad_norm: A longer gradient is cut to this.
+        gamma: The discount per step. With i.i.d. probes any discount has the same best rule, and a
+            strong one keeps errors from adding up over long periods.
+        reward_scale: A factor on the rewards that the algorithm sees.
+        mu_step, mu_interval: The share of the way that μ moves, and after how many steps.
+        trials: How many trials of the greedy policy a run has.
+        reward: Among pairs, "team" pays each for all bits, and "own" for its own.
+        discount_time: A step of s seconds is discounted by exp(−s / this), in place of `gamma`.
+            "auto" is `lookahead` coherence times.
+        lookahead: See `discount_time`.
+        hold: A send is repeated for up to this many frames, unless its rate changes.
+        probe_charge: Seconds added to each probe's cost, early in training. Where probes are nearly
+            free, an agent otherwise settles in waiting for the best relays by probing.
+    """
+
+    num_envs: int = _setting(1024, _envs)
+    layers: list[int] = _setting((32, 32), _layers)
+    activation: str = _setting("relu", checks.one_of("tanh", "relu"))
+    history: int = _setting(0, checks.whole(0, 256))
+    learning_rate: float = _setting(1e-2, _step_size)
+    final_learning_rate: float = _setting(0.0, checks.number(0, 10))
+    max_grad_norm: float = _setting(0.5, _norm)
+    gamma: float | None = _setting(0.5, checks.optional(_share))
+    reward_scale: float = _setting(1.0, _scale)
+    mu_step: float = _setting(0.5, checks.availability)
+    mu_interval: int = _setting(8192, _count)
+    trials: int = _setting(1, checks.whole(0, 1000))
+    reward: str = _setting("team", checks.one_of("team", "own"), "pairs")
+    discount_time: float | None = _setting(
+        None, _or_auto(checks.optional(checks.seconds)), "handover"
+    )
+    lookahead: float = _setting(10, checks.positive(1e-3, 10**6), "handover")
+    hold: int = _setting(1, _or_auto(checks.whole(1, 10_000)), "handover")
+    probe_charge: float = _setting(0.0, _or_auto(_weight), "handover")
 
 
-def _overridden(algorithm: str, settings: Json, overrides: Json) -> Json:
-    checks.refuse_unknown(f"{algorithm} setting", overrides, settings)
-    # A discount is per step or by time. The one that is given turns the other off.
-    for given, other in (("gamma", "discount_time"), ("discount_time", "gamma")):
-        if overrides.get(given) is not None and other in settings:
-            overrides = {other: None, **overrides}
-    settings = {key: CHECKS[key](key, value) for key, value in (settings | overrides).items()}
-    if "gamma" in settings and (settings["gamma"] is None) == (
-        settings.get("discount_time") is None
-    ):
-        raise ValueError("give one discount: gamma for one per step, or in handover discount_time")
-    if not 2 <= settings.get("num_envs", 1) * settings.get("n_steps", 2) <= 10**7:
-        raise ValueError("num_envs times n_steps must be from 2 to 10,000,000")
-    return settings
+@dataclass(frozen=True, kw_only=True)
+class ActorCriticSettings(SB3Settings):
+    """What PPO and A2C share.
+
+    Attributes:
+        n_steps: The steps of each env between two updates.
+        gae_lambda: How far an advantage looks past the next value.
+        ent_coef, vf_coef: The weights of the entropy bonus and of the value's loss.
+        normalize_advantage: Whether each batch's advantages are standardised.
+        stop_bias: The first logit of action 0. Below 0, the agent starts out patient.
+    """
+
+    n_steps: int = _setting(8, _count)
+    gae_lambda: float = _setting(0.6, _share)
+    ent_coef: float = _setting(0.02, _weight)
+    vf_coef: float = _setting(0.5, _weight)
+    normalize_advantage: bool = _setting(True, checks.flag)
+    stop_bias: float = _setting(-3.0, checks.number(-20, 20))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PPOSettings(ActorCriticSettings):
+    """PPO, with or without masks.
+
+    Attributes:
+        network: The policy and the value are "separate" networks, one "joint" network, or one
+            that is "shared" by all relays.
+        batch_size, n_epochs: The samples of a gradient step, and the passes over each rollout.
+        clip_range: How far an update may move an action's chance, as a share.
+        final_ent_coef: Where the entropy bonus ends. Without it, the bonus stays.
+    """
+
+    steps: int = _setting(400_000, _steps)
+    network: str = _setting("separate", checks.one_of("separate", "joint", "shared"))
+    batch_size: int = _setting(4096, _batch)
+    n_epochs: int = _setting(3, _count)
+    clip_range: float = _setting(0.4, checks.positive(1e-6, 100))
+    final_ent_coef: float | None = _setting(None, _weight, "handover")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecurrentPPOSettings(PPOSettings):
+    """PPO with an LSTM.
+
+    Attributes:
+        lstm_size: The width of its state.
+    """
+
+    steps: int = _setting(1_200_000, _steps)
+    num_envs: int = _setting(256, _envs)
+    n_steps: int = _setting(16, _count)
+    batch_size: int = _setting(2048, _batch)
+    learning_rate: float = _setting(5e-3, _step_size)
+    lstm_size: int = _setting(16, checks.whole(1, 4096))
+
+
+@dataclass(frozen=True, kw_only=True)
+class A2CSettings(ActorCriticSettings):
+    """A2C, which is tuned for i.i.d. blockage only.
+
+    Attributes:
+        use_rms_prop: RMSProp, in place of Adam.
+    """
+
+    steps: int = _setting(600_000, _steps)
+    num_envs: int = _setting(512, _envs)
+    n_steps: int = _setting(4, _count)
+    learning_rate: float = _setting(3e-3, _step_size)
+    gae_lambda: float = _setting(0.5, _share)
+    ent_coef: float = _setting(0.0, _weight)
+    use_rms_prop: bool = _setting(False, checks.flag)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DQNSettings(SB3Settings):
+    """DQN.
+
+    Attributes:
+        batch_size: The samples of a gradient step.
+        buffer_size: At p = 0.1 one probe in a hundred is clear, and a smaller one holds too few.
+        learning_starts: The steps that only fill the buffer.
+        train_freq, gradient_steps: After so many steps of all envs come so many gradient steps.
+        target_update_interval: The steps between two copies to the target network.
+        exploration_fraction: The share of the run in which the chance of a random action falls.
+        exploration_initial_eps, exploration_final_eps: The ends of that fall.
+        reward_scale: SB3's Huber loss clips errors above 1, which would undervalue rare high rates.
+    """
+
+    learning_rate: float = _setting(2e-3, _step_size)
+    max_grad_norm: float = _setting(10, _norm)
+    reward_scale: float = _setting(0.25, _scale)
+    batch_size: int = _setting(2048, _batch)
+    buffer_size: int = _setting(1_500_000, _count)
+    learning_starts: int = _setting(8192, checks.whole(0, 10**9))
+    train_freq: int = _setting(1, _count)
+    gradient_steps: int = _setting(1, _count)
+    target_update_interval: int = _setting(2048, _count)
+    exploration_fraction: float = _setting(0.25, checks.availability)
+    exploration_initial_eps: float = _setting(0.5, _share)
+    exploration_final_eps: float = _setting(0.0, _share)
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The tuned numbers that no keyword sets. C is the coherence time that the first look shows."""
+
+    # A run on periods is longer by the root of how much cheaper a probe is than this share of T,
+    # and on i.i.d. ones also of how much rarer than this a clear probe is; by this factor at most.
+    usual_probe_cost: float = 0.01
+    usual_clear_share: float = 0.1
+    most_stretch: float = 10
+    # In C: an "auto" hold, a probe with its "auto" charge, and the least unit of an age.
+    holds_per_coherence: float = 8
+    charges_per_coherence: float = 30
+    age_units_per_coherence: float = 30
+    # Rewards are divided by the frames in C / this, so that values have one size at any timing.
+    values_per_coherence: float = 3
+    # The share of probe_charge that is left at these shares of the run.
+    charge_times: tuple[float, ...] = (0, 1 / 3, 1)
+    charge_shares: tuple[float, ...] = (1, 1 / 10, 1 / 30)
+    # The entropy bonus falls to final_ent_coef as the share of the run that is left, to this power.
+    entropy_decay: float = 2
+    # A held send ends when its rate moves by more than this share.
+    hold_tolerance: float = 0.05
+    # A resumed DQN has no more need of its early exploration.
+    resumed_eps: float = 0.02
+    # A trial plays so many periods, or handover episodes of about so many decisions.
+    trial_periods: int = 256
+    trial_episodes: int = 96
+    trial_decisions: int = 200
+    # Earlier weights are put back if their trial was better by this many standard errors.
+    clearly_better: float = 3
+
+
+TUNING = _Tuning()

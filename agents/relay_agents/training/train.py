@@ -14,10 +14,10 @@ from relay_agents.agent import Env
 from relay_agents.environment import config_of, reward_kind_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent, load
-from relay_agents.training.learners import LEARNERS, check_algorithm
+from relay_agents.training.defaults import resolve_settings, resumed_settings, with_autos_filled
+from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
 from relay_agents.training.record import Curve, Learned, Record, Stage
 from relay_agents.training.scales import first_look
-from relay_agents.training.settings import resolve_settings, resumed_settings, with_autos_filled
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios.base import Json
@@ -66,7 +66,8 @@ def train(
         The agent, to `evaluate` or `save`.
     """
     config = config_of(env)
-    seed, mu = checks.seed("seed", seed), checks.optional(check_mu)("mu", mu)
+    seed = checks.seed("seed", seed)
+    mu = checks.optional(check_mu)("mu", mu)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("TensorBoard is not installed: pip install tensorboard")
     if reward_kind_of(env) == "own":
@@ -88,17 +89,19 @@ def train(
                 )
     else:
         record = _new(config, algorithm, seed, settings)
-    record["scenario"], record["seed"], record["versions"] = (
-        config.describe(),
-        seed,
-        dict(package_versions()),
-    )
+    record["scenario"] = config.describe()
+    record["seed"] = seed
+    record["versions"] = dict(package_versions())
     if mu is not None:
-        record["prices"], record["given_mu"], record["unaided"] = [mu], mu, False
+        record["prices"] = [mu]
+        record["given_mu"] = mu
+        record["unaided"] = False
 
-    model, report = earlier.model if earlier else None, progress or (lambda share: None)
+    model = earlier.model if earlier else None
     learn = LEARNERS[record["algorithm"]].code.learn
-    learned = learn(config, record, model, mu is not None, tensorboard, report)
+    learned = learn(
+        config, record, model, mu is not None, tensorboard, progress or (lambda _: None)
+    )
     _add_stage(record, learned, mu)
     record["stages"][-1]["worlds"] = list(config.protocol.world_ids)
     agent = TrainedAgent(learned.model, record)
@@ -108,14 +111,16 @@ def train(
 
 
 def _add_stage(record: Record, learned: Learned, mu: float | None) -> None:
-    before, steps = record["trained_steps"], learned.curve["steps"][-1]
-    record["prices"], record["final_mu"] = learned.prices, sum(learned.prices)
+    before = record["trained_steps"]
+    steps = learned.curve["steps"][-1]
+    record["prices"] = learned.prices
+    record["final_mu"] = sum(learned.prices)
     record["trained_steps"] += steps
     curve = cast(Json, record["curve"])
     for key, values in cast(Json, learned.curve).items():
-        curve[key] = curve.get(key, []) + [
-            value + before * key.endswith("steps") for value in values
-        ]
+        if key.endswith("steps"):
+            values = [before + value for value in values]
+        curve[key] = curve.get(key, []) + values
     stage = Stage(
         steps=steps,
         seed=record["seed"],
@@ -133,9 +138,10 @@ def _new(
     config: EnvConfig, algorithm: str | None, seed: int, settings: dict[str, object]
 ) -> Record:
     algorithm = check_algorithm(
-        config.protocol.default_algorithm if algorithm is None else algorithm
+        default_algorithm(config.protocol) if algorithm is None else algorithm
     )
-    settings, scales = resolve_settings(algorithm, config, settings), first_look(config, seed)
+    settings = resolve_settings(algorithm, config, settings)
+    scales = first_look(config, seed)
     return Record(
         algorithm=algorithm,
         scenario=config.describe(),

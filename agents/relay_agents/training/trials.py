@@ -11,15 +11,13 @@ from stable_baselines3.common.callbacks import BaseCallback
 from relay_agents.evaluation.batched_agent import BatchedAgent
 from relay_agents.training.agent import TrainedAgent
 from relay_agents.training.envs import TrainingEnvs
-from relay_agents.training.record import Record
+from relay_agents.training.record import Record, settings_of
+from relay_agents.training.settings import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.episodes import Episodes
 from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import final_states, play_keys
-
-PERIODS, EPISODES, DECISIONS = 256, 96, 200  # a handover episode is cut after about DECISIONS
-CLEARLY_BETTER = 3  # standard errors
 
 
 class Trial(NamedTuple):
@@ -33,21 +31,27 @@ class Trial(NamedTuple):
     def beats(self, other: Trial) -> bool:
         gain = Difference()
         gain.add(*self, *other)
-        return gain.value > CLEARLY_BETTER * gain.standard_error + 1e-3 * other.throughput
+        return gain.value > TUNING.clearly_better * gain.standard_error + 1e-3 * other.throughput
 
 
 def run_trial(model: Any, record: Record, config: EnvConfig, longest_period: int) -> Trial:
     """Every trial of a run meets the same channels, and none that `evaluate` uses."""
-    scenario, continuing = config.scenario, config.protocol.continuing
-    keys = new_keys(stream(record["seed"], Purpose.TRIALS), EPISODES if continuing else PERIODS)
+    scenario = config.scenario
     agent = BatchedAgent([TrainedAgent(model, record)], config)
-    frames = DECISIONS * record["settings"].get("hold", 1)
-    window = min(frames * scenario.transmit_time, config.protocol.horizon) if continuing else 0
-    enough = 4 * frames + round(0.05 * window / scenario.tau)  # with a twentieth spent on probes
-    most = min(config.limits.steps, enough if continuing else longest_period)
+    if config.protocol.continuing:
+        count = TUNING.trial_episodes
+        frames = TUNING.trial_decisions * settings_of(record).hold
+        window = min(frames * scenario.transmit_time, config.protocol.horizon)
+        enough = 4 * frames + round(0.05 * window / scenario.tau)  # with a twentieth for probes
+    else:
+        count = TUNING.trial_periods
+        window = 0
+        enough = longest_period
+    most = min(config.limits.steps, enough)
+    keys = new_keys(stream(record["seed"], Purpose.TRIALS), count)
 
     def act(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:
-        if continuing:
+        if window:
             episodes["steps_left"][episodes["duration"] >= window] = 1
         return agent(episodes, env_ids, reset_rows)
 
@@ -67,8 +71,11 @@ class GreedyTrials(BaseCallback):
 
     def __init__(self, envs: TrainingEnvs, record: Record) -> None:
         super().__init__()
-        self._envs, self._record = envs, record
-        self._interval = record["settings"]["steps"] / record["settings"]["trials"]
+        self._envs = envs
+        self._record = record
+        settings = settings_of(record)
+        self._count = settings.trials
+        self._interval = settings.steps / settings.trials
         self._best: tuple[Trial, int, dict] | None = None
         self.steps: list[int] = []
         self.throughputs: list[float] = []
@@ -76,7 +83,7 @@ class GreedyTrials(BaseCallback):
 
     def _on_step(self) -> bool:
         due = len(self.steps) + 1
-        if due < self._record["settings"]["trials"] and self.num_timesteps >= due * self._interval:
+        if due < self._count and self.num_timesteps >= due * self._interval:
             trial = self._run()
             if not self._best or trial.throughput > self._best[0].throughput:
                 weights = copy.deepcopy(self.model.policy.state_dict())

@@ -18,6 +18,7 @@ from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import act_and_hold, held_actions
 from relay_agents.training.scales import first_look
+from relay_agents.training.settings import SB3Settings
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario
 from relay_gym.simulation.handover import HandoverBatch
@@ -42,7 +43,7 @@ def test_time_scales_follow_the_env_and_a_given_gamma_is_per_step():
 
 
 def test_returns_are_discounted_by_each_steps_seconds():
-    envs = TrainingEnvs(config_of("handover"), {"num_envs": 8, "discount_time": 0.5}, 1.0)
+    envs = TrainingEnvs(config_of("handover"), SB3Settings(num_envs=8, discount_time=0.5), 1.0)
     buffer = RolloutBuffer(3, envs.observation_space, envs.action_space, "cpu", 1.0, n_envs=8)
     callback, seen, seconds = TimeDiscountedAdvantages(envs, buffer), envs.reset(), []
     envs.episodes["steps_left"][:] = 10

@@ -1,5 +1,6 @@
 import pickle
 import random
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium
@@ -13,7 +14,10 @@ from command import TINY
 from relay_agents import SB3VecEnv, evaluate, load, train
 from relay_agents.environment import config_of
 from relay_agents.training.buffers import PricedReplay
+from relay_agents.training.defaults import tuned_tables
 from relay_agents.training.envs import TrainingEnvs
+from relay_agents.training.learners import LEARNERS
+from relay_agents.training.settings import SB3Settings
 from relay_agents.training.stack import push
 from relay_gym.scenarios import TraceScenario
 from relay_gym.scenarios.split import for_scoring
@@ -151,7 +155,7 @@ def test_max_episode_steps_reaches_training():
 
 
 def test_dqn_prices_a_reward_when_it_is_sampled():
-    envs = TrainingEnvs(config_of("paper"), {"num_envs": 16}, 1.0)
+    envs = TrainingEnvs(config_of("paper"), SB3Settings(num_envs=16), 1.0)
     spaces = envs.observation_space, envs.action_space
     replay, seen = PricedReplay(ReplayBuffer(64, *spaces, n_envs=16), envs), envs.reset()
     envs.mu, actions = 0, np.ones(16, int)
@@ -198,3 +202,21 @@ def test_a_model_trained_further_by_hand_is_not_saved_as_unaided():
     record = load("run").record
     assert not record["unaided"] and record["given_mu"] == envs.mu > 5e8
     assert record["stages"][-1]["by_hand"] and record["trained_steps"] == TINY["steps"] + 4096
+
+
+def test_at_most_one_table_overrides_a_default():
+    runs = []
+    for table in tuned_tables():
+        changes = {key: value for key, value in table.items() if key not in ("learners", "kinds")}
+        for name in table["learners"]:
+            LEARNERS[name].checked(changes)
+            runs += [(name, kind) for kind in table["kinds"]]
+    assert len(set(runs)) == len(runs) > 30
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_every_setting_says_what_it_means(name):
+    record = LEARNERS[name].settings
+    text = "".join(kind.__doc__ for kind in record.__mro__)
+    described = ", ".join(re.findall(r"^        (\w[\w, ]*): ", text, re.M)).split(", ")
+    assert set(record.__dataclass_fields__) == set(described)
