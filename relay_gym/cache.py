@@ -17,21 +17,40 @@ import platformdirs
 UNUSED_AFTER = 7 * 24 * 3600  # seconds; another install may still use a younger folder
 
 
-@cache
-def code_digest() -> str:
-    """Changes with any line of this package, so that nothing stale is ever read."""
-    sources = (file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+def source_files(package: Path) -> list[Path]:
+    files = (file for kind in ("*.py", "*.toml") for file in package.rglob(kind))
+    return sorted(files, key=Path.as_posix)
+
+
+def digest_of(files: list[Path]) -> str:
+    """Git may change line ends, so they do not count."""
+    sources = (file.read_bytes().replace(b"\r\n", b"\n") for file in files)
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]
+
+
+def _stamps() -> list[tuple[int, int]]:
+    return [(status.st_mtime_ns, status.st_size) for status in map(os.stat, _FILES)]
+
+
+# Taken on import, so that they speak of the code that runs, whatever happens to the files later.
+_FILES = source_files(Path(__file__).parent)
+_STAMPS = _stamps()
+CODE_DIGEST = digest_of(_FILES)
 
 
 def cache_folder() -> Path | None:
-    """A folder that only this user can write to. None if there is none, or caching is off."""
+    """A folder that only this user can write to. None if there is none, or caching is off.
+
+    Also None once our source has changed, since a module imported later would not fit the digest.
+    """
     root = os.environ.get("RELAY_GYM_CACHE") or platformdirs.user_cache_dir("relay-gym")
     if root.lower() == "off":
         return None
     user = os.getuid() if hasattr(os, "getuid") else None
-    folder = Path(root).expanduser() / f"{code_digest()}-{user or 0}"
+    folder = Path(root).expanduser() / f"{CODE_DIGEST}-{user or 0}"
     try:
+        if _stamps() != _STAMPS:
+            return None
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except OSError:

@@ -21,6 +21,8 @@ Numbers: TypeAlias = Any
 
 # Division by zero follows NumPy, and the last bit of a result may be traded for speed.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
+# Numba's environment variables that change the machine code, beside those of the processor.
+_SWITCHES = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _new_formulas: list[tuple[Callable[..., object], Callable[..., object]]] = []
 _lock = threading.Lock()
 
@@ -118,7 +120,8 @@ class _LoopCache:
         import numba
 
         versions = sys.version, numba.__version__, np.__version__
-        return repr([self._name, signature, codegen.magic_tuple(), versions])
+        switches = [getattr(numba.config, name, None) for name in _SWITCHES]
+        return repr([self._name, signature, codegen.magic_tuple(), versions, switches])
 
 
 @formula

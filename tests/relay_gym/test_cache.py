@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ import time
 import numpy as np
 import pytest
 
-from cases import IDS, simulate
+from cases import IDS, ROOT, simulate
 from relay_gym import elementary, scenarios, solve
 from relay_gym.cache import cache_folder
 from relay_gym.compiled import compiled
@@ -101,6 +102,26 @@ def test_each_type_of_a_loop_has_an_entry_of_its_own_which_is_used_again(folder)
 
     assert run("'f4'", "'f8'") == [["[0.5]", "0"]] * 2 and len(list(folder.iterdir())) == 2
     assert run("'f8'", "'f4'") == [["[0.5]", "1"]] * 2
+
+
+def test_code_that_was_imported_before_an_edit_is_not_kept_for_the_new_source(folder, tmp_path):
+    shutil.copytree(ROOT / "relay_gym", tmp_path / "copy/relay_gym")
+    edit = """import pathlib, relay_gym; file = pathlib.Path("relay_gym/envs/base.py")
+file.write_text(file.read_text().replace("seconds) / unit", "seconds) / unit / 2"))
+"""
+    printed = [
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "copy").strip()
+        for code in (edit + LOOP, LOOP)
+    ]
+    assert printed == [b"[0.5]", b"[0.25]"]
+
+
+def test_a_loop_that_checks_bounds_has_an_entry_of_its_own(folder):
+    for checks in "01":
+        subprocess.check_call(
+            [sys.executable, "-c", LOOP], env=os.environ | {"NUMBA_BOUNDSCHECK": checks}
+        )
+    assert len(list(folder.iterdir())) == 2
 
 
 def test_idle_folders_of_other_versions_are_removed(tmp_path, monkeypatch):

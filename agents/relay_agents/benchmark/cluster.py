@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from relay_agents.benchmark.jobs import Job, Outcome, run_packed, source_code_digest
+from relay_agents.benchmark.jobs import SOURCE_DIGEST, Job, Outcome, run_packed
 from relay_agents.benchmark.local import ONE_THREAD, core_count
 from relay_agents.user_code import pack
 
@@ -79,15 +79,17 @@ def run_on_ray(
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
     else:
         ray = start_private_ray(workers or core_count())
-    ours, homes = source_code_digest(), {} if address else _homes()
+    ours = SOURCE_DIGEST
+    homes = {} if address else _homes()
 
     # A nested function is pickled by value, so it also runs on a node without this relay-gym.
     def work(packed: bytes) -> Outcome | None:
         try:
-            from relay_agents.benchmark.cluster import run_at_home, source_code_digest
+            from relay_agents.benchmark import cluster
         except ImportError:
             return None
-        return run_at_home(packed, homes) if source_code_digest() == ours else None
+        is_same = getattr(cluster, "SOURCE_DIGEST", None) == ours
+        return cluster.run_at_home(packed, homes) if is_same else None
 
     try:
         remote = ray.remote(num_cpus=1, max_retries=1)(work)

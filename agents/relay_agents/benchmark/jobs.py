@@ -11,12 +11,10 @@ import time
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import relay_agents
-import relay_gym
 from relay_agents.benchmark.agent_specs import AgentSpec, Progress
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
@@ -24,7 +22,11 @@ from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent
 from relay_agents.user_code import source_digest
+from relay_gym.cache import CODE_DIGEST, digest_of, source_files
 from relay_gym.scenarios.base import identity_of, is_built_in
+
+# Of both our packages, as they were imported.
+SOURCE_DIGEST = CODE_DIGEST + digest_of(source_files(Path(relay_agents.__path__[0])))
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Job:
     sample_actions: bool = False
     # A digest of all that the result depends on, our own code included.
     key: str = field(init=False)
+    source: str = field(init=False)
 
     def __post_init__(self) -> None:
         # Taken now, while users' files still hold the code that was just imported.
@@ -48,10 +51,11 @@ class Job:
             [env_config.describe(), env_config.mu, env_config.reward_units, identity_of(scenario)],
             None if is_built_in(type(scenario)) else source_digest(type(scenario)),
             self.spec.identity(),
-            [package_versions(), source_code_digest()],
+            [package_versions(), SOURCE_DIGEST],
         ]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
         object.__setattr__(self, "key", digest[:16])
+        object.__setattr__(self, "source", SOURCE_DIGEST)
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,10 @@ class Outcome:
 def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
     """What a worker does with a job that the benchmark's own process has pickled."""
     try:
-        return _run(pickle.loads(packed), progress)
+        job = pickle.loads(packed)
+        if job.source != SOURCE_DIGEST:
+            raise RuntimeError("relay-gym's source changed while the benchmark ran; run it again")
+        return _run(job, progress)
     except (Exception, SystemExit) as error:
         return Outcome.failed(error)
 
@@ -108,11 +115,3 @@ def _run(job: Job, progress: Progress | None) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         agent.save(Path(folder, "run"))
         return Outcome(result, {f.name: f.read_bytes() for f in Path(folder, "run").iterdir()})
-
-
-@cache
-def source_code_digest() -> str:
-    """Of both our packages. Git may change line ends, so they do not count."""
-    roots = [Path(package.__path__[0]) for package in (relay_gym, relay_agents)]
-    files = [file for root in roots for file in sorted(root.rglob("*.py"), key=Path.as_posix)]
-    return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()

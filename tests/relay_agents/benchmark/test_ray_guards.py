@@ -64,9 +64,7 @@ def test_a_ray_that_the_users_code_started_is_refused(ray, capsys):
 
 
 def test_a_worker_with_other_code_is_refused(ray, capsys, monkeypatch):
-    ray.wait = lambda tasks: (
-        monkeypatch.setattr(cluster, "source_code_digest", lambda: "other") or (tasks, [])
-    )
+    ray.wait = lambda tasks: monkeypatch.setattr(cluster, "SOURCE_DIGEST", "other") or (tasks, [])
     assert main([*LINE.split(), "--ray-address", "auto"]) == 2
     assert "worker's relay-gym differs" in capsys.readouterr().err and ray.started[0] == "auto"
     assert not list(Path("results/jobs").glob("*.json"))
