@@ -13,10 +13,18 @@ import numpy as np
 Check = Callable[[str, Any], Any]
 
 
+def from_tensor(value: Any) -> Any:
+    """As a NumPy array if it is another library's, such as torch's. Anything else stays."""
+    if isinstance(value, np.ndarray | np.generic | type) or not hasattr(value, "__array__"):
+        return value
+    return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+
+
 def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Check:
     """A finite number in [low, high], or in (low, high] with `above`."""
 
     def check(name: str, value: object) -> float:
+        value = from_tensor(value)
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -69,12 +77,13 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def listed(name: str, value: object, expected: str, length: int | None = None) -> list[Any]:
+def listed(name: str, value: Any, expected: str, length: int | None = None) -> list[Any]:
     """A list, tuple or array; `expected` describes it in the error."""
+    value = from_tensor(value)
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-    if not is_list or length not in (None, len(value)):  # type: ignore[arg-type]
+    if not is_list or length not in (None, len(value)):
         raise ValueError(f"{name} must be {expected}, got {value!r}")
-    return list(value)  # type: ignore[call-overload]
+    return list(value)
 
 
 def relay_rows(name: str, value: object, columns: list[str], most: int) -> list[list[Any]]:

@@ -19,8 +19,8 @@ from relay_gym.registry import ENVIRONMENTS
 from relay_gym.scenarios import HandoverScenario, TraceScenario
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.recorded import TraceData
 from relay_gym.scenarios.split import SplitData
+from relay_gym.traces.keywords import DataKeywords
 
 HERE = Path(__file__).parent
 MODELS = {
@@ -41,7 +41,7 @@ MODELS = {
 DESCRIBED_BY: dict[type, object] = {
     BaseScenario: relay_gym.Scenario,
     Handover: HandoverScenario,
-    TraceData: TraceScenario,
+    DataKeywords: TraceScenario,
     StreetLayout: relay_gym.street_trace,
 }
 REWARD = "Each step pays μ times the time of {}. A stop adds its bits − μ·T. All is divided by W·T."

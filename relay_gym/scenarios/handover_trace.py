@@ -19,7 +19,8 @@ from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.handover import MAX_RELAYS
 from relay_gym.scenarios.recorded import TraceData, hop_rates_of
 from relay_gym.scenarios.worlds import World, Worlds
-from relay_gym.traces.load import Source, load_trace
+from relay_gym.traces.keywords import DataKeywords
+from relay_gym.traces.load import load_trace
 from relay_gym.traces.values import Trace
 
 _DATA = ("path", "first_hop_snr_db", "second_hop_snr_db")
@@ -34,7 +35,7 @@ def _check_recordings(name: str, value: object) -> str | tuple[Json, ...]:
     known, found = checks.checks_of(TraceData), []
     for entry in entries:
         keywords = entry if isinstance(entry, Mapping) else {"path": entry}
-        checks.refuse_unknown("trace keyword", keywords, Source.__dataclass_fields__)
+        checks.refuse_unknown("trace keyword", keywords, DataKeywords.__dataclass_fields__)
         found.append({key: known[key](key, given) for key, given in keywords.items()})
     return tuple(found)
 
@@ -69,13 +70,13 @@ class HandoverTraceScenario(TraceData, Worlds):
     @cached_property
     def traces(self) -> list[Trace]:
         if self.recordings is None:
-            return [load_trace(self.trace_source, self.default_trace)]
+            return [load_trace(self.as_source(), self.default_trace)]
         if given := [key for key in _DATA if getattr(self, key) is not None]:
             raise ValueError(f"give recordings or {given[0]}, and not both")
         entries, found = self.recordings, list[Trace]()
         for entry in _matches(entries) if isinstance(entries, str) else entries:
             found.append(
-                load_trace(dataclasses.replace(self.trace_source, **entry), self.default_trace)
+                load_trace(dataclasses.replace(self.as_source(), **entry), self.default_trace)
             )
             _check_alike(found[0], found[-1])
             samples = sum(trace.samples for trace in found)

@@ -2,72 +2,27 @@
 
 from __future__ import annotations
 
-import os
 from abc import abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from relay_gym import checks
 from relay_gym.channels.link_budget import rate_from_snr
-from relay_gym.checks import optional, parameter
 from relay_gym.compiled import formula
 from relay_gym.scenarios.base import HoldsArrays, Json, plain
 from relay_gym.scenarios.split import SplitData
-from relay_gym.traces.load import Source, load_trace
-from relay_gym.traces.values import Trace, number_array
+from relay_gym.traces.keywords import DataKeywords
+from relay_gym.traces.load import load_trace
+from relay_gym.traces.values import Trace
 
 BLOCKED = -1.0  # in place of a hop's rate, so that one lookup gives both its state and its rate
 
 
-def _check_text(name: str, value: object) -> str:
-    if type(value) is int:  # a link may be named by its number
-        return str(value)
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be text or a path, got {value!r}")
-    return os.fsdecode(value)
-
-
-def _check_names(name: str, value: object) -> tuple[str, ...]:
-    listed = checks.listed(name, [value] if isinstance(value, str) else value, "a list of columns")
-    return tuple(_check_text(f"an entry of {name}", entry) for entry in listed)
-
-
-def _check_time_format(name: str, value: object) -> str:
-    if isinstance(value, str) and "%" in value:
-        return value
-    return checks.one_of("s", "ms", "us", "ns", "day-first", "month-first")(name, value)
-
-
-def _check_pairs(name: str, value: object) -> tuple[tuple[str, ...], ...]:
-    expected = "a list of pairs [first hop, second hop]"
-    pairs = [
-        checks.listed(name, pair, expected, 2) for pair in checks.listed(name, value, expected)
-    ]
-    if not pairs:
-        raise ValueError(f"{name} is empty: a trace needs at least one relay")
-    return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in pair) for pair in pairs)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TraceData(HoldsArrays, SplitData):
+class TraceData(HoldsArrays, DataKeywords, SplitData):
     """SNR in dB over time, for both hops of each relay. `TraceScenario` describes the keywords."""
-
-    path: str | None = parameter(None, optional(_check_text))
-    relays: tuple[tuple[str, ...], ...] | None = parameter(None, optional(_check_pairs))
-    first_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
-    second_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
-    sample_interval: float | None = parameter(None, optional(checks.seconds))
-    noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
-    blocked_below_db: float | None = parameter(None, optional(checks.decibels))
-    value_column: str | None = parameter(None, optional(_check_text))
-    link_columns: tuple[str, ...] | None = parameter(None, optional(_check_names))
-    time_column: str | None = parameter(None, optional(_check_text))
-    time_format: str | None = parameter(None, optional(_check_time_format))
-    decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
-    linear: bool | None = parameter(None, optional(checks.flag))
 
     common_to_parts: ClassVar[tuple[str, ...]] = ("trace", "loaded")
 
@@ -75,13 +30,9 @@ class TraceData(HoldsArrays, SplitData):
     def default_trace(self) -> Trace:
         """What is replayed when no data is given."""
 
-    @property
-    def trace_source(self) -> Source:
-        return Source(**{key.name: getattr(self, key.name) for key in fields(Source)})
-
     @cached_property
     def trace(self) -> Trace:
-        return load_trace(self.trace_source, self.default_trace)
+        return load_trace(self.as_source(), self.default_trace)
 
     @cached_property
     def loaded(self) -> Json:

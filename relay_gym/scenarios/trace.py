@@ -34,6 +34,10 @@ class TraceScenario(TraceData, Scenario):
         time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
         decimal: "." or ",", where a file leaves that open.
         linear: True if the values are ratios, or milliwatts, and not dB. False silences a warning.
+        missing: A value, or a list of them, that marks no measurement. It is read as blocked.
+        transpose: The data has a row per link, and a column per sample.
+        footer_lines: Leave out this many lines at the end of a text file or a sheet.
+        merge_rows: Rows with the same time are one sample, as where each row has one quantity.
         split: The share of the samples, from the start, that is for training.
         part: "all", "train" or "test".
     """

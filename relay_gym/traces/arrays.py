@@ -7,9 +7,15 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names, hop_of, is_time
 from relay_gym.traces.table import Table, numbered_names
 from relay_gym.traces.values import MAX_BYTES, check_count
+
+_PAIRED = (
+    "A matrix has no names, and its columns are paired as hop 1, hop 2, hop 1, … Give hops=1 if "
+    "each is a direct link, or hops=2 if that pairing is right"
+)
 
 
 def load(path: Path) -> dict[str, np.ndarray]:
@@ -23,40 +29,52 @@ def load(path: Path) -> dict[str, np.ndarray]:
     return {name: array[name] for name in array.dtype.names or ()} or {"array": array}
 
 
-def as_table(path: Path, arrays: dict[str, np.ndarray]) -> Table:
-    """Each series is a column. So is each column of a matrix; a lone matrix's pair up as hops."""
+def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table:
+    """Each series is a column. So is each column of a matrix; a lone matrix's pair up as hops.
+
+    A matrix must have more rows than columns, unless the user has said `transpose`.
+    """
     check_count(path, sum(array.size for array in arrays.values()))
     arrays = {name: array for name, array in arrays.items() if array.ndim and array.size}
-    is_lone, columns = sum(not is_time(name) for name in arrays) == 1, {}
+    is_lone = sum(not is_time(name) for name in arrays) == 1
+    columns = {}
+    notices = []
     for name, array in arrays.items():
-        matrix, is_unnamed = np.squeeze(array), is_lone and not hop_of(name)
+        array = array.T if source.transpose else array
+        matrix = np.squeeze(array)
+        is_unnamed = is_lone and not hop_of(name)
         if array.shape == (1, 2) and is_unnamed:  # one sample of two hops
             matrix = array
         if matrix.ndim < 2:
             columns[name] = array.ravel()
-        elif matrix.ndim == 2 and matrix.shape[1] <= max(len(matrix), 2):
+        elif matrix.ndim == 2 and (source.transpose or matrix.shape[1] <= max(len(matrix), 2)):
             names = (
-                _names_in(matrix)
+                _names_in(matrix, source.hops)
                 if is_unnamed
                 else [f"{name}({k + 1})" for k in range(matrix.shape[1])]
             )
+            if source.is_assumed and not source.relays and is_unnamed and hop_of(names[0]):
+                notices.append(_PAIRED)
             columns |= dict(zip(names, matrix.T, strict=True))
         elif is_lone or hop_of(name):
             raise ValueError(
-                f"{path}: {name} needs a row per sample, but has shape {array.shape}: transpose it"
+                f"{path}: {name} needs a row per sample, but has shape {array.shape}: give "
+                "transpose=True if it has a row per link"
             )
     if not columns:
         raise ValueError(f"{path}: the file holds no series of numbers")
-    return Table(str(path), list(columns), [_as_arrow(series) for series in columns.values()])
+    return Table(
+        str(path), list(columns), [_as_arrow(series) for series in columns.values()], notices
+    )
 
 
-def _names_in(matrix: np.ndarray) -> list[str]:
+def _names_in(matrix: np.ndarray, hops: int) -> list[str]:
     """Hops in turn, unless the first column keeps rising, as time does."""
     first, count = matrix[:, 0], matrix.shape[1]
     is_timed = (
         first.dtype.kind in "iuf" and np.all(first[1:] >= first[:-1]) and len(set(first)) > 10
     )
-    return numbered_names(count) if count % 2 or is_timed else hop_names(count)
+    return numbered_names(count) if hops == 1 or count % 2 or is_timed else hop_names(count)
 
 
 def _as_arrow(series: np.ndarray) -> pa.Array:

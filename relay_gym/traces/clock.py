@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relay_gym.traces import cells
+from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import SECONDS, find_column, fold, time_column, time_unit
 from relay_gym.traces.table import Table, Where
-from relay_gym.traces.values import Ambiguous, Layout
+from relay_gym.traces.values import Ambiguous
 
 _DAY = 86_400
 _STAMP = (
@@ -32,10 +33,10 @@ class Clock(NamedTuple):
     where: Where
 
 
-def clock_place(table: Table, layout: Layout) -> int | None:
+def clock_place(table: Table, source: Source) -> int | None:
     """The column that is asked for, or named like time, or that is unnamed, first and rises."""
-    if layout.time_column is not None:
-        return find_column(table.header, table.names, layout.time_column)
+    if source.time_column is not None:
+        return find_column(table.header, table.names, source.time_column)
     if table.names[0] != "column1" or len(table.names) == 1:
         return time_column(table.names)
     head = table.head(0)
@@ -48,15 +49,15 @@ def clock_place(table: Table, layout: Layout) -> int | None:
     return None
 
 
-def read_clock(table: Table, place: int, layout: Layout) -> Clock | None:
+def read_clock(table: Table, place: int, source: Source) -> Clock | None:
     """Beside a sample interval, a column that only may be time need not be readable."""
     try:
-        return _read(table, place, layout)
+        return _read(table, place, source)
     except ValueError:
-        is_asked = layout.time_column or layout.time_format or time_unit(table.names[place])
+        is_asked = source.time_column or source.time_format or time_unit(table.names[place])
         is_iso = re.match(r"\s*\d{4}-\d\d-\d\d.\d", table.head(place)[0])
         if (
-            layout.sample_interval is None
+            source.sample_interval is None
             or is_asked
             or is_iso
             or fold(table.names[place]) == "time"
@@ -65,8 +66,8 @@ def read_clock(table: Table, place: int, layout: Layout) -> Clock | None:
     return None
 
 
-def _read(table: Table, place: int, layout: Layout) -> Clock:
-    column, where, form = table.columns[place], table.where(place), layout.time_format or ""
+def _read(table: Table, place: int, source: Source) -> Clock:
+    column, where, form = table.columns[place], table.where(place), source.time_format or ""
     if pa.types.is_temporal(column.type):
         is_span = pa.types.is_duration(column.type)
         if is_span or pa.types.is_timestamp(column.type):
@@ -78,7 +79,7 @@ def _read(table: Table, place: int, layout: Layout) -> Clock:
     if cells.is_stamp(table.head(place)[0]):
         return Clock(_from_stamps(column.cast(pa.string()), form, where), True, where)
 
-    times = cells.to_numbers(_ungrouped(table, place, layout), where)
+    times = cells.to_numbers(_ungrouped(table, place, source), where)
     below = fold(table.units[place]).strip("()[]") if table.units else ""
     unit = SECONDS.get(form) or time_unit(table.names[place]) or SECONDS.get(below)
     is_stated, is_sure = bool(unit), bool(unit) or fold(table.names[place]) == "time"
@@ -90,7 +91,7 @@ def _read(table: Table, place: int, layout: Layout) -> Clock:
     steps = np.diff(times[:1000])
     if (
         not is_stated
-        and not layout.sample_interval
+        and not source.sample_interval
         and steps.any()
         and np.all(steps[steps != 0] * unit >= 5)
     ):
@@ -100,7 +101,7 @@ def _read(table: Table, place: int, layout: Layout) -> Clock:
     return Clock((times - np.nan_to_num(times[0])) * unit, is_sure, where)
 
 
-def _ungrouped(table: Table, place: int, layout: Layout) -> pa.Array:
+def _ungrouped(table: Table, place: int, source: Source) -> pa.Array:
     """Without the marks between thousands. The other columns show which mark is decimal."""
     column = table.columns[place]
     if not pa.types.is_string(column.type):
@@ -113,9 +114,9 @@ def _ungrouped(table: Table, place: int, layout: Layout) -> pa.Array:
         if not len(marked) or not pc.all(pc.match_substring_regex(marked, pattern)).as_py():
             continue
         example = marked[-1].as_py()
-        if (layout.decimal or seen) == other or len(re.findall("[.,]", example)) > 1:
+        if (source.decimal or seen) == other or len(re.findall("[.,]", example)) > 1:
             return pc.replace_substring(column, mark, "")
-        if mark == "," and not (layout.decimal or seen):
+        if mark == "," and not (source.decimal or seen):
             raise Ambiguous(
                 f"{table.where(place)(0)}: the comma in {example!r} may part thousands or "
                 "decimals; give decimal='.' for the first, or decimal=',' for the second",
@@ -155,6 +156,7 @@ def _from_stamps(column: pa.Array, form: str, where: Where) -> np.ndarray:
 def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
     """Days since the first date. Only where the order of day and month matters is it asked for."""
     distinct, inverse = np.unique(dates, axis=0, return_inverse=True)
+    inverse = inverse.ravel()  # NumPy 2.0.0 gives it a second axis
     orders = {"day-first": [2, 1, 0], "month-first": [2, 0, 1]}
     readings = []
     for order in (
@@ -180,10 +182,20 @@ def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
 
 
 def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> np.ndarray:
+    # A day with no year is deprecated. It gets a leap year only if it needs one.
+    year, year_pattern = "", ""
+    if "%d" in pattern and not re.search("%[YyGcx]", pattern):
+        year, year_pattern = "2001 ", "%Y "
+        with suppress(ValueError, re.error):
+            days = (
+                datetime.strptime(f"2000 {(text or '').strip()}", "%Y " + pattern) for text in texts
+            )
+            if any((day.month, day.day) == (2, 29) for day in days):
+                year = "2000 "
     stamps = []
     for row, text in enumerate(texts):
         try:
-            stamps.append(datetime.strptime((text or "").strip(), pattern))
+            stamps.append(datetime.strptime(year + (text or "").strip(), year_pattern + pattern))
         except (ValueError, re.error):
             raise ValueError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
     return np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])

@@ -13,13 +13,17 @@ from python_calamine import CalamineWorkbook
 
 from relay_gym.textfile import decode_text
 from relay_gym.traces import arrays, matlab
-from relay_gym.traces.series import unnamed_table
+from relay_gym.traces.keywords import Source
+from relay_gym.traces.series import transposed, unnamed_table
 from relay_gym.traces.table import Table
-from relay_gym.traces.text import named_table
-from relay_gym.traces.values import Layout, check_count, check_file, check_unpacked
+from relay_gym.traces.text import named_table, table_from
+from relay_gym.traces.values import check_count, check_file, check_unpacked
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SHEET = re.compile(r"worksheets/[^/]*\.xml$|^content\.xml$")
+# The file in which ns-3's mmWave module logs each cell's SINR has these columns, and no header.
+_NS3_SINR = "MmWaveSinrTime"
+_NS3_COLUMNS = ["time", "imsi", "cellId", "sinr_db"]
 LONGEST_CELL = 64  # in bytes; a longer one is no number, time or name of a link
 _CODECS = {
     b"\x1f\x8b": "gzip",
@@ -29,14 +33,14 @@ _CODECS = {
 }
 
 
-def read_table(file: str, layout: Layout) -> Table:
+def read_table(file: str, source: Source) -> Table:
     path = Path(file).expanduser()
     check_file(path)
     suffix = path.suffix.lower()
     if suffix in (".npy", ".npz", ".mat"):
         with _blame(path):
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
-        return arrays.as_table(path, found)
+        return arrays.as_table(path, found, source)
     if suffix in (".vec", ".sca"):
         raise ValueError(
             f"{path}: OMNeT++'s results are not read: export a CSV with a column per link"
@@ -46,13 +50,20 @@ def read_table(file: str, layout: Layout) -> Table:
             return _parquet_table(path)
     with _blame(path):
         data = _sheet_text(path).encode() if suffix in _SPREADSHEETS else _unpacked(path)
-    lines = decode_text(data, path, layout.expected_names).split("\n")
+    lines = decode_text(data, path, source.expected_names).split("\n")
     del data
     while lines and not lines[-1].strip():
         lines.pop()
+    del lines[max(len(lines) - source.footer_lines, 0) :]
     if not lines:
-        raise ValueError(f"{path}: the file is empty")
-    return named_table(path, lines, layout) or unnamed_table(path, lines, layout)
+        raise ValueError(
+            f"{path}: the file is empty{' above its footer' if source.footer_lines else ''}"
+        )
+    if _NS3_SINR in path.name and len(lines[0].split()) == 4 and lines[0][0].isdigit():
+        return table_from(path, lines, 0, _NS3_COLUMNS, " ", header=-1)
+    if source.transpose:
+        lines = transposed(path, lines)
+    return named_table(path, lines, source) or unnamed_table(path, lines, source)
 
 
 @contextmanager

@@ -6,36 +6,29 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
+from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names
 from relay_gym.traces.snr import to_snr
-from relay_gym.traces.values import Ambiguous, Columns, Layout, Trace, check_count
-
-
-@dataclass(frozen=True)
-class Source(Layout):
-    """The keywords that say where a trace comes from, and how to read it."""
-
-    path: str | None = None
-    first_hop_snr_db: np.ndarray | None = None
-    second_hop_snr_db: np.ndarray | None = None
-    noise_floor_dbm: float | None = None
-    blocked_below_db: float | None = None
+from relay_gym.traces.values import Ambiguous, Columns, Trace, check_count, fingerprints_of
 
 
 def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     has_files = source.path is not None or source.relays is not None
-    has_arrays = source.first_hop_snr_db is not None or source.second_hop_snr_db is not None
+    arrays = source.first_hop_snr_db, source.second_hop_snr_db, source.snr_db
+    has_arrays = any(array is not None for array in arrays)
     if has_files and has_arrays:
         raise ValueError("give a trace as files (path, relays) or as arrays, not both")
     of_files = ("value_column", "link_columns", "time_column", "time_format", "decimal")
-    if not has_files and (given := [k for k in of_files if getattr(source, k) is not None]):
+    given = [key for key in of_files if getattr(source, key) is not None]
+    given += [key for key in ("footer_lines", "merge_rows") if getattr(source, key)]
+    if given and not has_files:
         raise ValueError(f"{given[0]} is for files: give path or relays")
     if has_arrays:
-        trace = _assemble("the arrays", [_from_arrays(source)], source.sample_interval)
+        trace = _assemble("the arrays", [_from_arrays(source)], source)
     elif has_files:
         trace = _from_files(source)
     elif source.sample_interval is not None or source.noise_floor_dbm is not None or source.linear:
@@ -46,37 +39,50 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
         trace = default()
 
     snr = trace.snr_db
+    fingerprints = fingerprints_of(snr)
     notices = [
         *trace.notices,
-        *to_snr(snr, source.noise_floor_dbm, trace.origin, linear=source.linear),
+        *to_snr(
+            snr, source.noise_floor_dbm, trace.origin, linear=source.linear, missing=source.missing
+        ),
     ]
     if source.blocked_below_db is not None:
         snr[snr < source.blocked_below_db] = np.nan
     snr.flags.writeable = False
     for notice in notices:
         warnings.warn(notice, stacklevel=2)
-    return dataclasses.replace(trace, notices=tuple(notices))
+    return dataclasses.replace(trace, notices=tuple(notices), fingerprints=fingerprints)
 
 
 def _from_files(source: Source) -> Trace:
     # Arrow takes a while to import, and only files need it.
-    from relay_gym.traces.links import read_hops, read_series
+    from relay_gym.traces.links import read_hops, read_links, read_series
 
     if source.path is not None:
-        return _assemble(source.path, [read_hops(source.path, source)], source.sample_interval)
-    files, series = [file for pair in source.relays or () for file in pair], []
+        read = read_hops if source.hops == 2 else read_links
+        return _assemble(source.path, [read(source.path, source)], source)
+    files = [file for hops in source.relays or () for file in hops]
+    series = []
     for file in files:
         series.append(read_series(file, source))
         check_count("the trace", len(series[0].series[0]) * len(files))
     others = len(set(files)) - 1
     origin = f"{files[0]} and {others} more" if others else files[0]
-    return _assemble(origin, series, source.sample_interval)
+    return _assemble(origin, series, source)
 
 
 def _from_arrays(source: Source) -> Columns:
     first, second = source.first_hop_snr_db, source.second_hop_snr_db
+    if source.hops == 1:
+        if first is not None or second is not None:
+            raise ValueError("with hops=1, give the links as snr_db, of shape (samples, links)")
+        return _from_one_array(cast(np.ndarray, source.snr_db), source.transpose)
+    if source.snr_db is not None:
+        raise ValueError("snr_db is for direct links: give hops=1, or an array for each hop")
     if first is None or second is None:
         raise ValueError("a hop has no partner: give both first_hop_snr_db and second_hop_snr_db")
+    if source.transpose:
+        first, second = first.T, second.T
     if first.shape != second.shape or first.ndim > 2:
         raise ValueError(
             "first_hop_snr_db and second_hop_snr_db must have one shape, (samples, relays), "
@@ -88,7 +94,15 @@ def _from_arrays(source: Source) -> Columns:
     return Columns(hop_names(len(series)), series, None, [])
 
 
-def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -> Trace:
+def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
+    if snr_db.ndim > 2:
+        raise ValueError(f"snr_db must have the shape (samples, links), got {snr_db.shape}")
+    snr_db = snr_db.T if transpose else snr_db
+    series = list(snr_db.reshape(len(snr_db), -1).T)
+    return Columns([f"link{k + 1}" for k in range(len(series))], series, None, [])
+
+
+def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     names = [name for part in parts for name in part.names]
     series = [values for part in parts for values in part.series]
     for name, values in zip(names, series, strict=True):
@@ -97,7 +111,8 @@ def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -
                 f"{origin}: series of different lengths: {names[0]} has {len(series[0]):,} samples "
                 f"and {name} has {len(values):,}"
             )
-    intervals = [value for value in (given_interval, *(part.interval for part in parts)) if value]
+    stated = source.sample_interval, *(part.interval for part in parts)
+    intervals = [value for value in stated if value]
     if not intervals:
         raise Ambiguous(
             f"{origin}: no sample interval: give sample_interval in seconds, or name the column of "
@@ -110,9 +125,10 @@ def _assemble(origin: str, parts: list[Columns], given_interval: float | None) -
                 f"{origin}: the sample intervals disagree: {intervals[0]:g} s against "
                 f"{other:g} s in a time column"
             )
-    snr = np.empty((2, len(series[0]), len(series) // 2))
+    hops = source.hops
+    snr = np.empty((hops, len(series[0]), len(series) // hops))
     for place, values in enumerate(series):
-        snr[place % 2, :, place // 2] = values
-    links = tuple(zip(names[0::2], names[1::2], strict=True))
+        snr[place % hops, :, place // hops] = values
+    links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
     return Trace(origin, links, snr, intervals[0], notices)

@@ -67,6 +67,13 @@ def is_signal(name: str, only_snr: bool = False) -> bool:
     return bool(re.search(words, fold(name)))
 
 
+def are_alike(names: Sequence[str]) -> bool:
+    """Whether columns could hold one quantity: all have the same word for a level, or none has."""
+    words = {tuple(re.findall(r"si?nr|rsrp|rsrq|rssi|power|level", fold(name))) for name in names}
+    is_other = any(re.match(r"(lat|lon|alt|speed|dist|[xyz]$)", fold(name)) for name in names)
+    return len(words) == 1 and not is_other
+
+
 def is_linear(name: str, beside: Sequence[str]) -> bool:
     """By its own name, or by the columns of ns-3's LTE statistics beside it."""
     is_lte = fold(name) == "sinr" and {"imsi", "cellid"} <= {*map(fold, beside)}
@@ -86,7 +93,8 @@ def is_link_key(name: str, head: Sequence[str] = ()) -> bool:
 
 def listing(names: Sequence[str], most: int = 40) -> str:
     shown = [name[:40] for name in names if name]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+    listed = ", ".join(shown[:most])
+    return f"{listed} and {len(shown) - most:,} more" if len(shown) > most else listed
 
 
 def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list[tuple[int, int]]:

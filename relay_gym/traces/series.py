@@ -8,15 +8,16 @@ import pyarrow as pa
 
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
+from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import is_time
 from relay_gym.traces.table import Table, numbered_names
 from relay_gym.traces.text import header_names, table_from
-from relay_gym.traces.values import Ambiguous, Layout, check_count
+from relay_gym.traces.values import Ambiguous, check_count
 
 _ENDS_IN_DECIMAL = re.compile(r"\d[.,]\d+\s*$")
 
 
-def unnamed_table(path: Path, lines: list[str], layout: Layout) -> Table:
+def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
     start = next((place for place in filled if _is_data(lines[place])), None)
     if start is None:
@@ -25,6 +26,8 @@ def unnamed_table(path: Path, lines: list[str], layout: Layout) -> Table:
     if len(data) == 1:
         return _read_row(path, lines[start], start)
     header = max((place for place in filled if place < start), default=None)
+    if header and header - 1 in filled and re.fullmatch(r"[-–—−\[\]()\t;, ]+", lines[header]):
+        header, start = header - 1, header  # the names are over a row of dashes
     if re.fullmatch(r"[\t;, ]0[\t;, ]*", lines[start]):  # pandas' header for an unnamed series
         header, start, data = start, data[1], data[1:]
     head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
@@ -32,7 +35,7 @@ def unnamed_table(path: Path, lines: list[str], layout: Layout) -> Table:
     names = [] if header is None else header_names(lines[header], separator)
     is_timed = separator != " " and separator in head[0] and cells.is_stamp(head[0])
     are_values = cells.value_share(head) > 0.5 and not is_timed
-    if are_values and not _has_two_columns(path, head, names, layout):
+    if are_values and not _has_two_columns(path, head, names, source):
         return _read_column(path, lines, start, header)
     width = len(text.trimmed(text.split(lines[start], separator)))
     if header is not None and header - 1 in filled and re.search(r"(?i)\bdbm?\b", lines[header]):
@@ -47,13 +50,28 @@ def unnamed_table(path: Path, lines: list[str], layout: Layout) -> Table:
     return table_from(path, lines, start, names, separator, header)
 
 
-def _has_two_columns(path: Path, head: list[str], names: list[str], layout: Layout) -> bool:
+def transposed(path: Path, lines: list[str]) -> list[str]:
+    """The lines of a table that has a row per link, with or without a name before each."""
+    places = [place for place in text.content(lines) if _is_data(lines[place])]
+    rows = [text.split(lines[place], _separator(lines[place])) for place in places]
+    if not rows:
+        raise ValueError(f"{path}: the file has no samples")
+    for place, row in zip(places, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"{path}, line {place + 1}: the row has {len(row):,} cells, and the first has "
+                f"{len(rows[0]):,}"
+            )
+    return ["\t".join(column) for column in zip(*rows, strict=True)]
+
+
+def _has_two_columns(path: Path, head: list[str], names: list[str], source: Source) -> bool:
     """ "12,5" is one number, unless a header names two columns or the first is an index."""
-    if "," not in head[0] or layout.decimal == ",":
+    if "," not in head[0] or source.decimal == ",":
         return False
     firsts = [line.split(",")[0] for line in head]
     is_named = len(names) > 1 and (not names[0] or is_time(names[0]))
-    if layout.decimal or is_named or firsts == [str(row) for row in range(len(head))]:
+    if source.decimal or is_named or firsts == [str(row) for row in range(len(head))]:
         return True
     are_whole = len(names) != 1 and len(head) > 3 and all(map(str.isdecimal, firsts))
     if are_whole and all(int(a) < int(b) for a, b in pairwise(firsts)):

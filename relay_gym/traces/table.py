@@ -41,7 +41,7 @@ class Table:
         return [cell or "" for cell in self.columns[place][:50].cast(pa.string()).to_pylist()]
 
     def only_rows(self, kept: np.ndarray) -> Table:
-        columns = [column.filter(kept) for column in self.columns]
+        columns = [column.filter(pa.array(kept)) for column in self.columns]
         lines = None if self.lines is None else self.lines[kept]
         return dataclasses.replace(self, columns=columns, lines=lines)
 

@@ -12,16 +12,18 @@ from pyarrow import csv
 
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
+from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import fold, hop_of, is_link_key, is_signal, is_time
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.values import Layout, check_count
+from relay_gym.traces.values import check_count
 
 _UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ec)?|seconds|dbm?|[a-zµμ%°/]{0,4}|-)[)\]]?", re.IGNORECASE)
+_DASHES = re.compile(r"[(\[]?[-–—−]*[)\]]?")
 
 
-def named_table(path: Path, lines: list[str], layout: Layout) -> Table | None:
+def named_table(path: Path, lines: list[str], source: Source) -> Table | None:
     """The table under a header with names that we know or expect, if there is one."""
-    expected = {fold(name) for name in layout.expected_names}
+    expected = {fold(name) for name in source.expected_names}
 
     def of_wide(names: list[str]) -> int:
         return sum(fold(name) in expected if expected else bool(hop_of(name)) for name in names)
@@ -42,11 +44,7 @@ def table_from(
     """The rows from line `start` on. With no `header`, the names count only by their number."""
     check_count(path, (len(lines) - start) * len(names))
     rows, numbers = _gather(lines, start)
-    units = (
-        _units_in(rows[0], separator, len(names), any(map(is_time, names)))
-        if rows and header is not None
-        else []
-    )
+    units = _units_in(rows[0], separator, names) if rows and header is not None else []
     if units:
         rows, numbers = rows[1:], numbers[1:]
     if not rows:
@@ -97,13 +95,17 @@ def _find_header(
     return best
 
 
-def _units_in(row: str, separator: str, width: int, is_timed: bool) -> list[str]:
-    found = [cell.strip() for cell in text.trimmed(text.split(row, separator), width)]
+def _units_in(row: str, separator: str, names: list[str]) -> list[str]:
+    found = [cell.strip() for cell in text.trimmed(text.split(row, separator), len(names))]
+    if len(found) != len(names):
+        return []
+    if any(found) and all(map(_DASHES.fullmatch, found)):
+        # They could be a sample with all links blocked, unless one stands for a time or a name.
+        has_key = len(names) > 1 and any(is_time(name) or is_link_key(name) for name in names)
+        return found if has_key or not {*found} <= {*cells.BLOCKED} else []
     names_a_unit = any(re.search(r"\bdbm?\b|\b[mun]?s\b", cell.lower()) for cell in found)
-    names_a_unit |= width > 1 and {*found} == {"-"} and is_timed
-    return (
-        found if names_a_unit and len(found) == width and all(map(_UNIT.fullmatch, found)) else []
-    )
+    are_units = all(_UNIT.fullmatch(cell) or _DASHES.fullmatch(cell) for cell in found)
+    return found if names_a_unit and are_units else []
 
 
 def _evened(line: str, separator: str, width: int, where: str) -> str:
@@ -111,7 +113,14 @@ def _evened(line: str, separator: str, width: int, where: str) -> str:
     if not text.trimmed(found):
         found = [""] * width
     if len(found) != width:
-        raise ValueError(f"{where}: the row has {len(found)} cells, but the header has {width}")
+        remedy = (
+            "name every column in the header, or remove the cells that it does not name"
+            if len(found) > width
+            else "fill the row up, or give footer_lines if the samples end before it"
+        )
+        raise ValueError(
+            f"{where}: the row has {len(found)} cells, but the header has {width}; {remedy}"
+        )
     return separator.join(
         '"' + cell.replace('"', '""') + '"' if '"' in line else cell for cell in found
     )

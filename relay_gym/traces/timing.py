@@ -25,7 +25,8 @@ def sample_interval(
     if repeats.mean() > MOST_REPEATS:
         raise ValueError(
             f"{where(int(repeats.argmax()) + 1)}: time stands still. If the rows are of several "
-            "links, name the columns that tell them apart in link_columns"
+            "links, name the columns that tell them apart in link_columns. If each row has "
+            "one quantity of a sample, give merge_rows=True"
         )
     if repeats.any():
         notices.append(

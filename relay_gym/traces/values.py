@@ -1,11 +1,15 @@
 """A trace in memory, its size limits, and checks of SNR values from any source."""
 
+import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+from relay_gym import checks
 
 MAX_BYTES = 2 * 1024**3
 MAX_UNPACKED = 16 * 1024**2  # or 100 times a packed file's size: no measurement packs better
@@ -25,40 +29,33 @@ class Unpaired(Ambiguous):
     """The links are clear, but not which of them are the two hops of a relay."""
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The keywords that say how to read a file."""
-
-    relays: Pairs | None = None
-    sample_interval: float | None = None
-    value_column: str | None = None
-    link_columns: tuple[str, ...] | None = None
-    time_column: str | None = None
-    time_format: str | None = None
-    decimal: str | None = None
-    linear: bool | None = None
-
-    @property
-    def expected_names(self) -> list[str]:
-        """Words that the header should hold."""
-        of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
-        hops = [] if of_long else [hop for pair in self.relays or () for hop in pair]
-        return of_long + hops
-
-
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`snr_db` is indexed [hop, sample, relay], and NaN where blocked. `links` names the hops."""
+    """`snr_db` is indexed [hop, sample, relay], and NaN where blocked. `links` names the hops.
+
+    `fingerprints` are those of its links as they were read, before any keyword changed a value.
+    """
 
     origin: str
-    links: tuple[tuple[str, str], ...]
+    links: tuple[tuple[str, ...], ...]
     snr_db: np.ndarray
     interval: float
     notices: tuple[str, ...] = ()
+    fingerprints: frozenset[str] = frozenset()
 
     @property
     def samples(self) -> int:
         return self.snr_db.shape[1]
+
+
+def fingerprints_of(snr_db: np.ndarray) -> frozenset[str]:
+    """A digest of each link's samples. They do not depend on how links are named or paired."""
+    found = set()
+    for hop, relay in np.ndindex(len(snr_db), snr_db.shape[2]):
+        with np.errstate(over="ignore"):
+            series = np.nan_to_num(snr_db[hop, :, relay].astype(np.float32), nan=-np.inf) + 0
+        found.add(hashlib.sha256(series.tobytes()).hexdigest()[:12])
+    return frozenset(found)
 
 
 def check_file(path: Path) -> None:
@@ -85,7 +82,8 @@ def number_array(name: str, value: object) -> np.ndarray:
     """A read-only float copy, with NaN for blocked: None, NaN, -inf or a masked entry."""
     if value is None:
         raise ValueError(f"{name} is missing")
-    check_count(name, getattr(value, "size", 0))
+    check_count(name, math.prod(getattr(value, "shape", ())))
+    value = checks.from_tensor(value)
     try:
         if np.asarray(value).dtype.kind not in "iufO":
             raise TypeError

@@ -1,0 +1,100 @@
+"""The keywords that say where a trace comes from, and how to read it."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relay_gym import checks
+from relay_gym.checks import optional, parameter
+from relay_gym.traces.values import number_array
+
+
+def _check_text(name: str, value: object) -> str:
+    if type(value) is int:  # a link may be named by its number
+        return str(value)
+    if not isinstance(value, str | os.PathLike):
+        raise ValueError(f"{name} must be text or a path, got {value!r}")
+    return os.fsdecode(value)
+
+
+def _check_names(name: str, value: object) -> tuple[str, ...]:
+    listed = checks.listed(name, [value] if isinstance(value, str) else value, "a list of columns")
+    return tuple(_check_text(f"an entry of {name}", entry) for entry in listed)
+
+
+def _check_time_format(name: str, value: object) -> str:
+    if isinstance(value, str) and "%" in value:
+        return value
+    return checks.one_of("s", "ms", "us", "ns", "day-first", "month-first")(name, value)
+
+
+def _check_relays(name: str, value: object) -> tuple[tuple[str, ...], ...]:
+    """Each relay's hops. A name on its own is a direct link."""
+    expected = "a list of pairs [first hop, second hop], or with hops=1 of names"
+    relays = [
+        [entry]
+        if isinstance(entry, str | int | os.PathLike)
+        else checks.listed(name, entry, expected)
+        for entry in checks.listed(name, value, expected)
+    ]
+    if not relays:
+        raise ValueError(f"{name} is empty: a trace needs at least one relay")
+    return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in hops) for hops in relays)
+
+
+def _check_marks(name: str, value: object) -> tuple[float, ...]:
+    marks = [value] if np.isscalar(value) else checks.listed(name, value, "a number, or a list")
+    return tuple(checks.number()(name, mark) for mark in marks)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DataKeywords:
+    """`TraceScenario` describes them."""
+
+    path: str | None = parameter(None, optional(_check_text))
+    relays: tuple[tuple[str, ...], ...] | None = parameter(None, optional(_check_relays))
+    first_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
+    second_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
+    sample_interval: float | None = parameter(None, optional(checks.seconds))
+    noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
+    blocked_below_db: float | None = parameter(None, optional(checks.decibels))
+    value_column: str | None = parameter(None, optional(_check_text))
+    link_columns: tuple[str, ...] | None = parameter(None, optional(_check_names))
+    time_column: str | None = parameter(None, optional(_check_text))
+    time_format: str | None = parameter(None, optional(_check_time_format))
+    decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
+    linear: bool | None = parameter(None, optional(checks.flag))
+    missing: tuple[float, ...] | None = parameter(None, optional(_check_marks))
+    transpose: bool = parameter(False, checks.flag)
+    footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
+    merge_rows: bool = parameter(False, checks.flag)
+
+    def as_source(self, **more: Any) -> "Source":
+        """Without the scenario that has them as its fields."""
+        own = {name: getattr(self, name) for name in DataKeywords.__dataclass_fields__}
+        return Source(**own, **more)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source(DataKeywords):
+    """All that a reader is told. Two `hops` may be only what `is_assumed`."""
+
+    snr_db: np.ndarray | None = parameter(None, optional(number_array))
+    hops: int = 2
+    is_assumed: bool = False
+
+    def __post_init__(self) -> None:
+        for names in self.relays or ():
+            if len(names) != self.hops:
+                raise ValueError(
+                    "relays must be a list of pairs [first hop, second hop], or in handover with "
+                    f"hops=1 a list of names; got {list(names)} with hops={self.hops}"
+                )
+
+    @property
+    def expected_names(self) -> list[str]:
+        """Words that the header should hold."""
+        of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
+        return of_long or [hop for pair in self.relays or () for hop in pair]

@@ -1,0 +1,92 @@
+"""Values that are no SNRs in dB, and the keywords that give a way on."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
+
+TWO_LINKS = {"relays": [["a", "a"], ["b", "b"]]}
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def read(text, **keywords):
+    Path("t.csv").write_text(text, "utf-8")
+    return HandoverTraceScenario(path="t.csv", transmit_time=0.01, **keywords).trace
+
+
+def arrays(values, **keywords):
+    hops = {"first_hop_snr_db": values, "second_hop_snr_db": values}
+    return HandoverTraceScenario(**hops, sample_interval=0.01, **keywords).trace
+
+
+def test_milliwatts_are_refused_until_they_are_called_linear():
+    power = np.full((50, 2), 1e-8)
+    with pytest.raises(ValueError, match="milliwatts.*linear=True"):
+        arrays(power, noise_floor_dbm=-70)
+    assert arrays(power, noise_floor_dbm=-70, linear=True).snr_db == pytest.approx(-10)
+
+
+def test_a_zero_among_received_powers_is_a_link_that_was_not_found():
+    text = "time,a,b\n" + "".join(f"{k},-80,{0 if k % 20 < 10 else -85}\n" for k in range(60))
+    with pytest.warns(UserWarning, match="missing=0"):
+        guessed = read(text, **TWO_LINKS, noise_floor_dbm=-90)
+    told = read(text, **TWO_LINKS, noise_floor_dbm=-90, missing=0)
+    assert np.nanmax(guessed.snr_db) == np.nanmax(told.snr_db) == 10 and not told.notices
+    assert np.isnan(
+        read(text, **TWO_LINKS, noise_floor_dbm=-90, missing=[0, -85]).snr_db[..., 1]
+    ).all()
+    with pytest.raises(ValueError, match="dBm"):
+        read(text, **TWO_LINKS)
+
+
+@pytest.mark.parametrize(("value", "second"), [("", "b"), ("3", "b"), ("", "job")])
+def test_an_unused_or_empty_link_does_not_set_the_grid(value, second):
+    rows = [(0, "a", 10), (0, "b", 12), (0.5, "job", value), (0.51, "job", value)]
+    text = "".join(f"{k + late},{name},{snr}\n" for k in range(100) for late, name, snr in rows)
+    trace = read(
+        "time,device,sinr\n" + text, link_columns=["device"], relays=[["a", "a"], [second] * 2]
+    )
+    assert (trace.interval, trace.samples, trace.notices) == (1, 100, ())
+
+
+def test_tensors_are_arrays():
+    assert arrays(torch.full((50, 2), 10.0, requires_grad=True)).snr_db == pytest.approx(10)
+    assert HandoverScenario(relays=torch.tensor([[2, 0.5, 0.5]])).relays == ((2, 0.5, 0.5),)
+
+
+@pytest.mark.parametrize("name", ["t.npy", "t.txt", "named.csv"])
+def test_a_matrix_of_links_by_time(name):
+    matrix = np.tile([[10.0], [5.0]], 100)
+    np.save("t.npy", matrix)
+    np.savetxt("t.txt", matrix)
+    Path("named.csv").write_text(f"a_hop1{',10' * 100}\na_hop2{',5' * 100}\n")
+    pair = {"relays": [["column1", "column2"]]} if name == "t.txt" else {}
+    trace = HandoverTraceScenario(path=name, sample_interval=0.01, transpose=True, **pair).trace
+    assert trace.samples == 100 and trace.snr_db[:, 0, 0].tolist() == [10, 5]
+
+
+def test_a_footer_one_quantity_to_a_row_and_a_short_header():
+    rows = "".join(f"12:00:{k:02}.000,10,\n12:00:{k:02}.000,,5\n" for k in range(30))
+    text = "Time,a,b\n" + rows + "\nExported by a logger\n"
+    with pytest.raises(ValueError, match="footer_lines"):
+        read(text, **TWO_LINKS)
+    with pytest.raises(ValueError, match="merge_rows=True"):
+        read(text, **TWO_LINKS, footer_lines=1)
+    trace = read(text, **TWO_LINKS, footer_lines=1, merge_rows=True)
+    assert trace.interval == 1 and trace.snr_db[0].tolist() == [[10, 5]] * 30
+    with pytest.raises(ValueError, match="name every column in the header"):
+        read("a b rest\n" + "10 5 0 0 0\n" * 9, **TWO_LINKS, sample_interval=1)
+
+
+@pytest.mark.parametrize(
+    "units", ["-,-,-", "--,--,--", "---,---,---", "[-],[-],[-]", "–,–,–", "s,[-],--"]
+)
+def test_a_units_row_of_dashes(units):
+    assert read(f"time,a_hop1,a_hop2\n{units}\n0,1,2\n1,3,4\n2,5,6\n").samples == 3
