@@ -1,29 +1,34 @@
 """Numba, for the inner loops. It is imported when the first loop runs, since that takes a while."""
 
+import inspect
 import pickle
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial, update_wrapper
+from functools import cache, cached_property, partial, update_wrapper
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
-from relay_gym.cache import read_entry, write_entry
+from relay_gym.cache import digest_of, read_entry, write_entry
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., object])
+Record = TypeVar("Record", bound=type)
 
 # One value inside a compiled loop, or a NumPy array of them. No type checker can follow that.
 Numbers: TypeAlias = Any
 
 # Division by zero follows NumPy, and the last bit of a result may be traded for speed.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
+_INLINED = _OPTIONS | {"forceinline": True}
 # Numba's environment variables that change the machine code, beside those of the processor.
 _SWITCHES = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _new_formulas: list[tuple[Callable[..., object], Callable[..., object]]] = []
+_new_methods: list[tuple[str, inspect.Signature]] = []
 _lock = threading.Lock()
 
 
@@ -42,34 +47,101 @@ def formula(function: Function) -> Function:
     return in_loops_as(function)(function)
 
 
-class compiled(Generic[Arguments, Result]):
-    """A loop that Numba compiles on its first call, and keeps in the user's cache folder."""
+def with_formulas(record: Record) -> Record:
+    """Lets compiled loops call the methods of a NamedTuple, which may take the place of another."""
+    for name, member in vars(record).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            arguments = inspect.signature(member).parameters
+            plain = [
+                inspect.Parameter(key, inspect.Parameter.POSITIONAL_OR_KEYWORD) for key in arguments
+            ]
+            _new_methods.append((name, inspect.Signature(plain)))
+    return record
 
-    def __init__(self, function: Callable[Arguments, Result]) -> None:
+
+class compiled(Generic[Arguments, Result]):
+    """A loop that Numba compiles on its first call, and keeps in the user's cache folder.
+
+    Args:
+        allocates: See `compiled_in_place`.
+        made_for: For a nested function, the formula that it was made to call.
+    """
+
+    def __init__(
+        self,
+        function: Callable[Arguments, Result],
+        allocates: bool = True,
+        made_for: Callable[..., object] | None = None,
+    ) -> None:
         self._function = function
+        self._options = _OPTIONS | {"_nrt": allocates, "nogil": not allocates}
+        self._cache = _LoopCache([function] if made_for is None else [function, made_for])
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         return self._machine_code(*arguments, **keywords)
 
+    def pointer(self, *examples: object) -> Callable[Arguments, Result]:
+        """The function for arguments of these types, to pass to another compiled loop.
+
+        That loop is compiled once for all such functions. A formula would be compiled into it.
+        """
+        import numba
+        from numba.core.types.function_type import CompileResultWAP
+
+        if numba.config.DISABLE_JIT:
+            return self._function
+        loop: Any = self._machine_code
+        loop.compile(signature := tuple(map(numba.typeof, examples)))
+        return CompileResultWAP(loop.overloads[signature])
+
     @cached_property
     def _machine_code(self) -> Callable[Arguments, Result]:
         import numba
-        from numba.extending import overload
 
         with _lock:
-            while _new_formulas:
-                function, body = _new_formulas.pop()
-                overload(function, _OPTIONS | {"forceinline": True}, strict=False)(_always(body))
-            loop = numba.njit(self._function, **_OPTIONS)
+            _register_formulas()
+            loop = numba.njit(self._function, **self._options)
             if numba.config.DISABLE_JIT:
                 loop = partial(_uncompiled, self._function)
             else:
-                loop._cache = _LoopCache(self._function)  # noqa: SLF001
+                loop._cache = self._cache  # noqa: SLF001
         # Its own module now calls it directly, which saves a third of a microsecond each time.
         if self._function.__globals__.get(self._function.__name__) is self:
             self._function.__globals__[self._function.__name__] = loop
         return loop
+
+
+def compiled_in_place(
+    function: Callable[Arguments, Result], made_for: Callable[..., object] | None = None
+) -> compiled[Arguments, Result]:
+    """For a loop that makes no new array. Numba then counts no references, which is far quicker.
+
+    Other threads run meanwhile.
+    """
+    return compiled(function, allocates=False, made_for=made_for)
+
+
+def _register_formulas() -> None:
+    from numba.extending import overload
+
+    while _new_formulas:
+        function, body = _new_formulas.pop()
+        overload(function, _INLINED, strict=False)(_always(body))
+    while _new_methods:
+        _register_method(*_new_methods.pop())
+
+
+@cache
+def _register_method(name: str, signature: inspect.Signature) -> None:
+    from numba import types
+    from numba.extending import overload_method
+
+    def method_of(*argument_types: Any) -> object:
+        return getattr(argument_types[0].instance_class, name, None)
+
+    vars(method_of)["__signature__"] = signature  # Numba binds a call's arguments to it
+    overload_method(types.BaseNamedTuple, name, jit_options=_INLINED, strict=False)(method_of)
 
 
 def _uncompiled(function: Callable[..., Result], *arguments: Any) -> Result:
@@ -96,8 +168,14 @@ class _LoopCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self._name = function.__module__, function.__qualname__
+    def __init__(self, functions: list[Callable[..., object]]) -> None:
+        self._name = [(function.__module__, function.__qualname__) for function in functions]
+        # The cache folder knows this package's source. Another file is read on import.
+        others = [f for f in functions if f.__module__.partition(".")[0] != __package__]
+        try:
+            self._sources = digest_of([Path(function.__code__.co_filename) for function in others])
+        except OSError:
+            self._sources = ""  # it has no file, and so is not kept
 
     def load_overload(self, signature: object, context: Any) -> object:
         from numba.core.compiler import CompileResult
@@ -112,7 +190,7 @@ class _LoopCache:
         from numba.core.serialize import dumps
 
         with suppress(Exception):
-            if not result.library.has_dynamic_globals:
+            if self._sources and not result.library.has_dynamic_globals:
                 content = dumps(result._reduce())  # noqa: SLF001
                 write_entry(self._key(signature, result.codegen), content)
 
@@ -121,7 +199,9 @@ class _LoopCache:
 
         versions = sys.version, numba.__version__, np.__version__
         switches = [getattr(numba.config, name, None) for name in _SWITCHES]
-        return repr([self._name, signature, codegen.magic_tuple(), versions, switches])
+        return repr(
+            [self._name, self._sources, signature, codegen.magic_tuple(), versions, switches]
+        )
 
 
 @formula

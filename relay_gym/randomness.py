@@ -17,7 +17,9 @@ from relay_gym.elementary import cos_and_sin, log
 _DRAW_STEP = np.uint64(0x9E3779B97F4A7C15)
 _PROBE_STEP = np.uint64(0xD1B54A32D192ED03)
 # Draws with a fixed place, so that they can be skipped, or made again for a picture.
-BLOCKAGE, POSITION, SHADOWING = np.array([-1, -2, -3]).astype(np.uint64) * _DRAW_STEP
+BLOCKAGE, POSITION, SHADOWING, MEASUREMENT = (
+    np.array([-1, -2, -3, -4]).astype(np.uint64) * _DRAW_STEP
+)
 
 
 class Purpose(IntEnum):
@@ -69,7 +71,7 @@ def halves(bits: Numbers) -> tuple[Numbers, Numbers]:
 
 @formula
 def uniform_pair(key: Numbers, place: np.uint64) -> tuple[Numbers, Numbers]:
-    """A key's two uniforms for BLOCKAGE, POSITION or SHADOWING."""
+    """A key's two uniforms for a draw with a fixed place."""
     return halves(_hashed(key + place))
 
 

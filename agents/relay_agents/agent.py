@@ -6,6 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from relay_gym.envs.config import EnvConfig
+from relay_gym.scenarios.base import BaseScenario
 
 # Users bring objects of any class as agents and as envs; they are checked where they are used.
 Agent: TypeAlias = Any
@@ -19,10 +20,9 @@ class BuiltInAgent(ABC):
     def memoryless(self) -> bool:
         """Whether an action depends on the latest observation alone."""
 
-    @property
-    def trained_worlds(self) -> set[str]:
-        """The ids of the worlds that it has learned from."""
-        return set()
+    def known_worlds(self, scenario: BaseScenario) -> int:
+        """How many of the scenario's worlds it has learned from."""
+        return 0
 
     @abstractmethod
     def for_env(self, config: EnvConfig) -> Self:

@@ -20,6 +20,7 @@ from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation
 from relay_gym.simulation.protocols import protocol_of
 from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
+from relay_gym.solvers.handover.rules.policy import SimpleRule
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
     ConstantThreshold,
@@ -27,6 +28,7 @@ from relay_gym.solvers.policies import (
     Policy,
     RememberingPolicy,
 )
+from relay_gym.solvers.solve import handover_rules
 
 
 class RuleAgent(BuiltInAgent):
@@ -76,6 +78,10 @@ class RuleAgent(BuiltInAgent):
         # A subclass with its own `predict` may keep anything.
         return not self._tracked and type(self).predict is RuleAgent.predict
 
+    @property
+    def remark(self) -> str:
+        return self.policy.remark if isinstance(self.policy, SimpleRule) else ""
+
     def for_env(self, config: EnvConfig) -> Self:
         agent = copy.copy(self)
         agent.attach(config)
@@ -105,7 +111,8 @@ class RuleAgent(BuiltInAgent):
         in_order = protocol.chooses_relays and not self._rule.chooses_relays
         self._listed_relays = protocol.actions.size - 1 if in_order else 0
         self._derived: list[Derivation] = []
-        for feature in sorted({*self._rule.features, *["probes"] * in_order} - {*columns}):
+        needed = {*self._rule.features, "probes"} if in_order else {*self._rule.features}
+        for feature in sorted(needed - {*columns}):
             ways = [
                 d for d in protocol.derivations if d.name == feature and {*d.needs} <= {*columns}
             ]
@@ -116,7 +123,8 @@ class RuleAgent(BuiltInAgent):
                 )
             self._derived.append(ways[0])
         self._tracked = [derived.name for derived in self._derived if derived.has_memory]
-        self._tracked += ["memory"] * isinstance(self._rule, RememberingPolicy)
+        if isinstance(self._rule, RememberingPolicy):
+            self._tracked.append("memory")
 
 
 class ThresholdAgent(RuleAgent):
@@ -196,10 +204,12 @@ class HandoverAgent(RuleAgent):
     Args:
         rule: "paper-rule" searches again before every frame. "until-blocked" stays until the rate
             falls below a threshold. "recheck" also looks at a better relay again after a while.
+            "optimistic" lets what it saw heal toward a hopeful rate, and goes to the highest.
             "myopic" goes to the relay with the best expected frame. "stay" keeps the relay of the
             best mean rate. "whittle" follows Whittle's index, where the chains are known.
             "a3" measures the others periodically, as 3GPP's event A3 does. "ucb" and "thompson"
-            are bandits that forget. These three keep their memory in `state`.
+            are bandits that forget. These three and "paper-rule" keep their memory in `state`,
+            as all do where looks have errors.
         env: A handover env, its id or its scenario.
     """
 
@@ -207,5 +217,5 @@ class HandoverAgent(RuleAgent):
         config = config_of(env)
         if not config.protocol.continuing:
             raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
-        rules = solve(for_training(config.scenario)).baselines
+        rules = handover_rules(for_training(config.scenario))
         super().__init__(rules[checks.one_of(*rules)("rule", rule)], env)

@@ -78,7 +78,7 @@ def unwrap(env: Env, for_scoring: bool = False) -> Unwrapped:
     own, name = getattr(env, "__dict__", {}), _library_name(env)
     if isinstance(own.get("config"), EnvConfig):
         is_subclass = for_scoring and not _package_of(env).startswith("relay_")
-        return Unwrapped(own["config"], [type(env).__name__] * is_subclass)
+        return Unwrapped(own["config"], [type(env).__name__] if is_subclass else [])
     if name not in _TRANSPARENT and (
         _package_of(env) == "supersuit" or hasattr(env, "possible_agents")
     ):
@@ -148,7 +148,7 @@ def make_config(name: str, keywords: Mapping[str, object]) -> EnvConfig:
 def keywords_taken_by(name: str) -> set[str]:
     scenario = _scenario_named(name)
     kind = scenario_class(scenario)
-    refused = {"max_probes"} if protocol_name(kind) == "handover" else set()
+    refused = {"max_probes"} if protocol_name(kind) == "handover" else {"true_rates"}
     return {*keyword_names(kind), *ENV_KEYWORDS} - refused
 
 

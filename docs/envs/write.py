@@ -42,6 +42,7 @@ DESCRIBED_BY: dict[type, object] = {
     BaseScenario: relay_gym.Scenario,
     Handover: HandoverScenario,
     DataKeywords: TraceScenario,
+    SplitData: TraceScenario,
     StreetLayout: relay_gym.street_trace,
 }
 REWARD = "Each step pays μ times the time of {}. A stop adds its bits − μ·T. All is divided by W·T."
@@ -131,14 +132,17 @@ def sections(name: str) -> Iterator[str]:
     entry, config = ENVIRONMENTS[name], config_of(name)
     solution = relay_gym.solve(config.scenario)
     rules = RULES.get(name, HANDOVER if config.protocol.continuing else PERIOD)
+    optimum = sentence(optimum_line(solution.as_data()))
+    if not solution.exact:
+        optimum += ", with their sampling errors"
+    if isinstance(config.scenario, SplitData):
+        optimum += ", on training and held-out data together"
     facts = {
         "Make": f'`gymnasium.make("{entry.env_id}")`, or `{name}` in commands',
         "Spaces": f"A float32 `Box` of shape {config.observation_space().shape}, and "
         f"`{config.action_space()}`",
         **rules,
-        "At the defaults": sentence(optimum_line(solution.as_data()))
-        + ", with their sampling errors" * (not solution.exact)
-        + ", on training and held-out data together" * isinstance(config.scenario, SplitData),
+        "At the defaults": optimum,
         "Method": sentence(solution.method),
     }
     others = [feature for feature in config.protocol.features if feature not in config.features]
@@ -152,7 +156,12 @@ def sections(name: str) -> Iterator[str]:
     yield table(("Feature", "Entries", "Meaning"), feature_rows(config))
     yield f"The keyword `observation` can also ask for {code(others)}."
     yield "## Keywords"
-    yield table(("Keyword", "Default", "Meaning"), keyword_rows(config))
+    rows = list(keyword_rows(config))
+    if name == "handover-trace":
+        shared = set(keyword_rows(config_of("trace")))
+        rows = [row for row in rows if row not in shared]
+        yield "Beside [the keywords that read a trace](trace.md#keywords):"
+    yield table(("Keyword", "Default", "Meaning"), rows)
     yield (
         "It also takes [the keywords of every env](../environments.md#shared-keywords), such as "
         "`mu`, the price of time μ. `python docs/envs/write.py` makes this page."

@@ -12,7 +12,7 @@ from relay_gym import solve, theory
 from relay_gym.channels.link_budget import rate_from_snr
 from relay_gym.channels.street import Street
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, PairsScenario
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.handover.batch import HandoverBatch
 
 BLUE, RED, GREEN = COLOURS[:3]
 

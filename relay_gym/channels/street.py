@@ -160,21 +160,22 @@ def street_trace(**scene: object) -> TraceKeywords:
 
     The street runs along x. People walk straight on in random directions, and vehicles drive in
     two lanes. Each is a screen of 3GPP TR 38.901's blockage model B. Lengths are in metres.
+    The other defaults are those of `RelayHandoverStreet-v0`.
 
     Args:
         seed: Picks where the blockers start, and how they move. 0 by default.
         duration, sample_interval: In seconds; 60 and 0.005.
-        area: The length and width of the street, about the origin; (50, 20).
-        source, destination, relays: Places (x, y). The ends are 40 m apart, with four relays.
-        source_height, destination_height, relay_height: Of the antennas; 1.2 each.
-        pedestrians, vehicles: How many there are; 60 and 2.
-        pedestrian_size, vehicle_size: Width and height; (0.3, 1.7) and (4.8, 1.4).
-        pedestrian_speed, vehicle_speed: Top speeds in m/s; those of 3 and 30 km/h. Each blocker
-            keeps a speed between half of that and all of it.
-        lane_offset: The lanes lie this far to either side of y = 0; 1.5.
-        relay_speed: In m/s; 0. Each relay walks straight on, and turns back at the area's edge.
-        frequency: In Hz; 28e9.
-        power_dbm, gain_db, noise_dbm: Of each hop; 14, 10 (both antennas together) and -80.
+        area: The length and width of the street, about the origin.
+        source, destination, relays: Places (x, y).
+        source_height, destination_height, relay_height: Of the antennas.
+        pedestrians, vehicles: How many there are.
+        pedestrian_size, vehicle_size: Width and height.
+        pedestrian_speed, vehicle_speed: Top speeds in m/s. Each blocker keeps a speed between half
+            of that and all of it.
+        lane_offset: The lanes lie this far to either side of y = 0.
+        relay_speed: In m/s. Each relay walks straight on, and turns back at the area's edge.
+        frequency: In Hz.
+        power_dbm, gain_db, noise_dbm: Of each hop. The gain is that of both antennas together.
 
     Returns:
         `first_hop_snr_db` and `second_hop_snr_db` of shape (samples, relays), and

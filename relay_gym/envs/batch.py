@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -15,6 +16,7 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import new_keys
 from relay_gym.simulation.channel import state_size
 from relay_gym.simulation.episodes import NO_ROWS, Episodes, Step
+from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.protocols import open_episodes
 
 MAX_NUMBERS = 100_000_000
@@ -28,6 +30,7 @@ class BatchStep:
     """
 
     observation: np.ndarray
+    true_rates: np.ndarray | None = None  # if they are asked for, and before any such restart
     final_observations: Sequence[np.ndarray] = ()  # of the ended, if they were restarted at once
 
     def __init__(self, outcome: Step, states: np.ndarray, mu: float, unit: float) -> None:
@@ -80,6 +83,10 @@ class BatchEnv(BaseEnv):
         """Which actions are of any use, of shape (envs, actions)."""
         return self.episodes.action_masks()
 
+    def true_rates(self) -> np.ndarray | None:
+        """For the infos, if they are to have them: of shape (envs, relays)."""
+        return cast(HandoverBatch, self.episodes).true_rates() if self.config.true_rates else None
+
     def reset_batch(
         self, generator: np.random.Generator, rows: np.ndarray | None = None
     ) -> np.ndarray:
@@ -104,6 +111,7 @@ class BatchEnv(BaseEnv):
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.action_log.add(row, chosen.item(row))
         if restart_at_once:
+            step.true_rates = self.true_rates()
             reset_rows = step.ended
             step.final_observations = list(episodes.observe(features)[step.ended])
         else:

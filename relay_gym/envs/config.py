@@ -26,6 +26,7 @@ ENV_KEYWORDS = (
     "scenario",
     "full_info",
     "step_seconds",
+    "true_rates",
     "max_episode_steps",
 )
 check_mu = checks.number(0, 10**16)
@@ -48,6 +49,7 @@ class EnvConfig:
     max_episode_steps: int | None = None
     full_info: bool = False
     step_seconds: bool = False
+    true_rates: bool = False
 
     @classmethod
     def from_keywords(
@@ -62,6 +64,7 @@ class EnvConfig:
         max_episode_steps: object = None,
         full_info: object = False,
         step_seconds: object = False,
+        true_rates: object = False,
         registered_as: object = None,
         **keywords: object,
     ) -> EnvConfig:
@@ -73,6 +76,8 @@ class EnvConfig:
             max_probes = DEFAULT_MAX_PROBES if max_probes is None else max_probes
         elif max_probes is not None:
             raise ValueError(f"{protocol.name} takes no max_probes: its episodes end at horizon")
+        if checks.flag("true_rates", true_rates) and not protocol.continuing:
+            raise ValueError("true_rates is for handover, whose relays stay")
         return cls(
             scenario,
             protocols.check_features(scenario, observation),
@@ -83,6 +88,7 @@ class EnvConfig:
             checks.optional(checks.whole(1, 2**62))("max_episode_steps", max_episode_steps),
             checks.flag("full_info", full_info),
             checks.flag("step_seconds", step_seconds),
+            bool(true_rates),
         )
 
     @property

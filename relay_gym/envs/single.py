@@ -35,7 +35,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     STOP terminates. Asking for a probe beyond `max_probes` truncates, with no bits. Handover is
     truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`. With
     `full_info`, so has every other info, as zeros, and all are NumPy scalars. With
-    `step_seconds`, every info has the `seconds` that its step was charged.
+    `step_seconds`, every info has the `seconds` that its step was charged. With `true_rates`, in
+    handover, every info has each relay's true rate where the next step starts.
 
     ## Arguments
     `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, `full_info`, and the
@@ -51,6 +52,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.action_space = self.config.action_space()
         self._action_count, self._full_info = self.config.action_count, self.config.full_info
         self._step_seconds = self.config.step_seconds
+        self._true_rates = self.config.true_rates
         self._generator: np.random.Generator | None = None
         self._running = False
 
@@ -64,7 +66,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._generator is None or self._generator is not self._np_random:
             self._generator, single = self.np_random, self.config.protocol.single
-            self.episode = single(
+            self.episode: Any = single(
                 self.scenario, self._generator, self.config.features, self.config.limits
             )
         self.episode.start()
@@ -75,6 +77,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         info = _in_full({}) if self._full_info else {}
         if self._step_seconds:
             info["seconds"] = np.float64(0)
+        if self._true_rates:
+            info["true_rates"] = self.episode.true_rates()
         return self.episode.observe(), info
 
     def step(self, action: object) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -96,6 +100,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             info = _in_full(info)
         if self._step_seconds:
             info["seconds"] = np.float64(seconds)
+        if self._true_rates:
+            info["true_rates"] = episode.true_rates()
         if self.action_log:
             self.action_log.add(0, action)
             self.refresh_screen()

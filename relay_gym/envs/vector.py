@@ -52,7 +52,11 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         if isinstance(seed, list | tuple):
             raise ValueError("the native vector env takes one seed for all its envs, not a list")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        return self.reset_batch(self.np_random, rows), self._in_full({})
+        observation = self.reset_batch(self.np_random, rows)
+        is_reset = np.ones(self.num_envs, bool) if rows is None else mask
+        return observation, self._in_full(
+            self._asked_for(np.zeros(self.num_envs), self.true_rates(), is_reset)
+        )
 
     def step(
         self, actions: object
@@ -65,8 +69,10 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
             )
         step = self.step_batch(actions, self._same_step)
         info = self._info(step) if len(step.ended) else {}
-        if self.config.step_seconds:
-            info |= {"seconds": step.outcome.seconds, "_seconds": np.ones(self.num_envs, bool)}
+        if self.config.step_seconds or self.config.true_rates:
+            info |= self._asked_for(
+                step.outcome.seconds, self.true_rates(), np.ones(self.num_envs, bool)
+            )
         return (
             step.observation,
             step.reward,
@@ -110,6 +116,17 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
     def close_extras(self, **keywords: object) -> None:
         self.close_screen()
 
+    def _asked_for(
+        self, seconds: np.ndarray, true_rates: np.ndarray | None, shown: np.ndarray
+    ) -> dict[str, Any]:
+        """What `step_seconds` and `true_rates` add to the info of the envs that are `shown`."""
+        info: dict[str, Any] = {}
+        if self.config.step_seconds:
+            info |= {"seconds": seconds * shown, "_seconds": shown.copy()}
+        if true_rates is not None:
+            info |= {"true_rates": true_rates * shown[:, None], "_true_rates": shown.copy()}
+        return info
+
     def _in_full(self, info: dict[str, Any]) -> dict[str, Any]:
         for name, kind in INFO_TYPES.items() if self.config.full_info else ():
             info.setdefault(name, np.zeros(self.num_envs, kind))
@@ -132,6 +149,6 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         return {
             "final_obs": final,
             "_final_obs": step.over.copy(),
-            "final_info": info,
+            "final_info": info | self._asked_for(step.outcome.seconds, step.true_rates, step.over),
             "_final_info": step.over.copy(),
         }

@@ -9,17 +9,17 @@ import numpy as np
 
 from relay_gym.rendering.renderers import Renderer
 from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.handover import RATE, Handover
-from relay_gym.simulation.channel import draw_start
+from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import EpisodeLog, Limits, Step
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.handover.batch import HandoverBatch, true_rates_over
 
 WINDOW_FRAMES, COLUMNS = 30, 300
+RATE = "#CDEBDD"  # not grey, which is for blockers
 
 
 class Event(NamedTuple):
     relay: int
-    sent: bool
+    kind: str  # "frames", "probes" or "switches"
     first_slot: int
     end_slot: int
 
@@ -32,17 +32,25 @@ class HandoverRenderer(Renderer):
         self.events: list[Event] = []
 
     def _note(self, action: int, step: Step) -> None:
-        state, start = self._episode.states[0], self.events[-1].end_slot if self.events else 0
-        self.events.append(Event(int(state["relay"]), action == 0, start, int(state["slots"])))
+        state = self._episode.states[0]
+        relay, end = int(state["relay"]), int(state["slots"])
+        start = self.events[-1].end_slot if self.events else 0
+        if action == SEND and (first := end - self._episode.radio.frame_slots) > start:
+            self.events.append(Event(relay, "switches", start, first))
+            start = first
+        self.events.append(Event(relay, "frames" if action == SEND else "probes", start, end))
 
     @property
     def status(self) -> str:
         state = self._episode.states[0]
         mean = state["bits"] / state["duration"] / 1e6 if self.events else 0
-        return (
+        status = (
             f"{state['duration']:.2f} s, {state['probes']} probes, {mean:.0f} Mbit/s so far; "
             f"in hand: relay {state['relay'] + 1}"
         )
+        if self._episode.radio.switch_slots:
+            status += f"; serving: {state['serving_relay'] + 1}"
+        return status
 
     def text(self) -> str:
         lines, episode = [self.status], self._episode
@@ -65,7 +73,7 @@ class HandoverRenderer(Renderer):
         span = WINDOW_FRAMES * scenario.frame_slots
         first = max(0, now - span)
         slots = np.unique(np.linspace(first, first + span, COLUMNS, endpoint=False).astype(int))
-        rates = true_rates(scenario, self.log.key, slots[slots < now])
+        rates = true_rates_over(scenario, self.log.key, slots[slots < now])
         top, height = (
             float(f"{max(1.05 * rates.max(initial=0), 0.01):.2g}"),
             310 / scenario.relay_count,
@@ -74,6 +82,9 @@ class HandoverRenderer(Renderer):
         def across(slot: float) -> float:
             return 70 + 635 * (max(slot, first) - first) / span
 
+        colours = {"frames": image.GREEN, "probes": image.RED}
+        if scenario.switch_time:
+            colours["switches"] = "#222222"
         canvas = image.Canvas()
         canvas.text((12, 16), self.status, 15)
         for relay, series in enumerate(rates.T):
@@ -86,31 +97,16 @@ class HandoverRenderer(Renderer):
                 canvas.text((66, floor - 0.72 * height), f"{top:g}", 10, "rm")
             for slot, end, rate in zip(slots, [*slots[1:], first + span], series, strict=False):
                 roof = floor - 0.72 * height * rate / top
-                canvas.box(across(slot), roof, across(min(end, now)), floor, "#B8C7D6")
+                canvas.box(across(slot), roof, across(min(end, now)), floor, RATE)
             canvas.line((70, floor), (705, floor), image.GREY)
         for event in (event for event in self.events[-5000:] if event.end_slot > first):
             floor = 36 + (event.relay + 0.8) * height
-            ends, colour = map(across, event[2:]), image.GREEN if event.sent else image.RED
-            canvas.box(next(ends), floor, next(ends), floor + min(0.16 * height, 9), colour)
+            left, right = across(event.first_slot), across(event.end_slot)
+            canvas.box(left, floor, right, floor + min(0.16 * height, 9), colours[event.kind])
         canvas.text((70, 358), f"{first * scenario.tau:.4g} s", 11)
         canvas.text((705, 358), f"{(first + span) * scenario.tau:.4g} s", 11, "rm")
-        legend = {
-            "#B8C7D6": f"true rate (hidden), 0 to {top:g} bit/s/Hz",
-            image.GREEN: "frames",
-            image.RED: "probes",
-        }
-        for place, (colour, words) in enumerate(legend.items()):
-            left = (70, 340, 450)[place]
+        legend = {f"true rate (hidden), 0 to {top:g} bit/s/Hz": RATE} | colours
+        for left, (words, colour) in zip((70, 340, 450, 560), legend.items(), strict=False):
             canvas.box(left, 377, left + 16, 387, colour)
             canvas.text((left + 22, 382), words)
         return canvas.pixels()
-
-
-def true_rates(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarray:
-    """What a probe of each relay would have shown in these rising slots, indexed [slot, relay]."""
-    relays = np.arange(scenario.relay_count)
-    state, sends = draw_start(scenario, np.full(len(relays), key, np.uint64)), relays < 0
-    rows = [
-        scenario.sample_link(state, relays, np.full_like(relays, slot), sends) for slot in slots
-    ]
-    return np.reshape(rows, (len(slots), len(relays), 3))[..., RATE]

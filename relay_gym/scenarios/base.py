@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import hashlib
 import inspect
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
@@ -20,6 +22,8 @@ from relay_gym.randomness import Draws
 MAX_RATE = 16
 State = dict[str, np.ndarray]
 Json = dict[str, Any]
+# Where `solve` keeps its answer on a scenario. It is no identifier, so no field can have this name.
+SOLUTION = "relay_gym.solution"
 
 
 class Probes(NamedTuple):
@@ -56,6 +60,8 @@ class BaseScenario(ABC):
 
     def __post_init__(self) -> None:
         checks.check_fields(self)
+        if not is_built_in(type(self)):
+            _copy_fields(self)
 
     def __init_subclass__(cls) -> None:
         solved = any(is_built_in(base) and not inspect.isabstract(base) for base in cls.__bases__)
@@ -102,6 +108,15 @@ class Scenario(BaseScenario):
         """
 
 
+def _copy_fields(scenario: BaseScenario) -> None:
+    """A scenario is a value: a dict or an array that the user changes later must not change it."""
+    for name in keyword_names(type(scenario)):
+        value = getattr(scenario, name)
+        if not isinstance(value, np.ndarray) or value.flags.writeable:
+            with suppress(Exception):  # such as an open file
+                object.__setattr__(scenario, name, copy.deepcopy(value))
+
+
 def bits_at(scenario: BaseScenario, rate: Numbers) -> Numbers:
     """U = W·T·R: the bits of one transmission at this rate."""
     return scenario.bandwidth * scenario.transmit_time * rate
@@ -121,13 +136,12 @@ def keywords_of(scenario: BaseScenario) -> Json:
     return {name: plain(getattr(scenario, name)) for name in keyword_names(type(scenario))}
 
 
-def identity_of(scenario: BaseScenario) -> Json:
+def identity_of(scenario: Any) -> Json:
     """JSON data that differs wherever two scenarios of one class do."""
     return keywords_of(scenario) | (scenario.loaded if isinstance(scenario, HoldsArrays) else {})
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class HoldsArrays(BaseScenario):
+class HoldsArrays:
     """Equality for scenarios with arrays, which a dataclass cannot compare or hash."""
 
     @property

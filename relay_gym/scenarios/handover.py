@@ -2,48 +2,54 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.markov_links import Chains, MarkovLinks, clear_belief
+from relay_gym.channels.radio import MAX_RELAYS, Radio
+from relay_gym.channels.trace_links import TraceLinks
 from relay_gym.checks import parameter
-from relay_gym.compiled import Numbers, compiled, formula
-from relay_gym.randomness import Draws, probe_key, uniform
-from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State
+from relay_gym.compiled import Numbers
+from relay_gym.randomness import Draws
+from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State, bits_at
 from relay_gym.scenarios.catalogue import listed_as
 
-MAX_RELAYS = 64
 MAX_SIDE = 1_000_000
 # What an agent can know of each relay with no model. `simulation.handover` keeps them.
 SUMMARIES = ("mean_rate", "peak_rate", "previous_rate", "spell_age", "drop_share", "looks")
 Relays = tuple[tuple[float, float, float], ...]
-
-
-# The columns of what `sample_link` returns: whether a probe's first hop is clear, the rate that a
-# probe or a frame's last slot shows, and the mean rate over a frame.
-FIRST_HOP_CLEAR, RATE, MEAN_RATE = range(3)
+Links = MarkovLinks | TraceLinks
 
 
 @dataclass(frozen=True, kw_only=True)
 class Handover(BaseScenario):
-    """The timing of all handover scenarios. Time runs in slots of `tau`."""
+    """The radio of all handover scenarios. Time runs in slots of `tau`."""
 
     transmit_time: float = parameter(0.1, checks.seconds)
     horizon: float = parameter(60.0, checks.seconds)
+    switch_time: float = parameter(0.0, checks.number(0, 1_000_000))
+    snr_error_db: float = parameter(0.0, checks.number(0, 20))
+    hops: int = parameter(2, checks.whole(1, 2))
 
     default_observation: ClassVar[tuple[str, ...]] = ("in_hand", "last_rate", "age")
-    link_kind: ClassVar[str]  # "markov" for `markov_outcome`, or "trace" for `trace_outcome`
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not math.isclose(self.frame_slots * self.tau, self.transmit_time, rel_tol=1e-9):
+        for name in ("transmit_time", "switch_time"):
+            slots = getattr(self, name) / self.tau
+            if not math.isclose(round(slots), slots, rel_tol=1e-9):
+                raise ValueError(
+                    f"{name}={getattr(self, name):g} must be a whole number of slots of "
+                    f"tau={self.tau:g}, but is {slots:g}"
+                )
+        if self.switch_time >= self.horizon:
             raise ValueError(
-                f"transmit_time={self.transmit_time:g} must be a whole number of slots of "
-                f"tau={self.tau:g}, but is {self.transmit_time / self.tau:g}"
+                f"switch_time={self.switch_time:g} is in seconds, and must be shorter than "
+                f"horizon={self.horizon:g}"
             )
         if self.horizon < self.transmit_time:
             raise ValueError(
@@ -64,17 +70,27 @@ class Handover(BaseScenario):
         def relay_count(self) -> int: ...
 
     @abstractmethod
-    def links(self, state: State) -> tuple:
-        """The channel of a batch of episodes, as the compiled function of `link_kind` takes it."""
+    def links(self, state: State) -> Links:
+        """The channel of a batch of episodes that `start` drew, as compiled loops take it."""
 
-    @abstractmethod
-    def sample_link(
-        self, state: State, relay: np.ndarray, slot: np.ndarray, sends: np.ndarray
-    ) -> np.ndarray:
-        """Send a frame through `relay` where `sends`, and elsewhere probe it, from `slot` on.
 
-        Returns a row per episode. No relay may be asked for an earlier slot than before.
-        """
+def radio_of(scenario: Handover) -> Radio:
+    return Radio(
+        tau=scenario.tau,
+        frame_slots=scenario.frame_slots,
+        switch_slots=round(scenario.switch_time / scenario.tau),
+        horizon=scenario.horizon,
+        bits_per_rate=bits_at(scenario, 1),
+        hops=scenario.hops,
+        snr_error_db=scenario.snr_error_db,
+        max_rate=scenario.max_rate,
+    )
+
+
+def chains_of(scenario: Handover, rates: Numbers, clear: Numbers, blocked: Numbers) -> Chains:
+    """From the mean seconds `clear` and `blocked`."""
+    speed = scenario.tau / clear + scenario.tau / blocked
+    return Chains(np.minimum(rates, scenario.max_rate), clear / (clear + blocked), speed)
 
 
 def _check_relays(name: str, value: object) -> Relays:
@@ -91,73 +107,19 @@ def _check_relays(name: str, value: object) -> Relays:
     return tuple(relays)
 
 
-class Chains(NamedTuple):
-    """Each relay's rate when clear, its long-run share of clear slots, and its speed.
-
-    After k slots, a chain still remembers its state with chance exp(−speed·k).
-    """
-
-    rates: np.ndarray
-    stationary: np.ndarray
-    speed: np.ndarray
-
-    @classmethod
-    def of(cls, rates: Numbers, clear: Numbers, blocked: Numbers, timing: Handover) -> "Chains":
-        """From the mean seconds `clear` and `blocked`."""
-        speed = timing.tau / clear + timing.tau / blocked
-        return cls(np.minimum(rates, timing.max_rate), clear / (clear + blocked), speed)
-
-    def tables(self) -> State:
-        """The rates, and log P(the next slot has the same state), as [episode, relay, clear]."""
-        rates, stationary, speed = np.atleast_2d(*self)
-        other_state = np.stack([stationary, 1 - stationary], axis=2)
-        return {"rates": rates, "log_stay": np.log1p(other_state * np.expm1(-speed)[..., None])}
-
-    def start(self, random: Draws) -> State:
-        """Each chain is drawn spell by spell from a key of its own, whatever the agent does."""
-        keys = probe_key(random.keys[:, None], np.arange(self.rates.shape[-1]))
-        clear = uniform(keys, np.ones(1, int)) < self.stationary
-        # A spell of no length comes first, so that `markov_outcome` draws the first real one too.
-        spells = np.zeros(keys.shape, np.int64)
-        return {"keys": keys, "clear": ~clear, "spells": spells, "until": np.zeros(keys.shape)}
-
-    def clear_after(self, belief: Numbers, slots: Numbers) -> np.ndarray:
-        """P(clear) in `slots` from now, for a `belief` that it is clear now."""
-        return self.stationary + (belief - self.stationary) * np.exp(-self.speed * slots)
-
-
-@dataclass(frozen=True, kw_only=True)
-class MarkovLinks(Handover):
-    """Gilbert–Elliott links, whose chains are the same in all episodes, or each episode's own."""
-
-    link_kind = "markov"
-
-    @abstractmethod
-    def tables(self, state: State) -> State:
-        """`Chains.tables`, with one row or with a row per episode."""
-
-    def links(self, state: State) -> tuple:
-        tables, chains = (
-            self.tables(state),
-            (state["keys"], state["clear"], state["spells"], state["until"]),
-        )
-        return tables["rates"], tables["log_stay"], self.frame_slots, *chains
-
-    def sample_link(
-        self, state: State, relay: np.ndarray, slot: np.ndarray, sends: np.ndarray
-    ) -> np.ndarray:
-        return _markov_outcomes(self.links(state), relay, slot, sends)
-
-
 @listed_as("handover", "RelayHandover-v0", "blockage that runs on; exact up to three relays")
 @dataclass(frozen=True, kw_only=True)
-class HandoverScenario(MarkovLinks):
+class HandoverScenario(Handover):
     """Each relay is clear or blocked, by a two-state Markov chain of its own.
 
     Attributes:
         relays: A row [rate in bit/s/Hz, mean seconds clear, mean seconds blocked] per relay.
         transmit_time: The seconds of a frame: a whole number of slots of `tau`.
         horizon: The seconds after which an episode is truncated.
+        switch_time: The seconds with no data before a frame through another relay than the
+            serving one: a whole number of slots.
+        snr_error_db: The standard deviation of the Gaussian error in the SNR that each look shows.
+        hops: 2 for relays, or 1 for direct links, such as cells or beams.
     """
 
     relays: Relays = parameter(((2, 0.8, 0.5), (1.5, 1.2, 0.5), (1, 2.5, 0.3)), _check_relays)
@@ -168,69 +130,20 @@ class HandoverScenario(MarkovLinks):
 
     @cached_property
     def chains(self) -> Chains:
-        rates, clear, blocked = np.array(self.relays).T
-        return Chains.of(rates, clear, blocked, self)
-
-    @cached_property
-    def _tables(self) -> State:
-        return self.chains.tables()
-
-    def tables(self, state: State) -> State:
-        return self._tables
+        return chains_of(self, *np.array(self.relays).T.copy())
 
     def beliefs(self, last_rate: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """P(clear now) of each relay, from what was last seen of it and how long ago."""
-        seen = self.chains.clear_after(last_rate > 0, age.astype(float) / self.tau)
-        return np.where(age >= np.float32(self.horizon), self.chains.stationary, seen)
+        """The feature `belief`, for an agent that sees only `last_rate` and `age`."""
+        slots = np.where(age >= np.float32(self.horizon), np.inf, age.astype(float) / self.tau)
+        return clear_belief(self.chains.stationary, self.chains.speed, last_rate > 0, slots)
 
     def start(self, random: Draws) -> State:
         return self.chains.start(random)
 
+    def links(self, state: State) -> MarkovLinks:
+        return MarkovLinks(**self._laws, **state)
 
-@formula
-def markov_outcome(
-    links: tuple, episode: int, relay: int, slot: int, sends: bool
-) -> tuple[float, float, float]:
-    """Run one relay's chain through the slots of a frame, or through the one of a probe."""
-    rates, log_stay, frame_slots, keys, clear, spells, until = links
-    at, slots, clear_share = (episode, relay), frame_slots if sends else 1, 0.0
-    row = episode if len(rates) > 1 else 0
-    now, end = float(slot), float(slot + slots)
-    while now < end:
-        while until[at] <= now:  # the next spell lasts a geometric number of slots
-            clear[at] = not clear[at]
-            spells[at] += 1
-            chance = uniform(keys[at], spells[at] + 1)
-            until[at] += 1 + np.floor(np.log(chance) / log_stay[row, relay, int(clear[at])])
-        clear_share += clear[at] * (min(until[at], end) - now) / slots
-        now = until[at]
-    return 1.0 * clear[at], rates[row, relay] * clear[at], rates[row, relay] * clear_share
-
-
-@formula
-def markov_spell(links: tuple, episode: int, relay: int, slot: int) -> tuple[float, float]:
-    """The true rate in a slot, and the next slot in which it differs."""
-    return markov_outcome(links, episode, relay, slot, False)[RATE], links[-1][episode, relay]
-
-
-@formula
-def link_outcomes(
-    outcome_of: Callable[..., tuple],
-    links: tuple,
-    relays: np.ndarray,
-    slots: np.ndarray,
-    sends: np.ndarray,
-) -> np.ndarray:
-    """`Handover.sample_link`, for the kind of link whose outcomes `outcome_of` gives."""
-    outcomes = np.empty((len(relays), 3))
-    for row in range(len(relays)):
-        outcome = outcome_of(links, row, relays[row], slots[row], sends[row])
-        outcomes[row, 0], outcomes[row, 1], outcomes[row, 2] = outcome
-    return outcomes
-
-
-@compiled
-def _markov_outcomes(
-    links: tuple, relays: np.ndarray, slots: np.ndarray, sends: np.ndarray
-) -> np.ndarray:
-    return link_outcomes(markov_outcome, links, relays, slots, sends)
+    @cached_property
+    def _laws(self) -> State:
+        chains = self.chains
+        return chains.tables() | {"stationary": chains.stationary, "speed": chains.speed}

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.markov_links import MarkovLinks
+from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, State
 from relay_gym.scenarios.catalogue import listed_as
-from relay_gym.scenarios.handover import MAX_RELAYS, SUMMARIES, Chains, Handover, MarkovLinks
+from relay_gym.scenarios.handover import SUMMARIES, Handover, chains_of
 
 Range = tuple[float, float]
 
@@ -28,7 +30,7 @@ def _range_of(check: checks.Check) -> checks.Check:
 
 @listed_as("handover-random", "RelayHandoverRandom-v0", "new, unknown relays each episode; bounds")
 @dataclass(frozen=True, kw_only=True)
-class HandoverRandomScenario(MarkovLinks):
+class HandoverRandomScenario(Handover):
     """Each episode draws new Gilbert–Elliott relays, whose parameters the agent is not told.
 
     Attributes:
@@ -54,8 +56,8 @@ class HandoverRandomScenario(MarkovLinks):
         )
 
     def start(self, random: Draws) -> State:
-        chains = Chains.of(*self.draw_relays(random), self)
+        chains = chains_of(self, *self.draw_relays(random))
         return chains.start(random) | chains.tables()
 
-    def tables(self, state: State) -> State:
-        return state
+    def links(self, state: State) -> MarkovLinks:
+        return MarkovLinks(**state)

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
+import copy
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 from relay_gym import checks
 from relay_gym.checks import parameter
-from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.base import SOLUTION, BaseScenario
 
 AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
+_PARTS = "relay_gym.parts"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SplitData(BaseScenario):
+class SplitData(ABC):
+    """The keywords `split` and `part`.
+
+    All parts share the data, which is a plain attribute. What one derives from it is a
+    `cached_property`, and is left out of copies and pickles.
+    """
+
     split: float = parameter(0.7, checks.availability)
     part: str = parameter("all", checks.one_of("all", "train", "test"))
 
-    # Cached attributes that are the same in all parts, and large ones that a pickle leaves out.
-    common_to_parts: ClassVar[tuple[str, ...]] = ()
-    derived: ClassVar[tuple[str, ...]] = ("hop_rates", "world_table")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.check_part()
-
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self.derived}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
 
     @abstractmethod
     def check_part(self) -> None:
@@ -37,18 +42,21 @@ class SplitData(BaseScenario):
     def describe_split(self) -> str:
         """Where the split lies."""
 
+    def training_count(self, count: int) -> int:
+        """How many of `count` samples or worlds, from the first, are for training."""
+        return round(self.split * count)
+
     def part_of(self, count: int) -> range:
-        """This part's share of `count` samples or worlds. The first ones are for training."""
-        cut = round(self.split * count)
+        cut = self.training_count(count)
         return {"all": range(count), "train": range(cut), "test": range(cut, count)}[self.part]
 
     def with_part(self, part: str) -> Self:
         """The same data, without reading it again. Each part is made, and so solved, only once."""
-        parts = vars(self).setdefault("relay_gym.parts", {self.part: self})
+        parts = vars(self).setdefault(_PARTS, {self.part: self})
         if part not in parts:
-            other = object.__new__(type(self))
-            kept = {*self.__dataclass_fields__, *self.common_to_parts, "relay_gym.parts"}
-            vars(other).update({k: v for k, v in vars(self).items() if k in kept}, part=part)
+            other = copy.copy(self)
+            vars(other).pop(SOLUTION, None)
+            vars(other)["part"] = part
             other.check_part()
             parts[part] = other
         return parts[part]

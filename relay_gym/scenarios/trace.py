@@ -1,22 +1,27 @@
 """Periods on measured SNR traces."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.trace_links import probe_outcome, sample_at
 from relay_gym.compiled import compiled
 from relay_gym.randomness import Draws
-from relay_gym.scenarios.base import Probes, Scenario, State
+from relay_gym.scenarios import recorded
+from relay_gym.scenarios.base import HoldsArrays, Json, Probes, Scenario, State, plain
 from relay_gym.scenarios.catalogue import listed_as
-from relay_gym.scenarios.recorded import TraceData, probe_outcome, sample_at
+from relay_gym.scenarios.split import SplitData
+from relay_gym.traces.keywords import DataKeywords
+from relay_gym.traces.load import load_trace
 from relay_gym.traces.synthetic import synthetic_trace
 from relay_gym.traces.values import Trace
 
 
 @listed_as("trace", "RelayProbingTrace-v0", "measured SNR over time; bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
-class TraceScenario(TraceData, Scenario):
+class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     """SNR in dB over time, for both hops of each relay. With no data, a synthetic trace.
 
     A period starts at a uniformly random sample and relay, and goes round the relays in order.
@@ -24,7 +29,8 @@ class TraceScenario(TraceData, Scenario):
 
     Attributes:
         path: A table with columns NAME_hop1 and NAME_hop2, or with a row per time and link.
-        relays: Pairs of the names of columns or links; without `path`, pairs of files.
+        relays: Pairs of the names of columns or links; without `path`, pairs of files. With
+            `hops=1` in handover, a plain list of them.
         first_hop_snr_db, second_hop_snr_db: Arrays of shape (samples, relays), in place of files.
         sample_interval: Seconds per sample, where there is no time column.
         noise_floor_dbm: The values are received power: subtract this.
@@ -46,8 +52,32 @@ class TraceScenario(TraceData, Scenario):
 
     default_observation = ("rate", "best_rate", "probes")
 
-    def default_trace(self) -> Trace:
-        return synthetic_trace()
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["_trace"] = load_trace(self.as_source(), synthetic_trace)
+        self.check_part()
+
+    @property
+    def trace(self) -> Trace:
+        return vars(self)["_trace"]
+
+    @cached_property
+    def loaded(self) -> Json:
+        return {"data": plain(self.trace.snr_db), "interval": self.trace.interval}
+
+    @cached_property
+    def hop_rates(self) -> np.ndarray:
+        return recorded.part_rates(self.trace, self, self.max_rate)
+
+    @cached_property
+    def samples_per_slot(self) -> float:
+        return self.tau / self.trace.interval
+
+    def check_part(self) -> None:
+        recorded.check_clear(self.trace, self, self.hop_rates, self.tau)
+
+    def describe_split(self) -> str:
+        return recorded.describe_split(self.trace, self)
 
     @property
     def start_count(self) -> int:

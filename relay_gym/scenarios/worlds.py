@@ -1,7 +1,8 @@
 """Handover on a set of traces. A world is one of them: one channel over time, for all relays."""
 
-import math
-from abc import abstractmethod
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,90 +10,118 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.compiled import compiled, formula
+from relay_gym.channels.radio import MAX_RELAYS
+from relay_gym.channels.trace_links import TraceLinks, round_down, round_up
 from relay_gym.randomness import Draws
-from relay_gym.scenarios.base import State
-from relay_gym.scenarios.handover import MAX_RELAYS, Handover, link_outcomes
-from relay_gym.scenarios.recorded import probe_outcome, sample_at
+from relay_gym.scenarios.base import BaseScenario, State
+from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.split import SplitData
 
 MOST_SAMPLES = 100_000_000  # of all worlds and relays together; they take about 3 GB
+_NO_SIDE = np.zeros((0, 0), np.float32)
 
 
 class World(NamedTuple):
     """`hop_rates` is indexed [sample, relay, hop], and side information [sample, relay]."""
 
     hop_rates: np.ndarray
-    side: np.ndarray | None = None
+    fingerprints: frozenset[str]  # of its links; a world is known by these
+    side: np.ndarray = _NO_SIDE
 
 
 class WorldTable(NamedTuple):
     """The worlds of one part, end to end. World k has the samples from `edges[k]` to the next."""
 
     hop_rates: np.ndarray
-    side: np.ndarray | None
+    side: np.ndarray
     rate_sums: np.ndarray  # row i is the sum of each relay's rates before sample i
     edges: np.ndarray
+    fingerprints: tuple[frozenset[str], ...]
+    originals: np.ndarray  # of each world: the number of the first with the same samples
+
+
+class WorldSource(ABC):
+    """Where a scenario's worlds come from: one trace, recordings, or a class.
+
+    All parts of a scenario share one source, and each passes itself to its methods.
+
+    Attributes:
+        origin: Its name in messages.
+        interval: The seconds between two samples.
+        wraps: Whether it is one trace, whose time wraps and whose samples are split.
+    """
+
+    origin: str
+    interval: float
+    relay_count: int
+    has_side = False
+    wraps = False
+
+    @abstractmethod
+    def check_part(self, scenario: Worlds) -> None:
+        """Raise ValueError if the scenario's part cannot be played."""
+
+    @abstractmethod
+    def describe_split(self, scenario: Worlds) -> str: ...
+
+    @abstractmethod
+    def world_ids(self, scenario: Worlds) -> tuple[str, ...]:
+        """What saved runs call each world of the part, beside its fingerprints."""
+
+    @abstractmethod
+    def make_worlds(self, scenario: Worlds) -> Iterator[World]:
+        """Those of the part."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Worlds(SplitData, Handover):
     """An episode plays one world, from a random sample that leaves room for `horizon`."""
 
-    transmit_time: float = 0.1  # or a dataclass would take SplitData's, which is that of periods
-
-    link_kind = "trace"
-
-    @property
-    @abstractmethod
-    def samples_per_slot(self) -> float: ...
-
-    @property
-    @abstractmethod
-    def world_ids(self) -> tuple[str, ...]:
-        """A name for each world of this part. A single trace, whose time wraps, has none."""
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["_world_source"] = source = self.open_source()
+        if source.relay_count > MAX_RELAYS:
+            raise ValueError(
+                f"{source.origin} has {source.relay_count:,} relays; the limit is {MAX_RELAYS}"
+            )
+        self.check_part()
 
     @abstractmethod
-    def make_worlds(self) -> Iterator[World]:
-        """Those of this part."""
+    def open_source(self) -> WorldSource:
+        """The source that the keywords name. It is opened once, for all parts."""
 
     @property
-    def has_side(self) -> bool:
-        return False
+    def world_source(self) -> WorldSource:
+        return vars(self)["_world_source"]
+
+    @property
+    def relay_count(self) -> int:
+        return self.world_source.relay_count
+
+    @property
+    def samples_per_slot(self) -> float:
+        return self.tau / self.world_source.interval
+
+    def check_part(self) -> None:
+        self.world_source.check_part(self)
+
+    def describe_split(self) -> str:
+        return self.world_source.describe_split(self)
 
     @cached_property
     def world_table(self) -> WorldTable:
-        parts, sides = zip(*self.make_worlds(), strict=True)
+        parts, fingerprints, sides = zip(*self.world_source.make_worlds(self), strict=True)
         hop_rates = parts[0] if len(parts) == 1 else np.concatenate(parts)
         sums = np.zeros((len(hop_rates) + 1, hop_rates.shape[1]))
-        np.cumsum(true_rates(hop_rates), axis=0, dtype=float, out=sums[1:])
+        np.cumsum(relay_rates(hop_rates, self.max_rate), axis=0, dtype=float, out=sums[1:])
         if not sums[-1].any():
-            raise ValueError(f"part={self.part!r} is never clear: no relay has both hops unblocked")
-        side = np.concatenate(sides) if self.has_side else None
-        return WorldTable(hop_rates, side, sums, np.cumsum([0, *map(len, parts)]))
-
-    @staticmethod
-    def check_size(origin: str, samples: int) -> None:
-        if samples > MOST_SAMPLES:
-            raise ValueError(
-                f"{origin}: all worlds and relays have {samples:,} samples or more, and memory "
-                f"allows {MOST_SAMPLES:,}: take fewer, shorter or coarser worlds"
-            )
-
-    def check_worlds(self, origin: str, count: int, shortest: int) -> None:
-        """`shortest` is the fewest samples of any of the `count` worlds."""
-        if not self.part_of(count):
-            raise ValueError(
-                f"{origin}: split={self.split:g} leaves none of the {count} worlds for "
-                f"part={self.part!r}"
-            )
-        if self.relay_count > MAX_RELAYS:
-            raise ValueError(f"{origin} has {self.relay_count:,} relays; the limit is {MAX_RELAYS}")
-        if shortest / self.samples_per_slot < self._longest_step - 1e-7:
-            raise ValueError(
-                f"{origin}: a world lasts {shortest / self.samples_per_slot * self.tau:g} s, which "
-                f"is shorter than a frame of {self.transmit_time:g} s or a probe"
-            )
+            raise ValueError(f"part={self.part!r} is never clear: no relay is ever unblocked")
+        edges = np.cumsum([0, *map(len, parts)])
+        first_with: dict[frozenset[str], int] = {}
+        originals = np.array(
+            [first_with.setdefault(each, k) for k, each in enumerate(fingerprints)]
+        )
+        return WorldTable(hop_rates, np.concatenate(sides), sums, edges, fingerprints, originals)
 
     def start(self, random: Draws) -> State:
         return self.start_at(random.uniform())
@@ -102,78 +131,86 @@ class Worlds(SplitData, Handover):
         edges = self.world_table.edges
         world, share = np.divmod(place * (len(edges) - 1), 1)
         world = world.astype(np.int64)
-        room = lengths = np.diff(edges)[world]
+        room = lengths = edges[world + 1] - edges[world]
         end_slot = np.full(len(place), self.horizon_slots)
-        if self.world_ids:  # the last step must fit too, and a shorter world is played whole
-            overhang, pace = self._longest_step - 1, self.samples_per_slot
-            room = 1 + (lengths - math.ceil((self.horizon_slots + overhang) * pace - 1e-7)).clip(0)
-            end_slot = np.minimum(end_slot, (lengths / pace + 1e-7).astype(np.int64) - overhang)
-        sample = edges[world] + (share * room).astype(np.int64)
-        return {"sample": sample, "world": world, "end_slot": end_slot}
+        last_sample = np.full(len(place), np.iinfo(np.int64).max)
+        if not self.world_source.wraps:  # the last step must fit, and a short world is played whole
+            last_sample = edges[world + 1] - 1
+            overhang = radio_of(self).longest_step() - 1
+            needed = round_up((self.horizon_slots + overhang) * self.samples_per_slot)
+            room = 1 + (lengths - needed).clip(0)
+            end_slot = np.minimum(end_slot, round_down(lengths / self.samples_per_slot) - overhang)
+        return {
+            "sample": edges[world] + (share * room).astype(np.int64),
+            "last_sample": last_sample,
+            "world": self.world_table.originals[world],
+            "end_slot": end_slot,
+        }
 
-    def side_at(self, state: State, slot: np.ndarray) -> np.ndarray:
-        table, sample = self.world_table, state["sample"]
-        assert table.side is not None
-        ends = table.edges[np.searchsorted(table.edges, sample, "right")]
-        now = sample + (slot * self.samples_per_slot + 1e-7).astype(np.int64)
-        return table.side[np.minimum(now, ends - 1)]
-
-    def links(self, state: State) -> tuple:
-        timing = self.samples_per_slot, self.frame_slots
-        return self.world_table.hop_rates, self.world_table.rate_sums, *timing, state["sample"]
-
-    def sample_link(
-        self, state: State, relay: np.ndarray, slot: np.ndarray, sends: np.ndarray
-    ) -> np.ndarray:
-        return _trace_outcomes(self.links(state), relay, slot, sends)
-
-    @property
-    def _longest_step(self) -> int:
-        return max(self.frame_slots, 2)
+    def links(self, state: State) -> TraceLinks:
+        table = self.world_table
+        return TraceLinks(
+            table.hop_rates,
+            table.rate_sums,
+            table.side,
+            self.samples_per_slot,
+            state["sample"],
+            state["last_sample"],
+        )
 
 
-def true_rates(hop_rates: np.ndarray) -> np.ndarray:
-    """Each relay's rate, indexed [sample, relay]."""
-    return np.minimum(hop_rates[..., 0], hop_rates[..., 1]).clip(0)
+def world_count(scenario: BaseScenario) -> int:
+    """0, unless episodes share a few worlds, and so are not independent."""
+    if isinstance(scenario, Worlds) and not scenario.world_source.wraps:
+        return len(scenario.world_table.fingerprints)
+    return 0
 
 
-@formula
-def rate_integral(rate_sums: np.ndarray, relay: int, position: float) -> float:
-    """∫ rate from the start of the trace to a `position` in samples, which may lie laps ahead."""
-    laps, sample = divmod(int(position), len(rate_sums) - 1)
-    before, after = rate_sums[sample, relay], rate_sums[sample + 1, relay]
-    return laps * rate_sums[-1, relay] + before + (position - int(position)) * (after - before)
+def notes_on_copies(scenario: BaseScenario) -> Iterator[str]:
+    if not (isinstance(scenario, Worlds) and world_count(scenario)):
+        return
+    worlds = scenario.world_table.fingerprints
+    if (different := len(set(worlds))) < len(worlds):
+        yield (
+            f"These {len(worlds)} worlds hold only {different} different ones, and the intervals "
+            "count copies as one."
+        )
+    if scenario.part == "test":
+        try:
+            training = scenario.with_part("train").world_table.fingerprints
+        except ValueError:  # there is no training part
+            return
+        seen = frozenset[str]().union(*training)
+        if copies := sum(links <= seen for links in worlds):
+            yield (
+                f"{copies} of these {len(worlds)} worlds are copies of training worlds, so this is "
+                "no held-out score for a rule or an agent that was tuned on those."
+            )
 
 
-@formula
-def trace_outcome(
-    links: tuple, episode: int, relay: int, slot: int, sends: bool
-) -> tuple[float, float, float]:
-    """A probe reads each hop in a slot of its own, and a frame shows both in its last."""
-    hop_rates, rate_sums, samples_per_slot, frame_slots, starts = links
-    start, last, mean_rate = starts[episode], slot + (frame_slots - 1 if sends else 1), 0.0
-    first = sample_at(start, last if sends else slot, samples_per_slot, len(hop_rates))
-    second = sample_at(start, last, samples_per_slot, len(hop_rates))
-    first_hop_clear, rate = probe_outcome(hop_rates[first, relay, 0], hop_rates[second, relay, 1])
-    if sends:
-        begins, lasts = start + slot * samples_per_slot, frame_slots * samples_per_slot
-        before = rate_integral(rate_sums, relay, begins)
-        mean_rate = max(rate_integral(rate_sums, relay, begins + lasts) - before, 0) / lasts
-    return 1.0 * first_hop_clear, 1.0 * rate, mean_rate
+def relay_rates(hop_rates: np.ndarray, max_rate: float) -> np.ndarray:
+    """Each relay's true rate, indexed [sample, relay]."""
+    return np.minimum(hop_rates[..., 0], hop_rates[..., -1]).clip(0, max_rate)
 
 
-@formula
-def trace_spell(links: tuple, episode: int, relay: int, slot: int) -> tuple[float, float]:
-    """The true rate in a slot, and the next slot in which it may differ."""
-    hop_rates, _, samples_per_slot, _, starts = links
-    sample = sample_at(starts[episode], slot, samples_per_slot, len(hop_rates))
-    rate = probe_outcome(hop_rates[sample, relay, 0], hop_rates[sample, relay, 1])[1]
-    following = np.floor(slot * samples_per_slot + 1e-7) + 1
-    return 1.0 * rate, max(np.ceil((following - 1e-7) / samples_per_slot), slot + 1.0)
+def check_size(origin: str, samples: int) -> None:
+    if samples > MOST_SAMPLES:
+        raise ValueError(
+            f"{origin}: all worlds and relays have {samples:,} samples or more, and memory "
+            f"allows {MOST_SAMPLES:,}: take fewer, shorter or coarser worlds"
+        )
 
 
-@compiled
-def _trace_outcomes(
-    links: tuple, relays: np.ndarray, slots: np.ndarray, sends: np.ndarray
-) -> np.ndarray:
-    return link_outcomes(trace_outcome, links, relays, slots, sends)
+def check_worlds(scenario: Worlds, origin: str, count: int, shortest: int) -> None:
+    """`shortest` is the fewest samples of any of the `count` worlds."""
+    if not scenario.part_of(count):
+        raise ValueError(
+            f"{origin}: split={scenario.split:g} leaves none of the {count} worlds for "
+            f"part={scenario.part!r}"
+        )
+    slots = shortest / scenario.samples_per_slot
+    if round_down(slots) < radio_of(scenario).longest_step():
+        raise ValueError(
+            f"{origin}: a world lasts {slots * scenario.tau:g} s, which is shorter than a frame "
+            f"of {scenario.transmit_time:g} s with its switch_time, or a probe"
+        )

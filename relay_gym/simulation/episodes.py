@@ -107,6 +107,11 @@ class Episodes(ABC):
     def action_masks(self) -> np.ndarray:
         """Which actions are of any use, of shape (episodes, actions)."""
 
+    def limit_steps(self, steps: int | np.ndarray, rows: np.ndarray | slice = slice(None)) -> None:
+        """Truncate these episodes after so many more steps, if they have not ended before."""
+        steps_left = self.states["steps_left"]
+        steps_left[rows] = np.minimum(steps_left[rows], steps)
+
     def scored(self, rows: np.ndarray) -> np.ndarray:
         """Final states of the episodes in `rows`, as a score counts them."""
         return self.states.take(rows)

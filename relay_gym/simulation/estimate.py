@@ -84,6 +84,26 @@ class Ratio(Moments):
         return max(self.value - half, 0.0), self.value + half
 
 
+def ratio_with_upper_error(
+    above: np.ndarray, below: np.ndarray, generator: np.random.Generator
+) -> tuple[float, float]:
+    """Σ above / Σ below, and an error that is widened where the terms are skewed.
+
+    A small sample often lacks the rare large terms, and is then both too low and too sure. The
+    studentised bootstrap (Efron and Tibshirani, 1993, chapter 12) allows for that.
+    """
+
+    def ratio_and_error(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ratio = above[rows].sum(axis=1) / below[rows].sum(axis=1)
+        residuals = above[rows] - ratio[:, None] * below[rows]
+        return ratio, residuals.std(axis=1, ddof=1) * len(above) ** 0.5 / below[rows].sum(axis=1)
+
+    (ratio,), (error,) = ratio_and_error(np.arange(len(above))[None])
+    ratios, errors = ratio_and_error(generator.integers(len(above), size=(4000, len(above))))
+    shortfalls = (ratio - ratios) / np.maximum(errors, 1e-300)
+    return float(ratio), float(error * max(np.quantile(shortfalls, 0.99) / 2, 1))
+
+
 class Difference(Moments):
     """One throughput less another, from the bits and seconds of both on the same episodes."""
 

@@ -44,6 +44,7 @@ FEATURES = {
     "probed": _FLAG,
     "winner": _FLAG,
     "in_hand": _FLAG,
+    "serving": _FLAG,
     "last_rate": _RATE,
     "age": _SECONDS,
     "mean_rate": Feature(MAX_RATE, "rate"),

@@ -21,7 +21,9 @@ from relay_gym.simulation import features as derive
 from relay_gym.simulation.actions import Actions
 from relay_gym.simulation.episodes import DEFAULT_LIMITS, Episodes, Limits, SingleEpisode
 from relay_gym.simulation.features import Derivation, Feature, features
-from relay_gym.simulation.handover import RELAY_FEATURES, HandoverBatch, SingleHandover
+from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.simulation.handover.observation import RELAY_FEATURES
+from relay_gym.simulation.handover.single import SingleHandover
 from relay_gym.simulation.pairs import PairBatch, SinglePair
 from relay_gym.simulation.period.batch import MarkovBatch, PeriodBatch, SelectionBatch
 from relay_gym.simulation.period.single import SinglePeriod
@@ -29,10 +31,7 @@ from relay_gym.simulation.period.single import SinglePeriod
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """All that differs between protocols, filled in for one scenario.
-
-    What lives in a higher layer (solvers, baselines) is given by its name.
-    """
+    """All that differs between protocols, filled in for one scenario."""
 
     name: str
     episode_word: str  # for messages
@@ -47,11 +46,6 @@ class Protocol:
     chooses_relays: bool = False  # action i probes relay i
     pair_names: tuple[str, ...] = ()
     episodes: int = 100_000  # enough for a score
-    world_ids: tuple[str, ...] = ()  # where episodes share a few worlds, and are not independent
-
-    default_solver: str  # for a class that has none of its own
-    baselines: tuple[str, ...]
-    references: tuple[str, ...]  # the baselines that every benchmark shows
 
     @property
     def continuing(self) -> bool:
@@ -87,15 +81,13 @@ def _period(scenario: Scenario) -> Protocol:
             Derivation("best_rate", ("rate",), derive.keep_best),
             Derivation("clear_relays", ("rate",), derive.count_clear),
         ),
-        default_solver="sampling",
-        baselines=("best-constant", "paper-rule", "myopic", "fixed-N", "threshold-X"),
-        references=() if scenario.iid else ("best-constant", "paper-rule"),  # else both are optimal
     )
 
 
 @protocol_of.register
 def _markov(scenario: MarkovScenario) -> Protocol:
-    period, belief = _period(scenario), partial(derive.filter_belief, scenario.chain)
+    period = _period(scenario)
+    belief = partial(derive.filter_belief, scenario.chain)
     return replace(
         period,
         batch=MarkovBatch,
@@ -109,7 +101,8 @@ def _markov(scenario: MarkovScenario) -> Protocol:
 
 @protocol_of.register
 def _selection(scenario: SelectionScenario) -> Protocol:
-    pool, relays = _period(scenario), len(scenario.relays)
+    pool = _period(scenario)
+    relays = len(scenario.relays)
     return replace(
         pool,
         actions=Actions(1 + relays, f"0 (STOP) or a relay from 1 to {relays}"),
@@ -126,7 +119,8 @@ def _selection(scenario: SelectionScenario) -> Protocol:
 
 @protocol_of.register
 def _pairs(scenario: PairsScenario) -> Protocol:
-    period, count = _period(scenario), len(scenario.pairs)
+    period = _period(scenario)
+    count = len(scenario.pairs)
     return replace(
         period,
         name="pairs",
@@ -134,15 +128,15 @@ def _pairs(scenario: PairsScenario) -> Protocol:
         single=SinglePair,
         features=features("rate", "first_hop_clear", "probes") | features("winner", width=count),
         pair_names=tuple(f"pair_{m}" for m in range(count)),
-        baselines=(*period.baselines, "nash", "fair"),
-        references=("nash", "fair"),
     )
 
 
 @protocol_of.register
 def _handover(scenario: Handover) -> Protocol:
     relays = scenario.relay_count
-    rules = "paper-rule", "until-blocked", "myopic", "recheck", "stay", "a3", "ucb", "thompson"
+    default = scenario.default_observation
+    if scenario.switch_time and "serving" not in default:
+        default = (*default, "serving")
     return Protocol(
         name="handover",
         episode_word="episode",
@@ -150,25 +144,21 @@ def _handover(scenario: Handover) -> Protocol:
         batch=HandoverBatch,
         single=SingleHandover,
         features=features(*RELAY_FEATURES, width=relays) | features("rate"),
-        default_features=scenario.default_observation,
+        default_features=default,
         horizon=scenario.horizon,
         chooses_relays=True,
         episodes=1000,
-        default_solver="traces",
-        baselines=rules,
-        references=rules,
     )
 
 
 @protocol_of.register
 def _markov_handover(scenario: HandoverScenario) -> Protocol:
-    handover, beliefs = _handover(scenario), partial(derive.relay_beliefs, scenario)
+    handover = _handover(scenario)
+    beliefs = partial(derive.relay_beliefs, scenario)
     return replace(
         handover,
         features=handover.features | features("belief", width=scenario.relay_count),
         derivations=(Derivation("belief", ("last_rate", "age"), beliefs, has_memory=False),),
-        baselines=(*handover.baselines, "whittle"),
-        references=(*handover.references, "whittle"),
     )
 
 
@@ -179,12 +169,13 @@ def _unknown_relays(scenario: HandoverRandomScenario) -> Protocol:
 
 @protocol_of.register
 def _worlds(scenario: Worlds) -> Protocol:
-    handover, side = _handover(scenario), ("side",) * scenario.has_side
+    handover = _handover(scenario)
+    if not scenario.world_source.has_side:
+        return handover
     return replace(
         handover,
-        features=handover.features | features(*side, width=scenario.relay_count),
-        default_features=(*handover.default_features, *side),
-        world_ids=scenario.world_ids,
+        features=handover.features | features("side", width=scenario.relay_count),
+        default_features=(*handover.default_features, "side"),
     )
 
 

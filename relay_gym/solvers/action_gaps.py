@@ -180,9 +180,7 @@ class HandoverGaps(ActionGaps):
         # A probe is one too many if a frame was better, if it asks the relay in hand again, or if
         # it passes over a clear relay that the last probe found. Only otherwise is the relay wrong.
         hand = episodes["relay"]
-        was_found = (episodes["rate"] > 0) & (
-            episodes["age"][rows, hand] > 1.5 * episodes.scenario.tau
-        )
+        was_found = (episodes["rate"] > 0) & (episodes["last_action"] != STOP)
         too_long = (q_values.argmax(axis=1) == STOP) | (actions == hand + 1) | was_found
         if_probing = np.where(too_long, TOO_LONG, WRONG_RELAY)
         return Losses(rows, loss, np.where(actions == STOP, TOO_EARLY, if_probing))

@@ -1,21 +1,26 @@
 """`solve`: finds a scenario's solver by its type, and remembers the answer."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 import numpy as np
 import scipy
 
 from relay_gym import scenarios
 from relay_gym.progress import showing_progress
-from relay_gym.scenarios.base import BaseScenario, identity_of
-from relay_gym.simulation.protocols import protocol_of
+from relay_gym.scenarios.base import SOLUTION, BaseScenario, Scenario, identity_of
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers import pairs, storage
 from relay_gym.solvers.handover.markov import solve_handover
+from relay_gym.solvers.handover.rules.statistics import markov_statistics
+from relay_gym.solvers.handover.rules.tuning import tuned_rules
 from relay_gym.solvers.handover.traces import bound_traces
 from relay_gym.solvers.handover.unknown import bound_unknown_relays
 from relay_gym.solvers.period import iid, markov_recall, obstacles, pool, sampling, selection, trace
+from relay_gym.solvers.policies import Policy
 from relay_gym.solvers.solution import Solution
 
 SOLVERS: dict[type, Callable[..., Solution]] = {
@@ -33,13 +38,7 @@ SOLVERS: dict[type, Callable[..., Solution]] = {
     scenarios.HandoverRandomScenario: bound_unknown_relays,
     scenarios.StreetScenario: bound_traces,
 }
-# For a user's class, by the name that its protocol gives.
-DEFAULT_SOLVERS: dict[str, Callable[..., Solution]] = {
-    "sampling": sampling.solve_by_sampling,
-    "traces": bound_traces,
-}
 CACHE_AFTER = 0.5  # seconds
-_KEPT = "relay_gym.solution"  # not an identifier, so that no field of a user's can have this name
 _SOLVED: dict[str, Solution] = {}
 
 
@@ -60,28 +59,49 @@ def solve(scenario: BaseScenario) -> Solution:
             f"solve takes a scenario object, such as env.unwrapped.scenario, got {scenario!r}"
         )
     # Kept on the object, so that it travels with it to a worker process.
-    if _KEPT not in vars(scenario):
-        vars(scenario)[_KEPT] = _solve_once(scenario)
-    return vars(scenario)[_KEPT]
+    if SOLUTION not in vars(scenario):
+        vars(scenario)[SOLUTION] = _solve_once(scenario)
+    return vars(scenario)[SOLUTION]
+
+
+def handover_rules(scenario: BaseScenario) -> dict[str, Policy]:
+    """All its baselines, the best first. An exact optimum needs few, so they are tuned only now."""
+    solution = solve(scenario)
+    if not (solution.exact and isinstance(scenario, scenarios.HandoverScenario)):
+        return solution.baselines
+
+    def with_all_rules() -> Solution:
+        rules = tuned_rules(scenario, markov_statistics(scenario, scenario.chains))
+        return dataclasses.replace(solution, baselines=dict(rules))
+
+    return _remembered("Tuning the rules of", scenario, with_all_rules).baselines
 
 
 def _solve_once(scenario: BaseScenario) -> Solution:
     kind = type(scenario)
-    if kind not in SOLVERS:  # a user's class may depend on more than its fields
-        with showing_progress(lambda: f"Solving {kind.__name__}"):
-            return DEFAULT_SOLVERS[protocol_of(scenario).default_solver](scenario)
-    key = repr([kind.__name__, identity_of(scenario), np.__version__, scipy.__version__])
+    if kind in SOLVERS:
+        return _remembered("Solving", scenario, partial(SOLVERS[kind], scenario))
+    # A user's class may depend on more than its fields.
+    with showing_progress(lambda: f"Solving {kind.__name__}"):
+        if isinstance(scenario, Worlds):
+            return bound_traces(scenario)
+        return sampling.solve_by_sampling(cast(Scenario, scenario))
+
+
+def _remembered(task: str, scenario: BaseScenario, find: Callable[[], Solution]) -> Solution:
+    title = f"{task} {type(scenario).__name__}"
+    key = repr([title, identity_of(scenario), np.__version__, scipy.__version__])
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:
             _SOLVED.clear()
-        _SOLVED[key] = storage.load(key) or _solve_and_keep(scenario, key)
+        _SOLVED[key] = storage.load(key) or _find_and_keep(title, key, find)
     return _SOLVED[key]
 
 
-def _solve_and_keep(scenario: BaseScenario, key: str) -> Solution:
+def _find_and_keep(title: str, key: str, find: Callable[[], Solution]) -> Solution:
     started = time.monotonic()
-    with showing_progress(lambda: f"Solving {type(scenario).__name__}"):
-        solution = SOLVERS[type(scenario)](scenario)
+    with showing_progress(lambda: title):
+        solution = find()
     if time.monotonic() - started > CACHE_AFTER:
         storage.save(key, solution)
     return solution

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from relay_gym.cache import load_arrays, save_arrays
+from relay_gym.channels.radio import Radio
 from relay_gym.scenarios.base import Json, plain
 from relay_gym.solvers.handover.belief_grid import Grid
-from relay_gym.solvers.handover.choices import Settings
+from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.policies import Policy
 from relay_gym.solvers.solution import Solution
+
+_RECORDS = Grid, Radio, Told
 
 
 def load(key: str) -> Solution | None:
@@ -38,7 +41,7 @@ def _encode(value: object, arrays: dict[str, Any]) -> object:
         return {"array": name}
     if isinstance(value, dict):
         return {"dict": {name: _encode(part, arrays) for name, part in value.items()}}
-    if isinstance(value, Grid | Settings):
+    if isinstance(value, _RECORDS):
         return {"class": type(value).__name__, "fields": _encode(value._asdict(), arrays)}
     if dataclasses.is_dataclass(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
@@ -53,7 +56,7 @@ def _decode(data: Json | list | float | str | None, arrays: Any) -> Any:
         return arrays[data["array"]]
     if "dict" in data:
         return {name: _decode(part, arrays) for name, part in data["dict"].items()}
-    known = {kind.__name__: kind for kind in (Solution, Grid, Settings, *_subclasses(Policy))}
+    known = {kind.__name__: kind for kind in (Solution, *_RECORDS, *_subclasses(Policy))}
     return known[data["class"]](**_decode(data["fields"], arrays))
 
 

@@ -6,7 +6,6 @@ import dataclasses
 import hashlib
 import importlib
 import inspect
-import re
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,13 +15,13 @@ from typing import Any, ClassVar
 
 import relay_agents
 from relay_agents.agent import Agent
-from relay_agents.baselines import (
-    ByChance,
-    FixedBudgetAgent,
-    HandoverAgent,
-    MyopicAgent,
-    RuleAgent,
-    ThresholdAgent,
+from relay_agents.baselines import RuleAgent
+from relay_agents.benchmark.named_baselines import (
+    PAIR_RULES,
+    STOPPING_RULES,
+    baselines_of,
+    named_baseline,
+    pattern_of,
 )
 from relay_agents.evaluation.adapter import agents_for
 from relay_agents.isolation import seeded
@@ -30,30 +29,14 @@ from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.user_code import import_object, source_digest
-from relay_gym import checks, solve, theory
+from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.single import RelayEnv
-from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.split import for_training
-from relay_gym.simulation.protocols import Protocol, check_features
+from relay_gym.simulation.protocols import check_features
+from relay_gym.solvers.handover.rules.table import RULES
 
-BASELINES = {
-    "optimal": "the solver's rule; called solver-rule where there are only bounds",
-    "best-constant": "the best constant threshold",
-    "paper-rule": "the paper's threshold for i.i.d. blockage; in handover, a search every frame",
-    "myopic": "stops at the first clear relay; in handover, takes the best expected frame",
-    "fixed-N": "probes N relays, as in fixed-5",
-    "threshold-X": "stops at X bit/s/Hz, as in threshold-0.8",
-    "until-blocked": "in handover, stays until the rate falls below a threshold, then searches",
-    "recheck": "in handover, until-blocked that also looks back at a better relay",
-    "stay": "in handover, keeps the relay of the best mean rate",
-    "whittle": "in handover on known chains, Whittle's index, with a margin for switching",
-    "a3": "in handover, measures the others periodically, as 3GPP's event A3 does",
-    "ucb": "in handover, a bandit with upper confidence bounds, which forgets",
-    "thompson": "in handover, a bandit that samples its posterior, and forgets",
-    "nash": "among pairs, each pair's threshold is its best answer to the others'",
-    "fair": "among pairs, the thresholds of proportional fairness",
-}
+_SOLVERS_RULE = "the solver's rule; called solver-rule where there are only bounds"
 SOLVER_BASELINES = ("optimal", "solver-rule", "best-constant", "paper-rule")
 Progress = Callable[[float], None]
 
@@ -71,6 +54,11 @@ class AgentSpec(ABC):
         """What it is, in a line of a report."""
         return "an agent that was brought to the benchmark"
 
+    @property
+    def remark(self) -> str:
+        """What tuning has made of a baseline, if that is another rule."""
+        return ""
+
     @abstractmethod
     def identity(self) -> object:
         """JSON data that changes whenever the agent would."""
@@ -87,7 +75,12 @@ class Baseline(AgentSpec):
 
     @property
     def about(self) -> str:
-        return BASELINES.get(_pattern_of(self.name), BASELINES["optimal"])
+        about = baselines_of(self.env_config).get(pattern_of(self.name), _SOLVERS_RULE)
+        return f"{about}. {self.remark}" if self.remark else about
+
+    @property
+    def remark(self) -> str:
+        return "" if isinstance(self.agent, list) else self.agent.remark
 
     def identity(self) -> object:
         return self.name
@@ -104,12 +97,10 @@ class TrainingRun(AgentSpec):
 
     @property
     def about(self) -> str:
-        network = ", with weights that all relays share" * (
-            self.settings.get("network") == "shared"
-        )
-        return (
-            f"{LEARNERS[self.algorithm].title}{network}; sees {', '.join(self.env_config.features)}"
-        )
+        title = LEARNERS[self.algorithm].title
+        if self.settings.get("network") == "shared":
+            title += ", with weights that all relays share"
+        return f"{title}; sees {', '.join(self.env_config.features)}"
 
     def identity(self) -> object:
         return [self.algorithm, self.settings]
@@ -188,7 +179,13 @@ def agent_spec(
         return Factory(env_config, name, make)
     if "/" in name:
         raise ValueError(f"{name} is not a saved run: no such folder")
-    known = [*ALGORITHMS, *filter(str.islower, BASELINES), "fixed-5", "fixed-10", "threshold-1.0"]
+    known = [
+        *ALGORITHMS,
+        *filter(str.islower, all_baselines()),
+        "fixed-5",
+        "fixed-10",
+        "threshold-1.0",
+    ]
     raise ValueError(checks.unknown("agent", name, known))
 
 
@@ -201,50 +198,33 @@ def shown_name(name: str, env_config: EnvConfig) -> str:
     return "solver-rule" if name == "optimal" and not solve(env_config.scenario).exact else name
 
 
-def applies_to(name: str, protocol: Protocol) -> bool:
-    """False for a built-in baseline or learner that has no meaning in this protocol."""
+def all_baselines() -> dict[str, str]:
+    """Each one's name, and what it does in the protocols that have it."""
+    found = {"optimal": _SOLVERS_RULE}
+    found |= {name: rule.about for name, rule in (STOPPING_RULES | PAIR_RULES).items()}
+    for name, rule in RULES.items():
+        about = f"in handover, {rule.about}"
+        found[name] = f"{found[name]}; {about}" if name in found else about
+    return found
+
+
+def applies_to(name: str, env_config: EnvConfig) -> bool:
+    """False for a built-in baseline or learner that has no meaning in this env."""
     if algorithm := algorithm_in(name):
-        return LEARNERS[algorithm].chooses_relays or not protocol.chooses_relays
-    return _pattern_of(name) in protocol.baselines or _pattern_of(name) not in _RULES
-
-
-def _pattern_of(name: str) -> str:
-    name = re.sub(r"^fixed-\d+$", "fixed-N", name)
-    return re.sub(r"^threshold-(\d+\.?\d*|\.\d+)$", "threshold-X", name)
+        return not LEARNERS[algorithm].objection(env_config.protocol)
+    pattern = pattern_of(name)
+    return pattern in ("optimal", *baselines_of(env_config)) or pattern not in all_baselines()
 
 
 def _baseline(name: str, env_config: EnvConfig) -> RuleAgent | list[RuleAgent] | None:
-    protocol, scenario = env_config.protocol, for_training(env_config.scenario)
     if name in ("optimal", "solver-rule"):
-        policy = solve(scenario).policy
+        policy = solve(for_training(env_config.scenario)).policy
         return RuleAgent(policy, observing(env_config, policy.features))
-    if _pattern_of(name) not in _RULES or not name.islower():
+    if pattern_of(name) not in all_baselines() or not name.islower():
         return None
-    if not applies_to(name, protocol):
+    if not applies_to(name, env_config):
         raise ValueError(
-            f"{name} is no baseline of the {protocol.name} protocol, which has "
-            f"{', '.join(protocol.baselines)}"
+            f"{name} is no baseline of the {env_config.protocol.name} protocol, which has "
+            f"{', '.join(baselines_of(env_config))}"
         )
-    if protocol.continuing:
-        return HandoverAgent(name, observing(env_config, None))
-    return _STOPPING_RULES[_pattern_of(name)](scenario, name)
-
-
-def _pair_thresholds(scenario: Any, name: str) -> list[RuleAgent]:
-    found = theory.pair_solutions(scenario)[name]
-    rules = zip(found.thresholds, found.tie_chances, strict=True)
-    return [
-        ThresholdAgent(x) if tie == 1 else RuleAgent(ByChance("rate", x, tie)) for x, tie in rules
-    ]
-
-
-_RULES = BASELINES.keys() - {"optimal"}
-_STOPPING_RULES: dict[str, Callable[[BaseScenario, str], RuleAgent | list[RuleAgent]]] = {
-    "best-constant": lambda scenario, name: ThresholdAgent(solve(scenario).constant_threshold),
-    "paper-rule": lambda scenario, name: ThresholdAgent(solve(scenario).iid_threshold),
-    "myopic": lambda scenario, name: MyopicAgent(),
-    "fixed-N": lambda scenario, name: FixedBudgetAgent(int(name.removeprefix("fixed-"))),
-    "threshold-X": lambda scenario, name: ThresholdAgent(float(name.removeprefix("threshold-"))),
-    "nash": _pair_thresholds,
-    "fair": _pair_thresholds,
-}
+    return named_baseline(name, observing(env_config, None))

@@ -17,8 +17,8 @@ from types import ModuleType
 from typing import Any
 
 from relay_agents.benchmark.jobs import SOURCE_DIGEST, Job, Outcome, run_packed
-from relay_agents.benchmark.local import ONE_THREAD, core_count
 from relay_agents.user_code import pack
+from relay_gym.workers import ONE_THREAD, core_count
 
 _HOME_NAMES = ("HOME", "USERPROFILE")  # the second is Windows'
 

@@ -44,7 +44,8 @@ class Job:
 
     def __post_init__(self) -> None:
         # Taken now, while users' files still hold the code that was just imported.
-        env_config, scenario = self.spec.env_config, self.spec.env_config.scenario
+        env_config = self.spec.env_config
+        scenario = env_config.scenario
         facts = [
             [self.scenario, self.agent, self.seed, self.episodes, self.probe_budget],
             self.sample_actions,
@@ -85,7 +86,8 @@ def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
 
 
 def _run(job: Job, progress: Progress | None) -> Outcome:
-    spec, started = job.spec, time.perf_counter()
+    spec = job.spec
+    started = time.perf_counter()
     agent = spec.build(job.seed, progress)
     seconds = time.perf_counter() - started
     score = evaluate(

@@ -16,12 +16,7 @@ from typing import Any
 
 from relay_agents.benchmark.jobs import Job, Outcome, run_packed
 from relay_agents.user_code import pack
-
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from relay_gym.workers import ONE_THREAD, core_count
 
 
 def run_locally(

@@ -21,6 +21,7 @@ from relay_agents.benchmark.agent_specs import (
 )
 from relay_agents.benchmark.config import Config, ScenarioEntry, refuse_set_and_swept
 from relay_agents.benchmark.jobs import Job
+from relay_agents.benchmark.named_baselines import references_of
 from relay_agents.environment import make_config, scoring_config
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
@@ -53,7 +54,8 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
     )
     if count > MAX_JOBS:
         raise ValueError(f"the benchmark has {count:,} jobs; the limit is {MAX_JOBS:,}")
-    cases, refusals = [], []
+    cases: list[Case] = []
+    refusals: list[ValueError] = []
     for entry in config.scenario:
         try:
             cases += list(_cases(entry))
@@ -74,7 +76,7 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
             asked = [name for name in _agents_of(config, case) if name in SOLVER_BASELINES]
             references = {
                 shown_name(name, case.env_config): agent_spec(name, case.env_config)
-                for name in ["optimal", *case.env_config.protocol.references, *asked]
+                for name in ["optimal", *references_of(case.env_config), *asked]
             }
         usual = case.env_config.protocol.episodes
         episodes = case.entry.episodes or config.episodes or usual
@@ -88,8 +90,9 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
 
 def _agents_of(config: Config, case: Case) -> list[str]:
     """A list that serves all scenarios may hold agents that only some can have."""
-    protocol = case.env_config.protocol
-    shared = [name for name in config.agents if applies_to(config.entry_of(name).use, protocol)]
+    shared = [
+        name for name in config.agents if applies_to(config.entry_of(name).use, case.env_config)
+    ]
     # If none is left, they are all tried, and the first is refused with its reason.
     return case.entry.agents or shared or config.agents
 

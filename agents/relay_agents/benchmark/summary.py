@@ -180,6 +180,7 @@ def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:
 def _describe(case: Case, plan: Plan) -> Row:
     scenario = case.env_config.scenario
     training = solve(for_training(scenario))
+    specs = {job.agent: job.spec for job in plan.jobs if job.scenario == case.name}
     return {
         "name": case.name,
         "swept": plain(case.swept),
@@ -188,7 +189,8 @@ def _describe(case: Case, plan: Plan) -> Row:
         "training_solution": training.as_data(),
         "rule": solver_rule(case.env_config),
         "note": split_note(scenario),
-        "agents": {job.agent: job.spec.about for job in plan.jobs if job.scenario == case.name},
+        "agents": {name: spec.about for name, spec in specs.items()},
         # The baseline that is also the solver's rule, if one is.
         "solver_baseline": getattr(training.policy, "name", None),
+        "remarks": {name: spec.remark for name, spec in specs.items() if spec.remark},
     }

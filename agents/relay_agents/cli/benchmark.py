@@ -77,7 +77,8 @@ def benchmark(
         print_json("results", results)
     else:
         _print_results(results)
-    say_written(output, [*files, *["agents/"] * (output / "agents").is_dir()], earlier)
+    folders = ["agents/"] if (output / "agents").is_dir() else []
+    say_written(output, [*files, *folders], earlier)
     if failures:
         say(f"error: {len(failures)} of {len(plan.jobs)} jobs failed; see {output / 'jobs'}", True)
         raise typer.Exit(1)
@@ -140,7 +141,8 @@ def _print_results(results: dict[str, Any]) -> None:
             say(scenario["note"])
         rows = tables.shown_rows(results, scenario)
         print_table(tables.HEADER, map(tables.cells, rows), text=[0, 6], spare=2)
-        for line in filter(None, map(tables.gain_line, rows)):
+        gains = filter(None, map(tables.gain_line, rows))
+        for line in (*tables.tuning_lines(scenario), *gains):
             say(line)
     say("\n" + "\n".join(tables.legend(results)))
 

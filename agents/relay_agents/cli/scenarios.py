@@ -6,7 +6,7 @@ from typing import Annotated, cast
 import typer
 
 import relay_gym
-from relay_agents.benchmark.agent_specs import BASELINES
+from relay_agents.benchmark.agent_specs import all_baselines
 from relay_agents.cli import options
 from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config
@@ -16,6 +16,9 @@ from relay_agents.training.learners import ALGORITHMS, default_algorithm
 from relay_gym.registry import ENVIRONMENTS
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.split import split_note
+from relay_gym.solvers.handover.rules.policy import SimpleRule
+from relay_gym.solvers.handover.rules.table import NEVER
+from relay_gym.solvers.solve import handover_rules
 
 
 def list_names(
@@ -31,11 +34,12 @@ def list_names(
     if as_json:
         listed = [{"name": name, "id": env_id, "about": about} for name, env_id, about in rows]
         return print_json(
-            "list", {"scenarios": listed, "algorithms": ALGORITHMS, "baselines": list(BASELINES)}
+            "list",
+            {"scenarios": listed, "algorithms": ALGORITHMS, "baselines": list(all_baselines())},
         )
     print_table(("Scenario", "Id", "Model; optimum"), rows, text=range(3))
     say()
-    print_table(("Baseline", "Rule"), BASELINES.items(), text=range(2))
+    print_table(("Baseline", "Rule"), all_baselines().items(), text=range(2))
     say(f"\nAlgorithms: {', '.join(ALGORITHMS)}")
 
 
@@ -70,6 +74,14 @@ def solve(
             }
             for name, found in relay_gym.theory.pair_solutions(cast(PairsScenario, problem)).items()
         }
+    rules = {
+        name: rule for name, rule in handover_rules(problem).items() if isinstance(rule, SimpleRule)
+    }
+    if rules:
+        data["rules"] = {
+            name: {"parameters": rule.parameters, "remark": rule.remark}
+            for name, rule in rules.items()
+        }
     if as_json:
         return print_json("solution", data)
     say(f"{data['scenario']['name']}: {optimum_line(data)} ({solution.method})")
@@ -90,9 +102,20 @@ def solve(
         say(f"The best constant threshold, {solution.constant_threshold:.4g} bit/s/Hz, {constant}.")
     if not problem.iid:
         say(f"Taken as i.i.d., the paper's threshold is {solution.iid_threshold:.4g} bit/s/Hz.")
+    if rules:
+        rows = [[name, _parameters_line(rule)] for name, rule in rules.items()]
+        print_table(("Rule, the best first", "Tuned to (s, bit/s/Hz)"), rows, text=range(2))
     if "pairs" in data:
         each = [found["throughputs"] for found in data["pairs"].values()]
         rows = [[f"pair_{m}", *map(mbps, row)] for m, row in enumerate(zip(*each, strict=True))]
         print_table(("Mbit/s", *data["pairs"]), [*rows, ["all", *map(mbps, map(sum, each))]], [0])
     if note := split_note(problem):
         say(note)
+
+
+def _parameters_line(rule: SimpleRule) -> str:
+    values = (
+        f"{name}=never" if value == NEVER else f"{name}={value:.3g}"
+        for name, value in rule.parameters.items()
+    )
+    return f"{', '.join(values)}. {rule.remark}".strip(". ")

@@ -16,6 +16,7 @@ from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.split import split_note
+from relay_gym.scenarios.worlds import world_count
 from relay_gym.simulation.estimate import Difference, world_of
 from relay_gym.simulation.rollout import final_states
 
@@ -57,7 +58,7 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
     ours, theirs = (states[shared] for states, shared in zip(played, rows, strict=True))
     if len(ours) < 2:
         raise ValueError("the agents met different channels: pass a single env, or the bare one")
-    worlds = len(config.protocol.world_ids)
+    worlds = world_count(config.scenario)
     found, columns = (
         Difference(worlds),
         (ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]),

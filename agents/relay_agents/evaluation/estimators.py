@@ -12,6 +12,7 @@ from relay_agents.evaluation.result import regret_of
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import bits_at
+from relay_gym.scenarios.worlds import world_count
 from relay_gym.simulation.episodes import Episodes, Finished
 from relay_gym.simulation.estimate import Moments, Ratio, Totals, world_of
 from relay_gym.simulation.rollout import Actor, final_states, play_keys
@@ -36,7 +37,7 @@ class Scorer:
 
     def __init__(self, config: EnvConfig) -> None:
         self.config, self.solution = config, solve(config.scenario)
-        self._worlds = len(config.protocol.world_ids)
+        self._worlds = world_count(config.scenario)
         self.totals = Totals(worlds=self._worlds)
         self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
         self._cubes = self._squares = 0.0

@@ -9,8 +9,8 @@ import numpy as np
 from relay_agents.evaluation.result import LinkScores
 from relay_gym.envs.config import EnvConfig
 from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.handover import HandoverBatch
-from relay_gym.simulation.interruptions import InterruptionCounter
+from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.simulation.handover.interruptions import InterruptionCounter
 from relay_gym.simulation.rollout import final_states
 
 
@@ -18,7 +18,8 @@ class LinkMeter:
     _counter: InterruptionCounter
 
     def __init__(self, config: EnvConfig, outage_rate: float) -> None:
-        self._tau, self._outage_rate = config.scenario.tau, outage_rate
+        self._tau = config.scenario.tau
+        self._outage_rate = outage_rate
         self._finished: list[Finished] = []
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
@@ -33,9 +34,12 @@ class LinkMeter:
         return batch
 
     def scores(self) -> LinkScores:
-        states, counter, tau = final_states(self._finished), self._counter, self._tau
-        outage, probing, handovers, ping_pongs = counter.totals.tolist()
-        slots, counts = int(states["slots"].sum()), counter.lengths.cumsum()
+        states = final_states(self._finished)
+        counter = self._counter
+        tau = self._tau
+        outage, probing, handovers, ping_pongs = counter.totals.item()
+        slots = int(states["slots"].sum())
+        counts = counter.lengths.cumsum()
         return LinkScores(
             outage_share=outage / slots,
             probing_share=probing / slots,

@@ -69,7 +69,7 @@ class Replay:
     ) -> np.ndarray:
         new = self._started + np.arange(len(reset_rows))
         self._next[env_ids[reset_rows]] = self._firsts[new]
-        episodes["steps_left"][reset_rows] = self._lengths[new]
+        episodes.limit_steps(self._lengths[new], reset_rows)
         self._started += len(reset_rows)
         self._next[env_ids] += 1
         return self._actions[self._next[env_ids] - 1]

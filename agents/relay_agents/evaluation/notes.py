@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from gymnasium import spaces
 
 from relay_agents.agent import Agent, BuiltInAgent
+from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.estimators import Scorer
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.split import split_note
+from relay_gym.scenarios.worlds import notes_on_copies, world_count
 
 
 def missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> str:
@@ -63,6 +65,8 @@ def notes_on(scorer: Scorer, asked: int) -> Iterator[str]:
             f"{totals.given_up / totals.episodes:.1%} of the periods sent nothing. In this model "
             "the next period meets a fresh channel, so giving up can pay; in handover it cannot."
         )
+    if scorer.simulated.low > scorer.solution.range[1] and scorer.is_too_short:
+        yield "The count of bits exceeds the upper bound, which holds for long episodes only."
     if scorer.is_skewed:
         yield (
             "A few episodes carry much of the total, so the interval of simulated_throughput may "
@@ -84,12 +88,12 @@ def counted_note(scorer: Scorer) -> str:
 
 def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
     """`played` is the number of worlds that the intervals rest on."""
-    worlds, agent = set(runner.config.protocol.world_ids), runner.agents[0]
-    if isinstance(agent, BuiltInAgent) and (known := worlds & agent.trained_worlds):
-        yield (
-            f"The agent was trained on {len(known)} of these {len(worlds)} worlds, so this is no "
-            "held-out score."
-        )
+    scenario, agent = runner.config.scenario, runner.agents[0]
+    worlds = world_count(scenario)
+    if isinstance(agent, BuiltInAgent) and (known := agent.known_worlds(scenario)):
+        what = f"{known} of these {worlds} worlds" if worlds else "this stretch of the trace"
+        yield f"The agent was trained on {what}, so this is no held-out score."
+    yield from notes_on_copies(scenario)
     if worlds and not played:
         yield "Only one world was played, so the intervals say nothing of other worlds."
 
@@ -97,6 +101,8 @@ def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
 def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
     totals = scorer.totals
     yield from notes_on_worlds(runner, totals.throughput.worlds)
+    if isinstance(agent := runner.agents[0], RuleAgent):
+        yield agent.remark
     if any(map(has_nan_weights, runner.agents)):
         yield "The network's weights hold NaN, so its actions mean nothing: training has diverged."
     if runner.config.protocol.continuing and not totals.throughput.value:

@@ -28,8 +28,9 @@ class PairScores:
 class LinkScores:
     """A handover link as radio engineers judge it.
 
-    An interruption is an unbroken stretch in which no data flows: the source probes, or sends in a
-    slot whose rate is below `evaluate`'s `outage_rate`. An episode's end also ends it.
+    An interruption is an unbroken stretch in which no data flows: the source probes or switches,
+    or sends in a slot whose rate is below `evaluate`'s `outage_rate`. An episode's end also
+    ends it.
 
     Attributes:
         outage_share: The share of time in interruptions.

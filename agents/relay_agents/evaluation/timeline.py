@@ -13,11 +13,11 @@ from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
-from relay_gym.rendering.handover import true_rates
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import Episodes
+from relay_gym.simulation.handover.batch import true_rates_over
 from relay_gym.solvers.action_gaps import action_gaps_of
 
 SECONDS, MOST_STEPS, POINTS = 4.0, 2000, 400
@@ -60,7 +60,7 @@ def timeline_of(agent: Agent, config: EnvConfig, seed: int, deterministic: bool 
 
     return {
         "times": (slots * scenario.tau).round(9).tolist(),
-        "rates": true_rates(scenario, own.key, slots).T.round(3).tolist(),
+        "rates": true_rates_over(scenario, own.key, slots).T.round(3).tolist(),
         "agent": steps_of(own),
         "rule": steps_of(rule),
         "exact": solution.exact,
@@ -85,7 +85,7 @@ def _play(runner: Runner, seed: int) -> Decisions:
     if gaps:
         costs *= costs > COSTLY * solution.throughput / scenario.bandwidth
     else:
-        rates = true_rates(scenario, keys[0], slots)
+        rates = true_rates_over(scenario, keys[0], slots)
         used, best = rates[np.arange(len(slots)), relays], rates.max(axis=1)
         costs = (best - used) * (sends & (used < best / 2))
     return Decisions(keys[0], slots, relays, sends, costs)

@@ -125,9 +125,10 @@ def _details(rows: list[Row]) -> list[Table]:
     return [
         Table(
             "The link",
-            "An interruption is a stretch in which no data flows: the source probes, or sends "
-            "below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a handover that "
-            "undoes the one before within 1 s. These are plain means over all seeds.",
+            "An interruption is a stretch in which no data flows: the source probes, switches, "
+            "or sends below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a "
+            "handover that undoes the one before within 1 s. "
+            "These are plain means over all seeds.",
             [title for title, _ in tables.LINK_SCORES.values()],
             links,
         ),

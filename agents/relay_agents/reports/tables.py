@@ -8,6 +8,7 @@ from typing import Any
 
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
+SOLVERS_NAMES = ("optimal", "solver-rule")
 MISTAKES = {
     "regret_too_early": "transmitting too early",
     "regret_too_long": "probing too long",
@@ -62,10 +63,15 @@ def cells(row: Row) -> list[str]:
         mbps(row["throughput"]),
         span(mbps, "ci_low", "ci_high"),
         regret(row["regret"], row["regret_range_low"], row["regret_range_high"]),
-        regret(row["worst_regret"], *row["worst_regret_range"]) * (len(row["seeds"]) > 1),
+        regret(row["worst_regret"], *row["worst_regret_range"]) if len(row["seeds"]) > 1 else "",
         f"{row['mean_probes']:.1f}",
         ", ".join([row["method"], *remarks]),
     ]
+
+
+def tuning_lines(scenario: Row) -> list[str]:
+    """For each baseline that tuning has turned into another rule."""
+    return [f"{name}: {remark}" for name, remark in scenario.get("remarks", {}).items()]
 
 
 def mistakes_line(row: Row) -> str:
@@ -105,13 +111,17 @@ def gain_line(row: Row) -> str:
     if row["gain"] is None:
         return ""
     verdict = verdict_of(row["gain"], row["gain_ci_low"], row["gain_ci_high"])
-    caveat = ", under this one seed" * (len(row["seeds"]) == 1)
-    return f"{row['agent']} minus {row['best_simple_rule']}: {verdict}{caveat}"
+    return f"{row['agent']} minus {row['best_simple_rule']}: {verdict}{_caveat(row['seeds'])}"
+
+
+def _caveat(seeds: list[int]) -> str:
+    return ", under this one seed" if len(seeds) == 1 else ""
 
 
 def shown_rows(results: Row, scenario: Row) -> list[Row]:
     """The summary, with one row for a baseline that is also the solver's rule."""
-    rows, same = rows_of(results, scenario), scenario["solver_baseline"]
+    rows = rows_of(results, scenario)
+    same = scenario["solver_baseline"]
     if not any(row["agent"] == same for row in rows):
         return rows
     return [
@@ -127,7 +137,8 @@ def rows_of(results: Row, scenario: Row, part: str = "summary") -> list[Row]:
 
 def legend(results: Row) -> list[str]:
     """What a reader needs to know to read the tables."""
-    rows, lines = results["summary"], ["Regret is 1 - throughput / optimum."]
+    rows = results["summary"]
+    lines = ["Regret is 1 - throughput / optimum."]
     if (most := max((len(row["seeds"]) for row in rows), default=0)) > 1:
         lines.append(
             f"Each score is the mean over {most} seeds, without the best and the worst quarter. "

@@ -18,6 +18,7 @@ from relay_agents.agent import BuiltInAgent, Memory
 from relay_agents.files import new_folder, versioned_json, write_file
 from relay_agents.training.hold import held_actions
 from relay_agents.training.learners import LEARNERS
+from relay_agents.training.provenance import known_worlds
 from relay_agents.training.record import (
     MODEL,
     RECORD,
@@ -26,10 +27,14 @@ from relay_agents.training.record import (
     Stage,
     check_replaceable,
     read_record,
+    settings_of,
 )
+from relay_agents.training.settings import PPOSettings, SB3Settings
 from relay_agents.training.stack import push
 from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.recorded import TraceData
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.split import SplitData
+from relay_gym.scenarios.worlds import world_count
 
 
 class TrainedAgent(BuiltInAgent):
@@ -42,7 +47,15 @@ class TrainedAgent(BuiltInAgent):
     """
 
     def __init__(self, model: Any, record: Record) -> None:
-        self.model, self.record, self._learner = model, record, LEARNERS[record["algorithm"]]
+        self.model = model
+        self.record = record
+        self._learner = LEARNERS[record["algorithm"]]
+        settings = settings_of(record)
+        self._is_shared = isinstance(settings, PPOSettings) and settings.network == "shared"
+        self._history = settings.history if isinstance(settings, SB3Settings) else 0
+        self._hold = settings.hold if isinstance(settings, SB3Settings) else 1
+        keywords = record["scenario"]["keywords"]
+        self._errors = keywords.get("snr_error_db", 0.0), keywords.get("hops", 2)
         self._as_recorded = self._digest(), getattr(model, "num_timesteps", 0)
         self._resized: dict[int, Self] = {}
 
@@ -60,7 +73,7 @@ class TrainedAgent(BuiltInAgent):
         and `action_masks` marks those that "maskable_ppo" may take.
         """
         batch = np.atleast_2d(np.asarray(observation, np.float32))
-        if self.record["settings"].get("network") == "shared":
+        if self._is_shared:
             self = self._for_relays(batch.shape[1] // len(self.record["scenario"]["observation"]))
         starts = np.zeros(len(batch), bool)
         starts[:] = False if episode_start is None else episode_start
@@ -71,14 +84,16 @@ class TrainedAgent(BuiltInAgent):
                 action_masks = np.column_stack([np.ones(len(batch), bool), batch[:, probed] == 0])
             extra["action_masks"] = action_masks
         stack: tuple[np.ndarray, ...] = ()
-        if self.record["settings"].get("history"):
+        if self._history:
             shape = len(batch), *self.model.observation_space.shape
             batch = push(state[0] if state else np.zeros(shape, np.float32), batch, starts)
             stack, state = (batch,), (state or ())[1:] or None
-        if (frames := self.record["settings"].get("hold", 1)) > 1:
+        if self._hold > 1:
             memory = state[0] * ~starts[:, None] if state else np.zeros((len(batch), 2))
             actions = self.model.predict(batch, None, starts, deterministic, **extra)[0]
-            actions, memory = held_actions(actions, self._rate_in_hand(batch), memory, frames)
+            actions, memory = held_actions(
+                actions, self._rate_in_hand(batch), memory, self._hold, *self._errors
+            )
             state = (memory,)
         else:
             actions, state = self.model.predict(batch, state, starts, deterministic, **extra)
@@ -101,7 +116,8 @@ class TrainedAgent(BuiltInAgent):
         digest, steps = self._as_recorded
         if self._digest() == digest:
             return self.record
-        record, mu = copy.deepcopy(self.record), None
+        record = copy.deepcopy(self.record)
+        mu = None
         with suppress(AttributeError):
             mu = float(self.model.get_env().get_attr("mu")[0])
         now = getattr(self.model, "num_timesteps", 0)
@@ -118,19 +134,15 @@ class TrainedAgent(BuiltInAgent):
 
     @property
     def memoryless(self) -> bool:
-        settings = self.record["settings"]
-        return not (
-            self._learner.recurrent or settings.get("history") or settings.get("hold", 1) > 1
-        )
+        return not (self._learner.recurrent or self._history or self._hold > 1)
 
-    @property
-    def trained_worlds(self) -> set[str]:
-        return {world for stage in self.record["stages"] for world in stage.get("worlds", ())}
+    def known_worlds(self, scenario: BaseScenario) -> int:
+        return known_worlds(self.record["stages"], scenario)
 
     def for_env(self, config: EnvConfig) -> Self:
-        trained, scored = self.record["scenario"], config.scenario
-        is_shared = self.record["settings"].get("network") == "shared"
-        if is_shared and list(config.features) == trained["observation"]:
+        trained = self.record["scenario"]
+        scored = config.scenario
+        if list(config.features) == trained["observation"] and self._is_shared:
             self = self._for_relays(config.action_count - 1)
         if (config.columns, config.action_count) != (
             self.record["columns"],
@@ -145,8 +157,8 @@ class TrainedAgent(BuiltInAgent):
         stages = [stage["scenario"] or trained for stage in self.record["stages"]] or [trained]
         split = max(stage["keywords"].get("split", 0) for stage in stages)
         if (
-            isinstance(scored, TraceData)
-            and not config.protocol.world_ids
+            isinstance(scored, SplitData)
+            and not world_count(scored)
             and scored.part == "test"
             and split > scored.split
         ):

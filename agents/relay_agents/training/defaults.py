@@ -31,7 +31,7 @@ def tuned_tables() -> list[Json]:
 def kind_of(scenario: BaseScenario) -> str:
     """As settings.toml names it."""
     if isinstance(scenario, Worlds):
-        return "worlds" if scenario.world_ids else "one-trace"
+        return "one-trace" if scenario.world_source.wraps else "worlds"
     return _KINDS.get(type(scenario), "iid" if scenario.iid else "dependent")
 
 

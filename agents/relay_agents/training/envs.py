@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from relay_gym.envs.base import optimal_mu, reward
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import Step
+from relay_gym.simulation.handover.batch import HandoverBatch
 
 _NO_INFO: dict[str, Any] = {}
 
@@ -54,14 +55,13 @@ class TrainingEnvs(SB3VecEnv):
         protocol = self.config.protocol
         if protocol.continuing:  # or all envs would be at the same point of their episodes
             frames = protocol.horizon / self.scenario.transmit_time
-            first = np.linspace(1, frames, self.num_envs).astype(np.int64)
-            self.episodes["steps_left"][:] = np.minimum(first, self.episodes["steps_left"])
+            self.episodes.limit_steps(np.linspace(1, frames, self.num_envs).astype(np.int64))
         return observation
 
     def act(self, actions: np.ndarray) -> Step:
         if self._hold == 1:
             return self.episodes.act(actions)
-        return act_and_hold(self.episodes, actions, self._hold)
+        return act_and_hold(cast(HandoverBatch, self.episodes), actions, self._hold)
 
     def discounts(self, seconds: np.ndarray) -> np.ndarray:
         return np.exp(-seconds / (self.discount_time or np.inf))

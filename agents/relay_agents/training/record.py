@@ -12,6 +12,12 @@ from relay_gym.simulation.features import FEATURES
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
 CURVE_POINTS = 60
+_LATER_KEYWORDS = {
+    **dict.fromkeys(("switch_time", "snr_error_db", "footer_lines"), 0),
+    **dict.fromkeys(("transpose", "merge_rows"), False),
+    **dict.fromkeys(("missing", "snr_db")),
+    "hops": 2,
+}
 _OF_EVERY_NETWORK = {"layers", "activation", "history", "num_envs", "learning_rate"}
 _OF_A_SCENARIO: Json = {
     "name": str,
@@ -50,6 +56,8 @@ class Stage(TypedDict):
     by_hand: bool
     scenario: Json | None
     worlds: NotRequired[list[str]]  # the ids of those that it trained on
+    links: NotRequired[list[str]]  # the fingerprints of their links
+    links_share: NotRequired[float]  # how much of each link, from its start
     steps_left: NotRequired[int]  # if Ctrl-C stopped it
     kept_step: NotRequired[int | None]  # whose weights were kept, if not the last step's
 
@@ -77,6 +85,14 @@ class Record(TypedDict):
 def settings_of(record: Record) -> Any:
     """As the learner's typed record. What the run's release did not have yet is at its default."""
     return LEARNERS[record["algorithm"]].settings(**record["settings"])
+
+
+def is_same_scenario(earlier: Json | None, now: Json) -> bool:
+    """An earlier release's run lacks the keywords that came later, and had them at these values."""
+    if earlier is None:
+        return False
+    since = {key: value for key, value in _LATER_KEYWORDS.items() if key in now["keywords"]}
+    return earlier | {"keywords": since | earlier["keywords"]} == now
 
 
 def read_record(folder: Path) -> Record:

@@ -20,7 +20,7 @@ from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
 from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
-from relay_agents.training.record import Learned, Record, settings_of
+from relay_agents.training.record import Learned, Record, is_same_scenario, settings_of
 from relay_agents.training.settings import (
     TUNING,
     ActorCriticSettings,
@@ -64,7 +64,9 @@ def learn(
             model.policy.load_state_dict(earlier.policy.state_dict())
             if replays:  # refill the buffer by its own policy, and not by random actions
                 model.learning_starts = 0
-            if not fixed_mu and record["stages"][-1]["scenario"] != record["scenario"]:
+            if not fixed_mu and not is_same_scenario(
+                record["stages"][-1]["scenario"], record["scenario"]
+            ):
                 achieved = run_trial(model, record, config, 10_000).throughput
                 envs.prices *= achieved / (envs.prices.sum() or 1)
         elif isinstance(settings, ActorCriticSettings):

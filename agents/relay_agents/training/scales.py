@@ -1,17 +1,19 @@
-"""A first look at an env, by random probes: the scales of its rates and times. No solver is
-used."""
+"""A first look at an env, by random probes and with no solver: its scales of rate and time."""
 
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
 from relay_agents.training.settings import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
+from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.channel import batch_size
+from relay_gym.simulation.handover.coherence import coherence_time
 from relay_gym.simulation.protocols import open_episodes
 
-ENOUGH_RATES, MOST_LOOKS = 4000, 500
+ENOUGH_RATES = 4000
+MOST_LOOKS = 500
 
 
 class Scales(TypedDict):
@@ -28,7 +30,8 @@ class Scales(TypedDict):
 
 def first_look(config: EnvConfig, seed: int) -> Scales:
     """Probe relays at random, and take the mean and the spread of the rates that are not 0."""
-    scenario, generator = config.scenario, stream(seed, Purpose.TUNING)
+    scenario = config.scenario
+    generator = stream(seed, Purpose.TUNING)
     seen: list[float] = []
     probes = 0
     for _ in range(MOST_LOOKS):
@@ -51,29 +54,7 @@ def first_look(config: EnvConfig, seed: int) -> Scales:
         low, high = np.quantile(episodes["side"], [0.001, 0.999]).tolist()
         scales["side_floor"], scales["side_unit"] = low, (high - low) / 3 or 1.0
     if config.protocol.continuing:
-        scales["coherence_time"] = _coherence_time(config, generator)
-        scales["frame"] = max(
-            scenario.transmit_time, scales["coherence_time"] / TUNING.age_units_per_coherence
-        )
+        scales["coherence_time"] = coherence_time(cast(Handover, scenario), generator)
+        least = scales["coherence_time"] / TUNING.age_units_per_coherence
+        scales["frame"] = max(scenario.transmit_time, least)
     return scales
-
-
-def _coherence_time(config: EnvConfig, generator: np.random.Generator) -> float:
-    """The lag at which a relay's rate has made 1 − 1/e of its mean squared change; a frame or
-    more."""
-    scenario, frame = config.scenario, config.scenario.transmit_time
-    episodes = open_episodes(scenario, new_keys(generator, batch_size(scenario, 8192)))
-    relays = generator.integers(1, config.action_count, len(episodes))
-    episodes.act(relays)
-    first, lags = episodes["rate"].copy(), np.geomspace(frame, config.protocol.horizon, 48)
-    changes = np.zeros(len(lags))
-    for place, lag in enumerate(lags):
-        episodes["slots"][:] = round(lag / scenario.tau)  # wait, and look again
-        episodes.act(relays)
-        changes[place] = np.mean((episodes["rate"] - first) ** 2)
-    rising = np.maximum.accumulate(changes)
-    return (
-        float(np.interp((1 - 1 / np.e) * changes[-8:].mean(), rising, lags))
-        if rising[-1]
-        else frame
-    )

@@ -226,8 +226,10 @@ class _Tuning:
     charge_shares: tuple[float, ...] = (1, 1 / 10, 1 / 30)
     # The entropy bonus falls to final_ent_coef as the share of the run that is left, to this power.
     entropy_decay: float = 2
-    # A held send ends when its rate moves by more than this share.
+    # A held send ends when its rate moves by more than this share, and by more than this many
+    # standard errors of the difference between two looks.
     hold_tolerance: float = 0.05
+    hold_errors: float = 2
     # A resumed DQN has no more need of its early exploration.
     resumed_eps: float = 0.02
     # A trial plays so many periods, or handover episodes of about so many decisions.

@@ -16,7 +16,8 @@ from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent, load
 from relay_agents.training.defaults import resolve_settings, resumed_settings, with_autos_filled
 from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
-from relay_agents.training.record import Curve, Learned, Record, Stage
+from relay_agents.training.provenance import note_data
+from relay_agents.training.record import Curve, Learned, Record, Stage, is_same_scenario
 from relay_agents.training.scales import first_look
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
@@ -74,14 +75,19 @@ def train(
         settings = {"reward": "own", **settings}
     scenario = for_training(config.scenario)
     config = dataclasses.replace(
-        config, scenario=scenario, mu=0.0, reward_units="normalized", render_mode=None
+        config,
+        scenario=scenario,
+        mu=0.0,
+        reward_units="normalized",
+        render_mode=None,
+        true_rates=False,
     )
     earlier = resume if resume is None or isinstance(resume, TrainedAgent) else load(resume)
     if earlier:
         record = _continued(earlier.for_env(config).true_record(), algorithm, settings)
         if mu is None and record["stages"]:
             mu = record["stages"][-1]["given_mu"]
-            if mu is not None and record["scenario"] != config.describe():
+            if mu is not None and not is_same_scenario(record["scenario"], config.describe()):
                 warnings.warn(
                     f"the run was given mu={mu:g} bit/s for another scenario, and keeps it: pass "
                     "the mu that is meant for this one",
@@ -103,7 +109,7 @@ def train(
         config, record, model, mu is not None, tensorboard, progress or (lambda _: None)
     )
     _add_stage(record, learned, mu)
-    record["stages"][-1]["worlds"] = list(config.protocol.world_ids)
+    note_data(record["stages"][-1], scenario)
     agent = TrainedAgent(learned.model, record)
     if learned.interrupted:
         raise TrainingInterrupted(agent)

@@ -52,7 +52,7 @@ def run_trial(model: Any, record: Record, config: EnvConfig, longest_period: int
 
     def act(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:
         if window:
-            episodes["steps_left"][episodes["duration"] >= window] = 1
+            episodes.limit_steps(1, episodes["duration"] >= window)
         return agent(episodes, env_ids, reset_rows)
 
     states = final_states(play_keys(scenario, act, keys, config.limits._replace(steps=most)))

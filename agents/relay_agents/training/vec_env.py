@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -47,7 +47,9 @@ class SB3VecEnv(BatchEnv, VecEnv):
             self.check_options(each)
 
     def reset(self) -> np.ndarray:
-        return self.reset_batch(self._generator)
+        observation = self.reset_batch(self._generator)
+        self._note_resets(range(self.num_envs))
+        return observation
 
     def step_async(self, actions: np.ndarray) -> None:
         self.actions = actions
@@ -75,6 +77,10 @@ class SB3VecEnv(BatchEnv, VecEnv):
         if self.config.step_seconds:
             for info, seconds in zip(infos, step.outcome.seconds.tolist(), strict=True):
                 info["seconds"] = seconds
+        if step.true_rates is not None:
+            for info, rates in zip(infos, step.true_rates, strict=True):
+                info["true_rates"] = rates
+            self._note_resets(step.ended)
         rewards = step.reward.astype(np.float32)
         return step.observation, rewards, step.over, infos
 
@@ -108,6 +114,11 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     def close(self) -> None:
         self.close_screen()
+
+    def _note_resets(self, rows: Iterable[int]) -> None:
+        if (rates := self.true_rates()) is not None:
+            for row in rows:
+                self.reset_infos[row] = {"true_rates": rates[row]}
 
     def _masks_of(self, row: int) -> np.ndarray:
         return self.action_masks()[row]

@@ -5,11 +5,13 @@ solve, at every state s,
 
     V(s) = max over actions of  E[rate integrated] − g·E[slots] + E[V(next state)].
 
-A state is the relay in hand, what was just seen of it, and the belief that each other relay is
-clear. V is convex in each belief, so interpolating it between grid points overestimates g.
+A state is the relay in hand, what was just seen of it, the serving relay, and the belief that each
+other relay is clear. V is convex in each belief, so interpolating it between grid points
+overestimates g.
 
 Only the relays of highest mean rate get a belief when there are many. A probe of any other relay
-then turns out as the source would wish, which can only raise g further.
+then turns out as the source would wish, and a switch between two such relays is free. That can
+only raise g further.
 """
 
 from __future__ import annotations
@@ -20,14 +22,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from relay_gym.compiled import compiled, formula
-from relay_gym.scenarios.handover import HandoverScenario
+from relay_gym.compiled import compiled_in_place, formula
+from relay_gym.scenarios.handover import HandoverScenario, radio_of
+from relay_gym.simulation.actions import SEND
 from relay_gym.solvers.policies import Features, Policy
 
 # What was just seen of the relay in hand.
-BLOCKED, CLEAR_IN_FRAME, CLEAR_IN_PROBE = range(3)
-# How long a step takes: the columns of `Grid.memory`.
-NO_TIME, ONE_SLOT, TWO_SLOTS, FRAME, UNTIL_LAST_SLOT = range(5)
+BLOCKED, CLEAR_IN_FRAME, CLEAR_IN_PROBE, SHOWN_COUNT = range(4)
+# Spans of time: the entries of `Grid.slots`, and the columns of `Grid.memory`.
+NO_TIME, ONE_SLOT, BLOCKED_PROBE, CLEAR_PROBE, FRAME, SWITCH, SWITCH_AND_FRAME, UNTIL_LAST_SLOT = (
+    range(8)
+)
 
 
 class Grid(NamedTuple):
@@ -39,7 +44,9 @@ class Grid(NamedTuple):
     frame_memory: np.ndarray  # that share, summed over the slots of a frame
     points: np.ndarray  # the beliefs of the grid
     tracked: np.ndarray  # the relays that have a belief
+    groups: np.ndarray  # a switch costs time between relays of different groups
     first_state: np.ndarray  # of those with this relay in hand
+    slots: np.ndarray
     frame_slots: int
     # A vanishing discount per slot. It keeps the equations solvable for rules that never switch.
     discount: float
@@ -64,34 +71,52 @@ class BeliefRule(Policy):
 
     @property
     def features(self) -> tuple[str, ...]:
-        return "in_hand", "belief"
+        return ("in_hand", "belief", "serving") if self.grid.groups.any() else ("in_hand", "belief")
 
-    def look_ahead(self, hand: np.ndarray, beliefs: np.ndarray) -> LookAhead:
-        return LookAhead(*_look_ahead(self.grid, self.values, self.gain, hand, beliefs))
+    def look_ahead(self, hand: np.ndarray, serving: np.ndarray, beliefs: np.ndarray) -> LookAhead:
+        ahead = LookAhead(*np.empty((2, len(hand), 1 + len(self.grid.rates))))
+        corners = _new_corners(self.grid)
+        _look_ahead(self.grid, self.values, self.gain, hand, serving, beliefs, *corners, ahead)
+        return ahead
 
     def q_values(self, seen: Features) -> np.ndarray:
-        return self.look_ahead(
-            seen["in_hand"].argmax(axis=1), seen["belief"].astype(float)
-        ).q_values
+        return self.look_ahead(*self._places(seen), seen["belief"].astype(float)).q_values
 
     def act(self, seen: Features) -> np.ndarray:
         return self.q_values(seen).argmax(axis=1)
 
     def value(self, seen: Features) -> np.ndarray:
         """The relative value V at these beliefs, interpolated on the grid."""
-        hand, beliefs = seen["in_hand"].argmax(axis=1), seen["belief"]
+        hand, serving = self._places(seen)
+        beliefs = seen["belief"]
         latest = _latest_beliefs(self.grid)[hand]
         shown = np.abs(latest - beliefs[seen["in_hand"]][:, None]).argmin(axis=1)
-        return _interpolate(self.grid, self.values, hand, shown, beliefs)
+        modes = serving * SHOWN_COUNT + shown
+        found = np.empty(len(hand))
+        _interpolate(self.grid, self.values, hand, modes, beliefs, *_new_corners(self.grid), found)
+        return found
+
+    def _places(self, seen: Features) -> tuple[np.ndarray, np.ndarray]:
+        """The relay in hand, and the group of the serving one."""
+        hand = seen["in_hand"].argmax(axis=1)
+        serving = seen["serving"].argmax(axis=1) if "serving" in self.features else hand
+        return hand, self.grid.groups[serving]
 
 
 def make_grid(scenario: HandoverScenario, tracked_count: int, size: int) -> Grid:
     rates, stationary, speed = scenario.chains
-    frame = scenario.frame_slots
-    memory = np.exp(-speed[:, None] * [0, 1, 2, frame, frame - 1])
+    radio = radio_of(scenario)
+    frame = radio.send_slots(False)
+    probes = radio.probe_slots(False), radio.probe_slots(True)
+    slots = np.array([0, 1, *probes, frame, radio.switch_slots, radio.send_slots(True), frame - 1])
+    memory = np.exp(-speed[:, None] * slots)
     points = [_axis(rest, pace, size) for rest, pace in zip(stationary, speed, strict=True)]
     tracked = np.sort(np.argsort(-rates * stationary, kind="stable")[:tracked_count])
-    counts = 3 * size ** (len(tracked) - np.isin(np.arange(len(rates)), tracked))
+    groups = np.full(len(rates), len(tracked) if radio.switch_slots else 0)
+    if radio.switch_slots:
+        groups[tracked] = np.arange(len(tracked))
+    modes = SHOWN_COUNT * (groups.max() + 1)
+    counts = modes * size ** (len(tracked) - np.isin(np.arange(len(rates)), tracked))
     return Grid(
         rates,
         stationary,
@@ -99,7 +124,9 @@ def make_grid(scenario: HandoverScenario, tracked_count: int, size: int) -> Grid
         np.expm1(-speed * frame) / np.expm1(-speed),
         np.array(points),
         tracked,
+        groups,
         np.append(0, np.cumsum(counts)),
+        slots,
         frame,
         1e-7 / max(1 / speed.min(), frame),
     )
@@ -116,24 +143,23 @@ def _axis(stationary: float, speed: float, size: int) -> np.ndarray:
 
 def solve_grid(grid: Grid, start: BeliefRule | None = None) -> tuple[BeliefRule, float]:
     """Policy iteration, from the rule `start`. Also returns an upper bound on g."""
-    hand, beliefs = _states(grid)
+    hand, serving, beliefs = _states(grid)
     rows = np.arange(len(hand))
     rule = start or BeliefRule(grid, np.zeros(len(hand)), 0.0)
-    ahead = rule.look_ahead(hand, beliefs)
+    ahead = rule.look_ahead(hand, serving, beliefs)
     actions = ahead.q_values.argmax(axis=1)
     for _ in range(60):
         chance = ahead.clear_chance[rows, actions]
-        targets, weights, reward, slots = _transitions(grid, hand, beliefs, actions, chance)
-        places = rows.repeat(targets.shape[1]), targets.ravel()
-        moves = scipy.sparse.csc_array((weights.ravel(), places), shape=(len(rows),) * 2)
+        targets, weights = _new_corners(grid, len(rows), 2)
+        reward, slots = np.zeros((2, len(rows)))
+        _transitions(grid, hand, serving, beliefs, actions, chance, targets, weights, reward, slots)
+        starts = np.arange(0, targets.size + 1, targets[0].size)
+        moves = scipy.sparse.csr_array((weights.ravel(), targets.ravel(), starts), (len(rows),) * 2)
         moves.eliminate_zeros()
-        system = scipy.sparse.eye_array(len(rows), format="csc") - moves
-        values = scipy.sparse.linalg.splu(system, diag_pivot_thresh=0).solve(
-            reward - rule.gain * slots
-        )
+        values = _discounted_sums(moves, reward - rule.gain * slots)
         rule = BeliefRule(grid, values - values.max(), rule.gain + grid.discount * values.max())
 
-        ahead = rule.look_ahead(hand, beliefs)
+        ahead = rule.look_ahead(hand, serving, beliefs)
         better = ahead.q_values.argmax(axis=1)
         surplus = (ahead.q_values[rows, better] - rule.values).clip(0)
         # No rule gains more than this per slot over `rule.gain`, since a step takes a slot or more.
@@ -144,37 +170,75 @@ def solve_grid(grid: Grid, start: BeliefRule | None = None) -> tuple[BeliefRule,
     return rule, float(rule.gain + slack)
 
 
+def _discounted_sums(moves: scipy.sparse.csr_array, rewards: np.ndarray) -> np.ndarray:
+    """Solves V = rewards + moves·V.
+
+    A rule comes back to few of the states. Those that no state leads to are set aside, layer by
+    layer, and their values follow from the rest.
+    """
+    core = np.arange(len(rewards))
+    layers = []
+    while True:
+        is_reached = np.zeros(len(rewards), bool)
+        is_reached[moves[core].indices] = True
+        layer = core[~is_reached[core]]
+        if len(layer) <= len(core) // 50:
+            break
+        layers.append(layer)
+        core = np.flatnonzero(is_reached)
+    system = scipy.sparse.eye_array(len(core)) - moves[core][:, core]
+    values = np.zeros(len(rewards))
+    values[core] = scipy.sparse.linalg.splu(system.tocsc(), diag_pivot_thresh=0).solve(
+        rewards[core]
+    )
+    for layer in reversed(layers):
+        values[layer] = rewards[layer] + moves[layer] @ values
+    return values
+
+
+def _new_corners(grid: Grid, *shape: int) -> tuple[np.ndarray, np.ndarray]:
+    """Room for the states and the weights that `_corners` fills in."""
+    shape = *shape, 2 ** len(grid.tracked)
+    return np.zeros(shape, np.int64), np.zeros(shape)
+
+
 def _latest_beliefs(grid: Grid) -> np.ndarray:
     """The belief in the relay in hand, indexed [relay, what was just seen]."""
     rest = grid.stationary[:, None]
-    return rest + ([0, 1, 1] - rest) * grid.memory[:, [ONE_SLOT, ONE_SLOT, TWO_SLOTS]]
+    return rest + ([0, 1, 1] - rest) * grid.memory[:, [ONE_SLOT, ONE_SLOT, CLEAR_PROBE]]
 
 
-def _states(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The relay in hand and the beliefs of every state, in order. NaN is a belief not tracked."""
+def _states(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The relay in hand, the serving group and the beliefs of every state. NaN is not tracked."""
     hand = np.repeat(np.arange(len(grid.rates)), np.diff(grid.first_state))
+    serving = np.empty_like(hand)
     beliefs = np.full((len(hand), len(grid.rates)), np.nan)
+    groups = np.arange(grid.groups.max() + 1)
     for relay, latest in enumerate(_latest_beliefs(grid)):
         others = [other for other in grid.tracked if other != relay]
-        mesh = np.meshgrid(latest, *grid.points[others], indexing="ij")
+        group, *mesh = np.meshgrid(groups, latest, *grid.points[others], indexing="ij")
         rows = slice(*grid.first_state[relay : relay + 2])
+        serving[rows] = group.ravel()
         beliefs[rows, [relay, *others]] = np.reshape(mesh, (len(mesh), -1)).T
-    return hand, beliefs
+    return hand, serving, beliefs
 
 
 @formula
 def _corners(
     grid: Grid,
     hand: int,
-    shown: int,
+    mode: int,
     beliefs: np.ndarray,
     step: int,
     states: np.ndarray,
     weights: np.ndarray,
 ) -> int:
-    """Fills in the grid states round the beliefs after a step, and returns their count."""
+    """Fills in the grid states round the beliefs after a step, and returns their count.
+
+    The `mode` stands for the serving group and what was just seen.
+    """
     size, count = grid.points.shape[1], 1
-    states[0], weights[0] = shown, 1.0
+    states[0], weights[0] = mode, 1.0
     for relay in grid.tracked:
         if relay == hand:
             continue
@@ -198,80 +262,104 @@ def _corners(
 
 
 @formula
-def _outcome(grid: Grid, action: int, is_clear: bool) -> tuple[int, int, int]:
-    """What a step shows, its column of `memory`, and its slots."""
-    if action == 0:
-        return CLEAR_IN_FRAME if is_clear else BLOCKED, FRAME, grid.frame_slots
-    return (CLEAR_IN_PROBE, TWO_SLOTS, 2) if is_clear else (BLOCKED, ONE_SLOT, 1)
+def _outcome(grid: Grid, hand: int, serving: int, action: int, is_clear: bool) -> tuple[int, int]:
+    """The mode after a step, and its span of time."""
+    if action == SEND:
+        span = FRAME if grid.groups[hand] == serving else SWITCH_AND_FRAME
+        return grid.groups[hand] * SHOWN_COUNT + (CLEAR_IN_FRAME if is_clear else BLOCKED), span
+    if is_clear:
+        return serving * SHOWN_COUNT + CLEAR_IN_PROBE, CLEAR_PROBE
+    return serving * SHOWN_COUNT + BLOCKED, BLOCKED_PROBE
 
 
 @formula
-def _frame_reward(grid: Grid, hand: int, belief: float) -> float:
+def _frame(grid: Grid, hand: int, serving: int, belief: float) -> tuple[float, float]:
+    """A frame's E[rate integrated], and the chance that its last slot is clear."""
     rest = grid.stationary[hand]
-    return grid.rates[hand] * (grid.frame_slots * rest + (belief - rest) * grid.frame_memory[hand])
+    surplus = belief - rest
+    if grid.groups[hand] != serving:
+        surplus *= grid.memory[hand, SWITCH]
+    reward = grid.rates[hand] * (grid.frame_slots * rest + surplus * grid.frame_memory[hand])
+    return reward, rest + surplus * grid.memory[hand, UNTIL_LAST_SLOT]
 
 
-@compiled
+@compiled_in_place
 def _look_ahead(
-    grid: Grid, values: np.ndarray, gain: float, hand: np.ndarray, beliefs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    shape = len(hand), 1 + len(grid.rates)
-    q_values, clear_chance, after = np.empty(shape), np.empty(shape), np.empty(2)
-    states, weights = np.empty(2 ** len(grid.tracked), np.int64), np.empty(2 ** len(grid.tracked))
+    grid: Grid,
+    values: np.ndarray,
+    gain: float,
+    hand: np.ndarray,
+    serving: np.ndarray,
+    beliefs: np.ndarray,
+    states: np.ndarray,
+    weights: np.ndarray,
+    ahead: LookAhead,
+) -> None:
     for row in range(len(hand)):
         belief = beliefs[row]
-        for action in range(shape[1]):
-            relay = action - 1 if action else hand[row]
-            for is_clear in range(2):
-                shown, step, slots = _outcome(grid, action, is_clear == 1)
+        for action in range(1 + len(grid.rates)):
+            relay = hand[row] if action == SEND else action - 1
+            if_blocked = if_clear = 0.0
+            for is_clear in (False, True):
+                mode, span = _outcome(grid, relay, serving[row], action, is_clear)
                 onward = 0.0
-                for corner in range(_corners(grid, relay, shown, belief, step, states, weights)):
+                for corner in range(_corners(grid, relay, mode, belief, span, states, weights)):
                     onward += weights[corner] * values[states[corner]]
-                after[is_clear] = (1 - grid.discount * slots) * onward - gain * slots
-            chance, reward, rest = belief[relay], 0.0, grid.stationary[relay]
-            if action == 0:
-                reward = _frame_reward(grid, relay, chance)
-                chance = rest + (chance - rest) * grid.memory[relay, UNTIL_LAST_SLOT]
+                onward = (1 - grid.discount * grid.slots[span]) * onward - gain * grid.slots[span]
+                if is_clear:
+                    if_clear = onward
+                else:
+                    if_blocked = onward
+            reward, chance = 0.0, belief[relay]
+            if action == SEND:
+                reward, chance = _frame(grid, relay, serving[row], chance)
             elif np.isnan(chance):
-                chance = 1.0 if after[1] > after[0] else 0.0
-            q_values[row, action] = reward + chance * after[1] + (1 - chance) * after[0]
-            clear_chance[row, action] = chance
-    return q_values, clear_chance
+                chance = 1.0 if if_clear > if_blocked else 0.0
+            ahead.q_values[row, action] = reward + chance * if_clear + (1 - chance) * if_blocked
+            ahead.clear_chance[row, action] = chance
 
 
-@compiled
+@compiled_in_place
 def _transitions(
-    grid: Grid, hand: np.ndarray, beliefs: np.ndarray, actions: np.ndarray, clear_chance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    grid: Grid,
+    hand: np.ndarray,
+    serving: np.ndarray,
+    beliefs: np.ndarray,
+    actions: np.ndarray,
+    clear_chance: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    reward: np.ndarray,
+    mean_slots: np.ndarray,
+) -> None:
     """For one action in each state: the next states, their discounted chances, reward and slots."""
-    most = 2 ** len(grid.tracked)
-    targets, weights = np.zeros((len(hand), 2, most), np.int64), np.zeros((len(hand), 2, most))
-    reward, mean_slots = np.zeros(len(hand)), np.zeros(len(hand))
     for row, action in enumerate(actions):
-        relay = action - 1 if action else hand[row]
-        if action == 0:
-            reward[row] = _frame_reward(grid, relay, beliefs[row, relay])
+        relay = hand[row] if action == SEND else action - 1
+        if action == SEND:
+            reward[row], _ = _frame(grid, relay, serving[row], beliefs[row, relay])
         for is_clear in range(2):
-            shown, step, slots = _outcome(grid, action, is_clear == 1)
+            mode, span = _outcome(grid, relay, serving[row], action, is_clear == 1)
             chance = clear_chance[row] if is_clear else 1 - clear_chance[row]
             onward = weights[row, is_clear]
-            for corner in range(
-                _corners(grid, relay, shown, beliefs[row], step, targets[row, is_clear], onward)
-            ):
-                onward[corner] *= chance * (1 - grid.discount * slots)
-            mean_slots[row] += chance * slots
-    return targets.reshape(len(hand), -1), weights, reward, mean_slots
+            count = _corners(grid, relay, mode, beliefs[row], span, targets[row, is_clear], onward)
+            for corner in range(count):
+                onward[corner] *= chance * (1 - grid.discount * grid.slots[span])
+            mean_slots[row] += chance * grid.slots[span]
 
 
-@compiled
+@compiled_in_place
 def _interpolate(
-    grid: Grid, values: np.ndarray, hand: np.ndarray, shown: np.ndarray, beliefs: np.ndarray
-) -> np.ndarray:
-    found = np.zeros(len(hand))
-    states, weights = np.empty(2 ** len(grid.tracked), np.int64), np.empty(2 ** len(grid.tracked))
+    grid: Grid,
+    values: np.ndarray,
+    hand: np.ndarray,
+    modes: np.ndarray,
+    beliefs: np.ndarray,
+    states: np.ndarray,
+    weights: np.ndarray,
+    found: np.ndarray,
+) -> None:
     for row in range(len(hand)):
-        for corner in range(
-            _corners(grid, hand[row], shown[row], beliefs[row], NO_TIME, states, weights)
-        ):
+        found[row] = 0
+        count = _corners(grid, hand[row], modes[row], beliefs[row], NO_TIME, states, weights)
+        for corner in range(count):
             found[row] += weights[corner] * values[states[corner]]
-    return found

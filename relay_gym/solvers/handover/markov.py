@@ -11,23 +11,27 @@ from functools import partial
 
 import numpy as np
 
+from relay_gym.channels.markov_links import Chains
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios import HandoverScenario
-from relay_gym.scenarios.handover import Chains
 from relay_gym.simulation.estimate import Ratio
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import BeliefRule, make_grid, solve_grid
-from relay_gym.solvers.handover.rules import MOST_WORK, SimpleRule, handover_solution, play_rule
-from relay_gym.solvers.handover.tuning import markov_statistics, tuned_rules
+from relay_gym.solvers.handover.result import handover_solution
+from relay_gym.solvers.handover.rules.policy import MOST_WORK, SimpleRule, play_rule
+from relay_gym.solvers.handover.rules.statistics import markov_statistics
+from relay_gym.solvers.handover.rules.tuning import tuned_rule, tuned_rules
 from relay_gym.solvers.solution import Solution
 
 PRECISION = 1e-4  # of an optimum that is called exact
 # A simulated episode is this many of the slowest chain's mixing times long, at least. The first
 # few are left out, since a source that has seen nothing yet is not in its long-run regime.
-MIXING_TIMES, WARM_UP = 25, 5
+MIXING_TIMES = 25
+WARM_UP = 5
 MOST_STEPS = 60_000  # of an episode under the grid's rule
-WORK = 6e7  # steps × relays, for the score of a simple rule
+SCORING_WORK = 6e7  # steps × relays, for a simple rule
+_GRID = "policy iteration on a grid of beliefs"
 
 
 def solve_handover(scenario: HandoverScenario) -> Solution:
@@ -35,46 +39,57 @@ def solve_handover(scenario: HandoverScenario) -> Solution:
 
     The grid's value is called the optimum only if simulating its rule confirms it to PRECISION.
     """
-    count, greedy, upper = scenario.relay_count, None, np.inf
+    statistics = markov_statistics(scenario, scenario.chains)
+    reported = "until-blocked", "paper-rule"  # an exact optimum needs no others
+    rules = {name: tuned_rule(name, scenario, statistics) for name in reported}
+    count = scenario.relay_count
+    greedy = None
+    upper = np.inf
     tracked, sizes = _grid_sizes(count)
     for size in sizes:
         greedy, gain = solve_grid(make_grid(scenario, tracked, size), greedy)
         coarser, upper = upper, gain * scenario.bandwidth
-        if size >= 65 and coarser - upper <= 1.5 * PRECISION * upper:
-            break
+        if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
+            rate, is_settled = _greedy_rate(scenario, greedy)
+            if is_confirmed := upper - rate.interval[0] <= PRECISION * upper:
+                break
     assert greedy
-    rules = tuned_rules(scenario, markov_statistics(scenario, scenario.chains))
-    constant = long_run_score(scenario, rules["until-blocked"], WORK / 10)
+    constant = long_run_score(scenario, rules["until-blocked"], SCORING_WORK / 10)
     if constant.error > 0.01 * constant.throughput:  # short probes leave room for few episodes
-        constant = long_run_score(scenario, rules["until-blocked"], WORK)
+        constant = long_run_score(scenario, rules["until-blocked"], SCORING_WORK)
     settling_time = MIXING_TIMES * _mixing_time(scenario)
-    solution = partial(handover_solution, rules, constant, settling_time=settling_time)
-    rate, is_settled = _greedy_rate(scenario, greedy)
-    if count <= 3 and upper - rate.interval[0] <= PRECISION * upper:
+    solution = partial(handover_solution, constant, settling_time=settling_time)
+    if count <= 3 and is_confirmed:
         # The grid's error falls as the square of its spacing, so a third of the last fall is left.
         optimum = max(upper - max(coarser - upper, 0) / 3, min(rate.interval[0], upper))
-        method, best = "policy iteration on a grid of beliefs", ScoredRule(greedy, optimum, 0.0)
-        return solution(best, optimum, 0.0, method, exact=True)
-    # The best simple rule was picked on the tuning episodes, and is scored on others.
+        return solution(rules, ScoredRule(greedy, optimum, 0.0), optimum, 0.0, _GRID, exact=True)
+    # The best simple rule is picked on the tuning episodes, and scored on others.
+    rules = tuned_rules(scenario, statistics)
     scored = [
-        long_run_score(scenario, rule, WORK) for rule in (rules["stay"], [*rules.values()][0])
+        long_run_score(scenario, rule, SCORING_WORK)
+        for rule in (rules["stay"], [*rules.values()][0])
     ]
-    scored += [ScoredRule(greedy, rate.value, rate.standard_error)] * is_settled
+    if is_settled:
+        scored.append(ScoredRule(greedy, rate.value, rate.standard_error))
     best = max(scored, key=lambda found: found.throughput - 2 * found.error)
     below = "the belief grid's rule" if best.rule is greedy else "a tuned baseline"
     upper, above = min(
-        (upper, "policy iteration on a grid of beliefs"),
+        (upper, _GRID),
         (scenario.bandwidth * mean_best_rate(scenario.chains), "the best clear relay at all times"),
     )
-    return solution(best, upper, 0.0, f"{below} below; {above} above", exact=False)
+    return solution(rules, best, upper, 0.0, f"{below} below; {above} above", exact=False)
 
 
-def mean_best_rate(chains: Chains) -> float:
-    """E[max rate]: an upper bound, since no slot can carry more than its best clear relay."""
-    order = np.argsort(-chains.rates)
-    rates, clear = chains.rates[order], chains.stationary[order]
-    better_are_blocked = np.cumprod(np.append(1, 1 - clear[:-1]))
-    return float(np.sum(rates * clear * better_are_blocked))
+def mean_best_rate(chains: Chains, above: float = 0.0) -> float:
+    """E[(max rate − above)⁺]. No slot can carry more than its best clear relay.
+
+    With a row of chains for each of several sets of relays, it is the mean over those.
+    """
+    rates, clear = np.atleast_2d(chains.rates, chains.stationary)
+    order = np.argsort(-rates)
+    rates, clear = np.take_along_axis(rates, order, 1), np.take_along_axis(clear, order, 1)
+    better_are_blocked = np.cumprod(np.insert(1 - clear[:, :-1], 0, 1, axis=1), axis=1)
+    return float(np.sum((rates - above).clip(0) * clear * better_are_blocked) / len(rates))
 
 
 def _grid_sizes(relays: int) -> tuple[int, list[int]]:
@@ -99,7 +114,8 @@ def long_run_score(scenario: HandoverScenario, rule: SimpleRule, work: float) ->
     rates, stationary, _ = scenario.chains
     if rule.name == "stay":
         return ScoredRule(rule, scenario.bandwidth * float(np.max(rates * stationary)), 0.0)
-    mixing, keys = _mixing_time(scenario), new_keys(stream(0, Purpose.BOUNDS), 8192)
+    mixing = _mixing_time(scenario)
+    keys = new_keys(stream(0, Purpose.BOUNDS), 8192)
     seconds = 4 * MIXING_TIMES * mixing
     if seconds > 1e6 or seconds / scenario.tau * scenario.relay_count > MOST_WORK:
         return ScoredRule(rule, 0.0, 0.0)
@@ -121,7 +137,8 @@ def _greedy_rate(scenario: HandoverScenario, rule: BeliefRule) -> tuple[Ratio, b
     sums = np.zeros((2, 2, len(keys)))  # [warming up or not, residual or slots, episode]
     for _ in range(MOST_STEPS):
         seen = {name: episodes[name] for name in rule.features}
-        q_values, running = rule.q_values(seen), ~episodes["truncated"]
+        q_values = rule.q_values(seen)
+        running = ~episodes["truncated"]
         if not running.any():
             break
         phase = (episodes["duration"] >= WARM_UP * mixing).astype(int)
@@ -130,6 +147,7 @@ def _greedy_rate(scenario: HandoverScenario, rule: BeliefRule) -> tuple[Ratio, b
         sums[phase, :, np.arange(len(keys))] += np.column_stack([residual, slots])
     is_settled = seconds <= 1e6 and not running.any()
     residual, slots = sums[1] if is_settled else sums.sum(axis=0)
-    rows, found = slice(None) if is_settled else [np.argmin(residual / slots)], Ratio()
+    rows = slice(None) if is_settled else [np.argmin(residual / slots)]
+    found = Ratio()
     found.add(scenario.bandwidth * (rule.gain * slots + residual)[rows], slots[rows])
     return found, is_settled

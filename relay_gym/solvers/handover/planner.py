@@ -1,23 +1,44 @@
 """Handover on traces, for a clairvoyant source that knows the future: an upper bound.
 
-With λ = μ/W, the most that can be gained from slot t on, with relay h in hand, is
+With λ = μ/W, the most that can be gained from slot t on, with relay h in hand and s serving, is
 
-    J(t, h) = max( ∫ rate of h over a frame − λ·F + J(t + F, h),  maxⱼ −λ·dⱼ + J(t + dⱼ, j) ),
+    J(t, h, s) = max( ∫ rate of h over a frame − λ·F + J(t + F, h, h),
+                      maxⱼ −λ·dⱼ + J(t + dⱼ, j, s) ),
 
-where a frame has F slots and a probe of relay j has dⱼ. J is 0 from the horizon on. The bound is
-the λ at which J(0, relay 1) is 0 on average over the starts, found by Dinkelbach's iteration.
+where a probe of relay j has dⱼ slots, and a frame has F with any switch before it. J is 0 from the
+horizon on. The bound is the λ at which J(0, 1, 1) is 0 on average over the starts. It is found
+by Dinkelbach's iteration.
 """
 
 import numpy as np
 
-from relay_gym.compiled import compiled
-from relay_gym.scenarios.recorded import BLOCKED, sample_at
-from relay_gym.scenarios.worlds import Worlds, rate_integral
+from relay_gym.channels.radio import Radio
+from relay_gym.channels.trace_links import TraceLinks
+from relay_gym.compiled import compiled_in_place, formula
+from relay_gym.scenarios.handover import radio_of
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Ratio
 
-WORK = 6e7  # slots × relays × starts, in one pass
-MOST_WORK = 1e9  # slots × relays, for one start
+WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a relay in hand and a serving one
+MOST_WORK_PER_START = 1e9
 BATCHES = 8
+
+
+def _servings(scenario: Worlds) -> int:
+    """Where a switch is free, it makes no difference which relay serves."""
+    return scenario.relay_count if scenario.switch_time else 1
+
+
+def _work_per_start(scenario: Worlds) -> int:
+    return scenario.horizon_slots * scenario.relay_count * _servings(scenario)
+
+
+def check_plannable(scenario: Worlds) -> None:
+    if _work_per_start(scenario) > MOST_WORK_PER_START:
+        raise ValueError(
+            f"an episode has {scenario.horizon_slots:,} slots of tau={scenario.tau:g}, which is "
+            f"too many to plan; lower horizon, or raise tau"
+        )
 
 
 def clairvoyant_bound(
@@ -27,77 +48,84 @@ def clairvoyant_bound(
 
     `time_price` is a first guess of λ.
     """
-    if scenario.horizon_slots * scenario.relay_count > MOST_WORK:
-        raise ValueError(
-            f"an episode has {scenario.horizon_slots:,} slots of tau={scenario.tau:g}, which is "
-            f"too many to plan; lower horizon, or raise tau"
-        )
     table = scenario.world_table
-    samples, worlds = len(table.hop_rates), len(table.edges) - 1
-    each = int(WORK / (scenario.horizon_slots * scenario.relay_count * BATCHES))
+    samples = len(table.hop_rates)
+    worlds = len(table.edges) - 1
+    each = int(WORK_PER_PASS / (_work_per_start(scenario) * BATCHES))
     each = worlds * max(1, each // worlds)
-    is_whole = samples <= each * BATCHES and not scenario.world_ids
+    is_whole = samples <= each * BATCHES and scenario.world_source.wraps
     # Otherwise each batch takes one start from each of equal stretches of every world.
     spread = (np.arange(each) + generator.random((BATCHES, each))) / each
     places = (np.arange(samples)[None] + 0.5) / samples if is_whole else spread
     start = scenario.start_at(places.ravel())
-    trace = table.hop_rates, table.rate_sums, scenario.samples_per_slot, scenario.frame_slots
+    radio = radio_of(scenario)
+    # Only the next few slots of J are kept, in a ring.
+    ring = np.empty((3, radio.longest_step() + 1, _servings(scenario), scenario.relay_count))
+    planned = np.empty((2, places.size))
     while True:
-        planned = _plan(*trace, start["sample"], start["end_slot"], time_price)
+        _plan(scenario.links(start), radio, start["end_slot"], time_price, ring, planned)
         gained, slots = planned.reshape(2, len(places), -1)
         found = Ratio()
         found.add((gained + time_price * slots).sum(axis=1), slots.sum(axis=1))
         # An episode lasts the horizon and at most a frame more, so a further pass changes little.
-        change = abs(found.value - time_price) * scenario.frame_slots / start["end_slot"].min()
+        change = abs(found.value - time_price) * radio.longest_step() / start["end_slot"].min()
         if change <= (1e-12 if is_whole else 1e-5) * time_price:
             error = 0.0 if is_whole else found.normal_error
             return found.value * scenario.bandwidth, error * scenario.bandwidth
         time_price = found.value
 
 
-@compiled
+@compiled_in_place
 def _plan(
-    hop_rates: np.ndarray,
-    rate_sums: np.ndarray,
-    samples_per_slot: float,
-    frame: int,
-    starts: np.ndarray,
+    links: TraceLinks,
+    radio: Radio,
     horizons: np.ndarray,
     time_price: float,
-) -> np.ndarray:
-    """J(0, relay 1) for each start, and the slots of the plan that attains it."""
-    samples, relays, _ = hop_rates.shape
-    found, ring = np.empty((2, len(starts))), frame + 3  # only the next `ring` slots are kept
-    for place, start in enumerate(starts):
-        horizon, gain = horizons[place], np.zeros((ring, relays))
-        length = np.zeros((ring, relays))
-        integral = np.empty((ring, relays))
-        for slot in range(horizon + frame, -1, -1):
-            now, position = slot % ring, start + slot * samples_per_slot
+    ring: np.ndarray,
+    planned: np.ndarray,
+) -> None:
+    """Writes J(0, 1, 1) for each start, and the slots of the plan that attains it."""
+    gain, length = ring[0], ring[1]
+    integral = ring[2, :, 0]
+    size, servings, relays = gain.shape
+    for start in range(len(horizons)):
+        for slot in range(horizons[start] + size - 2, -1, -1):
+            now = slot % size
             for relay in range(relays):
-                integral[now, relay] = rate_integral(rate_sums, relay, position) / samples_per_slot
-            if slot >= horizon:
-                continue
-            sample = sample_at(start, slot, samples_per_slot, samples)
-            probing = -np.inf
-            probing_length = 0.0
-            for relay in range(relays):
-                lasts = 1 if hop_rates[sample, relay, 0] == BLOCKED else 2
-                then = now + lasts - (ring if now + lasts >= ring else 0)
-                if gain[then, relay] - time_price * lasts > probing:
-                    probing = gain[then, relay] - time_price * lasts
-                    probing_length = length[then, relay] + lasts
-            then = (now + frame) % ring
-            for relay in range(relays):
-                sending = (
-                    integral[then, relay]
-                    - integral[now, relay]
-                    - time_price * frame
-                    + gain[then, relay]
-                )
-                gain[now, relay] = max(sending, probing)
-                length[now, relay] = (
-                    length[then, relay] + frame if sending >= probing else probing_length
-                )
-        found[0, place], found[1, place] = gain[0, 0], length[0, 0]
-    return found
+                sent = links.rate_integral(start, relay, slot)
+                integral[now, relay] = sent / links.samples_per_slot
+            for serving in range(servings):
+                if slot >= horizons[start]:
+                    for relay in range(relays):
+                        gain[now, serving, relay] = length[now, serving, relay] = 0
+                    continue
+
+                probing = -np.inf
+                probing_length = 0.0
+                for relay in range(relays):
+                    slots = radio.probe_slots(links.probe_at(start, relay, slot)[0])
+                    then = _ahead(now, slots, size)
+                    if gain[then, serving, relay] - time_price * slots > probing:
+                        probing = gain[then, serving, relay] - time_price * slots
+                        probing_length = length[then, serving, relay] + slots
+
+                for relay in range(relays):
+                    slots = radio.send_slots(relay != serving)
+                    first = _ahead(now, slots - radio.frame_slots, size)
+                    then = _ahead(now, slots, size)
+                    after = min(relay, servings - 1)
+                    sent = integral[then, relay] - integral[first, relay]
+                    sending = sent - time_price * slots + gain[then, after, relay]
+                    if sending >= probing:
+                        gain[now, serving, relay] = sending
+                        length[now, serving, relay] = length[then, after, relay] + slots
+                    else:
+                        gain[now, serving, relay] = probing
+                        length[now, serving, relay] = probing_length
+        planned[0, start] = gain[0, 0, 0]
+        planned[1, start] = length[0, 0, 0]
+
+
+@formula
+def _ahead(place: int, slots: int, size: int) -> int:
+    return place + slots - size if place + slots >= size else place + slots

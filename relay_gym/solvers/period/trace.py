@@ -11,7 +11,6 @@ import numpy as np
 
 from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution
 from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.recorded import TraceData
 from relay_gym.scenarios.trace import TraceScenario
 from relay_gym.simulation.period.batch import PeriodBatch
 from relay_gym.solvers.bounds import lower_bound
@@ -29,7 +28,7 @@ def every_start(scenario: TraceScenario) -> PeriodBatch:
     return PeriodBatch(scenario, starts.astype(np.uint64), state=scenario.state_at(starts))
 
 
-def pooled_distribution(scenario: TraceData) -> ProbeDistribution:
+def pooled_distribution(scenario: TraceScenario) -> ProbeDistribution:
     """The distribution of a probe, if hops were blocked independently and rates were i.i.d."""
     rates = scenario.hop_rates[:: max(1, scenario.hop_rates.size // 2_000_000)]
     both = rates.min(axis=2)

@@ -21,7 +21,7 @@ from relay_agents.training.scales import first_look
 from relay_agents.training.settings import SB3Settings
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.handover.batch import HandoverBatch
 
 BRIEF = TINY | {"trials": 0}
 FIVE_G = {"tau": 125e-6, "transmit_time": 0.01}
@@ -177,3 +177,10 @@ def test_side_information_that_foretells_a_blockage_beats_every_rule():
     assert "trained on" not in str(evaluate(agent, held_out, 20).notes)
     more = Announced(worlds=10, part="test")
     assert "trained on 3 of these 3 worlds" in str(evaluate(agent, more, 20).notes)
+
+
+def test_a_held_send_outlasts_the_errors_of_its_looks():
+    scenario = HandoverScenario(relays=[[2, 1e5, 1e-3]], snr_error_db=2, **FIVE_G)
+    episodes = HandoverBatch(scenario, np.arange(1000, dtype=np.uint64))
+    episodes.act(np.zeros(1000, int))
+    assert act_and_hold(episodes, np.zeros(1000, int), 4).seconds.mean() > 3.6 * 0.01

@@ -266,3 +266,12 @@ def test_the_infos_masks_are_arrays_of_their_own(mode, full_info):
         v for part in (info, info.get("final_info", {})) for k, v in part.items() if k[0] == "_"
     ]
     assert not any(np.shares_memory(a, b) for a, b in itertools.combinations([stopped, *masks], 2))
+
+
+def test_reset_and_the_final_info_have_seconds():
+    keywords = {"mu": 0, "step_seconds": True, "horizon": 0.1, "autoreset_mode": "SameStep"}
+    envs = gymnasium.make_vec("RelayHandover-v0", 2, **keywords)
+    info = envs.reset(seed=0)[1]
+    assert info["seconds"].tolist() == [0, 0] and info["_seconds"].all()
+    final = envs.step([0, 1])[-1]["final_info"]
+    assert final["seconds"].tolist() == [0.1, 0] and final["_seconds"].tolist() == [True, False]

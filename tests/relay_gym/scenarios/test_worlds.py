@@ -1,11 +1,12 @@
 """Sets of worlds: a user's channel, the street, and recordings."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import gymnasium
 import numpy as np
 import pytest
+import torch
 
 from own_models import Announced
 from relay_agents import HandoverAgent, evaluate
@@ -13,7 +14,7 @@ from relay_gym import HandoverChannel, RelayEnv, solve, street_trace
 from relay_gym.channels.street import Street
 from relay_gym.scenarios import HandoverTraceScenario, StreetScenario
 from relay_gym.scenarios.split import for_scoring, for_training
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.handover.batch import HandoverBatch
 
 
 def recording(snr, samples=50):
@@ -125,6 +126,45 @@ def test_each_street_has_a_crowd_of_its_own_and_relays_may_walk():
     assert np.all(np.abs(places) <= (25, 10)) and np.abs(np.diff(places, axis=0)).max() <= 0.2
 
 
+@dataclass(frozen=True, kw_only=True)
+class Level(HandoverChannel):
+    config: dict = field(default_factory=dict)
+    horizon: float = 1
+    worlds: int = 3
+
+    def snr_db(self, times, rng):
+        snr = self.config["snr"] + OFFSET[0] + rng.normal(0, 0.001, (2, len(times), 2))
+        return torch.as_tensor(snr)
+
+
+OFFSET = [0]
+
+
+def test_a_dict_that_is_reused_for_a_sweep():
+    config, scenarios = {}, []
+    for config["snr"] in (10, 20, 30):
+        scenarios.append(Level(config=config))
+    assert [rates_in(each).mean() for each in scenarios] == pytest.approx(
+        rate_of([10, 20, 30]), 1e-3
+    )
+
+
+def test_a_global_that_changes_after_the_scenario_was_made(monkeypatch):
+    scenario = Level(config={"snr": 10}, part="test")
+    monkeypatch.setitem(globals(), "OFFSET", [10])
+    with pytest.raises(ValueError, match="no longer gives the world 0"):
+        solve(scenario)
+
+
+def test_values_of_a_class_that_may_be_linear(recwarn):
+    class Strong(Level):
+        surely_db = True
+
+    assert rates_in(Strong(config={"snr": 60})).min() > 10 and not recwarn
+    with pytest.warns(UserWarning, match="never negative.*surely_db"):
+        rates_in(Level(config={"snr": 60}))
+
+
 def noise(times, rng, relays=2):
     return rng.normal(10, 3, (len(times), relays))
 
@@ -137,6 +177,7 @@ def noise(times, rng, relays=2):
         (lambda t, rng: (noise(t, rng, rng.integers(1, 5)),) * 2, {}, "same relay count"),
         (lambda t, rng: (10 ** noise(t, rng),) * 2, {}, "no SNR in dB"),
         (lambda t, rng: (noise(t, rng) - 90,) * 2, {}, "dBm"),
+        (lambda t, rng: (1e-7 * rng.random((len(t), 2)),) * 2, {}, "as gains or milliwatts do"),
         (lambda t, rng: (noise(t, rng) > 10,) * 2, {}, "real numbers"),
         (lambda t, rng: (noise(t, np.random.default_rng()),) * 2, {}, "all randomness from rng"),
         (lambda t, rng: (noise(t, np.random.default_rng(0)),) * 2, {}, "draws nothing from rng"),

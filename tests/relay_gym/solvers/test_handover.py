@@ -1,4 +1,5 @@
 import functools
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
@@ -9,18 +10,34 @@ from hypothesis import strategies as st
 from cases import HANDOVER_IDS, REFERENCE, SIGMAS
 from plain_model import handover_episode, ratio_with_error
 from relay_agents import HandoverAgent, OptimalAgent, evaluate
+from relay_agents.cli import main
 from relay_gym import RelayEnv, solve
-from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
+from relay_gym.compiled import formula
+from relay_gym.randomness import new_keys
+from relay_gym.scenarios import (
+    HandoverRandomScenario,
+    HandoverScenario,
+    HandoverTraceScenario,
+    StreetScenario,
+)
+from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import play_keys
-from relay_gym.solvers.handover.choices import whittle_index
-from relay_gym.solvers.handover.markov import WORK, long_run_score
+from relay_gym.solvers.handover.markov import SCORING_WORK, long_run_score
 from relay_gym.solvers.handover.planner import clairvoyant_bound
-from relay_gym.solvers.handover.rules import play_rule
-from relay_gym.solvers.handover.tuning import markov_statistics, tuned_rules
+from relay_gym.solvers.handover.rules.indices import whittle_index
+from relay_gym.solvers.handover.rules.policy import play_rule
+from relay_gym.solvers.handover.rules.statistics import markov_statistics
+from relay_gym.solvers.handover.rules.table import RULES, Parameter, Rule
+from relay_gym.solvers.handover.rules.tuning import tuned_rule
 from relay_gym.solvers.policies import PolicyActor
+from relay_gym.solvers.solve import handover_rules
 
 *EXACT, FOUR = REFERENCE["handover"]
 DEFAULT = HandoverScenario()
+
+
+def tuned(name, scenario):
+    return tuned_rule(name, scenario, markov_statistics(scenario, scenario.chains))
 
 
 def many(count):
@@ -193,9 +210,9 @@ def test_frames_as_short_as_a_5g_slot_are_not_scaled_down():
 @pytest.mark.slow
 def test_until_blocked_is_tuned_and_scored_on_whole_searches_when_probes_are_very_short():
     scenario = HandoverScenario(tau=1e-5)
-    rule = tuned_rules(scenario, markov_statistics(scenario, scenario.chains))["until-blocked"]
-    found = long_run_score(scenario, rule, WORK)
-    assert 1 < rule.settings.threshold <= 1.5
+    rule = tuned("until-blocked", scenario)
+    found = long_run_score(scenario, rule, SCORING_WORK)
+    assert 1 < rule.parameters["threshold"] <= 1.5
     assert abs(found.throughput - 737e6) < SIGMAS * found.error < 0.05 * 737e6
 
 
@@ -210,16 +227,14 @@ def test_no_bound_exceeds_the_best_clear_relay():
     scenario, most = HandoverScenario(relays=[[2, 0.2, 2]] * 5), 1e9 * (1 - (10 / 11) ** 5)
     assert solve(scenario).upper_bound == pytest.approx(most)
     slow = HandoverScenario(relays=[[2, 20, 200]] * 5)
-    found = long_run_score(
-        slow, tuned_rules(slow, markov_statistics(slow, slow.chains))["until-blocked"], 2e7
-    )
+    found = long_run_score(slow, tuned("until-blocked", slow), 2e7)
     assert 0.8 * most < found.throughput < most + 2 * found.error
 
 
 def test_the_compiled_simulation_plays_a_rule_as_the_engine_does():
     keys = np.arange(1, 7, dtype=np.uint64)
     for scenario in (HandoverScenario(horizon=5), HandoverTraceScenario()):
-        for name, rule in solve(scenario).baselines.items():
+        for name, rule in handover_rules(scenario).items():
             batches = play_keys(scenario, PolicyActor(rule), keys)
             bits = sorted(bits for batch in batches for bits in batch.states["bits"])
             assert sorted(play_rule(scenario, rule, keys, 1e9).bits) == pytest.approx(bits), name
@@ -238,3 +253,86 @@ def test_whittles_index_is_the_subsidy_that_makes_both_actions_equal(belief):
         values = (values + np.maximum(active, passive)) / 2
         values -= values[0, 0]
     assert active[2, 0] == pytest.approx(passive[2, 0], abs=1e-6)
+
+
+@formula
+def keep_to(view, relay):
+    return view.go_to(1 if relay > 0.5 else 0)
+
+
+def test_a_new_baseline_is_one_function_and_one_entry(monkeypatch, capsys):
+    entry = Rule("keeps to one relay", keep_to, {"relay": Parameter(0, 1)})
+    monkeypatch.setitem(RULES, "keep-to", entry)
+    monkeypatch.setattr("relay_gym.solvers.solve.CACHE_AFTER", np.inf)
+    relays = [[1, 1, 1], [2, 3, 1]]
+    scenario = HandoverScenario(relays=relays)
+    assert handover_rules(scenario)["keep-to"].parameters == {
+        "relay": pytest.approx(1.25, abs=0.75)
+    }
+    value, error = plain_count(evaluate(HandoverAgent("keep-to", scenario), scenario, 100))
+    assert abs(value - 5e8 * 2 * 0.75) < SIGMAS * error
+    assert main(["evaluate", "keep-to", "handover", f"--set=relays={relays}", "--episodes=2"]) == 0
+    assert main(["list"]) == 0 and "keeps to one relay" in capsys.readouterr().out
+
+
+# What a far wider search found, in Mbit/s.
+@pytest.mark.parametrize(
+    ("keywords", "name", "wider_search"),
+    [
+        ({}, "a3", 713),
+        ({}, "ucb", 708),
+        ({}, "whittle", 760),
+        pytest.param({"tau": 0.001}, "whittle", 796, marks=pytest.mark.slow),
+    ],
+)
+def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider_search):
+    scenario = HandoverScenario(**keywords)
+    keys = np.arange(1000, dtype=np.uint64)
+    found = play_rule(scenario, handover_rules(scenario)[name], keys, 1e8).throughput()
+    assert found.value > wider_search * 1e6 - SIGMAS * found.standard_error
+
+
+# What SciPy's differential evolution found, with several times the tuner's work.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "name", "wider_search"),
+    [
+        (HandoverScenario(switch_time=0.08), "optimistic", [1.09, 0.18, 0.38, 0.04]),
+        (HandoverRandomScenario(), "a3", [1.06, 1.26, 0, 0]),
+        (HandoverRandomScenario(relay_count=8), "a3", [1.92, 15, 0, 0]),
+        (HandoverRandomScenario(relay_count=8), "optimistic", [0.97, 0.12, 0.07, 2.82]),
+        (StreetScenario(part="train"), "optimistic", [1.9, 0.41, 0.7]),
+    ],
+)
+def test_on_the_same_episodes_a_wider_search_gains_next_to_nothing(scenario, name, wider_search):
+    ours = handover_rules(scenario)[name]
+    theirs = replace(ours, parameters=dict(zip(ours.parameters, wider_search, strict=True)))
+    keys = new_keys(np.random.default_rng(1), 20_000)
+    gain = Difference()
+    gain.add(*play_rule(scenario, theirs, keys, 1e10), *play_rule(scenario, ours, keys, 1e10))
+    assert gain.value < 0.5e6 + SIGMAS * gain.standard_error
+
+
+def test_tuning_does_not_depend_on_the_threads(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    alone = tuned("ucb", DEFAULT)
+    assert alone.parameters == handover_rules(DEFAULT)["ucb"].parameters
+
+
+def test_an_exact_optimum_tunes_only_the_rules_that_it_reports():
+    assert solve(DEFAULT).baselines.keys() == {"until-blocked", "paper-rule"}
+    rules = handover_rules(DEFAULT)
+    assert rules.keys() == RULES.keys() and next(iter(rules)) == "optimistic"
+    assert rules["until-blocked"].parameters["threshold"] == solve(DEFAULT).constant_threshold
+
+
+def test_the_search_leaves_a_range_whose_edge_is_best(monkeypatch):
+    entry = RULES["until-blocked"]._replace(parameters={"threshold": Parameter(0.6, 0.9)})
+    monkeypatch.setitem(RULES, "until-blocked", entry)
+    assert 1 < tuned("until-blocked", DEFAULT).parameters["threshold"] <= 1.5
+
+
+def test_solve_prints_the_tuned_parameters_and_what_a_rule_has_become(capsys):
+    assert main(["solve", "handover", "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "healing_time=" in printed and "it never measures, and so is until-blocked" in printed

@@ -5,11 +5,13 @@ import scipy
 from cases import SIGMAS
 from relay_agents import HandoverAgent, evaluate
 from relay_gym import Draws, solve
+from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario, HandoverTraceScenario
-from relay_gym.simulation.handover import HandoverBatch
+from relay_gym.simulation.estimate import ratio_with_upper_error
+from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.handover import unknown
-from relay_gym.solvers.handover.choices import Settings
-from relay_gym.solvers.handover.rules import simple_rule
+from relay_gym.solvers.handover.rules.policy import simple_rule
+from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.policies import PolicyActor
 
 DEFAULT = HandoverRandomScenario()
@@ -41,18 +43,46 @@ def test_the_bounds_of_three_relays_are_close_and_their_ratio_is_known():
 
 @pytest.mark.slow
 def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
-    monkeypatch.setattr(unknown, "WORK", 1e7)
+    monkeypatch.setattr(unknown, "SCORING_WORK", 1e7)
     fixed = {"rate_range": (2, 2), "clear_range": (0.8, 0.8), "blocked_range": (0.5, 0.5)}
     found = unknown.bound_unknown_relays(HandoverRandomScenario(relay_count=2, **fixed))
     optimum = solve(HandoverScenario(relays=[[2, 0.8, 0.5]] * 2)).throughput
     assert abs(found.upper_bound - optimum) < SIGMAS * found.upper_bound_error + 1e-3 * optimum
 
 
-def sent_through(name, snr, **settings):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "keywords", [{"clear_range": (2, 8), "blocked_range": (2, 8)}, {"relay_count": 1}], ids=str
+)
+def test_an_agent_that_runs_the_clock_out_stays_under_the_bound(keywords, monkeypatch):
+    monkeypatch.setattr(unknown, "SCORING_WORK", 2e7)
+    scenario = HandoverRandomScenario(tau=0.001, horizon=0.52, **keywords)
+    bound = unknown.bound_unknown_relays(scenario).upper_bound
+    episodes = HandoverBatch(scenario, new_keys(np.random.default_rng(0), 20_000))
+    while not episodes["truncated"].all():
+        last, age = episodes["last_rate"], episodes["age"]
+        is_poor_and_late = (episodes["duration"] > 0.47) & (last.max(axis=1) < bound / 5e8)
+        searches = (age.max(axis=1) >= 0.52) | (last.max(axis=1) == 0) | is_poor_and_late
+        to_best = np.where(last.argmax(axis=1) == episodes["relay"], 0, last.argmax(axis=1) + 1)
+        episodes.act(np.where(searches, age.argmax(axis=1) + 1, to_best))
+    assert 0.9 * bound < episodes["bits"].sum() / episodes["duration"].sum() < bound
+
+
+def test_the_error_of_a_ratio_with_rare_large_terms_holds_its_level():
+    generator, misses = np.random.default_rng(0), []
+    for _ in range(300):
+        below = generator.uniform(0.5, 1.5, 48)
+        above = below + 0.01 * generator.lognormal(0, 1, 48)
+        ratio, error = ratio_with_upper_error(above, below, generator)
+        misses.append(1 + 0.01 * np.exp(0.5) > ratio + 2 * error)
+    assert np.mean(misses) < 0.023 + 2 * np.sqrt(0.023 / 300)
+
+
+def sent_through(name, snr, **parameters):
     """The relay of each frame, over a recording of 3 s with a sample every 0.1 s."""
     world = {"first_hop_snr_db": snr, "second_hop_snr_db": snr}
     scenario = HandoverTraceScenario(recordings=[world], sample_interval=0.1)
-    rule = simple_rule(name, Settings(0.01, 0.1, 60, 0.01, **settings), np.ones((3, 2)))
+    rule = simple_rule(name, parameters, scenario, Told(*np.ones((3, 2))))
     episodes, actor, frames = HandoverBatch(scenario, np.zeros(1, np.uint64)), PolicyActor(rule), {}
     while not episodes["truncated"][0]:
         start = episodes["duration"].item()
@@ -65,16 +95,17 @@ def sent_through(name, snr, **settings):
 def test_a3_hands_over_only_after_its_hysteresis_and_its_time_to_trigger():
     snr = np.tile([10.0, 11.0], (30, 1))
     snr[10:, 1] = 20
-    frames = sent_through("a3", snr, wait=0.2, margin=0.2, trigger=0.5)
+    event = {"threshold": 0.01, "hysteresis_db": 2, "time_to_trigger": 0.5}
+    frames = sent_through("a3", snr, period=0.2, **event)
     assert 1.5 <= min(time for time, relay in frames.items() if relay) < 2.1
     snr[3:, 0] = np.nan  # a link that fails is left at once
-    frames = sent_through("a3", snr, wait=5, margin=0.2, trigger=0.5)
+    frames = sent_through("a3", snr, period=5, **event)
     assert min(time for time, relay in frames.items() if relay) < 0.4
 
 
 @pytest.mark.parametrize("name", ["ucb", "thompson"])
 def test_a_bandit_finds_the_better_relay_and_forgets_it(name):
     snr = np.repeat([[3.0, 20.0], [20.0, np.nan]], 15, axis=0)
-    frames = sent_through(name, snr, wait=0.3, margin=0.05)
+    frames = sent_through(name, snr, memory_time=0.3, exploration=0.05)
     for start, end, better in ((0.3, 1.5, 1), (2.2, 3, 0)):
         assert np.mean([relay == better for t, relay in frames.items() if start < t < end]) > 0.7

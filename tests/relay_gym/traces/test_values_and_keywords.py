@@ -1,12 +1,14 @@
 """Values that are no SNRs in dB, and the keywords that give a way on."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import numpy as np
 import pytest
 import torch
 
+from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
+from relay_gym.scenarios.trace_sources import natural_order
 
 TWO_LINKS = {"relays": [["a", "a"], ["b", "b"]]}
 
@@ -61,6 +63,25 @@ def test_tensors_are_arrays():
     assert HandoverScenario(relays=torch.tensor([[2, 0.5, 0.5]])).relays == ((2, 0.5, 0.5),)
 
 
+def test_a_folder_of_recordings_may_have_brackets_in_its_name():
+    for folder, snr in (("lab[1]", 10.0), ("lab1", 20.0)):
+        Path(folder).mkdir()
+        for number in range(3):
+            np.save(f"{folder}/run{number}.npy", np.full((100, 2), snr))
+    for recordings in ("lab[1]/*.npy", "lab[1]", str(Path.cwd() / "lab[1]/run[0-2].npy")):
+        scenario = HandoverTraceScenario(recordings=recordings, sample_interval=0.01)
+        assert [trace.snr_db.max() for trace in scenario.world_source.traces] == [10] * 3
+    Path("lab1/notes.txt").write_text("a b")
+    with pytest.raises(ValueError, match="several kinds"):
+        HandoverTraceScenario(recordings="lab1", sample_interval=0.01)
+
+
+@pytest.mark.parametrize("kind", [PurePosixPath, PureWindowsPath])
+def test_the_order_of_recordings_is_the_same_on_every_system(kind):
+    paths = [*map(kind, ["day/2", "day/10", "day-b/1", "day2/1", "dayA/1"])]
+    assert sorted(set(paths), key=natural_order) == paths
+
+
 @pytest.mark.parametrize("name", ["t.npy", "t.txt", "named.csv"])
 def test_a_matrix_of_links_by_time(name):
     matrix = np.tile([[10.0], [5.0]], 100)
@@ -90,3 +111,10 @@ def test_a_footer_one_quantity_to_a_row_and_a_short_header():
 )
 def test_a_units_row_of_dashes(units):
     assert read(f"time,a_hop1,a_hop2\n{units}\n0,1,2\n1,3,4\n2,5,6\n").samples == 3
+
+
+@pytest.mark.parametrize("kind", [HandoverTraceScenario, HandoverScenario])
+def test_slots_too_short_to_simulate_are_refused_before_any_is(kind, monkeypatch):
+    monkeypatch.setattr("relay_gym.solvers.handover.rules.tuning.play_rule", None)
+    with pytest.raises(ValueError, match="raise tau"):
+        solve(kind(tau=1e-9))

@@ -1,0 +1,71 @@
+"""The radio in handover: how long each step takes, and what a look shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.compiled import Numbers, formula, with_formulas
+from relay_gym.randomness import MEASUREMENT, normal_pair, probe_key
+
+MAX_RELAYS = 64
+_LN_2 = np.log(2)
+_DB = 10 / np.log(10)  # per unit of a natural logarithm
+
+
+@formula
+def rate_at(snr_db: Numbers, hops: int) -> Numbers:
+    """R = log2(1 + h·SNR) / h. Each of h hops has 1/h of the time, and so h times the power."""
+    return np.log1p(hops * np.exp(snr_db / _DB)) / (hops * _LN_2)
+
+
+@formula
+def snr_db_at(rate: Numbers, hops: int) -> Numbers:
+    """The inverse of `rate_at`. It is −∞ for a blocked link."""
+    return _DB * np.log(np.expm1(hops * _LN_2 * rate) / hops)
+
+
+@formula
+def shifted(rate: Numbers, by_db: float, hops: int) -> Numbers:
+    """The rate at an SNR that is higher by so many dB. A blocked link stays at 0."""
+    return np.log1p(np.expm1(hops * _LN_2 * rate) * np.exp(by_db / _DB)) / (hops * _LN_2)
+
+
+@with_formulas
+class Radio(NamedTuple):
+    """A scenario's radio, as compiled loops take it. All durations come from its methods.
+
+    Attributes:
+        tau: The seconds of a slot.
+        frame_slots: The slots in which a frame carries data.
+        switch_slots: Those with no data before a frame that leaves the serving relay.
+        horizon: The seconds of an episode.
+        bits_per_rate: W·T, the bits of a frame at 1 bit/s/Hz.
+        hops, snr_error_db, max_rate: The scenario's keywords.
+    """
+
+    tau: float
+    frame_slots: int
+    switch_slots: int
+    horizon: float
+    bits_per_rate: float
+    hops: int
+    snr_error_db: float
+    max_rate: float
+
+    def probe_slots(self, first_hop_clear: bool) -> int:
+        """A slot for each hop. A probe ends at a first hop that is blocked."""
+        return self.hops if first_hop_clear else 1
+
+    def send_slots(self, switches: bool) -> int:
+        """Of a step that sends a frame. It `switches` if that leaves the serving relay."""
+        return self.switch_slots + self.frame_slots if switches else self.frame_slots
+
+    def longest_step(self) -> int:
+        return max(self.send_slots(True), self.probe_slots(True))
+
+    def measured_rate(self, rate: float, key: np.uint64, relay: int, slot: int) -> float:
+        """What a look shows of a true `rate` before its cap, in the episode with this `key`."""
+        if self.snr_error_db:
+            normal, _ = normal_pair(probe_key(key, slot * MAX_RELAYS + relay), MEASUREMENT)
+            rate = shifted(rate, self.snr_error_db * normal, self.hops)
+        return min(rate, self.max_rate)

@@ -1,0 +1,159 @@
+"""Worlds that were measured: one trace, or a set of recordings."""
+
+import dataclasses
+import glob
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import NoReturn
+
+from relay_gym import checks
+from relay_gym.channels.trace_links import hop_rates_of
+from relay_gym.progress import showing_progress
+from relay_gym.scenarios import recorded
+from relay_gym.scenarios.base import Json, plain
+from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, check_worlds
+from relay_gym.traces.keywords import Source
+from relay_gym.traces.load import load_trace
+from relay_gym.traces.values import Trace
+
+_DATA = ("path", "first_hop_snr_db", "second_hop_snr_db", "snr_db")
+
+
+class Measured(WorldSource):
+    def __init__(self, traces: list[Trace]) -> None:
+        self.traces = traces
+        self.origin = traces[0].origin
+        self.interval = traces[0].interval
+        self.relay_count = len(traces[0].links)
+
+    @cached_property
+    def digests(self) -> list[Json]:
+        return [plain(trace.snr_db) for trace in self.traces]
+
+
+class OneTrace(Measured):
+    """Each part is one world, in which time wraps."""
+
+    wraps = True
+
+    def check_part(self, scenario: Worlds) -> None:
+        (world,) = self.make_worlds(scenario)
+        recorded.check_clear(self.traces[0], scenario, world.hop_rates, scenario.tau)
+        seconds = len(world.hop_rates) * self.interval
+        if seconds < scenario.transmit_time * (1 - 1e-9):
+            raise ValueError(
+                f"{self.origin}: {recorded.part_name(scenario)} lasts {seconds:g} s, which is "
+                f"shorter than a frame of {scenario.transmit_time:g} s"
+            )
+
+    def describe_split(self, scenario: Worlds) -> str:
+        return recorded.describe_split(self.traces[0], scenario)
+
+    def world_ids(self, scenario: Worlds) -> tuple[str, ...]:
+        return ()
+
+    def make_worlds(self, scenario: Worlds) -> Iterator[World]:
+        trace = self.traces[0]
+        yield World(recorded.part_rates(trace, scenario), trace.fingerprints)
+
+
+class Recordings(Measured):
+    """Each recording is a world, and the split lies between two of them."""
+
+    def check_part(self, scenario: Worlds) -> None:
+        shortest = min(self.traces, key=lambda trace: trace.samples)
+        check_worlds(scenario, shortest.origin, len(self.traces), shortest.samples)
+
+    def describe_split(self, scenario: Worlds) -> str:
+        count = len(self.traces)
+        return f"The split lies after recording {scenario.training_count(count)} of {count}"
+
+    def world_ids(self, scenario: Worlds) -> tuple[str, ...]:
+        return tuple(self.digests[k]["sha256"][:12] for k in scenario.part_of(len(self.traces)))
+
+    def make_worlds(self, scenario: Worlds) -> Iterator[World]:
+        for k in scenario.part_of(len(self.traces)):
+            trace = self.traces[k]
+            yield World(hop_rates_of(trace.snr_db), trace.fingerprints)
+
+
+def check_recordings(name: str, value: object) -> str | tuple[Json, ...]:
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    entries = checks.listed(name, value, "a glob, or a list of paths or of dicts of trace keywords")
+    if not entries:
+        raise ValueError(f"{name} is empty")
+    known = checks.checks_of(Source)  # all but hops
+    found = []
+    for entry in entries:
+        keywords = entry if isinstance(entry, Mapping) else {"path": entry}
+        checks.refuse_unknown("trace keyword", keywords, known)
+        found.append({key: known[key](key, given) for key, given in keywords.items()})
+    return tuple(found)
+
+
+def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[Trace]:
+    """The `shared` keywords apply to each, unless it has its own."""
+    if given := [key for key in _DATA if getattr(shared, key) is not None]:
+        raise ValueError(f"give recordings or {given[0]}, and not both")
+    traces: list[Trace] = []
+    samples = 0
+    entries = _matches(recordings) if isinstance(recordings, str) else recordings
+    with showing_progress(lambda: f"Read {len(traces):,} of {len(entries):,} recordings"):
+        for entry in entries:
+            trace = load_trace(dataclasses.replace(shared, **entry), _refuse_empty)
+            traces.append(trace)
+            _check_alike(traces[0], trace)
+            samples += trace.samples * len(trace.links)
+            check_size("the recordings", samples)
+    return traces
+
+
+def _refuse_empty() -> NoReturn:
+    raise ValueError("a recording has no data: give it a path, files as relays, or arrays")
+
+
+def _matches(pattern: str) -> list[Json]:
+    """A folder stands for its files. What exists under its very name is no pattern."""
+    whole = Path(pattern).expanduser()
+    if whole.is_file():
+        return [{"path": str(whole)}]
+    folder = next((path for path in (whole, *whole.parents) if path.is_dir()), Path(whole.anchor))
+    rest = "*" if folder == whole else str(whole.relative_to(folder))
+    found = (folder / path for path in glob.glob(rest, root_dir=folder, recursive=True))
+    files = sorted(filter(Path.is_file, found), key=natural_order)
+    if not files:
+        raise ValueError(f"recordings={pattern!r} matches no file")
+    if folder == whole and len(kinds := sorted({file.suffix for file in files})) > 1:
+        raise ValueError(
+            f"the folder {pattern} holds files of several kinds ({', '.join(kinds)}): name the "
+            f"recordings, as in {os.path.join(pattern, '*' + files[-1].suffix)}"
+        )
+    return [{"path": str(file)} for file in files]
+
+
+def natural_order(path: PurePath) -> list[str]:
+    """Part by part, so that it is the same on every system, and with 2 before 10."""
+    return [re.sub(r"\d+", lambda number: number[0].zfill(20), part) for part in path.parts]
+
+
+def _check_alike(first: Trace, other: Trace) -> None:
+    if len(other.links) != len(first.links):
+        raise ValueError(
+            f"{other.origin} has {len(other.links)} relays, and {first.origin} has "
+            f"{len(first.links)}"
+        )
+    if other.links != first.links and {*other.links} == {*first.links}:
+        raise ValueError(
+            f"{other.origin} lists the relays of {first.origin} in another order: name them in "
+            f"relays"
+        )
+    if not math.isclose(other.interval, first.interval, rel_tol=0.02):
+        raise ValueError(
+            f"{other.origin} has a sample every {other.interval:g} s, and {first.origin} every "
+            f"{first.interval:g} s"
+        )

@@ -1,0 +1,83 @@
+"""One handover episode at a time, for the single env."""
+
+import numpy as np
+
+from relay_gym.channels.radio import Radio
+from relay_gym.compiled import compiled_in_place
+from relay_gym.randomness import new_keys
+from relay_gym.scenarios.handover import Handover, Links
+from relay_gym.simulation.episodes import Limits, SingleEpisode
+from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.simulation.handover.observation import (
+    observation_size,
+    readings_of,
+    write_observation,
+)
+from relay_gym.simulation.handover.step import take_step
+
+
+class SingleHandover(SingleEpisode):
+    """A batch of one episode, stepped by one compiled call."""
+
+    def __init__(
+        self,
+        scenario: Handover,
+        generator: np.random.Generator,
+        features: tuple[str, ...],
+        limits: Limits,
+    ) -> None:
+        self._scenario = scenario
+        self._generator = generator
+        self._features = features
+        self._limits = limits
+        self._readings = readings_of(features)
+        self._size = observation_size(features, scenario.relay_count)
+        self.terminated = False
+
+    def start(self) -> None:
+        keys = new_keys(self._generator, 1)
+        self.key = keys[0]
+        self._batch = HandoverBatch(self._scenario, keys, self._limits)
+        self._plain_radio = tuple(self._batch.radio)  # which Numba takes faster
+
+    def step(self, action: int) -> tuple[np.ndarray, float, float]:
+        batch = self._batch
+        observation = np.empty(self._size, np.float32)
+        bits, seconds, self.truncated = _step_one(
+            batch.links,
+            self._plain_radio,
+            batch.states,
+            batch.memories,
+            action,
+            self._readings,
+            observation,
+        )
+        if self.truncated:
+            totals = batch.states[["bits", "duration", "probes"]].item()
+            self.bits, self.duration, self.probes = totals
+        return observation, bits, seconds
+
+    def observe(self) -> np.ndarray:
+        return self._batch.observe(self._features)[0]
+
+    def true_rates(self) -> np.ndarray:
+        return self._batch.true_rates()[0]
+
+    def action_masks(self) -> np.ndarray:
+        return self._batch.action_masks()[0]
+
+
+@compiled_in_place
+def _step_one(
+    links: Links,
+    plain_radio: tuple,
+    states: np.ndarray,
+    memories: np.ndarray,
+    action: int,
+    readings: np.ndarray,
+    observation: np.ndarray,
+) -> tuple[float, float, bool]:
+    radio = Radio(*plain_radio)
+    bits, seconds = take_step(links, radio, 0, states[0], memories[0], action)
+    write_observation(links, radio, 0, states[0], memories[0], readings, observation)
+    return bits, seconds, states[0].truncated

@@ -1,0 +1,1 @@
+"""The simple handover rules. `table` lists them, and `policy` plays them."""

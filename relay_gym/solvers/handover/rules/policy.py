@@ -1,0 +1,232 @@
+"""A rule of the table as a policy, and a compiled simulation of whole episodes under one."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.radio import Radio
+from relay_gym.compiled import compiled_in_place
+from relay_gym.scenarios.handover import Handover, HandoverScenario, Links, radio_of
+from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.simulation.handover.observation import readings_of
+from relay_gym.simulation.handover.player import play_until
+from relay_gym.solvers.handover.rules import view
+from relay_gym.solvers.handover.rules.table import NEVER, RULES
+from relay_gym.solvers.handover.rules.view import Care, Told, note_action, open_view
+from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
+
+MOST_WORK = 2e9  # steps × relays in one episode; about half a minute
+FEWEST_EPISODES = 4
+MOST_PARAMETERS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SimpleRule(Policy):
+    """The entry `name` of RULES, with its tuned `parameters`. Any that is left out is 0."""
+
+    name: str
+    parameters: dict[str, float]
+    radio: Radio
+    told: Told
+
+    continuing = chooses_relays = True
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        features = list(view.SEEN)
+        if "prior_rate" in self.parameters:
+            features.append("peak_rate")
+        if self.radio.switch_slots:
+            features.append("serving")
+        return tuple(features)
+
+    @property
+    def arguments(self) -> tuple[Care, tuple[float, ...]]:
+        """The second has the rule's own parameters, as its function takes them, and then zeros."""
+        care = Care(*(float(self.parameters.get(name, 0)) for name in Care._fields))
+        own = [float(self.parameters.get(name, 0)) for name in _names_of(RULES[self.name].choose)]
+        return care, (*own, *[0.0] * (MOST_PARAMETERS - len(own)))
+
+    @property
+    def remark(self) -> str:
+        """What tuning has made of it, if that is another rule."""
+        for name, parameter in RULES[self.name].parameters.items():
+            if parameter.if_never and self.parameters.get(name) == NEVER:
+                return f"As tuned, {parameter.if_never}."
+        if self.parameters.get("threshold") == 0:
+            return "As tuned, it never leaves a relay for being blocked."
+        return ""
+
+    def act(self, seen: Features) -> np.ndarray:
+        return self.act_and_note(seen, view.new_notes(*seen["age"].shape))
+
+    def act_and_note(self, seen: Features, notes: np.ndarray) -> np.ndarray:
+        observations = np.hstack([seen[name] for name in self.features], dtype=np.float32)
+        observations = np.ascontiguousarray(observations)
+        actions = np.empty(len(notes), np.int64)
+        act = _compiled_rule(RULES[self.name].choose)
+        _act_in_all(act, observations, self.radio, self.told, notes, self.arguments, actions)
+        return actions
+
+
+@dataclass(frozen=True, eq=False)
+class RememberingRule(SimpleRule, RememberingPolicy):
+    """One that keeps notes. They are its memory, and hold the action that it has chosen."""
+
+    def remember(self, memory: np.ndarray | None, seen: Features, starts: np.ndarray) -> np.ndarray:
+        notes = view.new_notes(*seen["age"].shape)
+        if memory is not None:
+            notes[~starts] = memory[~starts]
+        else:
+            # Programs may call paper-rule without its `state`, as early releases allowed. A look
+            # that is older than a frame's last slot is then the one trace of a probe.
+            age = np.sum(seen["age"] * seen["in_hand"], axis=1)
+            notes[:, view.JUST_PROBED] = np.rint(age / self.radio.tau) > 1
+        self.act_and_note(seen, notes)
+        return notes
+
+    def act(self, seen: Features) -> np.ndarray:
+        return seen["memory"][:, view.ACTION].astype(np.int64)
+
+
+def simple_rule(
+    name: str, parameters: dict[str, float], scenario: Handover, told: Told
+) -> SimpleRule:
+    _compiled_rule(RULES[name].choose)  # now, and not in several threads at once
+    remembers = RULES[name].keeps_notes or "filter_time" in parameters
+    kind = RememberingRule if remembers else SimpleRule
+    return kind(name, parameters, radio_of(scenario), told)
+
+
+class Played(NamedTuple):
+    """The bits and the seconds of each episode."""
+
+    bits: np.ndarray
+    seconds: np.ndarray
+
+    def throughput(self, episodes: int | None = None) -> Ratio:
+        found = Ratio()
+        found.add(self.bits[:episodes], self.seconds[:episodes])
+        return found
+
+
+def play_rule(
+    scenario: Handover,
+    rule: SimpleRule,
+    keys: np.ndarray,
+    work: float,
+    warm_up: float = 0.0,
+    seconds: float | None = None,
+) -> Played:
+    """Play whole episodes in turn: FEWEST_EPISODES, and more until steps × relays reaches `work`.
+
+    The first `warm_up` seconds of each are not counted, and tuning cuts it after `seconds`.
+    """
+    relays = scenario.relay_count
+    episodes = HandoverBatch(scenario, keys)
+    episodes.limit_steps(int(MOST_WORK / relays))
+    if seconds:
+        episodes.end_by(seconds)
+    played = Played(np.zeros(len(keys)), np.zeros(len(keys)))
+    count = _play(
+        _compiled_rule(RULES[rule.name].choose),
+        episodes.links,
+        episodes.radio,
+        episodes.states,
+        episodes.memories,
+        readings_of(rule.features),
+        np.zeros(len(rule.features) * relays, np.float32),
+        rule.told,
+        view.new_notes(len(keys), relays),
+        rule.arguments,
+        float(round(warm_up / scenario.tau)),
+        work / relays,
+        played,
+    )
+    if episodes["steps_left"].min() <= 0:
+        raise ValueError(
+            f"one episode of {scenario.horizon:g} s takes over {MOST_WORK / relays:.0e} steps with "
+            f"tau={scenario.tau:g}; lower horizon, or raise tau and transmit_time"
+        )
+    return Played(played.bits[:count], played.seconds[:count])
+
+
+@cache
+def _names_of(choose: Callable[..., int]) -> list[str]:
+    return list(inspect.signature(choose).parameters)[1:]
+
+
+@cache
+def _compiled_rule(choose: Callable[..., int]) -> Callable[..., int]:
+    """All rules get one signature here, so that the same loops can play any of them."""
+    count = len(_names_of(choose))
+
+    def act(
+        observation: np.ndarray, radio: Radio, told: Told, notes: np.ndarray, arguments: tuple
+    ) -> int:
+        care, own = arguments
+        seen = open_view(observation, radio, told, care, notes)
+        action = choose(seen, *own[:count])
+        note_action(seen, notes, action)
+        return action
+
+    values = np.zeros(1)
+    return compiled_in_place(act, made_for=choose).pointer(
+        values.astype(np.float32),
+        radio_of(HandoverScenario()),
+        Told(values, values, values),
+        values,
+        (Care(0.0, 0.0), (0.0,) * MOST_PARAMETERS),
+    )
+
+
+@compiled_in_place
+def _act_in_all(
+    act: Callable[..., int],
+    observations: np.ndarray,
+    radio: Radio,
+    told: Told,
+    notes: np.ndarray,
+    arguments: tuple,
+    actions: np.ndarray,
+) -> None:
+    for row in range(len(actions)):
+        actions[row] = act(observations[row], radio, told, notes[row], arguments)
+
+
+@compiled_in_place
+def _play(
+    act: Callable[..., int],
+    links: Links,
+    radio: Radio,
+    states: np.ndarray,
+    memories: np.ndarray,
+    readings: np.ndarray,
+    observation: np.ndarray,
+    told: Told,
+    notes: np.ndarray,
+    arguments: tuple,
+    warm_up_slots: float,
+    steps: float,
+    played: Played,
+) -> int:
+    for row in range(len(states)):
+        state, memory = states[row], memories[row]
+        policy = radio, told, notes[row], arguments
+        steps -= state.steps_left
+        for slot in (warm_up_slots, np.inf):  # what the second stretch adds is kept
+            bits, seconds = state.bits, state.duration
+            play_until(links, radio, row, state, memory, readings, observation, act, policy, slot)
+            played.bits[row] = state.bits - bits
+            played.seconds[row] = state.duration - seconds
+        steps += state.steps_left
+        if state.steps_left <= 0 or (steps <= 0 and row + 1 >= FEWEST_EPISODES):
+            return row + 1
+    return len(states)

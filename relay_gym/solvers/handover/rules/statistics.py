@@ -1,0 +1,69 @@
+"""What the simple rules are told of the relays, and the scales on which they are tuned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.markov_links import Chains
+from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution
+from relay_gym.scenarios.handover import Handover, radio_of
+from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.solvers.handover.rules.view import Told
+from relay_gym.solvers.threshold import optimal_threshold
+
+
+class RelayStatistics(NamedTuple):
+    """`pooled` is the law of a probe of any relay at any time. Times are in seconds."""
+
+    told: Told
+    pooled: ProbeDistribution
+    iid_threshold: float
+    coherence_time: float
+
+    @property
+    def top_rate(self) -> float:
+        """Only one clear look in a hundred is higher."""
+        rate = self.pooled.rate
+        return float(np.interp(0.01 * rate.above(0), rate.tail[::-1], rate.knots[::-1]))
+
+
+def markov_statistics(
+    scenario: Handover, chains: Chains, are_known: bool = True
+) -> RelayStatistics:
+    """Unless the relays `are_known`, the chains are examples, and rules get only their mean."""
+    rates, stationary, speed = map(np.ravel, chains)
+    pooled = RateDistribution.from_samples(
+        np.append(rates, 0), np.append(stationary, np.sum(1 - stationary))
+    )
+    told = Told(rates, stationary, speed / scenario.tau)
+    found = _statistics(scenario, told, ProbeDistribution(pooled, stationary.mean()))
+    if are_known:
+        return found
+    usual, availability, decorrelation = (
+        np.full(scenario.relay_count, np.mean(values)) for values in told[:3]
+    )
+    return found._replace(told=Told(usual, availability, decorrelation, are_known=False))
+
+
+def trace_statistics(scenario: Worlds) -> RelayStatistics:
+    hop_rates = scenario.world_table.hop_rates
+    rates = relay_rates(hop_rates, scenario.max_rate).astype(float)
+    interval = scenario.world_source.interval
+    means = rates.mean(axis=0)
+    swing = rates - means
+    lag = max(1, round(scenario.transmit_time / interval))
+    correlation = np.mean(swing * np.roll(swing, lag, axis=0), axis=0) / (swing.var(axis=0) + 1e-30)
+    decorrelation_rates = -np.log(correlation.clip(0.01, 0.9999)) / (lag * interval)
+    usual = np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in rates.T])
+    told = Told(usual, means / np.maximum(usual, 1e-300), decorrelation_rates)
+    pooled = RateDistribution.from_samples(rates[:: 1 + rates.size // 1_000_000])
+    first_hop_clear = float(np.mean(hop_rates[..., 0] >= 0))
+    return _statistics(scenario, told, ProbeDistribution(pooled, first_hop_clear))
+
+
+def _statistics(scenario: Handover, told: Told, pooled: ProbeDistribution) -> RelayStatistics:
+    coherence_time = float(1 / np.median(told.decorrelation_rates))
+    # The paper's formula charges a second slot with this chance.
+    second_slot = pooled.first_hop_clear * (radio_of(scenario).probe_slots(True) - 1)
+    threshold = optimal_threshold(scenario, ProbeDistribution(pooled.rate, second_slot))
+    return RelayStatistics(told, pooled, threshold, coherence_time)

@@ -1,0 +1,144 @@
+"""The table of simple handover rules. A new baseline is one function, and one entry here."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from relay_gym.scenarios.handover import Handover, HandoverScenario
+from relay_gym.solvers.handover.rules import bandits, event_a3, indices, thresholds
+
+NEVER = 1e9  # seconds
+
+
+class Parameter(NamedTuple):
+    """Where the search for a parameter starts. It may leave that range, but not below `least`.
+
+    Attributes:
+        low, high: The range, in the `unit`. It is searched by factors if `low` is above 0.
+        unit: The name of a number in RelayStatistics, or none.
+        for_unknown_relays: It is tuned only there, and else left at 0.
+        if_never: For a time that may be NEVER: what the rule then is.
+    """
+
+    low: float
+    high: float
+    unit: str = ""
+    least: float = 0.0
+    for_unknown_relays: bool = False
+    if_never: str = ""
+
+
+class Rule(NamedTuple):
+    """A baseline.
+
+    Attributes:
+        about: A line for lists and reports.
+        choose: A `@formula` from a View and the parameters to an action.
+        parameters: One for each further argument of `choose`, by its name.
+        keeps_notes: Whether it reads the view's notes, its clock or the last action.
+        looks: Whether it acts on what it sees. It is then tuned for the radio too.
+        needs: The kind of scenario that it is for.
+    """
+
+    about: str
+    choose: Callable[..., int]
+    parameters: Mapping[str, Parameter] = {}
+    keeps_notes: bool = False
+    looks: bool = True
+    needs: type = Handover
+
+
+_THRESHOLD = Parameter(-0.05, 1, "top_rate")
+_PRIOR_RATE = Parameter(0.3, 1.3, "top_rate", for_unknown_relays=True)
+_MARGIN = Parameter(-0.2, 0.6, least=-0.9)
+_BANDIT = {"memory_time": Parameter(0.05, 100, "coherence_time"), "exploration": Parameter(0.01, 2)}
+_SWITCH_MARGIN = Parameter(0, 1)
+_FILTER_TIME = Parameter(0.05, 50, "coherence_time")
+
+RULES = {
+    "paper-rule": Rule(
+        "searches before every frame, with the paper's threshold for i.i.d. blockage",
+        thresholds.search_every_frame,
+        {"threshold": Parameter(1, 1, "iid_threshold")},
+        keeps_notes=True,
+    ),
+    "until-blocked": Rule(
+        "stays until the rate falls below a threshold, and then searches",
+        thresholds.until_blocked,
+        {"threshold": _THRESHOLD},
+    ),
+    "myopic": Rule(
+        "goes to the relay with the best expected frame",
+        indices.myopic,
+        {"prior_rate": _PRIOR_RATE},
+    ),
+    "recheck": Rule(
+        "until-blocked, which also looks back at a usually better relay",
+        thresholds.recheck,
+        {
+            "threshold": _THRESHOLD,
+            "revisit_time": Parameter(0.05, 10, "coherence_time", if_never="it never looks back"),
+            "margin": Parameter(-0.1, 0.4, least=-0.9),
+            "prior_rate": _PRIOR_RATE,
+        },
+    ),
+    "optimistic": Rule(
+        "lets what it saw of a relay heal toward a hopeful rate, and goes to the highest",
+        indices.optimistic,
+        {
+            "optimism": Parameter(0.7, 2),
+            "healing_time": Parameter(0.05, 3, "coherence_time"),
+            "margin": _MARGIN,
+            "prior_rate": _PRIOR_RATE,
+        },
+    ),
+    "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False),
+    "a3": Rule(
+        "measures the others periodically, as 3GPP's event A3 does",
+        event_a3.event_a3,
+        {
+            "threshold": _THRESHOLD,
+            "period": Parameter(
+                0.5, 10, "coherence_time", if_never="it never measures, and so is until-blocked"
+            ),
+            "hysteresis_db": Parameter(-1, 4),
+            "time_to_trigger": Parameter(-2, 1, "coherence_time"),
+        },
+        keeps_notes=True,
+    ),
+    "ucb": Rule(
+        "a bandit with upper confidence bounds, which forgets",
+        bandits.ucb,
+        _BANDIT,
+        keeps_notes=True,
+    ),
+    "thompson": Rule(
+        "a bandit that samples its posterior, and forgets",
+        bandits.thompson,
+        _BANDIT,
+        keeps_notes=True,
+    ),
+    "whittle": Rule(
+        "Whittle's index for known chains, with a margin for the relay in hand",
+        indices.whittle,
+        {"margin": _MARGIN},
+        needs=HandoverScenario,
+    ),
+}
+
+
+def rules_for(scenario: Handover) -> dict[str, Rule]:
+    return {name: rule for name, rule in RULES.items() if isinstance(scenario, rule.needs)}
+
+
+def parameters_of(rule: Rule, scenario: Handover, are_known: bool) -> dict[str, Parameter]:
+    """Those that are tuned in this scenario: the rule's own, and those of `Care`."""
+    found = {
+        name: parameter
+        for name, parameter in rule.parameters.items()
+        if not (parameter.for_unknown_relays and are_known)
+    }
+    if rule.looks and scenario.switch_time:
+        found["switch_margin"] = _SWITCH_MARGIN
+    if rule.looks and scenario.snr_error_db:
+        found["filter_time"] = _FILTER_TIME
+    return found

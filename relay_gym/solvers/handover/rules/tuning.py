@@ -1,0 +1,182 @@
+"""Tunes the simple handover rules by simulation, with common random numbers.
+
+All of a rule's parameters are searched together, by differential evolution from the best of a Sobol
+sample of their ranges. Its steps are differences between survivors, so it follows a ridge, and
+leaves a range whose edge is best. Each generation plays new episodes, parents too, so that no lucky
+candidate lasts. SciPy's keeps each parent's first score.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+from functools import cmp_to_key
+
+import numpy as np
+from scipy.stats import qmc
+
+from relay_gym.randomness import Purpose, new_keys, stream
+from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.worlds import Worlds
+from relay_gym.simulation.estimate import Difference
+from relay_gym.solvers.handover.rules.policy import (
+    FEWEST_EPISODES,
+    MOST_WORK,
+    Played,
+    SimpleRule,
+    play_rule,
+    simple_rule,
+)
+from relay_gym.solvers.handover.rules.statistics import RelayStatistics
+from relay_gym.solvers.handover.rules.table import NEVER, RULES, Parameter, parameters_of, rules_for
+from relay_gym.workers import thread_count
+
+# Steps × relays: of a trial in the first generation, which doubles by the last; of a rule's
+# finalists; and of a trial between rules.
+FIRST_WORK = 5e4
+FINALISTS_WORK = 1e6
+RULES_WORK = 4e6
+MOST_EPISODES = 32_768
+RESTARTS = 2
+JITTER = 0.03  # of each child, as a share of the ranges
+REACH = 2  # ranges beyond either end; a parameter that changes nothing would drift without end
+
+
+def tuned_rules(scenario: Handover, statistics: RelayStatistics) -> dict[str, SimpleRule]:
+    """The scenario's baselines by name, the best on the tuning episodes first.
+
+    A search may settle on a lesser peak. The two best rules set the bar for learners, so they are
+    searched again.
+    """
+    rules = {name: tuned_rule(name, scenario, statistics) for name in rules_for(scenario)}
+    trials = _Trials(scenario, statistics, seed=RESTARTS + 1)
+    leaders = trials.ranked(list(rules.values()))[:2]
+    again = [
+        tuned_rule(rule.name, scenario, statistics, seed)
+        for rule in leaders
+        for seed in range(1, RESTARTS + 1)
+    ]
+    ranked = trials.ranked(leaders + again)
+    rules |= {rule.name: rule for rule in reversed(ranked)}
+    return {ranked[0].name: ranked[0]} | rules
+
+
+def tuned_rule(
+    name: str, scenario: Handover, statistics: RelayStatistics, seed: int = 0
+) -> SimpleRule:
+    """By one search. The result does not depend on the number of threads."""
+    return _Search(name, scenario, statistics, seed).run()
+
+
+class _Search:
+    """A point has a coordinate for each parameter, in which 0 and 1 are its range's ends."""
+
+    def __init__(
+        self, name: str, scenario: Handover, statistics: RelayStatistics, seed: int
+    ) -> None:
+        self._parameters = parameters_of(RULES[name], scenario, statistics.told.are_known)
+        untuned = dict.fromkeys(self._parameters, 0.0)
+        self._rule = simple_rule(name, untuned, scenario, statistics.told)
+        self._statistics = statistics
+        self._trials = _Trials(scenario, statistics, seed)
+        self._generator = stream(seed, Purpose.TUNING, 1)
+
+    def run(self) -> SimpleRule:
+        best = np.full(len(self._parameters), 0.5)
+        if free := sum(each.low < each.high for each in self._parameters.values()):
+            best = self._evolve(best, effort=free)
+        rule = self._rule_at(best)
+        can_be_never = [name for name, each in self._parameters.items() if each.if_never]
+        if not can_be_never:
+            return rule
+        # Never looking needs a search of its own. If that is as good, the rule is called so.
+        for name in can_be_never:
+            self._parameters[name] = Parameter(NEVER, NEVER)
+        simpler = self._rule_at(self._evolve(best, effort=2))
+        gain = _gain(*self._trials.play([rule, simpler], RULES_WORK))
+        return rule if gain.value > gain.standard_error else simpler
+
+    def _evolve(self, start: np.ndarray, effort: int) -> np.ndarray:
+        """`effort` is the number of parameters that it is sized for."""
+        size = 3 * effort + 4
+        generations = 4 * min(effort, 4) + 4
+        sample = qmc.Sobol(len(start), seed=0).random_base2(3 + min(effort, 4))
+        population = self._ranked(np.vstack([start, sample]), FIRST_WORK)[:size]
+        for generation in range(generations):
+            candidates = np.vstack([population, self._children(population)])
+            work = FIRST_WORK * (1 + generation / generations)
+            population = self._ranked(candidates, work)[:size]
+        finalists = np.vstack([population[:4], population.mean(axis=0)])
+        return self._ranked(finalists, FINALISTS_WORK)[0]
+
+    def _children(self, population: np.ndarray) -> np.ndarray:
+        """Each parent moves toward one of the best third, and by the difference of two others."""
+        size = len(population)
+        first, second, leader = self._generator.integers(size, size=(3, size))
+        steps = population[leader // 3] - population + population[first] - population[second]
+        lengths = self._generator.uniform(0.4, 1, (size, 1))
+        children = population + lengths * steps + JITTER * self._generator.normal(size=steps.shape)
+        return children.clip(-REACH, 1 + REACH)
+
+    def _ranked(self, points: np.ndarray, work: float) -> np.ndarray:
+        """A tie goes to the later point, so that the population spreads over a plateau."""
+        played = self._trials.play([self._rule_at(point) for point in points], work)
+        gains = np.array([_gain(each, played[0]).value for each in played])
+        return points[np.argsort(gains, kind="stable")[::-1]]
+
+    def _rule_at(self, point: np.ndarray) -> SimpleRule:
+        values = {}
+        for (name, each), place in zip(self._parameters.items(), point.tolist(), strict=True):
+            if each.low > 0:
+                value = each.low * (each.high / each.low) ** place
+            else:
+                value = each.low + (each.high - each.low) * place
+            value *= getattr(self._statistics, each.unit) if each.unit else 1
+            values[name] = min(max(value, each.least), NEVER)
+        return dataclasses.replace(self._rule, parameters=values)
+
+
+class _Trials:
+    def __init__(self, scenario: Handover, statistics: RelayStatistics, seed: int) -> None:
+        self._scenario = scenario
+        self._generator = stream(seed, Purpose.TUNING)
+        enough = 200 * max(statistics.coherence_time, 3 * scenario.transmit_time)
+        self._seconds = min(enough, scenario.horizon)  # a longer episode would only cost time
+        slots = self._seconds / scenario.tau
+        if slots * scenario.relay_count > 10 * MOST_WORK:  # a rule may probe all the while
+            raise ValueError(
+                f"{self._seconds:g} s of an episode have {slots:.2g} slots of "
+                f"tau={scenario.tau:g}, which is too many to simulate; lower horizon, or raise tau"
+            )
+        self._least_work = scenario.relay_count * self._seconds / scenario.transmit_time
+        self._most_episodes = MOST_EPISODES
+        if isinstance(scenario, Worlds):  # each sample is at most one start
+            self._most_episodes = min(MOST_EPISODES, len(scenario.world_table.hop_rates))
+
+    def play(self, rules: list[SimpleRule], work: float) -> list[Played]:
+        """On the same new episodes. A rule that takes many steps gets through fewer."""
+        count = min(int(work / self._least_work), self._most_episodes)
+        keys = new_keys(self._generator, max(count, FEWEST_EPISODES))
+
+        def play_one(rule: SimpleRule) -> Played:
+            return play_rule(self._scenario, rule, keys, work, seconds=self._seconds)
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            return list(pool.map(play_one, rules))
+
+    def ranked(self, rules: list[SimpleRule]) -> list[SimpleRule]:
+        """The best first. Any two are compared on all the episodes that they share."""
+        played = dict(zip(rules, self.play(rules, RULES_WORK), strict=True))
+
+        def order(first: SimpleRule, second: SimpleRule) -> int:
+            return int(np.sign(_gain(played[second], played[first]).value))
+
+        return sorted(rules, key=cmp_to_key(order))
+
+
+def _gain(ours: Played, theirs: Played) -> Difference:
+    """On the episodes that both have played."""
+    shared = min(len(ours.bits), len(theirs.bits))
+    found = Difference()
+    found.add(*(column[:shared] for column in (*ours, *theirs)))
+    return found

@@ -1,0 +1,182 @@
+"""What a simple rule knows when it chooses: the observation, what it is told, and its own notes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.radio import Radio, rate_at, snr_db_at
+from relay_gym.compiled import formula, with_formulas
+from relay_gym.simulation.actions import SEND
+
+SEEN = ("in_hand", "last_rate", "age")
+# An episode's notes start as zeros. These are kept for every rule, and its own follow.
+STEPS, ACTION, JUST_PROBED, CLOCK, _HAS_SWITCHED, _SHARED_NOTES = range(6)
+_OWN_NOTES = 4
+_OWN_NOTES_PER_RELAY = 2
+_FILTER_RATE, _FILTER_DB, _FILTER_WEIGHT, _FILTER_CLOCK, _FILTER_NOTES = range(5)  # for each relay
+
+
+class Told(NamedTuple):
+    """What the rules are told of the relays. The arrays have an entry for each.
+
+    Attributes:
+        usual_rates: When it is not blocked.
+        availability: Its mean rate, as a share of that.
+        decorrelation_rates: Per second: how fast what was seen of it goes stale.
+        are_known: If not, all entries are the same mean over many relays.
+    """
+
+    usual_rates: np.ndarray
+    availability: np.ndarray
+    decorrelation_rates: np.ndarray
+    are_known: bool = True
+
+
+class Care(NamedTuple):
+    """How a rule allows for a real radio.
+
+    Attributes:
+        switch_margin: The share by which another relay must be better than the serving one.
+        filter_time: The seconds in which the filter forgets a look, by a factor of e; 0 for none.
+    """
+
+    switch_margin: float
+    filter_time: float
+
+
+@with_formulas
+class View(NamedTuple):
+    """Times are in seconds, and rates in bit/s/Hz.
+
+    Attributes:
+        last_rate, age, peak_rate: The features. The last is seen only where relays are unknown.
+            With a filter, both rates are filtered.
+        hand, serving: The relay in hand, and the serving one, or −1 where a switch is free.
+        is_first, just_probed: Whether no step has been taken, and whether the last was a probe.
+        clock, elapsed: The time since the episode's start, and that of the last step.
+        notes, relay_notes: The rule's own: four numbers, and two for each relay.
+    """
+
+    radio: Radio
+    told: Told
+    care: Care
+    last_rate: np.ndarray
+    age: np.ndarray
+    peak_rate: np.ndarray
+    hand: int
+    serving: int
+    is_first: bool
+    just_probed: bool
+    clock: float
+    elapsed: float
+    notes: np.ndarray
+    relay_notes: np.ndarray
+
+    def relay_count(self) -> int:
+        return len(self.age)
+
+    def was_seen(self, relay: int) -> bool:
+        return self.age[relay] < np.float32(self.radio.horizon)
+
+    def usual_rate(self, relay: int, prior_rate: float) -> float:
+        """Of an unknown relay, the highest rate seen, or `prior_rate` until it was seen clear."""
+        if self.told.are_known:
+            return self.told.usual_rates[relay]
+        return float(self.peak_rate[relay]) if self.peak_rate[relay] else prior_rate
+
+    def worth(self, relay: int) -> float:
+        """The factor by which a relay's rate counts, given that a switch to it may cost time."""
+        return 1.0 if relay == self.serving else 1 / (1 + self.care.switch_margin)
+
+    def go_to(self, relay: int) -> int:
+        """The action that sends through this relay if it is in hand, and otherwise probes it."""
+        return SEND if relay == self.hand else 1 + relay
+
+    def search_on(self) -> int:
+        """The action that probes the relay seen longest ago, which goes round them in turn."""
+        return 1 + first_highest(self.age)
+
+
+def new_notes(episodes: int, relays: int) -> np.ndarray:
+    per_relay = _OWN_NOTES_PER_RELAY + _FILTER_NOTES
+    return np.zeros((episodes, _SHARED_NOTES + _OWN_NOTES + per_relay * relays))
+
+
+@formula
+def first_highest(values: np.ndarray) -> int:
+    best = 0
+    for place in range(1, len(values)):
+        if values[place] > values[best]:
+            best = place
+    return best
+
+
+@formula
+def open_view(
+    observation: np.ndarray, radio: Radio, told: Told, care: Care, notes: np.ndarray
+) -> View:
+    """The observation has the features SEEN, and then any `peak_rate` and any `serving`."""
+    relays = len(told.usual_rates)
+    hand = first_highest(observation[:relays])
+    age = observation[2 * relays : 3 * relays]
+    is_first = notes[STEPS] == 0
+    just_probed = notes[JUST_PROBED] > 0
+    if is_first:
+        elapsed = 0.0
+    elif just_probed:
+        elapsed = float(age[hand])  # a probe's age counts from its start
+    else:
+        elapsed = radio.tau * radio.send_slots(notes[_HAS_SWITCHED] > 0)
+    notes[CLOCK] += elapsed
+    own = _SHARED_NOTES + _OWN_NOTES
+    filters = own + _OWN_NOTES_PER_RELAY * relays
+    view = View(
+        radio,
+        told,
+        care,
+        observation[relays : 2 * relays],
+        age,
+        observation[3 * relays : 4 * relays],
+        hand,
+        first_highest(observation[-relays:]) if radio.switch_slots else -1,
+        is_first,
+        just_probed,
+        notes[CLOCK],
+        elapsed,
+        notes[_SHARED_NOTES:own],
+        notes[own:filters],
+    )
+    if care.filter_time:
+        _filter(view, notes[filters:], len(observation) > (3 + (radio.switch_slots > 0)) * relays)
+    return view
+
+
+@formula
+def _filter(view: View, notes: np.ndarray, has_peak: bool) -> None:
+    """An exponential filter in dB over the clear looks, as 3GPP's layer-3 filter (TS 38.331).
+
+    Looks come at uneven times, so their weights fall with time. A blocked link still shows 0.
+    """
+    hops = view.radio.hops
+    if view.last_rate[view.hand] > 0:
+        own = notes[view.hand * _FILTER_NOTES :]
+        kept = np.exp((own[_FILTER_CLOCK] - view.clock) / view.care.filter_time)
+        own[_FILTER_CLOCK] = view.clock
+        own[_FILTER_WEIGHT] = own[_FILTER_WEIGHT] * kept + 1
+        surprise = snr_db_at(1.0 * view.last_rate[view.hand], hops) - own[_FILTER_DB]
+        own[_FILTER_DB] += surprise / own[_FILTER_WEIGHT]
+        own[_FILTER_RATE] = rate_at(own[_FILTER_DB], hops)
+    for relay in range(view.relay_count()):
+        filtered = notes[relay * _FILTER_NOTES + _FILTER_RATE]
+        if filtered and view.last_rate[relay]:
+            view.last_rate[relay] = filtered
+        if filtered and has_peak:
+            view.peak_rate[relay] = filtered
+
+
+@formula
+def note_action(view: View, notes: np.ndarray, action: int) -> None:
+    notes[STEPS] += 1
+    notes[ACTION] = action
+    notes[JUST_PROBED] = action != SEND
+    notes[_HAS_SWITCHED] = view.hand != view.serving

@@ -1,0 +1,81 @@
+"""With hops=1, each column, link, file or array column is a link of its own."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from relay_gym import solve
+from relay_gym.scenarios import HandoverTraceScenario
+
+SNR = np.full((400, 4), -20.0)
+SNR[np.arange(400), np.arange(400) // 100] = 20  # one cell at a time is good
+TIMES = np.arange(400) / 100
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("cells.npy", SNR)
+    table = np.column_stack([TIMES, SNR])
+    np.savetxt("cells.csv", table, "%g", ",", header="time,north,east,south,west", comments="")
+    rows = [(time, 1, cell + 2, SNR[k, cell]) for k, time in enumerate(TIMES) for cell in range(4)]
+    np.savetxt("MmWaveSinrTime.txt", rows, "%g")
+    for cell in range(4):
+        np.savetxt(f"{cell}.txt", SNR[:, cell], "%.1f")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "columns"),
+    [
+        ({"path": "cells.csv"}, [0, 1, 2, 3]),
+        ({"path": "cells.csv", "relays": ["West", "north"]}, [3, 0]),
+        ({"path": "MmWaveSinrTime.txt"}, [0, 1, 2, 3]),
+        ({"path": "MmWaveSinrTime.txt", "relays": [5, 2]}, [3, 0]),
+        ({"path": "cells.npy"}, [0, 1, 2, 3]),
+        ({"relays": ["2.txt", "0.txt", "1.txt"]}, [2, 0, 1]),
+        ({"snr_db": SNR}, [0, 1, 2, 3]),
+        ({"snr_db": SNR.T, "transpose": True}, [0, 1, 2, 3]),
+        ({"recordings": [{"snr_db": SNR}, "cells.npy"]}, [0, 1, 2, 3]),
+    ],
+)
+def test_the_links_of_each_layout(keywords, columns):
+    trace = HandoverTraceScenario(**keywords, sample_interval=0.01, hops=1).trace
+    assert np.array_equal(trace.snr_db, SNR[None, :, columns]) and not trace.notices
+
+
+def test_following_the_best_cell_gives_its_full_rate():
+    scenario = HandoverTraceScenario(path="cells.csv", hops=1, horizon=5)
+    assert 0.95 < solve(scenario).upper_bound / (5e8 * np.log2(101)) < 1
+
+
+def test_a_matrix_with_no_names_warns_unless_hops_is_given(recwarn):
+    HandoverTraceScenario(path="cells.npy", sample_interval=0.01, hops=2, blocked_below_db=-30)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="hops=1"):
+        assert HandoverTraceScenario(path="cells.npy", sample_interval=0.01).hops == 2
+
+
+def test_columns_of_other_quantities_and_several_users_get_a_warning():
+    Path("t.csv").write_text("time,lat,snr\n0,51.2,3\n1,51.3,4\n")
+    Path("MmWaveSinrTime.txt").write_text(
+        "".join(f"{time} {ue} {cell} 5\n" for time in range(9) for ue in (1, 2) for cell in (2, 3))
+    )
+    for path in ("t.csv", "MmWaveSinrTime.txt"):
+        with pytest.warns(UserWarning, match="in relays"):
+            HandoverTraceScenario(path=path, hops=1)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"path": "cells.csv"}, "hops=1"),
+        ({"snr_db": SNR}, "give hops=1"),
+        ({"first_hop_snr_db": SNR, "hops": 1}, "as snr_db"),
+        ({"path": "cells.csv", "relays": ["north", "east"]}, "with hops=2"),
+        ({"path": "cells.csv", "relays": [["north", "east"]], "hops": 1}, "with hops=1"),
+    ],
+)
+def test_data_that_does_not_fit_hops_is_refused(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        HandoverTraceScenario(**keywords, sample_interval=0.01)
