@@ -15,15 +15,19 @@ from pathlib import Path
 from typing import Any
 
 import relay_agents
-from relay_agents.benchmark.agent_specs import AgentSpec, Progress
+from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
+from relay_agents.benchmark.files_read import FILES_READ, watch_files
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent
 from relay_agents.user_code import source_digest
+from relay_gym import solve
 from relay_gym.cache import CODE_DIGEST, digest_of, source_files
-from relay_gym.scenarios.base import identity_of, is_built_in
+from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in
+from relay_gym.scenarios.class_source import ClassSource
+from relay_gym.scenarios.split import for_training
 
 # Of both our packages, as they were imported.
 SOURCE_DIGEST = CODE_DIGEST + digest_of(source_files(Path(relay_agents.__path__[0])))
@@ -50,7 +54,7 @@ class Job:
             [self.scenario, self.agent, self.seed, self.episodes, self.probe_budget],
             self.sample_actions,
             [env_config.describe(), env_config.mu, env_config.reward_units, identity_of(scenario)],
-            None if is_built_in(type(scenario)) else source_digest(type(scenario)),
+            None if is_built_in(type(scenario)) else _content_of(scenario),
             self.spec.identity(),
             [package_versions(), SOURCE_DIGEST],
         ]
@@ -74,6 +78,16 @@ class Outcome:
         return cls(error=message, details="".join(traceback.format_exception(error)))
 
 
+def _content_of(scenario: BaseScenario) -> list[object]:
+    """A user's class may read anything, so it is known by what it gives: its worlds, or bounds."""
+    parts = for_training(scenario), scenario
+    content: list[object] = [solve(part).as_data() for part in parts]
+    content.append(source_digest(type(scenario)))
+    if isinstance(source := getattr(scenario, "world_source", None), ClassSource):
+        content.append(sorted(source.digests.items()))  # solving has made them all
+    return content
+
+
 def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
     """What a worker does with a job that the benchmark's own process has pickled."""
     try:
@@ -86,6 +100,15 @@ def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
 
 
 def _run(job: Job, progress: Progress | None) -> Outcome:
+    if not isinstance(job.spec, Factory):
+        return _score(job, progress)
+    watch_files()  # a user's code may read any, and its result holds only while they stay
+    outcome = _score(job, progress)
+    outcome.result["files_read"] = dict(FILES_READ)
+    return outcome
+
+
+def _score(job: Job, progress: Progress | None) -> Outcome:
     spec = job.spec
     started = time.perf_counter()
     agent = spec.build(job.seed, progress)

@@ -9,6 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from relay_agents.benchmark.files_read import digest_now
 from relay_agents.benchmark.jobs import Job, Outcome
 from relay_agents.files import (
     check_writable,
@@ -36,10 +37,12 @@ class Store:
             yield
 
     def read(self, job: Job) -> dict[str, Any] | None:
-        """The job's stored result. One that is damaged, or whose agent is gone, is run again."""
+        """The stored result. One that is damaged or stale, or lacks its agent, is run again."""
         try:
             result = read_versioned(self._path(job, ".json"), "job")
         except (OSError, ValueError):
+            return None
+        if any(digest_now(path) != then for path, then in result.pop("files_read", {}).items()):
             return None
         whole = "throughput" in result and "saved_agent" in result
         return result if whole and (self.folder / (result["saved_agent"] or "")).is_dir() else None
