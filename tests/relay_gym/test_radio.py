@@ -75,6 +75,16 @@ def test_a_switch_comes_before_a_frame_through_another_relay():
     assert [each[-2:].argmax() for each in seen] == [0, 0, 0, 0, 0, 1, 1, 1, 0]
     assert rewards[5] == pytest.approx(np.log2(101)) and rewards[8] == pytest.approx(1)
 
+    def replay(seen, state):
+        step = state or 0
+        return actions[step], step + 1
+
+    link = evaluate(replay, scenario, 2).link
+    assert link.outage_share == pytest.approx(10 / 60) and link.long_interruption == pytest.approx(
+        0.04
+    )
+    assert link.handovers_per_second == pytest.approx(2 / 0.6) and link.ping_pong_share == 0.5
+
 
 @pytest.mark.parametrize("hops", [1, 2])
 @pytest.mark.parametrize("seed", range(3))

@@ -36,4 +36,6 @@ class BatchedAgent:
         masks = padded(episodes.action_masks(), 1) if self._team.takes_masks else None
         winners = padded(episodes["pair"], 0) if len(self._team.members) > 1 else starts
         actions = self._team.batch(observation, starts, masks, winners)
+        if not all(member.suits_batches for member in self._team.members):
+            raise ValueError("the agent returns a memory, and takes no episode_start to clear it")
         return self._actions.check(actions if is_full else actions[env_ids], env_ids.shape)

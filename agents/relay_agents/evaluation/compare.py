@@ -9,7 +9,7 @@ import numpy as np
 from relay_agents.agent import Agent, Env
 from relay_agents.evaluation.estimators import UNSEEN_EVENTS
 from relay_agents.evaluation.evaluate import check_episodes
-from relay_agents.evaluation.notes import missing_wrappers, notes_on_worlds
+from relay_agents.evaluation.notes import missing_wrappers, notes_on_calls, notes_on_worlds
 from relay_agents.evaluation.result import Comparison
 from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
@@ -73,6 +73,7 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
     for runner in runners:
         notes += [missing_wrappers(runner.agents[0], runner.config, runner.wrappers)]
         notes += notes_on_worlds(runner, found.worlds)
+        notes += notes_on_calls(runner)
     if len(ours) < (asked := runners[0].limits_for(count, None)[0]):
         notes.append(f"Only {len(ours):,} of {asked:,} episodes were played by both agents.")
     return Comparison(

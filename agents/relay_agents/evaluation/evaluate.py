@@ -38,8 +38,9 @@ def evaluate(
 ) -> Evaluation:
     """Score an agent on complete episodes, against the scenario's optimum or bounds.
 
-    The score is what a plain loop of `reset` and `step` gives in the long run. An agent is played
-    in batches only if it takes the loop's actions there, which is checked on a few episodes.
+    The score is what a plain loop of `reset` and `step` gives in the long run. The agent's own
+    `reset()`, if it has one, is called at each episode's start. It is played in batches only if a
+    trial shows that it keeps no state of its own, and takes the loop's actions there.
 
     Args:
         agent: An object with SB3's `predict`, or with fewer of its arguments; a function from
@@ -60,7 +61,8 @@ def evaluate(
     Returns:
         An `Evaluation`, with throughputs in bit/s and regrets as fractions.
     """
-    count, seed = check_episodes("episodes", episodes), checks.seed("seed", seed)
+    count = check_episodes("episodes", episodes)
+    seed = checks.seed("seed", seed)
     checks.one_of("auto", "exact", "simulation")("method", method)
     budget = checks.optional(checks.number(1))("probe_budget", probe_budget)
     outage_rate = checks.number(0, MAX_RATE)("outage_rate", outage_rate)
@@ -81,7 +83,7 @@ def evaluate(
     count, budget = runner.limits_for(count, budget)
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
         if method != "simulation" and not runner.wrappers:
-            exact_evaluator = ExactEvaluator(runner, deterministic)
+            exact_evaluator = ExactEvaluator(runner, deterministic, method == "exact")
         finished = runner.play(count, budget, watch)
         scorer.follow(map(meter.note_ends, finished) if meter else finished)
     exact = exact_evaluator.score() if exact_evaluator else None

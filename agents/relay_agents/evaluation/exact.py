@@ -9,6 +9,7 @@ import numpy as np
 from relay_agents.baselines import FixedBudgetAgent, OptimalAgent, ThresholdAgent
 from relay_agents.evaluation.rate_rule import RateRule, read_rule
 from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.snapshot import Snapshot
 from relay_gym import theory
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import Scenario
@@ -30,32 +31,29 @@ class ExactEvaluator:
     An agent may hide memory or chance, so each rule is checked against every simulated action.
     """
 
-    def __init__(self, runner: Runner, deterministic: bool) -> None:
-        agents, config = runner.agents, runner.config
-        self._agents, self._config, scenario = agents, config, config.scenario
-        self._channel = (
-            SharedChannel(cast(PairsScenario, scenario)) if config.protocol.pair_names else None
-        )
-        self._distribution = probe_distribution(scenario)
-        distributions = (
-            self._channel.distributions
-            if self._channel
-            else [self._distribution.rate]
-            if self._distribution
-            else []
-        )
+    def __init__(self, runner: Runner, deterministic: bool, is_asked: bool) -> None:
+        agents = self._agents = runner.agents
+        config = self._config = runner.config
+        self._distribution = probe_distribution(config.scenario)
+        self._channel = None
+        distributions = [self._distribution.rate] if self._distribution else []
+        if config.protocol.pair_names:
+            self._channel = SharedChannel(cast(PairsScenario, config.scenario))
+            distributions = self._channel.distributions
         self._rules: list[RateRule] = []
-        if (
-            deterministic
-            and "rate" in config.features
-            and set(config.features) <= {"rate", "winner"}
-        ):
+        sees_only_rate = set(config.features) - {"winner"} == {"rate"}
+        if deterministic and sees_only_rate and distributions:
+            before = Snapshot(agents)  # our questions must not count as its steps
             each = agents if len(agents) > 1 else agents * len(distributions)
-            rules = [
-                read_rule(each[m], config, runner.in_batches, distribution.knots, m)
-                for m, distribution in enumerate(distributions)
-            ]
-            self._rules = list(filter(None, rules)) if all(rules) else []
+            if is_asked or not before.hidden:
+                with before.on_trial():
+                    rules = [
+                        read_rule(each[m], config, runner.in_batches, distribution.knots, m)
+                        for m, distribution in enumerate(distributions)
+                    ]
+                    is_fixed = is_asked or not before.has_changed()
+                if is_fixed and all(rules):
+                    self._rules = list(filter(None, rules))
         # The built-in rules need no such check, but a subclass does.
         self._is_trusted = all(type(agent) in (ThresholdAgent, OptimalAgent) for agent in agents)
 

@@ -18,6 +18,7 @@ from relay_agents.agent import Agent, Env
 from relay_agents.environment import inner_envs
 from relay_agents.evaluation.adapter import Team, map_arrays
 from relay_agents.evaluation.borrowed import borrowed, cores_of
+from relay_agents.evaluation.snapshot import Snapshot
 from relay_gym.simulation.episodes import EpisodeLog, Episodes
 
 SWAPPED = (
@@ -88,7 +89,10 @@ class _Driver:
         deterministic: bool,
         cut_after: float,
     ) -> None:
-        self.env, self.cores, self.cut_after = env, cores_of(env), cut_after
+        self.agents = agents
+        self.env = env
+        self.cores = cores_of(env)
+        self.cut_after = cut_after
         space = getattr(env, "single_action_space", env.action_space)
         count = getattr(space, "n", self.cores[0].config.action_count)
         self.make_team = lambda: Team(agents, count, deterministic, space.shape or ())
@@ -186,11 +190,16 @@ class _VectorDriver(_Driver):
         """A function for one observation fails on a batch, unless a row can pass for a column."""
         sizes: set[int] = set()
         map_arrays(lambda part: sizes.update(np.shape(part)[1:]), self.observation)
+        team = self.make_team()
+        if any(member.reset for member in team.members):  # it cannot reset one row
+            return False
         try:
-            self._actions(self.make_team(), True)
+            with Snapshot(self.agents).on_trial():
+                self._actions(team, True)
         except Exception:
             return False
-        return len(self.starts) not in sizes
+        suits = all(member.suits_batches for member in team.members)
+        return suits and len(self.starts) not in sizes
 
     def _masks(self) -> np.ndarray:
         """Those of the outermost wrapper that has any."""

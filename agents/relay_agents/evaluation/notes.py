@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.baselines import RuleAgent
+from relay_agents.evaluation.adapter import reset_of
 from relay_agents.evaluation.estimators import Scorer
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
@@ -109,6 +110,7 @@ def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
         yield "The agent sent no bits: it never sent a frame (action 0) through a clear relay."
     elif runner.config.protocol.continuing and not totals.probes:
         yield "The agent never probed, and so stayed on the first relay throughout."
+    yield from notes_on_calls(runner)
     if runner.wrappers:
         yield (
             f"The env is inside {', '.join(runner.wrappers)}, which may change what the agent can "
@@ -117,8 +119,14 @@ def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
         )
     elif not runner.in_batches:
         yield (
-            "The agent was played one step at a time, which is slower, since in a batch it fails "
-            "or acts differently. For batches, take a row per episode, return any memory as "
-            "`state`, clear it where `episode_start` is true, and draw no random numbers while "
-            "`deterministic` is true."
+            f"The agent was played one step at a time, which is slower, since {runner.why_alone}. "
+            "For batches, take a row per episode, return any memory as `state`, clear it where "
+            "`episode_start` is true, and draw no random numbers while `deterministic` is true."
         )
+
+
+def notes_on_calls(runner: Runner) -> Iterator[str]:
+    if any(map(reset_of, runner.agents)) and not runner.in_batches:
+        yield "The agent's reset() was called at each episode's start."
+    if any(callable(getattr(a, "reset", None)) and not reset_of(a) for a in runner.agents):
+        yield "The agent's reset needs arguments, and so was never called."

@@ -17,6 +17,7 @@ from relay_agents.environment import unwrap
 from relay_agents.evaluation.adapter import agents_for
 from relay_agents.evaluation.batched_agent import BatchedAgent
 from relay_agents.evaluation.loop import Replay, run_loop
+from relay_agents.evaluation.snapshot import Snapshot
 from relay_agents.isolation import seeded
 from relay_gym.envs.single import RelayEnv
 from relay_gym.randomness import Purpose, stream
@@ -27,7 +28,8 @@ from relay_gym.simulation.rollout import Actor, play, play_keys
 Watch = Callable[[Episodes, np.ndarray, np.ndarray], None]
 
 # The check plays at least 4 episodes and this many steps, and cuts an episode at the second number.
-CHECK_STEPS, LONGEST_CHECK = 1000, 2000
+CHECK_STEPS = 1000
+LONGEST_CHECK = 2000
 PILOT_PERIODS = 128  # an agent that stops in none of these is played no further
 LOOP_STEPS = 2e6  # the default budget of the plain loop
 LONG_EPISODE = 100_000  # steps that an episode may take under any budget
@@ -39,21 +41,28 @@ class Runner:
     Attributes:
         config, wrappers: Those of the env.
         agents: One, or one for each pair.
-        in_batches: Whether the batch engine can stand in for the plain loop.
+        why_alone: Why the batch engine cannot stand in for the plain loop, if it cannot.
         steps: How many have been played, for a progress display.
     """
 
     def __init__(self, agent: Agent, env: Env, seed: int, deterministic: bool = True) -> None:
         self.config, self.wrappers = unwrap(env, for_scoring=True)
-        self.agents, self._seed = agents_for(agent, self.config), seed
-        self._env, self._deterministic, self.steps = env, deterministic, 0
+        self.agents = agents_for(agent, self.config)
+        self.steps = 0
+        self._seed = seed
+        self._env = env
+        self._deterministic = deterministic
         if not self.wrappers and not isinstance(env, gymnasium.Env):
             self._env = None  # ours is made when it is needed
         is_built_in = all(type(a).__module__.startswith("relay_agents.") for a in self.agents)
-        with seeded(seed):
-            self.in_batches = not self.wrappers and (
-                is_built_in or self._acts_the_same_in_batches()
-            )
+        self.why_alone = "the env is wrapped" if self.wrappers else ""
+        if not (self.wrappers or is_built_in):
+            with seeded(seed):
+                self.why_alone = self._try_batches()
+
+    @property
+    def in_batches(self) -> bool:
+        return not self.why_alone
 
     def limits_for(self, count: int | None, budget: float | None) -> tuple[int, float]:
         """The episodes and the steps to play, where the user has left either open."""
@@ -101,14 +110,30 @@ class Runner:
             env = gymnasium.wrappers.TimeLimit(env, limit) if limit else env
         return run_loop(self.agents, env, *arguments)
 
-    def _acts_the_same_in_batches(self) -> bool:
-        """Plays a few episodes in the plain loop, and then side by side under the same keys."""
+    def _try_batches(self) -> str:
+        """An agent may change its ways after any number of steps, but must then keep count."""
+        before = Snapshot(self.agents)
+        if before.hidden:
+            return f"it holds a {before.hidden}, whose state we cannot see"
 
         def is_enough(steps: int, logs: list[EpisodeLog]) -> bool:
             return steps >= CHECK_STEPS and len(logs) >= 4
 
-        generator = stream(self._seed, Purpose.MONITORING)
-        logs = self._loop(CHECK_STEPS, generator, True, is_enough, LONGEST_CHECK)
+        def trial(deterministic: bool) -> list[EpisodeLog]:
+            generator = stream(self._seed, Purpose.MONITORING)
+            return self._loop(CHECK_STEPS, generator, deterministic, is_enough, LONGEST_CHECK)
+
+        with before.on_trial():
+            logs = trial(True)
+            if not self._deterministic:
+                trial(False)
+            is_alike = before.has_changed() or self._acts_the_same_in_batches(logs)
+            if before.has_changed():
+                return "it keeps state of its own"
+        return "" if is_alike else "in a batch it fails or acts differently"
+
+    def _acts_the_same_in_batches(self, logs: list[EpisodeLog]) -> bool:
+        """Plays the plain loop's episodes again, side by side."""
         replay, batched = Replay(logs), BatchedAgent(self.agents, self.config)
 
         def both(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:

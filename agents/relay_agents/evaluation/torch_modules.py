@@ -1,5 +1,6 @@
 """Torch modules as agents. Torch is used only if the user has imported it."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -7,10 +8,18 @@ from typing import Any
 from relay_agents.agent import Agent
 
 
-def module_function(module: Any, action_count: int) -> Callable[..., object]:
-    """A module returns actions, a score for each action, or a distribution over them."""
+def module_function(
+    module: Any, action_count: int, memory_name: str | None, on_more: Callable[[], None]
+) -> Callable[..., object]:
+    """A module returns actions, a score for each action, or a distribution over them.
+
+    With an argument `memory_name`, its last output is passed back there. Otherwise `on_more` is
+    called if it returns more than one.
+    """
     torch = sys.modules["torch"]
     like = next(module.parameters(), torch.zeros(0))
+
+    needs_memory = memory_name and _is_required(module.forward, memory_name)
 
     def tensors(observation: Any) -> Any:
         if isinstance(observation, dict):
@@ -22,18 +31,28 @@ def module_function(module: Any, action_count: int) -> Callable[..., object]:
             return isinstance(output, torch.distributions.Distribution)
         return not output.is_floating_point() or output.shape[1:] == (action_count,)
 
-    def call(observation: Any, deterministic: bool) -> object:
+    def call(observation: Any, state: Any, deterministic: bool) -> object:
+        memory = {}
+        if memory_name and (state is not None or needs_memory):
+            memory = {memory_name: state}
         training = [part for part in module.modules() if getattr(part, "training", False)]
         try:
             for part in training:  # `eval` is not offered by exported and frozen modules
                 part.training = False
             with torch.no_grad():
-                answer = module(tensors(observation))
+                answer = module(tensors(observation), **memory)
         finally:
             for part in training:
                 part.training = True
         if isinstance(answer, tuple | list):  # an actor and its critic, in either order
+            if memory_name:
+                *answer, state = answer
+            else:
+                on_more()
             answer = next(filter(is_the_actors, answer), answer[0])
+        return actions_of(answer, deterministic), state
+
+    def actions_of(answer: Any, deterministic: bool) -> object:
         if isinstance(answer, torch.distributions.Bernoulli):
             return answer.probs > 0.5 if deterministic else answer.sample()
         if isinstance(answer, torch.distributions.Distribution) and not hasattr(answer, "logits"):
@@ -49,6 +68,10 @@ def module_function(module: Any, action_count: int) -> Callable[..., object]:
         return torch.multinomial(scores if are_chances else scores.softmax(1), 1)
 
     return call
+
+
+def _is_required(function: Callable[..., object], name: str) -> bool:
+    return inspect.signature(function).parameters[name].default is inspect.Parameter.empty
 
 
 def has_nan_weights(agent: Agent) -> bool:

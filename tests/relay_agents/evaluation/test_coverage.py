@@ -16,10 +16,10 @@ def assert_covers(intervals, truth):
 @pytest.mark.slow
 def test_an_agent_that_never_probes_in_one_episode_of_a_hundred():
     scenario = HandoverScenario(relays=[[2, 0.8, 0.5], [1.5, 1.2, 0.5]], horizon=12)
-    best, generator = OptimalAgent(scenario), np.random.default_rng(0)
+    best = OptimalAgent(scenario)
 
     def flaky(seen, state, episode_start, deterministic):
-        drawn = generator.random(len(episode_start)) < 0.01 * (not deterministic)
+        drawn = np.random.random(len(episode_start)) < 0.01 * (not deterministic)  # noqa: NPY002
         sulks = np.where(episode_start, drawn, state[0] if state else False)
         return best.predict(seen)[0] * ~sulks, (sulks,)
 

@@ -40,14 +40,15 @@ def test_the_regrets_interval_covers_the_truth(threshold):
     "name", ["paper", "on-off", "markov", "pool", "selection", "pairs", "handover"]
 )
 def test_mistakes_add_up_to_what_the_count_of_bits_shows(name):
-    generator, in_handover = np.random.default_rng(0), name == "handover"
+    # `evaluate` seeds the global generator. One of its own would be state, and rule out batches.
+    generator, in_handover = np.random, name == "handover"
     best = OptimalAgent(name)
 
     class Unsteady:
         def predict(self, observation, state, episode_start, deterministic):
             actions, state = best.predict(observation, state, episode_start)
             slips = generator.random(np.shape(actions)) < 0.05 * (not deterministic)
-            return np.where(slips, generator.integers(0, 2, np.shape(actions)), actions), state
+            return np.where(slips, generator.randint(0, 2, np.shape(actions)), actions), state
 
     score = evaluate(Unsteady(), name, 300 if in_handover else 100_000, deterministic=False)
     noise = score.simulated_ci_high - score.simulated_ci_low, score.ci_high - score.ci_low
