@@ -35,6 +35,12 @@ def save(key: str, solution: Solution) -> None:
     save_arrays(key, {"json": text, **arrays})
 
 
+def plain_policy(policy: Policy) -> object:
+    """Data that is equal for two policies only if they are the same rule."""
+    arrays: dict[str, Any] = {}
+    return _encode(policy, arrays), plain(arrays)
+
+
 def _encode(value: object, arrays: dict[str, Any]) -> object:
     if isinstance(value, np.ndarray):
         arrays[name := f"array{len(arrays)}"] = value

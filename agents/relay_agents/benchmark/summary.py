@@ -154,8 +154,7 @@ def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
 
 
 def _half_width(job: Row) -> float:
-    """Of the regret's interval, without its allowance for failures that were not seen."""
-    return job["regret"] - job["regret_ci_low"]
+    return (job["regret_ci_high"] - job["regret_ci_low"]) / 2
 
 
 def _bounds_error(job: Row) -> float:

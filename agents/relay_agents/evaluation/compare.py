@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from relay_agents.agent import Agent, Env
-from relay_agents.evaluation.estimators import UNSEEN_EVENTS
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.notes import missing_wrappers, notes_on_calls, notes_on_worlds
 from relay_agents.evaluation.result import Comparison
 from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.unseen import largest_difference, likely_loss, with_allowance
 from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.progress import showing_progress
@@ -38,14 +36,16 @@ def compare(
     Returns:
         A `Comparison`, whose `difference` is the first agent's throughput less the second's.
     """
-    count, seed = check_episodes("episodes", episodes), checks.seed("seed", seed)
+    count = check_episodes("episodes", episodes)
+    seed = checks.seed("seed", seed)
     runners = [Runner(agent, env, seed, deterministic) for agent in (first, second)]
     return compare_runners(runners, count, seed)
 
 
 def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comparison:
     """The two may see different features of one scenario."""
-    config, played = runners[0].config, []
+    config = runners[0].config
+    played = []
     for runner in runners:
         with (
             seeded(seed),
@@ -59,16 +59,16 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
     if len(ours) < 2:
         raise ValueError("the agents met different channels: pass a single env, or the bare one")
     worlds = world_count(config.scenario)
-    found, columns = (
-        Difference(worlds),
-        (ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]),
-    )
+    found = Difference(worlds)
+    columns = ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]
     found.add(*columns, world=world_of(ours, worlds))
-    # Agents that differ only now and then may have shown too little of it: allow for unseen
-    # differences as large as a typical episode's bits.
-    bits = np.append(ours["bits"], theirs["bits"])
-    unseen = UNSEEN_EVENTS * np.sum(bits**2) / (bits.sum() or 1) / found.sums[1::2].mean()
-    half = math.hypot(found.quantile * found.standard_error, unseen)
+    throughputs = found.sums[::2] / found.sums[1::2]
+    seconds = found.sums[1::2].mean()
+    loss = max(
+        largest_difference(ours, theirs, throughputs.mean()),
+        likely_loss(config.scenario, throughputs.max(), seconds / len(ours)),
+    )
+    half = with_allowance(found.quantile * found.standard_error, loss / seconds)
     notes = [split_note(config.scenario)]
     for runner in runners:
         notes += [missing_wrappers(runner.agents[0], runner.config, runner.wrappers)]
@@ -80,8 +80,8 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
         difference=found.value,
         ci_low=found.value - half,
         ci_high=found.value + half,
-        first_throughput=float(found.sums[0] / found.sums[1]),
-        second_throughput=float(found.sums[2] / found.sums[3]),
+        first_throughput=float(throughputs[0]),
+        second_throughput=float(throughputs[1]),
         episodes=len(ours),
         notes=tuple(dict.fromkeys(filter(None, notes))),
     )

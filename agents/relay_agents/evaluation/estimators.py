@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from relay_agents.agent import Agent
+from relay_agents.baselines import HandoverAgent, OptimalAgent, RuleAgent
 from relay_agents.evaluation.result import regret_of
+from relay_agents.evaluation.unseen import (
+    UNSEEN_EVENTS,
+    largest_difference,
+    likely_loss,
+    with_allowance,
+)
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import bits_at
@@ -19,8 +28,8 @@ from relay_gym.simulation.rollout import Actor, final_states, play_keys
 from relay_gym.solvers.action_gaps import action_gaps_of
 from relay_gym.solvers.policies import PolicyActor
 from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
+from relay_gym.solvers.storage import plain_policy
 
-UNSEEN_EVENTS = 3.7  # the 97.5% upper limit of a Poisson mean, when no event was seen
 _BUFFER = 65_536  # finished episodes are counted this many at a time
 
 
@@ -33,10 +42,12 @@ class Estimate(NamedTuple):
 
 
 class Scorer:
-    """Counts bits and time, which needs no solver."""
+    """Counts bits and time. An agent that `is_solvers_rule` has no losses that were not seen."""
 
-    def __init__(self, config: EnvConfig) -> None:
-        self.config, self.solution = config, solve(config.scenario)
+    def __init__(self, config: EnvConfig, is_solvers_rule: bool) -> None:
+        self.config = config
+        self.solution = solve(config.scenario)
+        self._is_solvers_rule = is_solvers_rule
         self._worlds = world_count(config.scenario)
         self.totals = Totals(worlds=self._worlds)
         self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
@@ -78,12 +89,25 @@ class Scorer:
         return self._cubes**2 > self._squares**3 / 100
 
     @property
-    def largest_loss(self) -> float:
-        """The bits that one rare event could cost: a handover episode, or the best transmission."""
-        scenario, mean_duration = self.config.scenario, self.totals.throughput.mean_denominator
-        if self.config.protocol.continuing:
-            return self.solution.throughput * mean_duration
-        return bits_at(scenario, scenario.max_rate)
+    def cannot_lose(self) -> bool:
+        return self._is_solvers_rule and not self.totals.truncated
+
+    @cached_property
+    def likely_loss(self) -> float:
+        """In bits. Ask only when all episodes have been played."""
+        seconds = self.totals.throughput.mean_denominator
+        return likely_loss(self.config.scenario, self.solution.throughput, seconds)
+
+    def worst_case(self, regret: Estimate) -> float:
+        """The regret if whole episodes are lost, as often as could have gone unseen."""
+        if self.cannot_lose or not self.solution.throughput:
+            return regret.high
+        scenario, ratio = self.config.scenario, self.totals.throughput
+        share = 1.0  # of an episode's worth; a period may lose the best transmission of all
+        if not self.config.protocol.continuing:
+            usual = self.solution.throughput * ratio.mean_denominator
+            share = bits_at(scenario, scenario.max_rate) / usual
+        return min(regret.high + UNSEEN_EVENTS * share / ratio.count, 1.0)
 
     def disagrees_with(self, score: Estimate) -> bool:
         """Whether the plain count contradicts a score, by about four standard errors."""
@@ -147,10 +171,13 @@ class Scorer:
 class GapScorer(Scorer):
     """Adds up the action gaps of the agent's decisions, where the solver is exact."""
 
-    def __init__(self, config: EnvConfig) -> None:
-        super().__init__(config)
-        self._gaps, self._ratio, self._largest = action_gaps_of(config.scenario), Ratio(), 0.0
-        self._by_kind, self._episode_losses = np.zeros(3), np.zeros(0)
+    def __init__(self, config: EnvConfig, is_solvers_rule: bool) -> None:
+        super().__init__(config, is_solvers_rule)
+        self._gaps = action_gaps_of(config.scenario)
+        self._ratio = Ratio()
+        self._largest = 0.0
+        self._by_kind = np.zeros(3)
+        self._episode_losses = np.zeros(0)
         self._ended: list[np.ndarray] = []
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
@@ -171,18 +198,20 @@ class GapScorer(Scorer):
         """The interval is Fay and Feuer's (1997) for a sum of rare events, which mistakes are.
 
         It takes the sum as gamma distributed, and its upper end allows for one more mistake: as
-        large as `largest_loss`, or as the largest seen.
+        large as `likely_loss`, or as the largest seen.
         """
         scenario, ratio = self.config.scenario, self._ratio
         if self.totals.truncated == self.totals.episodes:
             return super().regret
         time_price = self.solution.throughput / scenario.bandwidth
         mean, variance = ratio.value, (ratio.standard_error * ratio.quantile / 1.96) ** 2
-        more = max(self._largest, self.largest_loss / bits_at(scenario, 1)) / ratio.sums[1]
+        more = max(self._largest, self.likely_loss / bits_at(scenario, 1)) / ratio.sums[1]
         ends = (
             _gamma_quantile(mean, variance, 0.025),
             _gamma_quantile(mean + more, variance + more**2, 0.975),
         )
+        if self.cannot_lose:
+            ends = mean, mean
         return Estimate(
             *(min(float(x * scenario.transmit_time / time_price), 1.0) for x in (mean, *ends))
         )
@@ -210,10 +239,11 @@ class PairedScorer(Scorer):
     little in common.
     """
 
-    def __init__(self, config: EnvConfig) -> None:
-        super().__init__(config)
+    def __init__(self, config: EnvConfig, is_solvers_rule: bool) -> None:
+        super().__init__(config, is_solvers_rule)
         self._sums = Moments(4, self._worlds)  # the agent's bits and time, and the rule's
         self._is_worthwhile: bool | None = None
+        self._largest = 0.0
 
     @property
     def is_paired(self) -> bool:
@@ -226,11 +256,10 @@ class PairedScorer(Scorer):
         sums = self._sums.sums
         share = float(sums[0] / sums[1] / (sums[2] / sums[3]))
         half = self._sums.quantile * self._sums.error_of(share * np.array([1, -1, -1, 1]) / sums)
-        # A failure that no episode has shown may still come about UNSEEN_EVENTS times in as many.
-        unseen = UNSEEN_EVENTS * self.largest_loss / (self.solution.throughput * sums[1])
-        return Estimate(
-            1 - share, 1 - share - half, min(1 - share + float(np.hypot(half, unseen)), 1)
-        )
+        if not self.cannot_lose:
+            rules_bits = sums[1] * sums[2] / sums[3]
+            half = with_allowance(half, max(self._largest, self.likely_loss) / rules_bits)
+        return Estimate(1 - share, 1 - share - half, min(1 - share + half, 1))
 
     @property
     def throughput(self) -> Estimate:
@@ -254,6 +283,8 @@ class PairedScorer(Scorer):
             rule = self._play_rule(states["key"])
             columns = states["bits"], states["duration"], rule["bits"], rule["duration"]
             self._sums.add(*columns, world=world_of(states, self._worlds))
+            largest = largest_difference(states, rule, self.solution.throughput)
+            self._largest = max(self._largest, largest)
 
     def _play_rule(self, keys: np.ndarray) -> np.ndarray:
         """The rule's final states, by key, under the default limits that its bound assumes."""
@@ -261,9 +292,16 @@ class PairedScorer(Scorer):
         return final_states(play_keys(self.config.scenario, actor, keys))
 
 
-def scorer_for(config: EnvConfig) -> Scorer:
+def scorer_for(config: EnvConfig, agents: list[Agent]) -> Scorer:
     solution = solve(config.scenario)
-    return GapScorer(config) if solution.exact else PairedScorer(config)
+    best = plain_policy(solution.policy)  # the agent may have come from another process
+    is_solvers_rule = all(
+        type(agent) in (RuleAgent, OptimalAgent, HandoverAgent)
+        and plain_policy(agent.policy) == best
+        for agent in agents
+    )
+    kind = GapScorer if solution.exact else PairedScorer
+    return kind(config, is_solvers_rule)
 
 
 def _gamma_quantile(mean: float, variance: float, chance: float) -> float:

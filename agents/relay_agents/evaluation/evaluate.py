@@ -70,7 +70,8 @@ def evaluate(
     config = runner.config
     if warning := missing_wrappers(runner.agents[0], config, runner.wrappers):
         warnings.warn(warning, stacklevel=2)
-    scorer, exact_evaluator = scorer_for(config), None
+    scorer = scorer_for(config, runner.agents)
+    exact_evaluator = None
     meter = LinkMeter(config, outage_rate) if config.protocol.continuing else None
 
     def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
@@ -164,6 +165,7 @@ def _result(
         notes=tuple(filter(None, notes)),
         regret_ci_low=regret.low,
         regret_ci_high=regret.high,
+        regret_worst_case=regret.high if exact else scorer.worst_case(regret),
         regret_too_early=by_kind[0],
         regret_too_long=by_kind[1],
         regret_wrong_relay=by_kind[2],

@@ -81,6 +81,8 @@ class Evaluation:
         regret: 1 − throughput / optimum. With only bounds it is against the lower one, and
             negative for an agent that beats the best known rule.
         regret_ci_low, regret_ci_high: Its 95% interval.
+        regret_worst_case: The interval's upper end, if the agent may also lose whole episodes too
+            rarely to have been seen: n episodes can miss a failure in 3.7 of every n.
         regret_range: With only bounds, where the true regret lies: from that against the lower
             bound to that against the upper, widened by all sampling errors. Else `regret` twice.
         regret_too_early, regret_too_long, regret_wrong_relay: The parts of the regret that come
@@ -122,6 +124,7 @@ class Evaluation:
     pairs: PairScores | None = None
     link: LinkScores | None = None
     worlds: int = 0
+    regret_worst_case: float = 1.0
 
 
 def regret_of(throughput: float, best: float) -> float:

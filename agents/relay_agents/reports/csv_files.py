@@ -15,7 +15,10 @@ from relay_agents.reports.tables import (
 
 # Columns only ever join a CSV file at its end, for programs that read them by place.
 _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
-_NEWEST_COLUMNS = ("sample_actions", "pair_exploitability_range", "worlds", "link_")
+_LATER_COLUMNS = (
+    ("sample_actions", "pair_exploitability_range", "worlds", "link_"),
+    ("regret_worst_case",),
+)
 _NESTED = ("curve", "rule", "settings", "link", "timeline")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
@@ -23,13 +26,15 @@ _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
 
 def as_csv(rows: Iterable[Row]) -> str:
     """Beyond ASCII it starts with a byte-order mark, which spreadsheets need to read UTF-8."""
-    rows, text = list(rows), io.StringIO()
+    rows = list(rows)
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     names = list(dict.fromkeys(name for row in rows for name in row))
-    names.sort(key=lambda name: name.startswith(_NEWEST_COLUMNS))
+    names.sort(key=lambda name: [name.startswith(added) for added in reversed(_LATER_COLUMNS)])
     writer.writerow(map(_csv_cell, names))
     writer.writerows([_csv_cell(row.get(name)) for name in names] for row in rows)
-    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+    written = text.getvalue()
+    return written if written.isascii() else "\ufeff" + written
 
 
 def tidy_rows(results: Row, part: str) -> list[Row]:

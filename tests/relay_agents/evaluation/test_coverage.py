@@ -3,9 +3,14 @@
 import numpy as np
 import pytest
 
-from relay_agents import HandoverAgent, OptimalAgent, ThresholdAgent, evaluate
+from relay_agents import HandoverAgent, OptimalAgent, ThresholdAgent, compare, evaluate
 from relay_gym import theory
-from relay_gym.scenarios import HandoverScenario, PairsScenario, PaperScenario
+from relay_gym.scenarios import (
+    HandoverRandomScenario,
+    HandoverScenario,
+    PairsScenario,
+    PaperScenario,
+)
 
 
 def assert_covers(intervals, truth):
@@ -25,7 +30,7 @@ def test_an_agent_that_never_probes_in_one_episode_of_a_hundred():
 
     truth = 0.01 * evaluate(HandoverAgent("stay", scenario), scenario, 2000).regret
     scores = [evaluate(flaky, scenario, 100, seed, deterministic=False) for seed in range(40)]
-    assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth)
+    assert_covers([(s.regret_ci_low, s.regret_worst_case) for s in scores], truth)
     assert max(s.regret for s in scores) > truth
 
 
@@ -44,3 +49,35 @@ def test_the_sampled_exploitability_of_the_nash_rule():
     team = [*map(ThresholdAgent, theory.pair_solutions(scenario)["nash"].thresholds)]
     scores = [evaluate(team, scenario, 3000, seed, method="simulation") for seed in range(40)]
     assert_covers([score.pairs.exploitability_range for score in scores], 0)
+
+
+@pytest.mark.slow
+def test_handovers_intervals_are_narrow_and_cover():
+    scenario = HandoverScenario(horizon=20)
+    best, rule = OptimalAgent(scenario), HandoverAgent("recheck", scenario)
+    truth = evaluate(rule, scenario, 4000, seed=1000)
+    scores = [evaluate(rule, scenario, 30, seed) for seed in range(60)]
+    assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth.regret)
+    found = [compare(best, rule, scenario, 30, seed) for seed in range(60)]
+    assert_covers([(f.ci_low, f.ci_high) for f in found], truth.optimum - truth.throughput)
+
+
+@pytest.mark.slow
+def test_the_interval_beside_the_solvers_rule_covers():
+    scenario = HandoverRandomScenario()
+    rule = HandoverAgent("myopic", scenario)
+    truth = evaluate(rule, scenario, 6000, seed=1000).regret
+    scores = [evaluate(rule, scenario, 60, seed) for seed in range(50)]
+    assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth)
+
+
+def test_the_readmes_200_episodes_tell_close_agents_apart():
+    scenario = HandoverScenario()
+    best, rule = OptimalAgent(scenario), HandoverAgent("recheck", scenario)
+    found, score = compare(best, rule, scenario, 200), evaluate(rule, scenario, 200)
+    assert found.ci_low > 0 and found.ci_high - found.ci_low < 2.5e6
+    assert score.ci_high - score.ci_low < 0.6e6
+    assert score.regret_worst_case == pytest.approx(score.regret_ci_high + 3.7 / 200)
+    assert 0 < compare(rule, rule, scenario, 200).ci_high < 0.1e6
+    optimal = evaluate(best, scenario, 200)
+    assert optimal.regret_ci_low == optimal.regret_ci_high == optimal.regret_worst_case < 1e-6

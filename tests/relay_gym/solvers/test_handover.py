@@ -326,6 +326,15 @@ def test_an_exact_optimum_tunes_only_the_rules_that_it_reports():
     assert rules["until-blocked"].parameters["threshold"] == solve(DEFAULT).constant_threshold
 
 
+def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():
+    regrets = {
+        name: evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200)
+        for name in ("optimistic", "recheck", "a3", "until-blocked")
+    }
+    assert regrets["optimistic"].regret_ci_high < regrets["recheck"].regret_ci_low
+    assert regrets["a3"].regret_ci_low <= regrets["until-blocked"].regret_ci_high
+
+
 def test_the_search_leaves_a_range_whose_edge_is_best(monkeypatch):
     entry = RULES["until-blocked"]._replace(parameters={"threshold": Parameter(0.6, 0.9)})
     monkeypatch.setitem(RULES, "until-blocked", entry)

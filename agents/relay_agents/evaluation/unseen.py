@@ -1,0 +1,32 @@
+"""The allowance that every interval makes for one more loss than was seen."""
+
+import math
+
+import numpy as np
+
+from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.handover import Handover
+from relay_gym.simulation.handover.coherence import coherence_time
+
+UNSEEN_EVENTS = 3.7  # the 97.5% upper limit of a Poisson mean, when no event was seen
+
+
+def likely_loss(scenario: BaseScenario, throughput: float, episode_seconds: float) -> float:
+    """The bits that one coherence time can cost. A period's channel lasts for that period."""
+    if not isinstance(scenario, Handover):
+        return throughput * max(episode_seconds, scenario.transmit_time)
+    seconds = coherence_time(scenario, stream(0, Purpose.MONITORING), 1024)
+    return throughput * min(seconds, episode_seconds)
+
+
+def largest_difference(first: np.ndarray, second: np.ndarray, throughput: float) -> float:
+    """In bits, between two agents' final states of the same episodes. Time costs `throughput`."""
+    gains = [states["bits"] - throughput * states["duration"] for states in (first, second)]
+    difference = gains[0] - gains[1]
+    return float(np.max(np.abs(difference - difference.mean())))
+
+
+def with_allowance(half_width: float, loss: float) -> float:
+    """`loss` is what one event would change of the estimate."""
+    return math.hypot(half_width, UNSEEN_EVENTS * loss)
