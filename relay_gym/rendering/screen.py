@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -14,6 +14,7 @@ from relay_gym.simulation.episodes import EpisodeLog, Limits
 from relay_gym.simulation.protocols import protocol_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
 FRAME_SECONDS = 0.25
@@ -75,5 +76,5 @@ class Screen:
         if self._window is not None:
             from matplotlib import pyplot
 
-            pyplot.close(self._window.get_figure(root=True))
+            pyplot.close(cast("Figure", self._window.figure))
             self._window = None
