@@ -39,6 +39,7 @@ class TrainingEnvs(SB3VecEnv):
         self.unit = self.reward_unit / reward_scale
         self.total_bits = np.zeros(len(self.prices))  # under each price, since the start
         self.total_seconds = 0.0
+        self.hides_infos = False  # only our own buffers can do without them
         self.ended = 0  # episodes
 
     @property
@@ -75,7 +76,7 @@ class TrainingEnvs(SB3VecEnv):
         self.total_bits = self.total_bits + np.bincount(self.payer, outcome.bits, len(self.prices))
         self.total_seconds += outcome.seconds.sum()
         self.ended += len(step.ended)
-        infos = _Infos([_NO_INFO] * self.num_envs)
+        infos = _Infos([_NO_INFO] * self.num_envs) if self.hides_infos else [{} for _ in step.over]
         for row, last in zip(step.ended.tolist(), step.final_observations, strict=True):
             infos[row] = {
                 "terminal_observation": last,

@@ -84,6 +84,7 @@ def learn(
         if tensorboard is None:
             model.set_logger(Logger(None, []))  # SB3's default makes a temporary folder each time
         interrupted = False
+        envs.hides_infos = True
         try:
             model.learn(settings.steps, callbacks, None, record["algorithm"])
         except KeyboardInterrupt:
@@ -91,6 +92,7 @@ def learn(
                 raise
             interrupted = True
             callbacks.on_training_end()
+        envs.hides_infos = False
         model.logger.close()
     if replays:
         model.replay_buffer = plain  # whoever trains it on by hand may bring another env

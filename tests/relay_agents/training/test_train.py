@@ -9,7 +9,7 @@ import pytest
 import torch
 from stable_baselines3.common.buffers import ReplayBuffer
 
-from cases import IDS
+from cases import IDS, documented_file
 from command import TINY
 from relay_agents import SB3VecEnv, evaluate, load, train
 from relay_agents.environment import config_of
@@ -220,3 +220,26 @@ def test_every_setting_says_what_it_means(name):
     text = "".join(kind.__doc__ for kind in record.__mro__)
     described = ", ".join(re.findall(r"^        (\w[\w, ]*): ", text, re.M)).split(", ")
     assert set(record.__dataclass_fields__) == set(described)
+
+
+@pytest.mark.parametrize("name", ["paper", "handover"])
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn", "a2c", "maskable_ppo", "recurrent_ppo"])
+def test_a_trained_model_learns_on_by_itself(algorithm, name):
+    agent = train(name, algorithm, **TINY, trials=0)
+    # The learning rate reaches 0 at the last rollout, so there must be two.
+    agent.model.learn(9000 if algorithm == "dqn" else 2 * agent.model.n_steps * TINY["num_envs"])
+    assert agent.true_record()["stages"][-1]["by_hand"]
+
+
+@pytest.mark.parametrize(
+    ("name", "algorithm"), [("handover", "ppo"), ("handover", "dqn"), ("selection", "maskable_ppo")]
+)
+def test_the_manuals_export_recipe_acts_as_the_agent_does(name, algorithm):
+    recipe = {}
+    exec(documented_file("greedy.py"), recipe)
+    agent = train(
+        name, algorithm, **TINY, trials=0, **{} if algorithm == "dqn" else {"stop_bias": 0}
+    )
+    seen = torch.randint(2, (200, len(agent.record["columns"]))).float()
+    exported = torch.jit.trace(recipe["Greedy"](agent), seen[:2])
+    assert exported(seen).tolist() == agent.predict(seen)[0].tolist()
