@@ -46,7 +46,8 @@ class Plan:
 
 
 def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
-    """With `leave_out_unfit`, a scenario that refuses a value is skipped, unless all do."""
+    """With `leave_out_unfit`, a scenario that refuses a value or every agent is skipped, unless
+    all do."""
     count = len(config.seeds) * sum(
         _size(entry.sweep) * _size(config.entry_of(agent).sweep)
         for entry in config.scenario
@@ -58,7 +59,7 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
     refusals: list[ValueError] = []
     for entry in config.scenario:
         try:
-            cases += list(_cases(entry))
+            cases += [_if_an_agent_fits(config, case) for case in _cases(entry)]
         except ValueError as error:
             refusals.append(error)
     if refusals and not (cases and leave_out_unfit):
@@ -88,13 +89,20 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
     return Plan(cases, jobs)
 
 
+def _if_an_agent_fits(config: Config, case: Case) -> Case:
+    if not _agents_of(config, case):
+        first = config.agents[0]
+        with _blame(f"{first} on {case.name}"):
+            agent_spec(config.entry_of(first).use, case.env_config)  # which gives the reason
+    return case
+
+
 def _agents_of(config: Config, case: Case) -> list[str]:
     """A list that serves all scenarios may hold agents that only some can have."""
     shared = [
         name for name in config.agents if applies_to(config.entry_of(name).use, case.env_config)
     ]
-    # If none is left, they are all tried, and the first is refused with its reason.
-    return case.entry.agents or shared or config.agents
+    return case.entry.agents or shared
 
 
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:

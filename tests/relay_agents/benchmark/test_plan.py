@@ -137,11 +137,17 @@ def test_agents_for_periods_are_left_out_of_handover():
 def test_a_keyword_applies_to_the_scenarios_that_take_it():
     def planned(**keywords):
         asked = with_flags(
-            read_suite("full"), ["paper", "handover"], ["myopic"], keywords, {}, {}, [0], 10
+            read_suite("tour"), ["paper", "handover"], ["myopic"], keywords, {}, {}, [0], 10
         )
         return [case.env_config for case in make_plan(asked).cases]
 
-    paper, handover, *_ = planned(max_probes=5000)
+    paper, handover = planned(max_probes=5000)
     assert (paper.max_probes, handover.max_probes) == (5000, None)
     with pytest.raises(ValueError, match="pedestrian"):
         planned(pedestrian=3)
+
+
+def test_a_suite_leaves_out_the_scenarios_that_no_agent_fits():
+    asked = with_flags(read_suite("tour"), [], ["fixed-2"], {}, {}, {}, None, None)
+    with pytest.warns(UserWarning, match="left out fixed-2 on handover"):
+        assert [case.name for case in make_plan(asked, leave_out_unfit=True).cases] == ["paper"]
