@@ -1,6 +1,6 @@
 """Redraws the pictures in this folder.
 
-python docs/pictures/draw.py [results.json of the full suite, for the learned rules]
+python docs/pictures/draw.py [results.json with `paper` and `markov`, for the learned rules]
 """
 
 import io
@@ -90,6 +90,7 @@ def main() -> None:
         draw_scenario(name)
     save(subjects.problem(), "problem")
     save(subjects.handover_rule(), "handover")
+    save(subjects.switch_time(), "switch-time")
     save(subjects.pairs(), "pairs")
     animate([as_image(figure, 80) for figure in subjects.street()], "street", 120)
     save(paper.timeline()[0], "timeline")

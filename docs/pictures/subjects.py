@@ -1,12 +1,14 @@
 """The figures that only the manual has: the problem, handover, and many pairs."""
 
+from collections import defaultdict
+
 import gymnasium
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from relay_agents import OptimalAgent
+from relay_agents import HandoverAgent, OptimalAgent, evaluate
 from relay_agents.reports.style import COLOURS, INK, MEGA, PALE, THROUGHPUT, look, styled
 from relay_gym import solve, theory
 from relay_gym.channels.link_budget import rate_from_snr
@@ -66,6 +68,39 @@ def handover_rule() -> Figure:
         axes.set(xlabel=across, ylabel=up, title=title)
     names = ["send a frame", *(f"probe relay {k}" for k in (1, 2, 3))]
     figure.legend([Patch(color=c) for c in colours], names, loc="outside lower center", ncols=4)
+    return figure
+
+
+@styled()
+def switch_time(episodes: int = 200) -> Figure:
+    """The default relays. Each agent but the last is solved or tuned for each switch time."""
+    times, free = [0, 0.02, 0.05, 0.08], gymnasium.make("RelayHandover-v0")
+    scores = defaultdict(list)
+    for seconds in times:
+        env = gymnasium.make("RelayHandover-v0", switch_time=seconds)
+        scores["optimal"].append(evaluate(OptimalAgent(env), env, episodes))
+        for name in ("recheck", "a3"):
+            scores[name].append(evaluate(HandoverAgent(name, env), env, episodes))
+        features = ["in_hand", "last_rate", "age"]
+        env = gymnasium.make("RelayHandover-v0", switch_time=seconds, observation=features)
+        scores["optimal for a free switch"].append(evaluate(OptimalAgent(free), env, episodes))
+
+    figure = Figure((8, 3))
+    panels = figure.subplots(1, 3)
+    for number, (name, found) in enumerate(scores.items()):
+        links = [score.link for score in found if score.link]
+        curves = (
+            [score.throughput / MEGA for score in found],
+            [link.handovers_per_second for link in links],
+            [link.handovers_per_second * link.ping_pong_share for link in links],
+        )
+        for axes, curve in zip(panels, curves, strict=True):
+            axes.plot(1000 * np.array(times), curve, label=name, markersize=4, **look(number))
+    for axes, label in zip(
+        panels, (THROUGHPUT, "Handovers per s", "Ping-pongs per s"), strict=True
+    ):
+        axes.set(xlabel="Switch time (ms)", ylabel=label)
+    figure.legend(handles=panels[0].lines, loc="outside lower center", ncols=4)
     return figure
 
 

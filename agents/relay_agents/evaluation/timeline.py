@@ -64,6 +64,7 @@ def timeline_of(agent: Agent, config: EnvConfig, seed: int, deterministic: bool 
         "agent": steps_of(own),
         "rule": steps_of(rule),
         "exact": solution.exact,
+        "frame": scenario.transmit_time,  # a longer step that sends starts with a switch
     }
 
 

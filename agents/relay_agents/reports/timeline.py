@@ -8,9 +8,12 @@ from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, INK, shortened, styled
 from relay_agents.reports.tables import Row
+from relay_gym.rendering.handover import RATE
 
 MOST_RELAYS = 8
-FRAME, PROBE, RATE = COLOURS[0], COLOURS[4], "#D5DCE4"
+FRAME = COLOURS[0]
+PROBE = COLOURS[4]
+SWITCH = COLOURS[3]
 
 
 @styled()
@@ -33,8 +36,24 @@ def timeline_figure(timeline: Row, name: str) -> Figure:
         "probes": Patch(color=PROBE),
         costly: Line2D([], [], color=INK, marker="v", linestyle="none"),
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)
+    if any(_switches(timeline, timeline["agent"] + timeline["rule"])):
+        entries["switches"] = Patch(color=SWITCH)
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=len(entries),
+        columnspacing=1,
+        handlelength=1.2,
+    )
     return figure
+
+
+def _switches(timeline: Row, steps: list[list]) -> list[tuple[float, float]]:
+    """The start and the length of each. Earlier releases' timelines have none."""
+    frame = timeline.get("frame", np.inf)
+    spans = [(start, end - start - frame) for start, end, _, sends, _ in steps if sends]
+    return [(start, length) for start, length in spans if length > 1e-8]
 
 
 def _draw_lanes(axes: Axes, timeline: Row, steps: list[list], relays: list[int]) -> None:
@@ -46,6 +65,7 @@ def _draw_lanes(axes: Axes, timeline: Row, steps: list[list], relays: list[int])
         for sends, colour in ((True, FRAME), (False, PROBE)):
             spans = [(step[0], step[1] - step[0]) for step in own if step[3] == sends]
             axes.broken_barh(spans, (-lane - 0.2, 0.18), color=colour, linewidth=0.4)
+        axes.broken_barh(_switches(timeline, own), (-lane - 0.2, 0.18), color=SWITCH, linewidth=0)
         costly = [step[0] for step in own if step[4]]
         axes.plot(costly, [0.12 - lane] * len(costly), "v", color=INK, markersize=5)
     axes.set_yticks(0.25 - np.arange(len(relays)), [f"relay {relay + 1}" for relay in relays])

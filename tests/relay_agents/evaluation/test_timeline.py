@@ -4,7 +4,8 @@ import pytest
 from relay_agents import OptimalAgent
 from relay_agents.environment import config_of
 from relay_agents.evaluation.timeline import timeline_of
-from relay_gym.scenarios import HandoverTraceScenario
+from relay_agents.reports.timeline import timeline_figure
+from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
 
 START, END, RELAY, SENDS, COSTLY = range(5)
 
@@ -42,3 +43,9 @@ def test_with_only_bounds_a_frame_under_half_the_best_rate_is_marked(snr_db, is_
     assert np.transpose(timeline["rates"]) == pytest.approx(np.tile(rates, (400, 1)), abs=1e-3)
     assert {(step[RELAY], step[COSTLY]) for step in timeline["agent"]} == {(0, is_marked)}
     assert {step[RELAY] for step in timeline["rule"] if step[SENDS]} == {1}
+
+
+def test_the_picture_shows_a_switch():
+    config = config_of(HandoverScenario(switch_time=0.08))
+    figure = timeline_figure(timeline_of(OptimalAgent(config), config, seed=0), "optimal")
+    assert "switches" in [text.get_text() for text in figure.legends[0].get_texts()]
