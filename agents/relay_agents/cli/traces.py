@@ -16,16 +16,16 @@ from relay_agents.environment import make_config
 from relay_agents.files import write_unused
 from relay_agents.reports.style import encode
 from relay_agents.reports.trace import describe_trace, trace_figure
-from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
 from relay_gym.scenarios.base import Json
-from relay_gym.traces.names import is_signal
+from relay_gym.traces.names import are_alike, hop_of, is_signal
 from relay_gym.traces.values import Ambiguous, Trace, Unpaired
 
 
 def inspect(
     files: Annotated[
         list[Path],
-        typer.Argument(help="A table, or files of one series each: hop 1, hop 2, hop 1, ..."),
+        typer.Argument(help="A table, or files of one series each: direct links, or hops in turn."),
     ],
     keywords: options.Keywords = None,
     plot: Annotated[
@@ -35,14 +35,21 @@ def inspect(
 ) -> None:
     plot = plot or Path(f"{files[0].stem}.png")
     kind = options.picture_format(plot)
-    trace, pairing = _read_trace(list(map(str, files)), options.assignments(keywords))
+    names, given = list(map(str, files)), options.assignments(keywords)
+    if given.pop("hops", 2) == 1:
+        direct = _direct_keywords(names, given)
+        trace, pairing = _load_direct(direct), Json()
+    else:
+        trace, pairing, direct = _read_either_way(names, given)
+    command = f"relay-gym train handover-trace {_flags(direct)}" if direct else None
     found = describe_trace(trace)
     plot = write_unused(plot, encode(trace_figure(trace), kind))
     if as_json:
-        return print_json("trace", {**found, "plot": str(plot)})
+        return print_json("trace", {**found, "plot": str(plot), "as_direct_links": command})
     count = len(found["links"])
+    links = f"{count} links" if count > 1 else "1 link"
     say(
-        f"{trace.origin}: {count} link{'s' * (count > 1)}, {trace.samples:,} samples, one every "
+        f"{trace.origin}: {links}, {trace.samples:,} samples, one every "
         f"{trace.interval:g} s ({found['duration']:g} s in all)"
     )
     rows = [
@@ -57,8 +64,37 @@ def inspect(
     ]
     print_table(("Link", "Blocked", "Blockages", "Mean blockage (s)", "Median SNR (dB)"), rows, [0])
     if pairing:
-        say(f"A scenario needs the links paired as hops, such as with {_flags(pairing)}")
+        say(f"As relays, the links must be paired as hops, such as with {_flags(pairing)}")
+    if command:
+        say(f"To train on them as direct links: {command}")
     say(f"Plot: {plot}")
+
+
+def _direct_keywords(files: list[str], keywords: Json) -> Json:
+    return ({"path": files[0]} if len(files) == 1 else {"relays": files}) | keywords | {"hops": 1}
+
+
+def _load_direct(keywords: Json) -> Trace:
+    briefly = {"tau": 1e-9, "transmit_time": 1e-9}  # even a trace shorter than a frame is shown
+    scenario = make_config("handover-trace", briefly | keywords).scenario
+    return cast(HandoverTraceScenario, scenario).trace
+
+
+def _read_either_way(files: list[str], keywords: Json) -> tuple[Trace, Json, Json]:
+    """The trace, the keywords that would pair its links, and those that read them as direct."""
+    direct = _direct_keywords(files, keywords)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            as_direct = _load_direct(direct)
+    except ValueError:
+        return *_read_trace(files, keywords), {}
+    names = [name for (name,) in as_direct.links]
+    if len(names) < 2 or any(map(hop_of, names)) or (len(files) == 1 and not are_alike(names)):
+        return *_read_trace(files, keywords), {}
+    try:
+        return *_load(files, keywords), direct
+    except ValueError:
+        return _load_direct(direct), {}, direct
 
 
 def _load(files: list[str], keywords: Json) -> tuple[Trace, Json]:
@@ -88,7 +124,8 @@ def _read_trace(files: list[str], keywords: Json) -> tuple[Trace, Json]:
                 keywords |= error.keywords
             else:
                 command = f"relay-gym inspect {shlex.join(files)} {_flags(keywords)}"
-                message += f". For example: {command}" * _looks_like_snr(trace, keywords)
+                if _looks_like_snr(trace, keywords):
+                    message += f". For example: {command}"
                 break
     raise ValueError(message)
 

@@ -1,10 +1,12 @@
 """With hops=1, each column, link, file or array column is a link of its own."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from relay_agents.cli import main
 from relay_gym import solve
 from relay_gym.scenarios import HandoverTraceScenario
 
@@ -79,3 +81,14 @@ def test_columns_of_other_quantities_and_several_users_get_a_warning():
 def test_data_that_does_not_fit_hops_is_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         HandoverTraceScenario(**keywords, sample_interval=0.01)
+
+
+@pytest.mark.parametrize("name", ["cells.csv", "MmWaveSinrTime.txt"])
+def test_inspect_prints_a_command_that_trains(name, capsys):
+    assert main(["inspect", name]) == 0
+    shown, _, rest = capsys.readouterr().out.partition("as direct links: relay-gym ")
+    brief = "--setting steps=2048 --setting num_envs=64 --set horizon=1 --episodes 5"
+    assert (
+        "4 links, 400 samples" in shown
+        and main(shlex.split(f"{rest.splitlines()[0]} {brief}")) == 0
+    )
