@@ -13,10 +13,16 @@ from pathlib import Path
 from relay_agents import cli
 from relay_gym.scenarios import StreetScenario
 
-RELAYS = ["AB", "BC", "CA"]
+MODEMS = "ABC"  # each is a direct link from the base station
 # A run lasts 8 s, and its blocker comes at about the same time in each. So an episode is far
 # shorter than a run and starts anywhere in it, and no feature tells an agent where.
-ASSUMED = {"sample_interval": 0.001, "noise_floor_dbm": -90, "blocked_below_db": 0, "horizon": 3}
+ASSUMED = {
+    "sample_interval": 0.001,
+    "noise_floor_dbm": -90,
+    "blocked_below_db": 0,
+    "horizon": 3,
+    "hops": 1,
+}
 
 
 def split_runs(folder: Path, later: bool) -> tuple[list[Path], list[Path]]:
@@ -44,8 +50,11 @@ def main(folder: str, *options: str) -> int:
     lines += ['[[scenario]]\nenv = "handover-trace"\nname = "immerse"']
     lines += [f"set.{key} = {json.dumps(value)}" for key, value in keywords.items()]
     for run in training + held_out:
-        hops = [[str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in relay] for relay in RELAYS]
-        lines += ["[[scenario.set.recordings]]", f"relays = {json.dumps(hops, ensure_ascii=False)}"]
+        links = [str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in MODEMS]
+        lines += [
+            "[[scenario.set.recordings]]",
+            f"relays = {json.dumps(links, ensure_ascii=False)}",
+        ]
     config = Path("results/immerse/immerse.toml")
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text("\n".join(lines), "utf-8")
