@@ -46,7 +46,7 @@ def main(folder: str, *options: str) -> int:
     options = tuple(option for option in options if option != "--later")
     split = len(training) / len(training + held_out)
     keywords = ASSUMED | {"split": split, "observation": StreetScenario.default_observation}
-    lines = ['seeds = [0, 1, 2, 3, 4]\nepisodes = 10_000\nagents = ["ppo"]']
+    lines = ['seeds = [0, 1, 2, 3, 4]\nepisodes = 10_000\nagents = ["ppo", "es"]']
     lines += ['[[scenario]]\nenv = "handover-trace"\nname = "immerse"']
     lines += [f"set.{key} = {json.dumps(value)}" for key, value in keywords.items()]
     for run in training + held_out:

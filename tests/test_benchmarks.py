@@ -44,3 +44,9 @@ def test_the_documented_immerse_bounds(tmp_path):
     for scenario in results["scenarios"]:
         low, high = (scenario["solution"][key] / 1e6 for key in ("throughput", "upper_bound"))
         assert f"{low:.1f} to {high:.1f}" in (ROOT / "docs/results.md").read_text("utf-8")
+
+
+def test_the_es_script_writes_each_seeds_regret(tmp_path):
+    run("es.py", "handover", "--seeds=1", "--output=es.json", folder=tmp_path)
+    row = json.loads((tmp_path / "es.json").read_text("utf-8"))["rows"]["handover"]
+    assert 0 < row["regret_by_seed"][0] < row["target"]

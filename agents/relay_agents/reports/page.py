@@ -84,6 +84,7 @@ def _section(results: Row, scenario: Row) -> Row:
 
 def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object]]:
     curves = [job["curve"] for job in jobs if job["curve"]]
+    has_training = any(curve["throughput"] for curve in curves)
     has_trials = any(len(curve.get("greedy_steps", ())) > 1 for curve in curves)
     return [
         ("Regret, with its 95% interval. Each tick is one seed.", plots.draw_regret, jobs),
@@ -93,9 +94,13 @@ def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object
             scenario["rule"] and any(job["rule"] for job in jobs),
         ),
         ("The episodes' throughputs, over all seeds", plots.draw_cdf, jobs and jobs[0]["link"]),
-        ("Throughput while training, exploration included", plots.draw_learning, curves),
-        ("The greedy policy, in short trials on training episodes", plots.draw_greedy, has_trials),
-        ("The price of time μ while training", plots.draw_mu, curves),
+        ("Throughput while training, exploration included", plots.draw_learning, has_training),
+        (
+            "The greedy policy, in short trials on training episodes",
+            plots.draw_greedy,
+            has_trials,
+        ),
+        ("The price of time μ while training", plots.draw_mu, any(c["mu"] for c in curves)),
     ]
 
 

@@ -132,7 +132,7 @@ def _draw_curves(
     if not solution["exact"]:
         entries = {"lower bound": line, "up to the upper": axes.axhspan(low, high, color=PALE)}
     for number, agent, curve in _per_seed(results, scenario, "curve"):
-        if series not in curve:
+        if not curve.get(series):  # es has no μ
             continue
         x, y = np.divide(curve[steps], MEGA), np.divide(curve[series], MEGA)
         style: Row = {

@@ -41,7 +41,7 @@ class TrainedAgent(BuiltInAgent):
     """What `train` and `load` return.
 
     Attributes:
-        model: The Stable-Baselines3 model, or the rule that "lsm" fitted. With `history`, it
+        model: The Stable-Baselines3 model, or the policy of "lsm" or "es". With `history`, it
             takes stacked observations.
         record: The contents of run.json: scenario, settings, seed, learning curve and versions.
     """
@@ -142,8 +142,13 @@ class TrainedAgent(BuiltInAgent):
     def for_env(self, config: EnvConfig) -> Self:
         trained = self.record["scenario"]
         scored = config.scenario
-        if list(config.features) == trained["observation"] and self._is_shared:
-            self = self._for_relays(config.action_count - 1)
+        if list(config.features) == trained["observation"]:
+            if self._is_shared:
+                self = self._for_relays(config.action_count - 1)
+            elif getattr(self.model, "takes_any_count", False):
+                record = self.true_record().copy()
+                record["columns"], record["actions"] = config.columns, config.action_count
+                self = type(self)(self.model, record)
         if (config.columns, config.action_count) != (
             self.record["columns"],
             self.record["actions"],

@@ -85,7 +85,35 @@ def with_autos_filled(settings: Json, config: EnvConfig, scales: Scales) -> Json
         "hold": max(1, frames) if can_hold else 1,
         "probe_charge": max(coherence / TUNING.charges_per_coherence - scenario.tau, 0),
     }
+    if "window" in settings:
+        autos |= _es_autos(settings, scenario, coherence)
     return {key: autos[key] if value == "auto" else value for key, value in settings.items()}
+
+
+def _es_autos(settings: Json, scenario: BaseScenario, coherence: float) -> Json:
+    window, generations = settings["window"], settings["generations"]
+    if generations == "auto":
+        generations = _es_generations(scenario)
+    if window == "auto":
+        window = TUNING.es_window * (coherence * scenario.transmit_time) ** 0.5
+    seconds = generations * 2 * settings["pairs"] * window
+    if isinstance(scenario, Worlds):
+        data = len(scenario.world_table.hop_rates) * scenario.world_source.interval
+        seconds = min(seconds, TUNING.es_passes * data)
+    step_time = min(scenario.transmit_time, scenario.tau / TUNING.es_probing_share)
+    steps = max(round(seconds / step_time), 1)
+    if settings["generations"] == "auto":
+        steps = min(steps, TUNING.es_most_steps)
+    return {"window": window, "generations": generations, "steps": steps}
+
+
+def _es_generations(scenario: BaseScenario) -> int:
+    if isinstance(scenario, scenarios.HandoverRandomScenario):
+        return max(TUNING.es_generations, TUNING.es_relay_generations // scenario.relay_count)
+    if isinstance(scenario, scenarios.HandoverScenario):
+        is_ideal = not (scenario.switch_time or scenario.snr_error_db)
+        return TUNING.es_ideal_generations if is_ideal else TUNING.es_generations
+    return TUNING.es_generations
 
 
 def resumed_settings(algorithm: str, earlier: Json, overrides: Json) -> Json:
@@ -94,6 +122,8 @@ def resumed_settings(algorithm: str, earlier: Json, overrides: Json) -> Json:
         settings["exploration_initial_eps"] = min(
             settings["exploration_initial_eps"], TUNING.resumed_eps
         )
+    if "generations" in overrides:
+        raise ValueError("a resumed run takes its length as steps, and not as generations")
     settings = _overridden(algorithm, settings, overrides)
     if "auto" in settings.values():
         raise ValueError("a resumed run takes numbers, and not 'auto'")

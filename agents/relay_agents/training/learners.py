@@ -21,6 +21,7 @@ class Learner(NamedTuple):
         masks: It takes `action_masks`.
         shares_weights: It can take network="shared".
         chooses_relays: Whether it can learn which relay to probe.
+        needs_handover: Whether it can learn nothing else.
     """
 
     title: str
@@ -31,6 +32,7 @@ class Learner(NamedTuple):
     masks: bool = False
     shares_weights: bool = False
     chooses_relays: bool = True
+    needs_handover: bool = False
 
     @property
     def code(self) -> Any:
@@ -41,6 +43,8 @@ class Learner(NamedTuple):
         """Why it cannot learn in this protocol, if it cannot."""
         if protocol.chooses_relays and not self.chooses_relays:
             return "learns when to stop, and cannot choose among relays: use ppo here"
+        if self.needs_handover and not protocol.continuing:
+            return "learns in handover only: use ppo or lsm here"
         return ""
 
     def checked(self, settings: Json) -> Json:
@@ -79,6 +83,7 @@ LEARNERS = {
         recurrent=True,
         chooses_relays=False,
     ),
+    "es": Learner("evolution strategies", records.EsSettings, module="es", needs_handover=True),
 }
 ALGORITHMS = tuple(LEARNERS)
 SETTING_NAMES = sorted(

@@ -35,6 +35,7 @@ class Curve(TypedDict):
     mu: list[float]
     greedy_steps: NotRequired[list[int]]
     greedy_throughput: NotRequired[list[float]]
+    greedy_error: NotRequired[list[float]]  # standard errors, of the latest trials
 
 
 class Learned(NamedTuple):

@@ -60,6 +60,33 @@ class LsmSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EsSettings(Settings):
+    """Evolution strategies. These serve every scenario. C is the coherence time, and T a frame.
+
+    Attributes:
+        steps: "auto" is `generations` of them, or fewer on data so short as to be learned by heart.
+        generations: "auto" is more where relays are unknown or recorded, or the radio is real.
+        pairs: The mirrored pairs of a generation.
+        window: The seconds of channel that each pair plays. "auto" follows √(C·T).
+        sigma, final_sigma: The size of the perturbations, at the ends of a linear schedule.
+        learning_rate, final_learning_rate: Likewise, that of a step.
+        momentum: The share of a step's direction that the next one keeps.
+        trials: How many trials of the greedy policy the curve has.
+    """
+
+    steps: int = _setting("auto", _or_auto(_steps))
+    generations: int = _setting("auto", _or_auto(_count))
+    pairs: int = _setting(32, checks.whole(1, 10_000))
+    window: float = _setting("auto", _or_auto(checks.seconds))
+    sigma: float = _setting(0.16, _step_size)
+    final_sigma: float = _setting(0.03, _step_size)
+    learning_rate: float = _setting(0.15, _step_size)
+    final_learning_rate: float = _setting(0.02, checks.number(0, 10))
+    momentum: float = _setting(0.8, checks.number(0, 0.999))
+    trials: int = _setting(6, checks.whole(0, 1000))
+
+
+@dataclass(frozen=True, kw_only=True)
 class SB3Settings(Settings):
     """What Stable-Baselines3's algorithms share.
 
@@ -238,6 +265,24 @@ class _Tuning:
     trial_decisions: int = 200
     # Earlier weights are put back if their trial was better by this many standard errors.
     clearly_better: float = 3
+    # An "auto" window of `es`, in √(C·T); and how often at most a run plays through its data.
+    es_window: float = 350
+    es_passes: float = 8000
+    # Its "auto" generations. Known Markov relays with an ideal radio need fewer. An episode with
+    # few unknown relays teaches little, so there generations × relays reaches the third number.
+    es_generations: int = 750
+    es_ideal_generations: int = 450
+    es_relay_generations: int = 6000
+    es_most_steps: int = 120_000_000
+    # A good policy probes for about this share of the time, so short probes are most of its steps.
+    es_probing_share: float = 0.03
+    # Its prior's cost of a probe, in mean clear rates; and the ages, in C, that halve its inputs.
+    es_probe_cost: float = 0.15
+    es_age_scales: tuple[float, ...] = (1 / 8, 1, 8)
+    # The spread of its first weights, the clip of a pair's advantage, and the power of its mean.
+    es_first_weights: float = 0.2
+    es_clip: float = 2.5
+    es_averaging: float = 6
 
 
 TUNING = _Tuning()

@@ -52,9 +52,9 @@ def train(
     Args:
         env: One of our envs, an id or a scenario. Its own μ and reward units are not used.
             Of a trace or a set of worlds, only the part before the split is.
-        algorithm: Stable-Baselines3's "ppo", "dqn", "a2c", "maskable_ppo" or "recurrent_ppo", or
-            "lsm" for least-squares Monte Carlo. The default is "ppo", or "maskable_ppo" in
-            `RelaySelection-v0`.
+        algorithm: Stable-Baselines3's "ppo", "dqn", "a2c", "maskable_ppo" or "recurrent_ppo";
+            "lsm", least-squares Monte Carlo, for periods; or "es", evolution strategies, for
+            handover. The default is "ppo", or "maskable_ppo" in `RelaySelection-v0`.
         seed: One seed gives one result. Calls in several threads take turns.
         mu: Train at this μ, in bit/s. By default μ starts at 0 and follows the agent's throughput.
         resume: An agent, or the folder of a saved run, to train on for `steps` more. Its settings,

@@ -1,0 +1,189 @@
+"""The policy of `es`, in compiled loops: one small network scores every relay.
+
+Its outputs are added to a prior score: the rate in hand for a send, and for a probe the relay's
+last rate, fading back to its usual one, less a cost. Rates are in units of the mean clear rate,
+and enter as differences: inputs that are all near 1 would slow the search.
+
+All compiled code of `es` is in this file, which the cache's key covers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.radio import Radio
+from relay_gym.compiled import compiled_in_place, formula
+from relay_gym.scenarios.handover import Links
+from relay_gym.simulation.actions import SEND
+from relay_gym.simulation.handover.player import play_until
+
+HIDDEN = 8
+ABSENT = -1
+# The rows of the weights, each with an entry per hidden unit. One for each plain input follows.
+(
+    TO_SEND,
+    TO_PROBE,
+    BIAS,
+    OF_USUAL_RATE,
+    OF_MEAN_RATE,
+    OF_CORRELATION,
+    OF_RATE_IN_HAND,
+    OF_SERVING_RATE,
+    OF_HOPE,
+    PLAIN_INPUTS,
+) = range(10)
+# The rows of a profile, which has a column per relay: what the first look showed of it.
+USUAL_RATE, MEAN_RATE, CORRELATION = range(3)
+# A plain input is gain·x + offset of a feature x, or if it `fades`, 1 over that.
+INPUT = np.dtype([("column", int), ("gain", "f4"), ("offset", "f4"), ("fades", bool)], align=True)
+_ZERO, _ONE = np.float32(0), np.float32(1)
+_NO_SUMS = (_ZERO,) * HIDDEN
+
+
+class Layout(NamedTuple):
+    """Where features start in the observation, or ABSENT; and the scales of the prior.
+
+    Attributes:
+        per_rate, per_second: The inverses of the mean clear rate, and of the coherence time.
+        persistence: How far a relay's usual rate leans on its peak.
+    """
+
+    in_hand: int
+    serving: int
+    last_rate: int
+    age: int
+    peak_rate: int
+    rate: int
+    per_rate: np.float32
+    per_second: np.float32
+    persistence: np.float32
+    probe_cost: np.float32
+
+
+@formula
+def _plus(sums: tuple, weights: np.ndarray, row: int, x: np.float32) -> tuple:
+    """Written out, so that the sums stay in the processor's registers."""
+    return (
+        sums[0] + weights[row, 0] * x,
+        sums[1] + weights[row, 1] * x,
+        sums[2] + weights[row, 2] * x,
+        sums[3] + weights[row, 3] * x,
+        sums[4] + weights[row, 4] * x,
+        sums[5] + weights[row, 5] * x,
+        sums[6] + weights[row, 6] * x,
+        sums[7] + weights[row, 7] * x,
+    )
+
+
+@formula
+def _output(sums: tuple, weights: np.ndarray, row: int) -> np.float32:
+    total = _ZERO
+    for unit in range(HIDDEN):
+        total += weights[row, unit] * max(sums[unit], _ZERO)
+    return total
+
+
+@formula
+def _marked(observation: np.ndarray, first: int, relays: int) -> int:
+    found = ABSENT
+    for relay in range(relays if first != ABSENT else 0):
+        if observation[first + relay] > 0:
+            found = relay
+    return found
+
+
+@formula
+def _last_rate(observation: np.ndarray, layout: Layout, relay: int) -> np.float32:
+    if relay == ABSENT or layout.last_rate == ABSENT:
+        return _ZERO
+    return observation[layout.last_rate + relay] * layout.per_rate
+
+
+@formula
+def _act(
+    observation: np.ndarray,
+    layout: Layout,
+    inputs: np.ndarray,
+    profile: np.ndarray,
+    weights: np.ndarray,
+) -> int:
+    relays = profile.shape[1]
+    hand = _marked(observation, layout.in_hand, relays)
+    rate_in_hand = _last_rate(observation, layout, hand)
+    if layout.rate != ABSENT:
+        rate_in_hand = observation[layout.rate] * layout.per_rate
+    common = _plus(_NO_SUMS, weights, BIAS, _ONE)
+    common = _plus(common, weights, OF_RATE_IN_HAND, rate_in_hand - _ONE)
+    if layout.serving != ABSENT:
+        serving = _marked(observation, layout.serving, relays)
+        lead = _last_rate(observation, layout, serving) - rate_in_hand
+        common = _plus(common, weights, OF_SERVING_RATE, lead)
+
+    best = SEND
+    most = np.float32(-np.inf)
+    if hand == ABSENT:
+        most = rate_in_hand + _output(common, weights, TO_SEND)
+    for relay in range(relays):
+        usual = profile[USUAL_RATE, relay]
+        if layout.peak_rate != ABSENT and observation[layout.peak_rate + relay] > 0:
+            peak = observation[layout.peak_rate + relay] * layout.per_rate
+            usual += layout.persistence * (peak - usual)
+        hope = usual
+        if layout.age != ABSENT and layout.last_rate != ABSENT:
+            kept = _ONE / (_ONE + observation[layout.age + relay] * layout.per_second)
+            hope += kept * (_last_rate(observation, layout, relay) - usual)
+
+        sums = _plus(common, weights, OF_USUAL_RATE, usual - rate_in_hand)
+        sums = _plus(
+            sums, weights, OF_MEAN_RATE, profile[MEAN_RATE, relay] - profile[USUAL_RATE, relay]
+        )
+        sums = _plus(sums, weights, OF_CORRELATION, profile[CORRELATION, relay])
+        sums = _plus(sums, weights, OF_HOPE, hope - rate_in_hand)
+        for place in range(len(inputs)):
+            each = inputs[place]
+            x = observation[each.column + relay] * each.gain + each.offset
+            sums = _plus(sums, weights, PLAIN_INPUTS + place, _ONE / x if each.fades else x)
+
+        score = hope - layout.probe_cost + _output(sums, weights, TO_PROBE)
+        if score > most:
+            best, most = 1 + relay, score
+        if relay == hand:
+            score = rate_in_hand + _output(sums, weights, TO_SEND)
+            if score >= most:
+                best, most = SEND, score
+    return best
+
+
+@compiled_in_place
+def act_in_all(
+    observations: np.ndarray,
+    layout: Layout,
+    inputs: np.ndarray,
+    profile: np.ndarray,
+    weights: np.ndarray,
+    actions: np.ndarray,
+) -> None:
+    for row in range(len(actions)):
+        actions[row] = _act(observations[row], layout, inputs, profile, weights)
+
+
+@compiled_in_place
+def play_rows(
+    links: Links,
+    radio: Radio,
+    states: np.ndarray,
+    memories: np.ndarray,
+    readings: np.ndarray,
+    observation: np.ndarray,
+    layout: Layout,
+    inputs: np.ndarray,
+    profile: np.ndarray,
+    population: np.ndarray,
+    first: int,
+    end: int,
+) -> None:
+    """Plays these rows to their ends. Each member of the `population` has an equal run of rows."""
+    for row in range(first, end):
+        policy = layout, inputs, profile, population[row * len(population) // len(states)]
+        state, memory = states[row], memories[row]
+        play_until(links, radio, row, state, memory, readings, observation, _act, policy, np.inf)

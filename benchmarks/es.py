@@ -1,0 +1,80 @@
+"""How reliable `es` is with its default settings, which were chosen on seeds from 100 up.
+
+    python benchmarks/es.py [--seeds N] [--output FILE] [SCENARIO ...]
+
+It writes each seed's regret to the summaries, from which results.py makes the manual's table. The
+regret is from the optimum, or else from the upper bound. No rule is scored, so this is far quicker
+than a benchmark.
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium
+
+import relay_agents
+from relay_agents.files import FORMAT_VERSION
+
+KNOWN, UNKNOWN = "RelayHandover-v0", "RelayHandoverRandom-v0"
+
+
+class Case(NamedTuple):
+    title: str
+    env_id: str
+    keywords: dict[str, Any]
+    seeds: int
+    episodes: int
+    target: float  # for the worst seed
+
+
+CASES = {
+    "handover": Case("Three known relays", KNOWN, {}, 10, 1000, 5e-4),
+    "1ms": Case("τ = 1 ms", KNOWN, {"tau": 1e-3}, 10, 1000, 5e-4),
+    "5g-10ms": Case(
+        "τ = 125 µs, frames of 10 ms", KNOWN, {"tau": 125e-6, "transmit_time": 0.01}, 10, 100, 2e-3
+    ),
+    "5g-1ms": Case(
+        "τ = 125 µs, frames of 1 ms",
+        KNOWN,
+        {"tau": 125e-6, "transmit_time": 0.001, "horizon": 10},
+        10,
+        100,
+        2e-3,
+    ),
+    "80ms": Case("80 ms to switch", KNOWN, {"switch_time": 0.08}, 10, 1000, 2e-3),
+    "unknown-3": Case("Three unknown relays", UNKNOWN, {}, 5, 4000, 7.5e-3),
+    "unknown-8": Case("Eight unknown relays", UNKNOWN, {"relay_count": 8}, 5, 2000, 2e-2),
+}
+
+
+def regrets_of(case: Case, seeds: int) -> list[float]:
+    env = gymnasium.make(case.env_id, mu=0, **case.keywords)
+    scores = [
+        relay_agents.evaluate(relay_agents.train(env, "es", seed), env, case.episodes, seed)
+        for seed in range(seeds)
+    ]
+    return [1 - score.throughput / score.upper_bound for score in scores]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="SCENARIO", help=", ".join(CASES))
+    parser.add_argument("--seeds", type=int, help="in place of each scenario's own count")
+    parser.add_argument("--output", type=Path, default=Path(__file__).parent / "summaries/es.json")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(CASES):
+        parser.error(f"{min(unknown)} is none of {', '.join(CASES)}")
+    rows = json.loads(options.output.read_text("utf-8"))["rows"] if options.output.exists() else {}
+    for name in options.names or CASES:
+        case = CASES[name]
+        regrets = regrets_of(case, options.seeds or case.seeds)
+        print(f"{case.title}:", *(f"{regret:.3%}" for regret in regrets), flush=True)
+        rows[name] = {"title": case.title, "target": case.target, "regret_by_seed": regrets}
+        summary = {"format_version": FORMAT_VERSION, "rows": rows}
+        options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()
