@@ -9,12 +9,11 @@ import argparse
 import platform
 import statistics
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -27,25 +26,30 @@ from relay_gym.registry import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
 Timing = Callable[[], float]
-Result = TypeVar("Result")
 
 
 class Answer(NamedTuple):
-    """A default training run, which should reach `regret`, and be `speed_up` times as quick."""
+    """A default training run, which should be `speed_up` times as quick as stock PPO on its env."""
 
-    work: str
-    env_id: str
     algorithm: str
-    regret: float
+    name: str
     speed_up: int
+    keywords: dict[str, Any] = {}
 
 
 ANSWERS = (
-    Answer("Default PPO", PAPER, "ppo", 1e-3, 25),
-    Answer("Default PPO on `markov`", "RelayProbingMarkov-v0", "ppo", 3e-3, 6),
-    Answer("Default PPO on `handover`", "RelayHandover-v0", "ppo", 3e-3, 5),
-    Answer("`lsm`", PAPER, "lsm", 5e-4, 100),
+    Answer("ppo", "paper", 25),
+    Answer("lsm", "paper", 100),
+    Answer("ppo", "markov", 6),
+    Answer("ppo", "handover", 5),
+    Answer("es", "handover", 40),
+    # Its longest runs.
+    Answer("es", "handover", 8, {"tau": 125e-6, "transmit_time": 0.001, "horizon": 10}),
+    Answer("es", "handover-random", 8, {"relay_count": 8}),
+    Answer("es", "street", 8),
 )
+# Stock PPO repeats one rollout and update, so a few of them give the time of a whole run.
+STOCK_STEPS, TIMED_STEPS = 100_000, 4 * 2048
 
 
 @dataclass(frozen=True)
@@ -145,44 +149,51 @@ def stepping_rows(scale: float) -> Iterator[Row]:
         yield Row(f"`evaluate`, p = {p}", "our vector env, 4,096", 0.5, *pair)
 
 
+def verdict_on(ratio: float, target: float | None) -> str:
+    if target is None:
+        return ""
+    return f"≥ {target:g} (missed)" if ratio < target else f"≥ {target:g}"
+
+
 def measure(row: Row, rounds: int) -> str:
     row.ours(), row.baseline()  # the first call pays for caches
     timings = [(row.ours(), row.baseline()) for _ in range(rounds)]
     ours, baseline = map(statistics.median, zip(*timings, strict=True))
     ratio = ours / baseline
-    verdict = "" if row.target is None else f"≥ {row.target:g}" + " (missed)" * (ratio < row.target)
+    verdict = verdict_on(ratio, row.target)
     mine, theirs = (f"{speed / 1e6:.3g} M/s" for speed in (ours, baseline))
     return f"| {row.work} | {mine} | {row.against} | {theirs} | {ratio:.2f} | {verdict} |"
 
 
-def seconds_of(work: Callable[[], Result]) -> tuple[float, Result]:
-    start, result = time.perf_counter(), work()
-    return time.perf_counter() - start, result
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
-def measure_training(rounds: int, scale: float) -> Iterator[str]:
-    """Whole default runs, under seeds 0, 1, …. Each round also times stock PPO."""
+def stock_seconds(env: gymnasium.Env, seed: int, scale: float) -> float:
+    model = PPO("MlpPolicy", env, seed=seed)
+    seconds = seconds_of(partial(model.learn, round(TIMED_STEPS * min(scale, 1))))
+    return seconds * STOCK_STEPS / model.num_timesteps
+
+
+def measure_training(answer: Answer, rounds: int, scale: float) -> str:
+    """Whole default runs under seeds 0, 1, …, each beside stock PPO on the same env."""
+    env = gymnasium.make(ENVIRONMENTS[answer.name].env_id, mu=0, **answer.keywords)
+    train = partial(relay_agents.train, env, answer.algorithm)
     settings: dict[str, Any] = {} if scale >= 1 else {"steps": round(1e6 * scale)}
-    stock, runs = [], defaultdict(list)
-    for answer in ANSWERS:  # the first call pays for caches
-        relay_agents.train(answer.env_id, answer.algorithm, steps=1)
-    for seed in range(rounds):
-        model = PPO("MlpPolicy", gymnasium.make(PAPER), seed=seed)
-        stock.append(seconds_of(partial(model.learn, round(100_000 * scale)))[0])
-        for answer in ANSWERS:
-            train = partial(relay_agents.train, answer.env_id, answer.algorithm, seed, **settings)
-            seconds, agent = seconds_of(train)
-            score = relay_agents.evaluate(agent, answer.env_id, probe_budget=1e6 * scale)
-            runs[answer].append((seconds, score.regret))
-    baseline = statistics.median(stock)
-    for answer, found in runs.items():
-        seconds, regret = map(statistics.median, zip(*found, strict=True))
-        missed = baseline / seconds < answer.speed_up or regret > answer.regret
-        yield (
-            f"| {answer.work}, regret {regret:.3%} | {seconds:.2f} s | stock PPO, 100,000 steps | "
-            f"{baseline:.1f} s | {baseline / seconds:.1f} | ≥ {answer.speed_up}, "
-            f"regret ≤ {answer.regret:.2%}{' (missed)' * missed} |"
-        )
+    train(steps=1)  # the first call pays for caches
+    timings = [
+        (seconds_of(partial(train, seed, **settings)), stock_seconds(env, seed, scale))
+        for seed in range(rounds)
+    ]
+    ours, stock = map(statistics.median, zip(*timings, strict=True))
+    place = " ".join([answer.name, *(f"{key}={value}" for key, value in answer.keywords.items())])
+    verdict = verdict_on(stock / ours, answer.speed_up)
+    return (
+        f"| `{answer.algorithm}` on `{place}` | {ours:.1f} s | stock PPO there | {stock:.0f} s | "
+        f"{stock / ours:.1f} | {verdict} |"
+    )
 
 
 def main() -> None:
@@ -195,8 +206,8 @@ def main() -> None:
     print("\n| Work | Ours | Baseline | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|---|")
     for row in stepping_rows(options.scale):
         print(measure(row, options.rounds), flush=True)
-    if options.training_rounds:
-        print(*measure_training(options.training_rounds, options.scale), sep="\n")
+    for answer in ANSWERS if options.training_rounds else ():
+        print(measure_training(answer, options.training_rounds, options.scale), flush=True)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def run(script, *arguments, folder):
 
 def test_the_speed_table_has_every_row(tmp_path):
     table = run("speed.py", "--rounds=1", "--training-rounds=1", "--scale=0.002", folder=tmp_path)
-    assert len([line for line in table.splitlines() if line.startswith("| ")]) == 15 + len(IDS)
+    assert len([line for line in table.splitlines() if line.startswith("| ")]) == 19 + len(IDS)
 
 
 def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
