@@ -33,6 +33,7 @@ def tiny_budget(monkeypatch, tmp_path):
     # Benchmarks are planned and reported here; their own tests run jobs.
     monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])
     shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     yield

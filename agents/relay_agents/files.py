@@ -165,11 +165,16 @@ def read_versioned(path: Path, kind: str) -> dict[str, Any]:
     return record
 
 
-def publish(folder: Path, files: dict[str, str | bytes]) -> Path | None:
-    """Write all files or none. Any that would be lost move to the subfolder that is returned."""
+def publish(folder: Path, files: dict[str, str | bytes], stale: Iterable[str] = ()) -> Path | None:
+    """Write all files or none. Any that would be lost move to the subfolder that is returned.
+
+    So do those of `stale` that are not written anew.
+    """
     contents = {k: v.encode() if isinstance(v, str) else v for k, v in files.items()}
-    present = [name for name in contents if (folder / name).exists()]
-    differs = any(not _holds(folder / name, contents[name]) for name in present)
+    present = [name for name in {*contents, *stale} if (folder / name).exists()]
+    differs = any(
+        name not in contents or not _holds(folder / name, contents[name]) for name in present
+    )
     earlier = next(p for n in count(1) if not (p := folder / "earlier" / str(n)).exists())
     with _stage(folder, folder) as stage:
         for name in contents if differs else contents.keys() - present:

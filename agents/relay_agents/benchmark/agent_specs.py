@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import importlib
-import inspect
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,6 +14,7 @@ from typing import Any, ClassVar
 import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.baselines import RuleAgent
+from relay_agents.benchmark.factory import Make, Watch, call_factory, check_settings
 from relay_agents.benchmark.named_baselines import (
     PAIR_RULES,
     STOPPING_RULES,
@@ -24,14 +23,12 @@ from relay_agents.benchmark.named_baselines import (
     pattern_of,
 )
 from relay_agents.evaluation.adapter import agents_for
-from relay_agents.isolation import seeded
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
-from relay_gym.envs.single import RelayEnv
 from relay_gym.scenarios.split import for_training
 from relay_gym.simulation.protocols import check_features
 from relay_gym.solvers.handover.rules.table import RULES
@@ -132,24 +129,23 @@ class SavedRun(AgentSpec):
 
 @dataclass(frozen=True)
 class Factory(AgentSpec):
-    """A user's callable. It gets the env to train on and `seed`, if it takes them."""
+    """A user's callable. It gets its settings and, if it takes them, an env and `seed`."""
 
     reference: str
-    make: Callable[..., Any]
+    make: Make
+    settings: dict[str, Any]
+
+    @property
+    def about(self) -> str:
+        return f"your own, from {self.reference}; sees {', '.join(self.env_config.features)}"
 
     def identity(self) -> object:
-        return [self.reference, source_digest(self.make)]
+        return [self.reference, source_digest(self.make), repr(sorted(self.settings.items()))]
 
-    def build(self, seed: int, progress: Progress | None = None) -> Agent:
-        parameters, env_config = dict(inspect.signature(self.make).parameters), self.env_config
-        keywords = {"seed": seed} if parameters.pop("seed", None) else {}
-        training = dataclasses.replace(
-            env_config, scenario=for_training(env_config.scenario), render_mode=None
-        )
-        envs = [RelayEnv(**training.keywords())] if parameters else []
-        importlib.import_module("torch")  # now, or it would be too late to seed it
-        with seeded(seed):
-            return self.make(*envs, **keywords)
+    def build(
+        self, seed: int, progress: Progress | None = None, watch: Watch | None = None
+    ) -> Agent:
+        return call_factory(self.make, self.env_config, seed, self.settings, watch)
 
 
 def agent_spec(
@@ -160,6 +156,9 @@ def agent_spec(
         return TrainingRun(
             env_config, algorithm, resolve_settings(algorithm, env_config, settings or {})
         )
+    if make := factory_in(name):
+        check_settings(make, settings or {})
+        return Factory(env_config, name, make, settings or {})
     if settings:
         raise ValueError(f"{name} is not trained here, so it takes no settings")
     if (agent := _baseline(name, env_config)) is not None:
@@ -172,11 +171,6 @@ def agent_spec(
         return SavedRun(
             env_config, {file: Path(name, file).read_bytes() for file in (RECORD, WEIGHTS)}
         )
-    if ":" in name:
-        make = import_object(name)
-        if not callable(make):
-            raise ValueError(f"{name} must be a function or class that returns an agent")
-        return Factory(env_config, name, make)
     if "/" in name:
         raise ValueError(f"{name} is not a saved run: no such folder")
     known = [
@@ -187,6 +181,15 @@ def agent_spec(
         "threshold-1.0",
     ]
     raise ValueError(checks.unknown("agent", name, known))
+
+
+def factory_in(name: str) -> Make | None:
+    if ":" not in name or Path(name).exists():
+        return None
+    make = import_object(name)
+    if not callable(make):
+        raise ValueError(f"{name} must be a function or class that returns an agent")
+    return make
 
 
 def observing(env_config: EnvConfig, features: object) -> EnvConfig:

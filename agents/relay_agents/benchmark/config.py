@@ -9,6 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from relay_agents.benchmark.agent_specs import factory_in
+from relay_agents.benchmark.factory import named_settings
 from relay_agents.environment import keywords_taken_by
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.files import FORMAT_VERSION
@@ -123,12 +125,21 @@ def with_flags(
     seeds: list[int] | None,
     episodes: Any,
 ) -> Config:
-    """A swept key that is a training setting sweeps the learners; any other, the scenarios."""
-    tuning = {key: values for key, values in sweep.items() if key in SETTING_NAMES}
-    varied = {key: values for key, values in sweep.items() if key not in SETTING_NAMES}
+    """A swept key that is a setting sweeps the agents that take it; any other, the scenarios."""
     refuse_set_and_swept(keywords | settings, sweep)
     entries = [entry for name in scenarios for entry in _entries_named(config, name)]
     entries = entries or config.scenario
+    names = agents or replace(config, scenario=entries).agent_names
+    factories = _factory_settings(config, names) if settings or sweep else {}
+    own = {key for keys in factories.values() for key in keys} - {*SETTING_NAMES}
+    # A name that a factory shares with a scenario, such as tau, is the scenario's.
+    sweeps_agents = {*SETTING_NAMES} | {
+        key
+        for key in own & sweep.keys()
+        if not any(key in keywords_taken_by(entry.env) for entry in entries)
+    }
+    tuning = {key: values for key, values in sweep.items() if key in sweeps_agents}
+    varied = _without(sweep, tuning)
     # A keyword applies to the scenarios that take it. One that none takes is left for them to
     # refuse.
     given = {*keywords, *varied}
@@ -150,21 +161,25 @@ def with_flags(
             for entry, refused in zip(entries, not_taken, strict=True)
         ],
     )
-    named = {name: config.entry_of(name) for name in config.agent_names}
-    learners = {
-        name: replace(
+    flagged = {*settings, *tuning}
+    taken = {name: flagged & {*keys} for name, keys in factories.items()}
+    taken |= {name: flagged - own for name in names if algorithm_in(config.entry_of(name).use)}
+    if unused := flagged.difference(*taken.values()):
+        raise ValueError(f"{min(unused)} is a training setting, and no agent is trained")
+    changed = {}
+    for name, keys in taken.items():
+        entry, others = config.entry_of(name), flagged - keys
+        changed[name] = replace(
             entry,
-            settings=_without(entry.settings, tuning) | settings,
-            sweep=_without(entry.sweep, settings) | tuning,
+            settings=_without(entry.settings, keys) | _without(settings, others),
+            sweep=_without(entry.sweep, keys) | _without(tuning, others),
         )
-        for name, entry in named.items()
-        if algorithm_in(entry.use)
-    }
-    if (settings or tuning) and not learners:
-        raise ValueError(
-            f"{[*settings, *tuning][0]} is a training setting, and no agent is trained"
-        )
-    return replace(config, agent=config.agent | learners)
+    return replace(config, agent=config.agent | changed)
+
+
+def _factory_settings(config: Config, agents: list[str]) -> dict[str, list[str]]:
+    factories = {name: factory_in(config.entry_of(name).use) for name in agents}
+    return {name: named_settings(make) for name, make in factories.items() if make}
 
 
 def refuse_set_and_swept(fixed: dict[str, Any], sweep: dict[str, Any]) -> None:

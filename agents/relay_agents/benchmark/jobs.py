@@ -15,17 +15,20 @@ from pathlib import Path
 from typing import Any
 
 import relay_agents
+from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
+from relay_agents.benchmark.factory import Trials
 from relay_agents.benchmark.files_read import FILES_READ, watch_files
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent
+from relay_agents.training.record import Curve
 from relay_agents.user_code import source_digest
 from relay_gym import solve
 from relay_gym.cache import CODE_DIGEST, digest_of, source_files
-from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in
+from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in, plain
 from relay_gym.scenarios.class_source import ClassSource
 from relay_gym.scenarios.split import for_training
 
@@ -108,10 +111,19 @@ def _run(job: Job, progress: Progress | None) -> Outcome:
     return outcome
 
 
+def _build(job: Job, progress: Progress | None) -> tuple[Agent, Curve | None]:
+    if not isinstance(job.spec, Factory):
+        agent = job.spec.build(job.seed, progress)
+        return agent, agent.record["curve"] if job.spec.trains else None
+    trials = Trials(job.spec.env_config, job.seed, not job.sample_actions, job.probe_budget)
+    agent = job.spec.build(job.seed, watch=trials.add)
+    return agent, trials.curve if trials.curve["greedy_steps"] else None
+
+
 def _score(job: Job, progress: Progress | None) -> Outcome:
     spec = job.spec
     started = time.perf_counter()
-    agent = spec.build(job.seed, progress)
+    agent, curve = _build(job, progress)
     seconds = time.perf_counter() - started
     score = evaluate(
         agent,
@@ -127,9 +139,9 @@ def _score(job: Job, progress: Progress | None) -> Outcome:
         **dataclasses.asdict(score),
         "train_seconds": round(seconds, 2) if spec.trains else None,
         "sample_actions": job.sample_actions,
-        "settings": record.get("settings"),
+        "settings": record.get("settings", plain(getattr(spec, "settings", None) or None)),
         "observation": list(spec.env_config.features),
-        "curve": record.get("curve") if spec.trains else None,
+        "curve": curve,
         "rule": None if spec.is_baseline else observed_rule(agent, spec.env_config),
         "timeline": timeline_of(agent, spec.env_config, job.seed, not job.sample_actions)
         if shows_timeline

@@ -31,9 +31,10 @@ MAX_JOBS = 100_000
 
 @dataclass(frozen=True)
 class Case:
-    """One scenario at one point of its sweep."""
+    """One scenario at one point of its sweep. `family` is its name without that point."""
 
     name: str
+    family: str
     swept: dict[str, Any]
     env_config: EnvConfig
     entry: ScenarioEntry
@@ -41,8 +42,11 @@ class Case:
 
 @dataclass(frozen=True)
 class Plan:
+    """`variants` has, for each point of an agent's sweep, the agent's own name and the point."""
+
     cases: list[Case]
     jobs: list[Job]
+    variants: dict[str, tuple[str, dict[str, Any]]]
 
 
 def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
@@ -86,7 +90,13 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
             for name, agent in (references | agents).items()
             for seed in config.seeds
         ]
-    return Plan(cases, jobs)
+    variants = {
+        _label(name, point): (name, point)
+        for name, entry in config.agent.items()
+        for point in _grid(entry.sweep)
+        if point
+    }
+    return Plan(cases, jobs, variants)
 
 
 def _if_an_agent_fits(config: Config, case: Case) -> Case:
@@ -109,11 +119,11 @@ def _cases(entry: ScenarioEntry) -> Iterator[Case]:
     with _blame(entry.env):
         refuse_set_and_swept(entry.set, entry.sweep)
     brief = {key: value for key, value in entry.set.items() if len(_written(value)) <= 30}
+    family = entry.name or _label(entry.env, brief)
     for point in _grid(entry.sweep):
-        name = _label(entry.name or entry.env, point if entry.name else brief | point)
         with _blame(entry.name or entry.env):
             env_config = scoring_config(make_config(entry.env, entry.set | point))
-        yield Case(name, point, env_config, entry)
+        yield Case(_label(family, point), family, point, env_config, entry)
 
 
 def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:

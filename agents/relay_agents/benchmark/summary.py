@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -24,7 +25,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
     groups: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for job in jobs:
         groups[job["scenario"]][job["agent"]].append(job)
-    summary = []
+    summary, comparisons = [], []
     baselines = {job.agent for job in plan.jobs if job.spec.is_baseline}
     for case in plan.cases:
         agents = groups[case.name]
@@ -37,12 +38,22 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
         for row in rows:
             against = agents[best] if best and row["agent"] not in baselines else []
             summary.append(row | _gain_over(against, agents[row["agent"]]))
+        learners = [row["agent"] for row in rows if row["agent"] not in baselines]
+        for first, second in itertools.combinations(learners, 2):
+            if found := _difference(agents[first], agents[second]):
+                names = {"scenario": case.name, "first": first, "second": second}
+                comparisons.append(names | found._asdict())
     return {
         "scenarios": [_describe(case, plan) for case in plan.cases],
         "summary": summary,
         "jobs": jobs,
         "failures": failures,
         "versions": package_versions(),
+        "comparisons": comparisons,
+        "variants": {
+            label: {"agent": agent, "swept": plain(point)}
+            for label, (agent, point) in plan.variants.items()
+        },
     }
 
 
@@ -130,27 +141,34 @@ def summarise(jobs: list[Row]) -> Row:
     }
 
 
-def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
-    """The mean difference from a rule over all seeds, each on the same channels, by Student's t."""
-    by_seed = {job["seed"]: job for job in rule_jobs}
+class _Difference(NamedTuple):
+    difference: float
+    ci_low: float
+    ci_high: float
+
+
+def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
+    """The mean over the seeds that both have, each on the same channels, by Student's t."""
+    by_seed = {job["seed"]: job for job in others}
     pairs = [(job, by_seed[job["seed"]]) for job in jobs if job["seed"] in by_seed]
     if not pairs:
-        return dict.fromkeys(("best_simple_rule", "gain", "gain_ci_low", "gain_ci_high"))
-    gains = [own["throughput"] - rule["throughput"] for own, rule in pairs]
+        return None
+    gains = [own["throughput"] - other["throughput"] for own, other in pairs]
     mean, half = float(np.mean(gains)), 0.0
     if len(gains) > 1:
-        half = (
-            scipy.special.stdtrit(len(gains) - 1, 0.975) * np.std(gains, ddof=1) / len(gains) ** 0.5
-        )
+        error = np.std(gains, ddof=1) / len(gains) ** 0.5
+        half = float(scipy.special.stdtrit(len(gains) - 1, 0.975) * error)
     if len(gains) == 1 or jobs[0]["worlds"]:
         luck = np.mean([math.hypot(*map(_half_width, pair)) for pair in pairs])
         half = math.hypot(half, luck * jobs[0]["optimum"])
-    return {
-        "best_simple_rule": rule_jobs[0]["agent"],
-        "gain": mean,
-        "gain_ci_low": mean - float(half),
-        "gain_ci_high": mean + float(half),
-    }
+    return _Difference(mean, mean - half, mean + half)
+
+
+def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
+    keys = "best_simple_rule", "gain", "gain_ci_low", "gain_ci_high"
+    if found := _difference(jobs, rule_jobs):
+        return dict(zip(keys, (rule_jobs[0]["agent"], *found), strict=True))
+    return dict.fromkeys(keys)
 
 
 def _half_width(job: Row) -> float:
@@ -191,5 +209,6 @@ def _describe(case: Case, plan: Plan) -> Row:
         "agents": {name: spec.about for name, spec in specs.items()},
         # The baseline that is also the solver's rule, if one is.
         "solver_baseline": getattr(training.policy, "name", None),
+        "family": case.family,
         "remarks": {name: spec.remark for name, spec in specs.items() if spec.remark},
     }

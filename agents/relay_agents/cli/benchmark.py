@@ -19,6 +19,8 @@ from relay_agents.files import check_writable, publish
 from relay_agents.reports import tables
 from relay_gym import checks
 
+MOST_COMPARISONS = 6  # on the screen; comparisons.csv has all
+
 
 def benchmark(
     suite: Annotated[str | None, typer.Option(help="quick (the default), tour or full.")] = None,
@@ -46,7 +48,7 @@ def benchmark(
     sample_actions: options.SampleActions = False,
 ) -> None:
     from relay_agents.benchmark.summary import gather
-    from relay_agents.reports.page import report_files
+    from relay_agents.reports.page import SWEEPS, report_files
 
     if suite and config:
         raise ValueError("give --suite or --config, not both")
@@ -72,7 +74,7 @@ def benchmark(
         failures = _run_missing(plan.jobs, store, backend, workers, ray_address)
         results = gather(plan, list(filter(None, map(store.read, plan.jobs))), failures)
         files = report_files(results)
-        earlier = publish(output, files)
+        earlier = publish(output, files, stale=[SWEEPS])
     if as_json:
         print_json("results", results)
     else:
@@ -142,7 +144,8 @@ def _print_results(results: dict[str, Any]) -> None:
         rows = tables.shown_rows(results, scenario)
         print_table(tables.HEADER, map(tables.cells, rows), text=[0, 6], spare=2)
         gains = filter(None, map(tables.gain_line, rows))
-        for line in (*tables.tuning_lines(scenario), *gains):
+        comparisons = tables.comparison_lines(results, scenario)[:MOST_COMPARISONS]
+        for line in (*tables.tuning_lines(scenario), *gains, *comparisons):
             say(line)
     say("\n" + "\n".join(tables.legend(results)))
 

@@ -24,12 +24,12 @@ _NESTED = ("curve", "rule", "settings", "link", "timeline")
 _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
 
 
-def as_csv(rows: Iterable[Row]) -> str:
+def as_csv(rows: Iterable[Row], columns: Iterable[str] = ()) -> str:
     """Beyond ASCII it starts with a byte-order mark, which spreadsheets need to read UTF-8."""
     rows = list(rows)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    names = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
     names.sort(key=lambda name: [name.startswith(added) for added in reversed(_LATER_COLUMNS)])
     writer.writerow(map(_csv_cell, names))
     writer.writerows([_csv_cell(row.get(name)) for name in names] for row in rows)

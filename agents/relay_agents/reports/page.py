@@ -16,6 +16,7 @@ from relay_agents.reports.csv_files import as_csv, tidy_rows
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.markdown import as_markdown
 from relay_agents.reports.style import encode
+from relay_agents.reports.sweeps import sweeps_figure
 from relay_agents.reports.tables import Row
 from relay_agents.reports.timeline import timeline_figure
 
@@ -27,14 +28,21 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
+SWEEPS = "sweeps.png"  # only where a number is swept
+COMPARISON_COLUMNS = ("scenario", "first", "second", "difference", "ci_low", "ci_high")
+
+
 def report_files(results: Row) -> dict[str, str | bytes]:
+    sweeps = sweeps_figure(results)
     return {
         "results.json": versioned_json("results", results),
         "results.csv": as_csv(tidy_rows(results, "jobs")),
         "summary.csv": as_csv(tidy_rows(results, "summary")),
+        "comparisons.csv": as_csv(results.get("comparisons", ()), COMPARISON_COLUMNS),
         "table.md": as_markdown(results),
         "table.tex": as_latex(results),
         "rules.png": encode(plots.rules_figure(results), "png"),
+        **({SWEEPS: encode(sweeps, "png")} if sweeps else {}),
         "report.html": as_html(results),
     }
 
@@ -46,6 +54,7 @@ def as_html(results: Row) -> str:
         results=results,
         sections=[_section(results, scenario) for scenario in results["scenarios"]],
         header=tables.HEADER,
+        sweeps=(figure := sweeps_figure(results)) and _svg(figure),
         legend=tables.legend(results),
     )
 

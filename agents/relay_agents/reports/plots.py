@@ -132,7 +132,7 @@ def _draw_curves(
     if not solution["exact"]:
         entries = {"lower bound": line, "up to the upper": axes.axhspan(low, high, color=PALE)}
     for number, agent, curve in _per_seed(results, scenario, "curve"):
-        if not curve.get(series):  # es has no μ
+        if not curve.get(series):  # es has no μ, and a user's learner only trials
             continue
         x, y = np.divide(curve[steps], MEGA), np.divide(curve[series], MEGA)
         style: Row = {

@@ -69,6 +69,17 @@ def cells(row: Row) -> list[str]:
     ]
 
 
+def comparison_lines(results: Row, scenario: Row) -> list[str]:
+    seeds = {row["agent"]: row["seeds"] for row in rows_of(results, scenario)}
+    return [
+        f"{row['first']} minus {row['second']}: "
+        + verdict_of(row["difference"], row["ci_low"], row["ci_high"])
+        + _caveat(min(seeds[row["first"]], seeds[row["second"]], key=len))
+        for row in results.get("comparisons", ())
+        if row["scenario"] == scenario["name"]
+    ]
+
+
 def tuning_lines(scenario: Row) -> list[str]:
     """For each baseline that tuning has turned into another rule."""
     return [f"{name}: {remark}" for name, remark in scenario.get("remarks", {}).items()]
@@ -161,7 +172,7 @@ def legend(results: Row) -> list[str]:
                 "Such gains rest on that assumption, which handover does not make."
             )
     if any(row["gain"] is not None for row in rows):
-        lines.append("A difference from the best simple rule is the plain mean over all seeds.")
+        lines.append("A difference between two agents is the plain mean over all seeds.")
     if results["failures"]:
         lines.append(f"Failed jobs are left out: {len(results['failures'])}.")
     return lines

@@ -19,6 +19,7 @@ from relay_agents.cli import main
 from relay_agents.files import publish
 from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.page import as_html
+from relay_agents.reports.tables import comparison_lines
 
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""
@@ -143,6 +144,17 @@ def test_handover_and_pairs_are_in_the_report():
         words in page for words in ("By probing the wrong relay", "Pair by pair", "Outage (%)")
     )
     assert float(rows_of(Path("results/results.csv"))[0]["link_outage_share"]) > 0
+
+
+@pytest.mark.parametrize(("seeds", "is_said"), [([0], True), ([0, 1], False)])
+def test_a_comparison_of_learners_says_if_it_rests_on_one_seed(seeds, is_said):
+    difference = {"difference": 2e6, "ci_low": 1e6, "ci_high": 3e6}
+    results = {
+        "summary": [{"scenario": "s", "agent": agent, "seeds": seeds} for agent in "ab"],
+        "comparisons": [{"scenario": "s", "first": "a", "second": "b"} | difference],
+    }
+    (line,) = comparison_lines(results, {"name": "s"})
+    assert line.endswith("better, under this one seed") == is_said
 
 
 def test_the_page_is_whole_and_names_stay_text(folder):
