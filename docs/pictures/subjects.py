@@ -145,8 +145,10 @@ def _street_at(scene: Street, rates: np.ndarray, sent: list[tuple[float, int]]) 
     figure, (now, in_hand) = Figure((8, 5)), sent[-1]
     above, below = figure.subplots(2, height_ratios=[2, 1])
     people, vehicles = np.split(scene.places(np.array([now]))[0], [scene.pedestrians])
-    above.plot(*people.T, "o", color="#6B7280", markersize=3)
-    above.barh(vehicles[:, 1], 4.8, 1.8, vehicles[:, 0] - 2.4, color="#6B7280")
+    above.plot(*people.T, "o", color="#6B7280", markersize=3, label="person")
+    above.barh(vehicles[:, 1], 4.8, 1.8, vehicles[:, 0] - 2.4, color="#6B7280", label="vehicle")
+    above.plot([], [], "s", color=COLOURS[0], label="relay")
+    figure.legend(loc="upper right", ncols=3)
     times = np.arange(len(rates)) * scene.sample_interval
     for relay, place in enumerate(scene.relays):
         path, colour = np.array([scene.source, place, scene.destination]).T, COLOURS[relay]

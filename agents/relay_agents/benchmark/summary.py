@@ -210,5 +210,13 @@ def _describe(case: Case, plan: Plan) -> Row:
         # The baseline that is also the solver's rule, if one is.
         "solver_baseline": getattr(training.policy, "name", None),
         "family": case.family,
+        "protocol": case.env_config.protocol.name,
+        "about": _about(type(scenario)),
         "remarks": {name: spec.remark for name, spec in specs.items() if spec.remark},
     }
+
+
+def _about(kind: type) -> str:
+    """The first paragraph of its own docstring. A dataclass with none is given its signature."""
+    text = (kind.__doc__ or "").strip().partition("\n\n")[0]
+    return "" if text.startswith(f"{kind.__name__}(") else " ".join(text.split())

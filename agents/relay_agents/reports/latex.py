@@ -1,15 +1,14 @@
 """The summary as a LaTeX table."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
 
 from relay_agents.reports.tables import (
-    HEADER,
     Row,
-    cells,
     legend,
     optimum_line,
-    shown_rows,
+    ranking,
+    tuning_lines,
 )
 
 _GREEK = (
@@ -48,16 +47,35 @@ _LATEX = {
 
 
 def as_latex(results: Row) -> str:
-    def line(texts: Iterable[str]) -> str:
-        return " & ".join(map(_latex, texts)) + r" \\"
+    """It fits a page of `article`, and so leaves out the mean probes and the method."""
+    tables = [ranking(results, scenario) for scenario in results["scenarios"]]
+    header = tables[0][0][:-2]
+    count = len(header)
+
+    def across(text: str) -> str:
+        return rf"\multicolumn{{{count}}}{{@{{}}p{{0.98\linewidth}}@{{}}}}{{{text}}} \\"
 
     lines = [r"% Needs \usepackage{booktabs}.", *(f"% {text}" for text in legend(results))]
-    lines += [r"\begin{tabular}{lrrrrrl}", r"\toprule", line(HEADER)]
-    for scenario in results["scenarios"]:
+    lines += [r"{\noindent\footnotesize\setlength{\tabcolsep}{3pt}"]
+    lines += [rf"\begin{{tabular}}{{@{{}}p{{0.2\linewidth}}{'r' * (count - 1)}@{{}}}}"]
+    lines += [r"\toprule", _line(header)]
+    for scenario, (_, *rows) in zip(results["scenarios"], tables, strict=True):
         name, optimum = _latex(scenario["name"]), _latex(optimum_line(scenario["solution"]))
-        lines += [r"\midrule", rf"\multicolumn{{7}}{{l}}{{\textbf{{{name}}}: {optimum}}} \\"]
-        lines += [line(cells(row)) for row in shown_rows(results, scenario)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        lines += [r"\midrule", across(rf"\textbf{{{name}}}: {optimum}")]
+        lines += [_line(row[:count]) for row in rows]
+        remarks = [f"{row[0]}: {row[-1].partition(', ')[2]}." for row in rows if ", " in row[-1]]
+        remarks += tuning_lines(scenario)
+        lines += [across(_latex(" ".join(remarks)))] if remarks else []
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])
+
+
+def _line(cells: list[str]) -> str:
+    """A long name may break after every 14 characters without a space."""
+    name, *numbers = cells
+    pieces = re.findall(r".*?\S{14}(?=\S)|.+", unicodedata.normalize("NFC", name))
+    first = r"\hspace{0pt}".join(map(_latex, pieces))
+    rest = [_latex(number.replace("-", "−")) for number in numbers]
+    return " & ".join([rf"\raggedright {first}", *rest]) + r" \\"
 
 
 def _latex(text: str) -> str:

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterable
 
 from relay_agents.reports.tables import (
-    HEADER,
     Row,
-    cells,
     gain_line,
     legend,
     optimum_line,
+    ranking,
     rows_of,
-    shown_rows,
+    tuning_lines,
 )
 
 
@@ -23,10 +22,10 @@ def as_markdown(results: Row) -> str:
     for scenario in results["scenarios"]:
         lines += [f"**{_markdown(scenario['name'])}**: {optimum_line(scenario['solution'])}", ""]
         lines += [_markdown(scenario["note"]), ""] if scenario["note"] else []
-        lines += [line(HEADER), "|---|--:|--:|--:|--:|--:|---|"]
-        lines += [*(line(cells(row)) for row in shown_rows(results, scenario)), ""]
+        header, *rows = ranking(results, scenario)
+        lines += [line(header), f"|---|{'--:|' * (len(header) - 2)}---|", *map(line, rows), ""]
         gains = filter(None, map(gain_line, rows_of(results, scenario)))
-        lines += [f"{_markdown(gain)}\n" for gain in gains]
+        lines += [f"{_markdown(text)}\n" for text in (*tuning_lines(scenario), *gains)]
     return "\n".join([*lines, *legend(results), ""])
 
 

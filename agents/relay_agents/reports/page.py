@@ -30,6 +30,14 @@ class Table(NamedTuple):
 
 SWEEPS = "sweeps.png"  # only where a number is swept
 COMPARISON_COLUMNS = ("scenario", "first", "second", "difference", "ci_low", "ci_high")
+PROBLEMS = {
+    "period": "A source probes relays one by one, and each probe costs time. It must decide when "
+    "to stop and transmit.",
+    "handover": "A source sends short frames through one relay while blockage comes and goes. It "
+    "must decide when to spend time on probing another.",
+    "pairs": "Pairs contend for one channel. The winner probes a relay, and must decide whether to "
+    "transmit or to give the channel back.",
+}
 
 
 def report_files(results: Row) -> dict[str, str | bytes]:
@@ -53,7 +61,6 @@ def as_html(results: Row) -> str:
     return template.from_string(source).render(
         results=results,
         sections=[_section(results, scenario) for scenario in results["scenarios"]],
-        header=tables.HEADER,
         sweeps=(figure := sweeps_figure(results)) and _svg(figure),
         legend=tables.legend(results),
     )
@@ -61,18 +68,23 @@ def as_html(results: Row) -> str:
 
 def _section(results: Row, scenario: Row) -> Row:
     rows, jobs = tables.shown_rows(results, scenario), tables.rows_of(results, scenario, "jobs")
-    rivals = [row for row in rows if row["agent"] not in ("optimal", "solver-rule")]
+    rivals = [row for row in rows if row["agent"] not in tables.SOLVERS_NAMES]
     notes = defaultdict(list)
     for job in jobs:
         for note in (note for note in job["notes"] if note != scenario["note"]):
             notes[job["agent"], note].append(job["seed"])
     return {
         "scenario": scenario,
+        "problem": PROBLEMS.get(scenario.get("protocol", ""), ""),
+        "model": scenario["env"]["name"].rpartition(":")[2],  # without a user's module
         "optimum": tables.optimum_line(scenario["solution"]),
+        "score": rivals and _score_of(rivals[0]),
+        "against_optimum": any(row["best_simple_rule"] == "optimal" for row in rows),
+        "comparisons": tables.comparison_lines(results, scenario),
         "best": rivals and rivals[0],
         "best_by_worst_seed": rivals and min(rivals, key=lambda row: round(row["worst_regret"], 5)),
         "gains": list(filter(None, map(tables.gain_line, rows))),
-        "rows": [tables.cells(row) for row in rows],
+        "ranking": tables.ranking(results, scenario),
         "details": [table for table in _details(rows) if table.rows],
         "seeds": [
             (
@@ -91,6 +103,11 @@ def _section(results: Row, scenario: Row) -> Row:
     }
 
 
+def _score_of(row: Row) -> str:
+    _, throughput, _, regret, *_ = tables.cells(row)
+    return f"{throughput} Mbit/s and a regret of {regret}"
+
+
 def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object]]:
     curves = [job["curve"] for job in jobs if job["curve"]]
     has_training = any(curve["throughput"] for curve in curves)
@@ -105,7 +122,7 @@ def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object
         ("The episodes' throughputs, over all seeds", plots.draw_cdf, jobs and jobs[0]["link"]),
         ("Throughput while training, exploration included", plots.draw_learning, has_training),
         (
-            "The greedy policy, in short trials on training episodes",
+            "The greedy policy in short trials on training episodes, with 95% intervals",
             plots.draw_greedy,
             has_trials,
         ),

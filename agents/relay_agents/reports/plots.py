@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -85,16 +86,29 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         axes.set_xscale("logit")
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
+    thresholds = _learned_thresholds(results, scenario) if best["axis"] == "rate" else {}
     for number, agent, rule in _per_seed(results, scenario, "rule"):
         style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75}
         if best["axis"] == "rate" and len(rule["x"]) > 24:
             style["markevery"] = number, 24
         elif best["axis"] == "rate":  # a line would claim rates that never occur
             style |= {"linestyle": "none", "markersize": 6}
-        entries[agent] = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[
-            0
-        ]
+        line = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[0]
+        entries[agent + thresholds.get(agent, "")] = line
     _legend(axes, entries)
+
+
+def _learned_thresholds(results: Row, scenario: Row) -> dict[str, str]:
+    """Each agent's, as its label shows it: the lowest and highest over the seeds."""
+    found = defaultdict(list)
+    for _, agent, rule in _per_seed(results, scenario, "rule"):
+        stops = [share >= 0.5 for share in rule["y"]]
+        if any(stops) and stops == sorted(stops) and len(stops) > 24:  # else it has no threshold
+            found[agent].append(rule["x"][stops.index(True)])
+    return {
+        agent: ": " + " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(each), max(each))))
+        for agent, each in found.items()
+    }
 
 
 @styled()
@@ -142,6 +156,11 @@ def _draw_curves(
             "markevery": (number, 10) if len(x) > 20 else 1,
         }
         entries[agent] = axes.plot(x, y, **look(number), **style)[0]
+        errors = curve.get("greedy_error", ()) if series == "greedy_throughput" else ()
+        if count := len(errors):  # a resumed run of an earlier release has only the latest
+            half = 1.96 * np.divide(errors, MEGA)
+            colour = look(number)["color"]
+            axes.errorbar(x[-count:], y[-count:], half, fmt="none", color=colour, alpha=0.4)
     axes.set_xlabel("Training steps (millions)")
     axes.set_xlim(left=0)
     _legend(axes, entries)

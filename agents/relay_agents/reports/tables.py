@@ -69,6 +69,15 @@ def cells(row: Row) -> list[str]:
     ]
 
 
+def ranking(results: Row, scenario: Row) -> list[list[str]]:
+    """The header and each agent's cells. With one seed, there is no column for the worst."""
+    table = [list(HEADER), *map(cells, shown_rows(results, scenario))]
+    if all(len(row["seeds"]) == 1 for row in results["summary"]):
+        for line in table:
+            del line[HEADER.index("Worst seed")]
+    return table
+
+
 def comparison_lines(results: Row, scenario: Row) -> list[str]:
     seeds = {row["agent"]: row["seeds"] for row in rows_of(results, scenario)}
     return [

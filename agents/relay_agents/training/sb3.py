@@ -100,6 +100,7 @@ def learn(
     if trials:
         curve["greedy_steps"] = trials.steps
         curve["greedy_throughput"] = trials.throughputs
+        curve["greedy_error"] = trials.errors
     return Learned(
         model, curve, envs.prices.tolist(), interrupted, trials.kept_step if trials else None
     )

@@ -16,7 +16,7 @@ from relay_agents.training.settings import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.estimate import Difference
+from relay_gym.simulation.estimate import Difference, Ratio
 from relay_gym.simulation.rollout import final_states, play_keys
 
 
@@ -27,6 +27,12 @@ class Trial(NamedTuple):
     @property
     def throughput(self) -> float:
         return float(self.bits.sum() / self.seconds.sum())
+
+    @property
+    def error(self) -> float:
+        found = Ratio()
+        found.add(self.bits, self.seconds)
+        return found.standard_error
 
     def beats(self, other: Trial) -> bool:
         gain = Difference()
@@ -65,7 +71,7 @@ class GreedyTrials(BaseCallback):
     """The last weights are kept, unless those of the best earlier trial were clearly better.
 
     Attributes:
-        steps, throughputs: Of each trial.
+        steps, throughputs, errors: Of each trial.
         kept_step: The step of the weights that were put back, if any were.
     """
 
@@ -79,6 +85,7 @@ class GreedyTrials(BaseCallback):
         self._best: tuple[Trial, int, dict] | None = None
         self.steps: list[int] = []
         self.throughputs: list[float] = []
+        self.errors: list[float] = []
         self.kept_step: int | None = None
 
     def _on_step(self) -> bool:
@@ -103,5 +110,6 @@ class GreedyTrials(BaseCallback):
         )
         self.steps.append(self.num_timesteps)
         self.throughputs.append(trial.throughput)
+        self.errors.append(trial.error)
         self.logger.record("relay/greedy_throughput_mbps", trial.throughput / 1e6)
         return trial

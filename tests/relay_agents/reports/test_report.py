@@ -18,6 +18,7 @@ from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
 from relay_agents.reports.csv_files import as_csv
+from relay_agents.reports.latex import as_latex
 from relay_agents.reports.page import as_html
 from relay_agents.reports.tables import comparison_lines
 
@@ -143,7 +144,18 @@ def test_handover_and_pairs_are_in_the_report():
     assert all(
         words in page for words in ("By probing the wrong relay", "Pair by pair", "Outage (%)")
     )
+    assert page.index("A source sends") < page.index("Best") < page.index("How to read this")
+    assert "Worst seed" not in page + Path("results/table.md").read_text("utf-8")
     assert float(rows_of(Path("results/results.csv"))[0]["link_outage_share"]) > 0
+
+
+def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
+    equal_relays = "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"
+    line = f"benchmark --scenario handover {equal_relays} --agent a3 --episodes 4 --workers 1"
+    assert main(line.split()) == 0
+    files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
+    for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
+        assert "it never measures, and so is until-blocked" in text
 
 
 @pytest.mark.parametrize(("seeds", "is_said"), [([0], True), ([0, 1], False)])
@@ -174,16 +186,34 @@ def test_the_page_is_whole_and_names_stay_text(folder):
 def test_names_stay_text_in_latex(folder):
     escaped = r"=1+1 \textless{}script\textgreater{}x\textless{}/script\textgreater{} "
     escaped += r"\$\textbackslash{}bad\{ \& 50\%\_\textbar{}{*}"
-    assert "{[}" + escaped in (folder / "table.tex").read_text("utf-8")
+    table = (folder / "table.tex").read_text("utf-8").replace(r"\hspace{0pt}", "")
+    assert "{[}" + escaped in table
+
+
+def test_latex_writes_a_minus_as_a_minus(folder):
+    results = json.loads((folder / "results.json").read_text())
+    results["summary"][0]["regret_range_low"] = -0.0123
+    assert r"$-$1.23\%" in as_latex(results)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_the_latex_table_compiles(folder):
+def test_the_latex_table_compiles_and_fits_an_article(folder):
     page = (
         r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
     )
     done = subprocess.run(["pdflatex", "-halt-on-error", page], cwd=folder, capture_output=True)
-    assert done.returncode == 0, done.stdout
+    assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout
+
+
+def test_a_learned_threshold_is_labelled_and_held_against_the_optimal_one():
+    Path("mine.py").write_text("def make():\n    return lambda seen: 1 * (seen[..., 0] < 0.8)\n")
+    assert (
+        main(["benchmark", "--agent", "mine.py:make", "--episodes", "100", "--workers", "1"]) == 0
+    )
+    page = Path("results/report.html").read_text("utf-8")
+    pictures = [base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]*)', page)]
+    assert any(re.search(r"mine.py:make: 0\.8[01]", svg) for svg in pictures)
+    assert "Against the optimal threshold" in page and "best simple rule" not in page
 
 
 def test_running_again_changes_no_file(folder):
