@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from pathlib import Path
@@ -42,13 +43,15 @@ def arguments(thing: Callable[..., object]) -> str:
 
 
 def markdown(thing: object) -> str:
-    """A docstring whose Args, Attributes and Returns become lists."""
+    """A docstring whose Args and Attributes become lists, and whose Example becomes code."""
+    prose, _, example = (inspect.getdoc(thing) or "").partition("\n\nExample:\n")
     lines = []
-    for line in (inspect.getdoc(thing) or "").splitlines():
+    for line in prose.splitlines():
         line = re.sub(r"^## (.*)", r"**\1.**", line)
         line = re.sub(r"^(Args|Attributes):$", "", line).replace("Returns:", "Returns")
         lines.append(re.sub(r"^    ([\w*][\w*, ]*): ", r"- `\1`: ", line))
-    return re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^ +", "  ", "\n".join(lines)))
+    text = re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^ +", "  ", "\n".join(lines)))
+    return f"{text}\n\n```pycon\n{textwrap.dedent(example)}\n```" if example else text
 
 
 def sections() -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The examples in the README and the docs run, on a tiny training budget."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -10,10 +11,11 @@ import pytest
 from stable_baselines3 import PPO
 
 from cases import ROOT, SIGMAS, code_blocks
-from relay_agents import user_code
+from relay_agents import compare, evaluate, user_code
+from relay_agents import train as train_agent
 from relay_agents.cli import benchmark, main
 from relay_agents.training import defaults, train
-from relay_gym import solve
+from relay_gym import HandoverChannel, solve
 from relay_gym.registry import ENVIRONMENTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -91,6 +93,13 @@ def test_each_envs_page_is_that_of_todays_code(name):
     solution = solve(ENVIRONMENTS[name].kind())
     error = 2**0.5 * max(solution.throughput_error, solution.upper_bound_error) / 1e6
     assert written[1] == pytest.approx(optimum, abs=SIGMAS * error + 1e-4 * optimum[0])
+
+
+@pytest.mark.parametrize("thing", [train_agent, evaluate, compare, solve, HandoverChannel])
+def test_a_docstrings_example_runs(thing):
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 def test_the_readmes_figures_are_those_of_the_results():

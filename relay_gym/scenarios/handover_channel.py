@@ -29,6 +29,16 @@ class HandoverChannel(Worlds):
         split: The share of the worlds, from the first, that is for training.
         part: "all", "train" or "test".
         surely_db: Set it in a subclass whose SNRs look like linear ratios, but are in dB.
+
+    Example:
+        >>> import dataclasses, gymnasium, numpy as np, relay_gym
+        >>> @dataclasses.dataclass(frozen=True, kw_only=True)
+        ... class Waves(relay_gym.HandoverChannel):
+        ...     def snr_db(self, times, rng):
+        ...         return 10 * np.sin(times[:, None] + rng.uniform(0, 2 * np.pi, 3))
+        >>> env = gymnasium.make("RelayHandover-v0", scenario=Waves(hops=1, horizon=2), mu=0)
+        >>> print(env.action_space)
+        Discrete(4)
     """
 
     worlds: int = parameter(96, checks.whole(1, 1_000_000))

@@ -53,6 +53,12 @@ def solve(scenario: BaseScenario) -> Solution:
 
     Returns:
         A `Solution`, with throughputs in bit/s.
+
+    Example:
+        >>> import relay_gym
+        >>> best = relay_gym.solve(relay_gym.scenarios.PaperScenario(p=0.5, tau=0.01))
+        >>> print(f"{best.throughput / 1e6:.1f} Mbit/s, from {best.threshold:.3f} bit/s/Hz on")
+        512.1 Mbit/s, from 1.024 bit/s/Hz on
     """
     if not isinstance(scenario, BaseScenario):
         raise ValueError(

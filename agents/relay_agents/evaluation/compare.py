@@ -35,6 +35,12 @@ def compare(
 
     Returns:
         A `Comparison`, whose `difference` is the first agent's throughput less the second's.
+
+    Example:
+        >>> from relay_agents import MyopicAgent, ThresholdAgent, compare
+        >>> found = compare(ThresholdAgent(1.0), MyopicAgent(), "RelayProbing-v0", episodes=1000)
+        >>> print("better" if found.ci_low > 0 else "not clearly better")
+        better
     """
     count = check_episodes("episodes", episodes)
     seed = checks.seed("seed", seed)

@@ -60,6 +60,12 @@ def evaluate(
 
     Returns:
         An `Evaluation`, with throughputs in bit/s and regrets as fractions.
+
+    Example:
+        >>> import relay_agents
+        >>> score = relay_agents.evaluate(relay_agents.MyopicAgent(), "RelayProbing-v0")
+        >>> print(f"{score.throughput / 1e6:.1f} Mbit/s, a regret of {score.regret:.1%}")
+        208.4 Mbit/s, a regret of 59.3%
     """
     count = check_episodes("episodes", episodes)
     seed = checks.seed("seed", seed)

@@ -65,6 +65,12 @@ def train(
 
     Returns:
         The agent, to `evaluate` or `save`.
+
+    Example:
+        >>> import relay_agents
+        >>> agent = relay_agents.train("RelayProbing-v0", "lsm", seed=0)
+        >>> print(relay_agents.evaluate(agent, "RelayProbing-v0", episodes=1000).regret < 0.01)
+        True
     """
     config = config_of(env)
     seed = checks.seed("seed", seed)
