@@ -15,7 +15,7 @@ from relay_agents import compare, evaluate, user_code
 from relay_agents import train as train_agent
 from relay_agents.cli import benchmark, main
 from relay_agents.training import defaults, train
-from relay_gym import HandoverChannel, solve
+from relay_gym import HandoverChannel, __version__, solve
 from relay_gym.registry import ENVIRONMENTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -100,6 +100,11 @@ def test_a_docstrings_example_runs(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
+
+
+def test_the_version_is_kept_in_one_place_and_saved_with_a_run():
+    assert train_agent("paper", "lsm", steps=1).record["versions"]["relay-gym"] == __version__
+    assert not re.search(r"^version", (ROOT / "CITATION.cff").read_text("utf-8"), re.M)
 
 
 def test_the_readmes_figures_are_those_of_the_results():

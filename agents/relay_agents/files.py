@@ -18,7 +18,6 @@ from relay_gym.textfile import read_text
 
 FORMAT_VERSION = 1
 _PACKAGES = (
-    "relay-gym",
     "gymnasium",
     "numpy",
     "scipy",
@@ -30,7 +29,9 @@ _PACKAGES = (
 
 @functools.cache
 def package_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    from relay_gym import __version__  # an editable install's metadata may be stale
+
+    versions = {"python": platform.python_version(), "relay-gym": __version__}
     for name in _PACKAGES:
         try:
             versions[name] = version(name)

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Container
-from importlib import import_module, metadata
+from importlib import import_module
 
 import typer
 
@@ -42,7 +42,7 @@ def main(arguments: list[str] | None = None) -> int:
     """Run a command. Bad input ends in one line and exit code 2, a bug in a traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments == ["--version"]:
-        print("relay-gym", metadata.version("relay-gym"))
+        print("relay-gym", import_module("relay_gym").__version__)
         return 0
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
@@ -59,8 +59,10 @@ def main(arguments: list[str] | None = None) -> int:
         # Typer's usage errors have no public class that all its versions share.
         if not hasattr(error, "format_message"):
             raise
-        hint = " (a scenario's keywords go in --set KEY=VALUE)" * hasattr(error, "possibilities")
-        return _fail(error.format_message() + hint)
+        message = error.format_message()
+        if hasattr(error, "possibilities"):
+            message += " (a scenario's keywords go in --set KEY=VALUE)"
+        return _fail(message)
 
 
 def _fail(message: str) -> int:
