@@ -43,6 +43,7 @@ format: install
 speed: $(RUNNABLE)
 	$(BIN)/python benchmarks/speed.py
 
-# On a small budget, and without changing the files.
+# On a small budget, with the tests' solutions, and without changing the files.
 notebooks: install
-	PATH="$(CURDIR)/$(BIN):$$PATH" TRAINING_STEPS=50000 $(BIN)/jupyter execute notebooks/*.ipynb
+	PATH="$(CURDIR)/$(BIN):$$PATH" RELAY_GYM_CACHE="$(CURDIR)/.tests_cache" TRAINING_STEPS=50000 \
+		$(BIN)/jupyter execute notebooks/*.ipynb
