@@ -95,6 +95,14 @@ def test_each_envs_page_is_that_of_todays_code(name):
     assert written[1] == pytest.approx(optimum, abs=SIGMAS * error + 1e-4 * optimum[0])
 
 
+def test_the_tables_of_results_are_those_of_the_summaries():
+    script = runpy.run_path(str(ROOT / "benchmarks/results.py"))
+    for page in script["PAGES"]:
+        text = page.read_text("utf-8")
+        assert "<!-- headlines -->" in text
+        assert text == script["with_tables"](text), "run python benchmarks/results.py"
+
+
 @pytest.mark.parametrize("thing", [train_agent, evaluate, compare, solve, HandoverChannel])
 def test_a_docstrings_example_runs(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)
@@ -105,11 +113,3 @@ def test_a_docstrings_example_runs(thing):
 def test_the_version_is_kept_in_one_place_and_saved_with_a_run():
     assert train_agent("paper", "lsm", steps=1).record["versions"]["relay-gym"] == __version__
     assert not re.search(r"^version", (ROOT / "CITATION.cff").read_text("utf-8"), re.M)
-
-
-def test_the_readmes_figures_are_those_of_the_results():
-    readme, results = (
-        (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/results.md")
-    )
-    table = re.search(r"^\| Scenario \| Optimum.*?\n\n", readme, re.S | re.M)[0].split("\n")
-    assert len(table) > 6 and set(table) <= set(results.split("\n"))
