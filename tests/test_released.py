@@ -16,10 +16,12 @@ from relay_agents import TrainedAgent, evaluate, load, train
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
 THIRD = json.loads((released.THIRD_FOLDER / "interface.json").read_text())
-ENVS = PINNED["envs"] | SECOND["envs"] | THIRD["envs"]
-KEYS = PINNED["keys"] | SECOND["keys"] | THIRD["keys"]
+FOURTH = json.loads((released.FOURTH_FOLDER / "interface.json").read_text())
+ENVS = PINNED["envs"] | SECOND["envs"] | THIRD["envs"] | FOURTH["envs"]
+KEYS = PINNED["keys"] | SECOND["keys"] | THIRD["keys"] | FOURTH["keys"]
+SETTINGS = THIRD["settings"] | FOURTH["settings"]
 every_release = pytest.mark.parametrize(
-    "pinned", [PINNED, SECOND, THIRD], ids=["first", "second", "third"]
+    "pinned", [PINNED, SECOND, THIRD, FOURTH], ids=["first", "second", "third", "fourth"]
 )
 SB3_CLASSES = {
     "ppo": stable_baselines3.PPO,
@@ -129,9 +131,31 @@ def test_a_run_with_the_shared_network_or_hold_opens_through_sb3_and_resumes(nam
     assert resumed.record["settings"] == agent.record["settings"] | {"steps": 2000}
 
 
-@pytest.mark.parametrize("run", THIRD["settings"])
+@pytest.mark.parametrize("name", FOURTH["seeded"])
+def test_seeded_results_of_the_fourth_release(name):
+    np.testing.assert_allclose(released.FOURTH_SEEDED[name](), FOURTH["seeded"][name], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", released.FOURTH_RUNS)
+def test_a_run_of_es_or_with_a_real_radio_resumes(name):
+    folder = released.FOURTH_FOLDER / name
+    resumed = train(released.fourth_run_env(name), resume=folder, steps=2000)
+    assert resumed.record["settings"] == load(folder).record["settings"] | {"steps": 2000}
+
+
+def test_a_generator_factory_gets_the_same_curve_and_score(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(released.FOURTH_FOLDER)
+    results = run_json(capsys, f"benchmark --config study.toml --workers 1 --output '{tmp_path}'")
+    np.testing.assert_allclose(released.factory_scores(results), FOURTH["factory"], rtol=1e-6)
+    assert set(FOURTH["results"]) <= released.keys_in(results)
+    for name, then in FOURTH["columns"].items():
+        header = (tmp_path / name).read_text("utf-8-sig").splitlines()[0].split(",")
+        assert header[: len(then)] == then
+
+
+@pytest.mark.parametrize("run", SETTINGS)
 def test_a_default_run_keeps_its_settings(run):
-    settings, then = released.trained_settings(*run.split()), THIRD["settings"][run]
+    settings, then = released.trained_settings(*run.split()), SETTINGS[run]
     if run == "handover-trace ppo":  # it looked too far ahead to learn
         shorter = settings["lookahead"] / then["lookahead"]
         then = then | {key: shorter * then[key] for key in ("lookahead", "discount_time")}

@@ -1,7 +1,7 @@
 """What a release shows its users, as JSON data.
 
-tests/data/release-1 holds that of cb0dca6, release-2 what 1956493 added, and release-3 what
-ab5fe95 added.
+tests/data/release-1 holds that of cb0dca6, release-2 what 1956493 added, release-3 what ab5fe95
+added, and release-4 what 5506395 (0.4.0) added.
 """
 
 import contextlib
@@ -28,6 +28,7 @@ from relay_gym.registry import ENVIRONMENTS
 FOLDER = Path(__file__).parents[1] / "data/release-1"
 SECOND_FOLDER = FOLDER.with_name("release-2")
 THIRD_FOLDER = FOLDER.with_name("release-3")
+FOURTH_FOLDER = FOLDER.with_name("release-4")
 MODULES = (relay_gym, relay_gym.scenarios, relay_gym.theory, relay_pairs_v0, relay_agents)
 RUNS = {
     "ppo": ("RelayProbingMarkov-v0", {"history": 2}),
@@ -281,3 +282,60 @@ THIRD_SEEDED = {
     "shared run, five relays": lambda: third_run_score("shared", relay_count=5),
     "hold run": lambda: third_run_score("hold"),
 }
+
+
+RADIO = {"switch_time": 0.08, "snr_error_db": 2}
+FOURTH_RUNS = {
+    "es": (HANDOVER, {"horizon": 5, **RADIO}),
+    "es-unknown": (RANDOM, {"horizon": 5, "hops": 1}),
+    "noisy-hold": (HANDOVER, FIVE_G | {"snr_error_db": 2}),
+}
+FOURTH_COMMANDS = ["solve handover", "list handover --algorithm es"]
+
+
+def fourth_run_env(name, **more):
+    env_id, keywords = FOURTH_RUNS[name]
+    return gymnasium.make(env_id, mu=0, **keywords, **more)
+
+
+def played(agent, env):
+    """Its throughput on seeded episodes, with no solver."""
+    found = relay_agents.compare(agent, agent, env, 30, seed=2)
+    return [found.first_throughput, found.episodes]
+
+
+def fourth_run_played(name, **more):
+    return played(relay_agents.load(FOURTH_FOLDER / name), fourth_run_env(name, **more))
+
+
+def direct_links():
+    snr = np.random.default_rng(0).normal(6, 6, (60, 3)).repeat(5, axis=0)
+    return {"snr_db": snr, "hops": 1, "sample_interval": 0.01, "horizon": 1}
+
+
+def batch_function_in_a_wrapped_vector_env():
+    envs = gymnasium.make_vec(HANDOVER, 4, mu=0, horizon=2)
+    same = gymnasium.wrappers.vector.TransformObservation(envs, lambda seen: seen)
+    return played(next_relay_if_weak, same)
+
+
+FOURTH_SEEDED = {
+    "switch_time": lambda: transcript(HANDOVER, horizon=2, switch_time=0.08),
+    "snr_error_db": lambda: transcript(RANDOM, horizon=2, snr_error_db=3),
+    "hops=1": lambda: transcript(HANDOVER, horizon=2, hops=1, snr_error_db=1),
+    "direct links": lambda: transcript(TRACE, **direct_links(), **RADIO),
+    "street, hops=1": lambda: transcript(STREET, **FEW_STREETS, hops=1, **RADIO),
+    "wrapped vector env": batch_function_in_a_wrapped_vector_env,
+    "es-unknown run, five relays": lambda: fourth_run_played("es-unknown", relay_count=5),
+    **{f"{name} run": partial(fourth_run_played, name) for name in FOURTH_RUNS},
+}
+
+
+def factory_scores(results):
+    """Of the jobs of release-4's study: the learning curve, and the score."""
+    return [
+        [*job["curve"]["greedy_steps"], *job["curve"]["greedy_throughput"], job["throughput"]]
+        + [job["simulated_throughput"], job["episodes"]]
+        for job in results["jobs"]
+        if job["curve"]
+    ]
