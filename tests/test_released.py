@@ -12,6 +12,7 @@ import stable_baselines3
 import released
 from command import run_json
 from relay_agents import TrainedAgent, evaluate, load, train
+from relay_agents.training.settings import PolicyConstants
 
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
@@ -141,6 +142,28 @@ def test_a_run_of_es_or_with_a_real_radio_resumes(name):
     folder = released.FOURTH_FOLDER / name
     resumed = train(released.fourth_run_env(name), resume=folder, steps=2000)
     assert resumed.record["settings"] == load(folder).record["settings"] | {"steps": 2000}
+
+
+@pytest.mark.parametrize(
+    ("name", "constant", "value"),
+    [
+        ("noisy-hold", "hold_tolerance", 2.0),
+        ("noisy-hold", "hold_errors", 0.0),
+        ("es", "es_probe_cost", 1.0),
+        ("es", "es_age_scales", [50, 50, 50]),
+    ],
+)
+def test_retuning_changes_new_runs_and_no_saved_one(name, constant, value, monkeypatch, tmp_path):
+    monkeypatch.setitem(PolicyConstants.__init__.__kwdefaults__, constant, value)
+    env, then = released.fourth_run_env(name), FOURTH["seeded"][f"{name} run"]
+    assert released.fourth_run_played(name) == pytest.approx(then)
+
+    # The same weights play otherwise under the constants that a new run saves.
+    constants = train(env, "es", steps=1).record["constants"]
+    monkeypatch.undo()
+    earlier = load(released.FOURTH_FOLDER / name)
+    TrainedAgent(earlier.model, earlier.record | {"constants": constants}).save(tmp_path / "run")
+    assert released.played(load(tmp_path / "run"), env) != pytest.approx(then)
 
 
 def test_a_generator_factory_gets_the_same_curve_and_score(capsys, tmp_path, monkeypatch):

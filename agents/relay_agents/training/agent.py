@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from relay_agents.agent import BuiltInAgent, Memory
 from relay_agents.files import new_folder, versioned_json, write_file
-from relay_agents.training.hold import held_actions
+from relay_agents.training.hold import hold_of
 from relay_agents.training.learners import LEARNERS
 from relay_agents.training.provenance import known_worlds
 from relay_agents.training.record import (
@@ -53,9 +53,7 @@ class TrainedAgent(BuiltInAgent):
         settings = settings_of(record)
         self._is_shared = isinstance(settings, PPOSettings) and settings.network == "shared"
         self._history = settings.history if isinstance(settings, SB3Settings) else 0
-        self._hold = settings.hold if isinstance(settings, SB3Settings) else 1
-        keywords = record["scenario"]["keywords"]
-        self._errors = keywords.get("snr_error_db", 0.0), keywords.get("hops", 2)
+        self._hold = hold_of(record)
         self._as_recorded = self._digest(), getattr(model, "num_timesteps", 0)
         self._resized: dict[int, Self] = {}
 
@@ -88,13 +86,11 @@ class TrainedAgent(BuiltInAgent):
             shape = len(batch), *self.model.observation_space.shape
             batch = push(state[0] if state else np.zeros(shape, np.float32), batch, starts)
             stack, state = (batch,), (state or ())[1:] or None
-        if self._hold > 1:
-            memory = state[0] * ~starts[:, None] if state else np.zeros((len(batch), 2))
+        if self._hold:
+            held = state[0] * ~starts[:, None] if state else np.zeros((len(batch), 2))
             actions = self.model.predict(batch, None, starts, deterministic, **extra)[0]
-            actions, memory = held_actions(
-                actions, self._rate_in_hand(batch), memory, self._hold, *self._errors
-            )
-            state = (memory,)
+            actions, held = self._hold.actions(actions, self._rate_in_hand(batch), held)
+            state = (held,)
         else:
             actions, state = self.model.predict(batch, state, starts, deterministic, **extra)
         return actions if np.ndim(observation) > 1 else actions[0], (*stack, *(state or ())) or None
@@ -134,7 +130,7 @@ class TrainedAgent(BuiltInAgent):
 
     @property
     def memoryless(self) -> bool:
-        return not (self._learner.recurrent or self._history or self._hold > 1)
+        return not (self._learner.recurrent or self._history or self._hold)
 
     def known_worlds(self, scenario: BaseScenario) -> int:
         return known_worlds(self.record["stages"], scenario)

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from relay_agents.training.hold import act_and_hold
+from relay_agents.training.hold import Hold
 from relay_agents.training.settings import SB3Settings
 from relay_agents.training.vec_env import SB3VecEnv
 from relay_gym.envs.base import optimal_mu, reward
@@ -29,9 +29,15 @@ class _Infos(list):
 class TrainingEnvs(SB3VecEnv):
     """Rewards use the μ in `prices`: one for all, or with own rewards one for each pair."""
 
-    def __init__(self, config: EnvConfig, settings: SB3Settings, reward_scale: float) -> None:
+    def __init__(
+        self,
+        config: EnvConfig,
+        settings: SB3Settings,
+        reward_scale: float,
+        hold: Hold | None = None,
+    ) -> None:
         self._own_rewards = settings.reward == "own"
-        self._hold = settings.hold
+        self._hold = hold
         self.probe_charge = settings.probe_charge
         self.discount_time = settings.discount_time
         self.prices = np.zeros(config.columns.count("winner") if self._own_rewards else 1)
@@ -60,9 +66,9 @@ class TrainingEnvs(SB3VecEnv):
         return observation
 
     def act(self, actions: np.ndarray) -> Step:
-        if self._hold == 1:
+        if not self._hold:
             return self.episodes.act(actions)
-        return act_and_hold(cast(HandoverBatch, self.episodes), actions, self._hold)
+        return self._hold.act(cast(HandoverBatch, self.episodes), actions)
 
     def discounts(self, seconds: np.ndarray) -> np.ndarray:
         return np.exp(-seconds / (self.discount_time or np.inf))

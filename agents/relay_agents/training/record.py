@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 from relay_agents.files import names_in, read_versioned
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
+from relay_agents.training.settings import PolicyConstants
 from relay_gym import checks
 from relay_gym.scenarios.base import Json
 from relay_gym.simulation.features import FEATURES
@@ -17,6 +18,13 @@ _LATER_KEYWORDS = {
     **dict.fromkeys(("transpose", "merge_rows"), False),
     **dict.fromkeys(("missing", "snr_db")),
     "hops": 2,
+}
+# Runs that were saved with no constants were trained with these. Never change them.
+_EARLIER_CONSTANTS: Json = {
+    "hold_tolerance": 0.05,
+    "hold_errors": 2,
+    "es_probe_cost": 0.15,
+    "es_age_scales": [1 / 8, 1, 8],
 }
 _OF_EVERY_NETWORK = {"layers", "activation", "history", "num_envs", "learning_rate"}
 _OF_A_SCENARIO: Json = {
@@ -71,6 +79,7 @@ class Record(TypedDict):
     columns: list[str]
     actions: int
     settings: Json
+    constants: NotRequired[Json]
     scales: Scales | None
     seed: int
     given_mu: float | None  # the latest μ that the agent was told, if it ever was
@@ -86,6 +95,10 @@ class Record(TypedDict):
 def settings_of(record: Record) -> Any:
     """As the learner's typed record. What the run's release did not have yet is at its default."""
     return LEARNERS[record["algorithm"]].settings(**record["settings"])
+
+
+def constants_of(record: Record) -> PolicyConstants:
+    return PolicyConstants(**_EARLIER_CONSTANTS | record.get("constants", {}))
 
 
 def is_same_scenario(earlier: Json | None, now: Json) -> bool:
@@ -107,6 +120,7 @@ def read_record(folder: Path) -> Record:
         record["settings"] = learner.checked(record["settings"])
         if learner.module == "sb3" and (lost := _OF_EVERY_NETWORK - record["settings"].keys()):
             raise KeyError(min(lost))
+        constants_of(cast(Record, record))
         for key, kind in _OF_A_SCENARIO.items():
             if not isinstance(record["scenario"][key], kind):
                 raise ValueError(f"the scenario's {key} is {record['scenario'][key]!r}")

@@ -18,6 +18,7 @@ from relay_agents.isolation import seeded
 from relay_agents.training.buffers import PricedReplay, TimeDiscountedAdvantages
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
+from relay_agents.training.hold import hold_of
 from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
 from relay_agents.training.record import Learned, Record, is_same_scenario, settings_of
@@ -47,7 +48,7 @@ def learn(
     settings: SB3Settings = settings_of(record)
     stage = len(record["stages"])
     replays = isinstance(settings, DQNSettings)
-    envs = TrainingEnvs(config, settings, _reward_scale(settings, record, config))
+    envs = TrainingEnvs(config, settings, _reward_scale(settings, record, config), hold_of(record))
     envs.prices[:] = record["prices"]
     mu_step = 0 if fixed_mu else settings.mu_step
     learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)

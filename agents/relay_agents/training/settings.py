@@ -23,6 +23,10 @@ def _layers(name: str, value: object) -> list[int]:
     return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
 
 
+def _scales(name: str, value: object) -> list[float]:
+    return [_scale(name, each) for each in checks.listed(name, value, "a list of numbers")]
+
+
 _steps = checks.whole(1, 10**11)
 _count = checks.whole(1, 10**7)
 _envs = checks.whole(1, 65_536)
@@ -233,9 +237,29 @@ class DQNSettings(SB3Settings):
     exploration_final_eps: float = _setting(0.0, _share)
 
 
+@dataclass(frozen=True, kw_only=True)
+class PolicyConstants:
+    """The tuned numbers that an agent reads when it plays. Each run keeps those it trained with.
+
+    Attributes:
+        hold_tolerance, hold_errors: A repeated send ends when its rate moves by more than this
+            share, and by more than this many standard errors of two measurements' difference.
+        es_probe_cost: The cost of a probe in the prior of `es`, in mean clear rates.
+        es_age_scales: The ages, in coherence times, that halve its inputs.
+    """
+
+    hold_tolerance: float = checks.parameter(0.05, _weight)
+    hold_errors: float = checks.parameter(2, _weight)
+    es_probe_cost: float = checks.parameter(0.15, _weight)
+    es_age_scales: list[float] = checks.parameter((1 / 8, 1, 8), _scales)
+
+    def __post_init__(self) -> None:
+        checks.check_fields(self)
+
+
 @dataclass(frozen=True)
 class _Tuning:
-    """The tuned numbers that no keyword sets. C is the coherence time that the first look shows."""
+    """The tuned numbers of training that no keyword sets. C is the coherence time."""
 
     # A run on periods is longer by the root of how much cheaper a probe is than this share of T,
     # and on i.i.d. ones also of how much rarer than this a clear probe is; by this factor at most.
@@ -253,10 +277,6 @@ class _Tuning:
     charge_shares: tuple[float, ...] = (1, 1 / 10, 1 / 30)
     # The entropy bonus falls to final_ent_coef as the share of the run that is left, to this power.
     entropy_decay: float = 2
-    # A held send ends when its rate moves by more than this share, and by more than this many
-    # standard errors of the difference between two looks.
-    hold_tolerance: float = 0.05
-    hold_errors: float = 2
     # A resumed DQN has no more need of its early exploration.
     resumed_eps: float = 0.02
     # A trial plays so many periods, or handover episodes of about so many decisions.
@@ -276,9 +296,6 @@ class _Tuning:
     es_most_steps: int = 120_000_000
     # A good policy probes for about this share of the time, so short probes are most of its steps.
     es_probing_share: float = 0.03
-    # Its prior's cost of a probe, in mean clear rates; and the ages, in C, that halve its inputs.
-    es_probe_cost: float = 0.15
-    es_age_scales: tuple[float, ...] = (1 / 8, 1, 8)
     # The spread of its first weights, the clip of a pair's advantage, and the power of its mean.
     es_first_weights: float = 0.2
     es_clip: float = 2.5

@@ -19,6 +19,7 @@ from relay_agents.training.learners import LEARNERS, check_algorithm, default_al
 from relay_agents.training.provenance import note_data
 from relay_agents.training.record import Curve, Learned, Record, Stage, is_same_scenario
 from relay_agents.training.scales import first_look
+from relay_agents.training.settings import PolicyConstants
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios.base import Json
@@ -160,6 +161,7 @@ def _new(
         columns=config.columns,
         actions=config.action_count,
         settings=with_autos_filled(settings, config, scales),
+        constants=dataclasses.asdict(PolicyConstants()),
         scales=scales,
         seed=seed,
         given_mu=None,

@@ -16,7 +16,7 @@ from relay_agents.training import mu
 from relay_agents.training.buffers import TimeDiscountedAdvantages
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
-from relay_agents.training.hold import act_and_hold, held_actions
+from relay_agents.training.hold import Hold, hold_of
 from relay_agents.training.scales import first_look
 from relay_agents.training.settings import SB3Settings
 from relay_gym import solve
@@ -65,9 +65,9 @@ def test_a_send_is_held_alike_in_training_and_in_play():
     training, play = (HandoverBatch(scenario, keys) for _ in range(2))
     memory, paid = np.zeros((20, 2)), 0
     while not training["truncated"].all():
-        paid += act_and_hold(training, decide(training), 4).bits
+        paid += Hold(4, 0.05).act(training, decide(training)).bits
     while not play["truncated"].all():
-        actions, memory = held_actions(decide(play), play["rate"], memory, 4)
+        actions, memory = Hold(4, 0.05).actions(decide(play), play["rate"], memory)
         play.act(actions)
     assert np.array_equal(training.states, play.states) and paid == pytest.approx(play["bits"])
 
@@ -183,4 +183,5 @@ def test_a_held_send_outlasts_the_errors_of_its_looks():
     scenario = HandoverScenario(relays=[[2, 1e5, 1e-3]], snr_error_db=2, **FIVE_G)
     episodes = HandoverBatch(scenario, np.arange(1000, dtype=np.uint64))
     episodes.act(np.zeros(1000, int))
-    assert act_and_hold(episodes, np.zeros(1000, int), 4).seconds.mean() > 3.6 * 0.01
+    hold = hold_of(train(scenario, hold=4, **BRIEF).record)
+    assert hold.act(episodes, np.zeros(1000, int)).seconds.mean() > 3.6 * 0.01

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from relay_agents.agent import Memory
 from relay_agents.training.es import network
 from relay_agents.training.es.network import ABSENT, HIDDEN, INPUT, PLAIN_INPUTS, Layout
-from relay_agents.training.record import Record
+from relay_agents.training.record import Record, constants_of
 from relay_agents.training.scales import Scales
-from relay_agents.training.settings import TUNING
+from relay_agents.training.settings import TUNING, PolicyConstants
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverRandomScenario
 from relay_gym.scenarios.handover import Handover
@@ -36,6 +36,7 @@ class EsModel:
 
     features: tuple[str, ...]
     scales: Scales
+    constants: PolicyConstants
     profile: np.ndarray
     rate_unit: float
     persistence: float
@@ -70,7 +71,7 @@ class EsModel:
             per_rate=np.float32(1 / self.rate_unit),
             per_second=np.float32(1 / self.scales["coherence_time"]),
             persistence=np.float32(self.persistence),
-            probe_cost=np.float32(TUNING.es_probe_cost),
+            probe_cost=np.float32(self.constants.es_probe_cost),
         )
         profile = np.broadcast_to(self.profile, (len(self.profile), relays))
         return layout, np.array(inputs, INPUT), np.array(profile, np.float32, order="C")
@@ -81,7 +82,7 @@ class EsModel:
         if feature == "rate":  # it is the rate in hand
             return []
         if feature == "age":
-            return [(1 / (share * coherence), 1, True) for share in TUNING.es_age_scales]
+            return [(1 / (share * coherence), 1, True) for share in self.constants.es_age_scales]
         if feature == "spell_age":
             return [(1 / coherence, 1, True)]
         if feature == "looks":
@@ -95,9 +96,10 @@ class EsModel:
 
 
 def new_model(
-    scenario: Handover, features: tuple[str, ...], scales: Scales, generator: np.random.Generator
+    scenario: Handover, features: tuple[str, ...], record: Record, generator: np.random.Generator
 ) -> EsModel:
     """Its outputs start at 0, so it first plays its prior."""
+    scales = cast(Scales, record["scales"])
     coherence = scales["coherence_time"]
     first, soon, late = _looks(scenario, generator, [0, coherence, 10 * coherence])
     if isinstance(scenario, HandoverRandomScenario) and features != ("rate",):
@@ -108,7 +110,9 @@ def new_model(
     profile = np.array([usual / unit, first.mean(axis=1) / unit, correlations])
     is_clear = (first > 0) & (late > 0)
     persistence = _correlation(*((each - usual[:, None])[is_clear] for each in (first, late)))
-    model = EsModel(features, scales, profile, unit, max(persistence, 0.0), np.zeros(0))
+    model = EsModel(
+        features, scales, constants_of(record), profile, unit, max(persistence, 0.0), np.zeros(0)
+    )
     rows = PLAIN_INPUTS + len(model.wiring(scenario.relay_count)[1])
     model.weights = generator.normal(0, TUNING.es_first_weights, (rows, HIDDEN)).astype(np.float32)
     model.weights[[network.TO_SEND, network.TO_PROBE]] = 0
@@ -148,6 +152,7 @@ def restore(record: Record, weights: dict[str, np.ndarray]) -> EsModel:
     model = EsModel(
         tuple(record["scenario"]["observation"]),
         record["scales"],
+        constants_of(record),
         weights["profile"],
         float(weights["rate_unit"]),
         float(weights["persistence"]),

@@ -21,7 +21,6 @@ import numpy as np
 from relay_agents.training.es.model import EsModel, new_model
 from relay_agents.training.es.network import play_rows
 from relay_agents.training.record import CURVE_POINTS, Curve, Learned, Record, settings_of
-from relay_agents.training.scales import Scales
 from relay_agents.training.settings import TUNING, EsSettings
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
@@ -94,8 +93,9 @@ def learn(
         warnings.warn("es maximises bits over time directly, so mu has no effect", stacklevel=3)
     settings: EsSettings = settings_of(record)
     generator = stream(record["seed"], Purpose.TRAINING, len(record["stages"]))
-    scenario, scales = cast(Handover, config.scenario), cast(Scales, record["scales"])
-    model = earlier or new_model(scenario, config.features, scales, generator)
+    model = earlier or new_model(
+        cast(Handover, config.scenario), config.features, record, generator
+    )
     arena = Arena(config, model, settings.window)
     log = _Log(arena, settings, stream(record["seed"], Purpose.TRIALS))
 
