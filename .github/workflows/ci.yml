@@ -14,6 +14,8 @@ jobs:
     timeout-minutes: 120
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # .ci/package installs from git, which needs the whole history
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
