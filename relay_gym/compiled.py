@@ -1,4 +1,7 @@
-"""Numba, for the inner loops. It is imported when the first loop runs, since that takes a while."""
+"""Numba, for the inner loops. It is imported when the first loop runs, since that takes a while.
+
+Numba's private names serve only for speed here. Where one fails, a loop is compiled without it.
+"""
 
 import inspect
 import pickle
@@ -74,7 +77,7 @@ class compiled(Generic[Arguments, Result]):
         made_for: Callable[..., object] | None = None,
     ) -> None:
         self._function = function
-        self._options = _OPTIONS | {"_nrt": allocates, "nogil": not allocates}
+        self._allocates = allocates
         self._cache = _LoopCache([function] if made_for is None else [function, made_for])
         update_wrapper(self, function)
 
@@ -87,13 +90,16 @@ class compiled(Generic[Arguments, Result]):
         That loop is compiled once for all such functions. A formula would be compiled into it.
         """
         import numba
-        from numba.core.types.function_type import CompileResultWAP
 
         if numba.config.DISABLE_JIT:
             return self._function
         loop: Any = self._machine_code
         loop.compile(signature := tuple(map(numba.typeof, examples)))
-        return CompileResultWAP(loop.overloads[signature])
+        with suppress(Exception):
+            from numba.core.types.function_type import CompileResultWAP
+
+            return CompileResultWAP(loop.overloads[signature])
+        return loop  # the other loop is then compiled again for each function
 
     @cached_property
     def _machine_code(self) -> Callable[Arguments, Result]:
@@ -101,10 +107,11 @@ class compiled(Generic[Arguments, Result]):
 
         with _lock:
             _register_formulas()
-            loop = numba.njit(self._function, **self._options)
+            options = _OPTIONS if self._allocates else _OPTIONS | _in_place_options()
+            loop = numba.njit(self._function, **options)
             if numba.config.DISABLE_JIT:
                 loop = partial(_uncompiled, self._function)
-            else:
+            elif self._cache.fits(getattr(loop, "_cache", None)):
                 loop._cache = self._cache  # noqa: SLF001
         # Its own module now calls it directly, which saves a third of a microsecond each time.
         if self._function.__globals__.get(self._function.__name__) is self:
@@ -120,6 +127,15 @@ def compiled_in_place(
     Other threads run meanwhile.
     """
     return compiled(function, allocates=False, made_for=made_for)
+
+
+def _in_place_options() -> dict[str, bool]:
+    with suppress(Exception):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"nogil": True, "_nrt": False}
+    return {"nogil": True}
 
 
 def _register_formulas() -> None:
@@ -177,20 +193,29 @@ class _LoopCache:
         except OSError:
             self._sources = ""  # it has no file, and so is not kept
 
-    def load_overload(self, signature: object, context: Any) -> object:
-        from numba.core.compiler import CompileResult
+    def fits(self, numbas_own: object) -> bool:
+        """Whether that has no method that we lack. Numba calls the last three only on request."""
+        methods = {name for name in dir(numbas_own) if not name.startswith("_")}
+        return bool(methods) and methods <= {*dir(self), "enable", "disable", "flush"}
 
-        context.refresh()
+    def load_overload(self, *arguments: Any) -> object:
         with suppress(Exception):
+            from numba.core.compiler import CompileResult
+
+            signature, context = arguments
+            context.refresh()
             if content := read_entry(self._key(signature, context.codegen())):
                 return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         return None
 
-    def save_overload(self, signature: object, result: Any) -> None:
-        from numba.core.serialize import dumps
-
+    def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
-            if self._sources and not result.library.has_dynamic_globals:
+            from numba.core.serialize import dumps
+
+            signature, result = arguments
+            # A function that is no `pointer` is named by its address, which means nothing later.
+            has_address = result.library.has_dynamic_globals or "Dispatcher" in repr(signature)
+            if self._sources and not has_address:
                 content = dumps(result._reduce())  # noqa: SLF001
                 write_entry(self._key(signature, result.codegen), content)
 

@@ -13,7 +13,7 @@ import pytest
 from cases import IDS, ROOT, simulate
 from relay_gym import elementary, scenarios, solve
 from relay_gym.cache import cache_folder
-from relay_gym.compiled import compiled
+from relay_gym.compiled import compiled, compiled_in_place
 from relay_gym.solvers import solve as solving
 from relay_gym.solvers import storage
 
@@ -122,6 +122,38 @@ def test_a_loop_that_checks_bounds_has_an_entry_of_its_own(folder):
             [sys.executable, "-c", LOOP], env=os.environ | {"NUMBA_BOUNDSCHECK": checks}
         )
     assert len(list(folder.iterdir())) == 2
+
+
+def doubled(x):
+    return 2 * x
+
+
+def applied(function, x):
+    return function(x)
+
+
+@pytest.mark.parametrize(
+    "private_name",
+    [
+        "numba.core.compiler.CompileResult._rebuild",
+        "numba.core.compiler.CompileResult._reduce",
+        "numba.core.cpu.CPUTargetOptions",
+        "numba.core.types.function_type.CompileResultWAP",
+    ],
+)
+def test_loops_compile_when_a_private_name_of_numba_is_gone(private_name, folder, monkeypatch):
+    def run():
+        inner, outer = (compiled_in_place(function) for function in (doubled, applied))
+        return outer(inner.pointer(1.5), 1.5)
+
+    assert run() == 3 and len(list(folder.iterdir())) == 2
+    monkeypatch.delattr(private_name)
+    assert run() == 3 and len(list(folder.iterdir())) == 2
+
+
+def test_loops_compile_without_the_cache_when_numba_asks_more_of_it(folder, monkeypatch):
+    monkeypatch.setattr("numba.core.caching.NullCache.new_method", print, raising=False)
+    assert compiled(doubled)(1.5) == 3 and not list(folder.iterdir())
 
 
 def test_idle_folders_of_other_versions_are_removed(tmp_path, monkeypatch):
