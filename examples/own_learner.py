@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
+import relay_agents
+
 ENVS, ROLLOUT, BATCHES, EPOCHS = 256, 16, 2, 2
 DISCOUNT_TIME, LAMBDA, CLIP = 3.0, 0.7, 0.2
 
@@ -24,7 +26,7 @@ class Network(nn.Module):
 
 def train(
     env: gymnasium.Env, seed: int, steps: int = 1_000_000, learning_rate: float = 3e-3
-) -> Iterator[tuple[int, nn.Module]]:
+) -> Iterator[tuple[int, object]]:
     """Yields the policy five times, for a learning curve. The last one is the result."""
     assert env.spec
     # With mu=0 a reward is only the bits, so the solver tells this learner nothing.
@@ -73,4 +75,4 @@ def train(
                 optimiser.step()
 
         if 5 * update // updates > 5 * (update - 1) // updates:
-            yield update * ENVS * ROLLOUT, actor
+            yield update * ENVS * ROLLOUT, relay_agents.batched(actor)

@@ -38,5 +38,6 @@ class Agent:
         return output["action_dist_inputs"].argmax(-1).numpy()
 
 
-print(relay_agents.evaluate(Agent(), RelayEnv(keywords), episodes=10_000).regret)
+agent = relay_agents.batched(Agent())
+print(relay_agents.evaluate(agent, RelayEnv(keywords), episodes=10_000).regret)
 ray.shutdown()

@@ -58,4 +58,5 @@ def policy_of(pair: int) -> Callable[[np.ndarray], torch.Tensor]:
     return act
 
 
-print(relay_agents.evaluate([policy_of(m) for m in range(4)], pairs, episodes=2000).regret)
+team = [relay_agents.batched(policy_of(m)) for m in range(4)]
+print(relay_agents.evaluate(team, pairs, episodes=2000).regret)

@@ -11,7 +11,7 @@ import pytest
 from stable_baselines3 import PPO
 
 from cases import ROOT, SIGMAS, code_blocks
-from relay_agents import compare, evaluate, user_code
+from relay_agents import batched, compare, evaluate, user_code
 from relay_agents import train as train_agent
 from relay_agents.cli import benchmark, main
 from relay_agents.training import defaults, train
@@ -103,7 +103,7 @@ def test_the_tables_of_results_are_those_of_the_summaries():
         assert text == script["with_tables"](text), "run python benchmarks/results.py"
 
 
-@pytest.mark.parametrize("thing", [train_agent, evaluate, compare, solve, HandoverChannel])
+@pytest.mark.parametrize("thing", [train_agent, evaluate, batched, compare, solve, HandoverChannel])
 def test_a_docstrings_example_runs(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         OptimalAgent,
         ThresholdAgent,
     )
+    from relay_agents.evaluation.batches import batched
     from relay_agents.evaluation.compare import compare
     from relay_agents.evaluation.evaluate import evaluate
     from relay_agents.evaluation.result import Comparison, Evaluation, LinkScores, PairScores
@@ -32,6 +33,7 @@ __all__ = [
     "SB3VecEnv",
     "ThresholdAgent",
     "TrainedAgent",
+    "batched",
     "compare",
     "evaluate",
     "load",
@@ -42,6 +44,7 @@ __all__ = [
 _HOMES = {
     "Comparison": "evaluation.result",
     "LinkScores": "evaluation.result",
+    "batched": "evaluation.batches",
     "compare": "evaluation.compare",
     "Evaluation": "evaluation.result",
     "PairScores": "evaluation.result",

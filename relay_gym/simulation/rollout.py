@@ -52,15 +52,14 @@ def play_keys(
     actor: Actor,
     keys: np.ndarray,
     limits: Limits = DEFAULT_LIMITS,
-    envs: int | None = None,
 ) -> Iterator[Finished]:
-    """Play the episodes that these keys name. They start in this order, `envs` at a time."""
+    """Play the episodes that these keys name. They start in this order."""
     waiting = iter(keys.tolist())
 
     def take(count: int) -> np.ndarray:
         return np.fromiter(waiting, np.uint64, count)
 
-    return _play(scenario, actor, len(keys), take, limits, math.inf, envs)
+    return _play(scenario, actor, len(keys), take, limits, math.inf)
 
 
 def _play(
@@ -70,9 +69,8 @@ def _play(
     take_keys: Callable[[int], np.ndarray],
     limits: Limits,
     step_budget: float,
-    envs: int | None = None,
 ) -> Iterator[Finished]:
-    env_ids = np.arange(envs or env_count(scenario, count))
+    env_ids = np.arange(env_count(scenario, count))
     episodes = open_episodes(scenario, take_keys(len(env_ids)), limits)
     waiting, reset_rows = count - len(env_ids), env_ids
     while True:

@@ -10,6 +10,7 @@ from relay_agents import (
     MyopicAgent,
     OptimalAgent,
     ThresholdAgent,
+    batched,
     evaluate,
 )
 from relay_gym import PROBE, STOP
@@ -90,6 +91,6 @@ def test_a_feature_that_cannot_be_tracked_is_named():
 def test_the_optimal_agent_still_serves_callers_who_drop_its_state(env_id, keywords, released_mbps):
     env = gymnasium.make(env_id, mu=0, **keywords)
     agent = OptimalAgent(env)
-    score = evaluate(lambda observation: agent.predict(observation)[0], env, 10_000)
+    score = evaluate(batched(lambda observation: agent.predict(observation)[0]), env, 10_000)
     error = (score.ci_high - score.throughput) / 1.96
     assert score.throughput > released_mbps * 1e6 - SIGMAS * error

@@ -12,7 +12,7 @@ from pettingzoo.test.state_test import state_test
 
 from cases import REFERENCE, SIGMAS
 from plain_model import ratio_with_error, unblocked_rates
-from relay_agents import ThresholdAgent, evaluate
+from relay_agents import ThresholdAgent, batched, evaluate
 from relay_agents.benchmark.agent_specs import agent_spec
 from relay_agents.environment import config_of
 from relay_gym import relay_pairs_v0, solve
@@ -126,7 +126,8 @@ def test_each_pairs_return_is_its_stated_reward_in_both_forms(actions, seed, own
 def test_scores_are_exact_and_simulation_agrees(name):
     best = pair_solutions(UNEVEN)[name]
     agents = {
-        f"pair_{m}": (lambda seen, x=x: seen[:, 0] < x) for m, x in enumerate(best.thresholds)
+        f"pair_{m}": batched(lambda seen, x=x: seen[:, 0] < x)
+        for m, x in enumerate(best.thresholds)
     }
     score, sampled = (evaluate(agents, UNEVEN, 40_000, method=m) for m in ("exact", "simulation"))
     assert score.pairs.throughputs == pytest.approx(best.throughputs, rel=1e-5)

@@ -22,7 +22,6 @@ from relay_agents.benchmark.named_baselines import (
     named_baseline,
     pattern_of,
 )
-from relay_agents.evaluation.adapter import agents_for
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
@@ -167,7 +166,7 @@ def agent_spec(
         return Baseline(observing(env_config, features), name, agent)
     if Path(name).exists():
         env_config = observing(env_config, read_record(Path(name))["scenario"]["observation"])
-        agents_for(relay_agents.load(name), env_config)
+        relay_agents.load(name).for_env(env_config)
         return SavedRun(
             env_config, {file: Path(name, file).read_bytes() for file in (RECORD, WEIGHTS)}
         )

@@ -9,17 +9,13 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
-from operator import itemgetter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from relay_agents.agent import Agent, BuiltInAgent
-from relay_agents.evaluation.snapshot import Snapshot
+from relay_agents.agent import Agent
 from relay_agents.evaluation.torch_modules import module_function
-from relay_gym import checks
-from relay_gym.envs.config import EnvConfig
 
 _ARGUMENTS = ("state", "episode_start", "deterministic")
 # What a second argument is called if it takes back a memory, and if it surely does not.
@@ -27,22 +23,42 @@ _MEMORY = re.compile(r"h|hx|hc|h_?0|carry|\w*(hid|state|mem)\w*")
 _NO_MEMORY = re.compile(r"deterministic|episode_start|actions?|\w*masks?")
 
 
-def agents_for(agent: Agent, config: EnvConfig) -> list[Agent]:
-    """One agent, or from a list or a dict by name, one for each pair; ready for this env."""
-    names, members = config.protocol.pair_names, [agent]
-    if names and isinstance(agent, Mapping | list | tuple):
-        if len(agent) != len(names):
-            raise ValueError(f"there are {len(agent)} policies for {len(names)} pairs")
-        if isinstance(agent, Mapping):
-            checks.refuse_unknown("pair", agent, names)
-        members = [agent[name] for name in names] if isinstance(agent, Mapping) else list(agent)
-    for member in members:
-        if isinstance(member, type) or not callable(getattr(member, "predict", member)):
-            raise ValueError(
-                "an agent is an object with a predict method, or a function or torch module from "
-                f"observations to actions, got {member!r}"
-            )
-    return [each.for_env(config) if isinstance(each, BuiltInAgent) else each for each in members]
+@dataclass(frozen=True)
+class Batched:
+    """What `batched` returns. It is called as its `agent` is, or by SB3's `predict`."""
+
+    agent: Agent
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.agent(*arguments, **keywords)
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, Any]:
+        adapter, batch = PredictAdapter(self, None, deterministic), np.atleast_2d(observation)
+        adapter.state = state
+        starts = np.full(len(batch), state is None if episode_start is None else episode_start)
+        masks = None if action_masks is None else np.atleast_2d(action_masks)
+        actions = adapter.batch(batch, starts, masks)
+        return actions if np.ndim(observation) > 1 else actions[0], adapter.state
+
+
+def unbatched(agent: Agent) -> Agent:
+    return agent.agent if isinstance(agent, Batched) else agent
+
+
+def check_agent(agent: Agent) -> Agent:
+    if isinstance(agent, type) or not callable(getattr(agent, "predict", agent)):
+        raise ValueError(
+            "an agent is an object with a predict method, or a function or torch module from "
+            f"observations to actions, got {agent!r}"
+        )
+    return agent
 
 
 def reset_of(agent: Agent) -> Callable[[], object] | None:
@@ -77,14 +93,16 @@ class PredictAdapter:
     """
 
     def __init__(
-        self, agent: Agent, action_count: int, deterministic: bool, action_shape: tuple = ()
+        self, agent: Agent, action_count: int | None, deterministic: bool, action_shape: tuple = ()
     ) -> None:
-        self._agent = agent
+        self.reset = reset_of(agent)
+        # How it takes one observation. If there are two forms, the first that works is kept.
+        self._forms = [self._call, self._as_a_batch]
+        if isinstance(agent, Batched):
+            agent, self._forms = agent.agent, [self._as_a_batch]
         self._function: Agent = getattr(agent, "predict", agent)
         self._deterministic = deterministic
         self._shape = action_shape
-        self._forms = [self._as_it_is, self._as_a_batch]
-        self.reset = reset_of(agent)
         self.state: Any = None
 
         torch = sys.modules.get("torch")
@@ -105,13 +123,18 @@ class PredictAdapter:
                 self._names["state"] = self._memory_name
         self.takes_masks = "action_masks" in names and not is_module
 
-    @property
-    def suits_batches(self) -> bool:
-        """A memory must be cleared row by row, which needs `episode_start`."""
-        return self.state is None or "state" not in self._names or "episode_start" in self._names
-
     def batch(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        values = dict(zip(_ARGUMENTS, (self.state, starts, self._deterministic), strict=True))
+        actions = self._call(observation, starts, masks)
+        if self.state is not None and "state" in self._names and "episode_start" not in self._names:
+            raise ValueError("the agent returns a memory, and takes no episode_start to clear it")
+        return actions
+
+    def _call(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        values = {
+            "state": self.state,
+            "episode_start": starts,
+            "deterministic": self._deterministic,
+        }
         given = {theirs: values[ours] for ours, theirs in self._names.items()}
         if masks is not None and self.takes_masks:
             given["action_masks"] = masks
@@ -128,7 +151,6 @@ class PredictAdapter:
         return actions.reshape(shape)
 
     def one(self, observation: Any, starts: bool, mask: np.ndarray | None) -> Any:
-        """The action for one observation. The first call finds out how the agent takes it."""
         if starts:
             self.state = None
             if self.reset:
@@ -136,19 +158,14 @@ class PredictAdapter:
         if len(self._forms) == 1:
             return self._forms[0](observation, np.array([starts]), mask)[0]
         errors = []
-        unknown = list(self._unknown)
-        before = Snapshot(self._agent)
         for form in self._forms:
             try:
-                with warnings.catch_warnings(action="ignore"):
-                    action = form(observation, np.array([starts]), mask)[0]
+                action = form(observation, np.array([starts]), mask)[0]
             except Exception as error:
                 errors.append(error)
-                before.restore()  # a call that failed must not count
                 self.state = None
             else:
                 self._forms = [form]
-                self._unknown = unknown  # the next call may warn
                 return action
         raise ValueError(
             "the agent gives no action for one observation, alone or as a batch of one: "
@@ -164,55 +181,6 @@ class PredictAdapter:
                 stacklevel=2,
             )
 
-    def _as_it_is(self, observation: Any, starts: np.ndarray, mask: Any) -> np.ndarray:
-        return self.batch(observation, starts, mask)
-
     def _as_a_batch(self, observation: Any, starts: np.ndarray, mask: Any) -> np.ndarray:
         batch = map_arrays(lambda part: np.asarray(part)[None], observation)
-        return self.batch(batch, starts, None if mask is None else mask[None])
-
-
-class Team:
-    """One agent, or one for each pair, which acts where that pair has won.
-
-    A pair's agent that returns a state is called at every step, and sees zeros unless it has won.
-    """
-
-    def __init__(self, agents: list[Agent], *arguments: Any) -> None:
-        self.members = [PredictAdapter(agent, *arguments) for agent in agents]
-        self.takes_masks = any(member.takes_masks for member in self.members)
-        self._has_state = [True] * len(agents)  # until its first answer shows otherwise
-
-    def one(self, observation: Any, starts: bool, mask: np.ndarray | None, winner: int) -> Any:
-        if len(self.members) == 1:
-            return self.members[0].one(observation, starts, mask)
-        for pair, member in enumerate(self.members):
-            if pair == winner:
-                action = member.one(observation, starts, mask)
-            elif self._has_state[pair]:
-                member.one(map_arrays(np.zeros_like, observation), starts, mask)
-            self._has_state[pair] = member.state is not None
-        return action
-
-    def batch(
-        self, observation: Any, starts: np.ndarray, masks: np.ndarray | None, winners: np.ndarray
-    ) -> np.ndarray:
-        if len(self.members) == 1:
-            return self.members[0].batch(observation, starts, masks)
-        actions = np.zeros(len(starts))
-        for pair, member in enumerate(self.members):
-            won = winners == pair
-            if self._has_state[pair]:
-                shown = map_arrays(partial(_zero_unless, won), observation)
-                actions[won] = member.batch(shown, starts, masks)[won]
-            elif won.any():
-                shown = map_arrays(itemgetter(won), observation)
-                actions[won] = member.batch(
-                    shown, starts[won], None if masks is None else masks[won]
-                )
-            self._has_state[pair] = member.state is not None
-        return actions
-
-
-def _zero_unless(rows: np.ndarray, batch: np.ndarray) -> np.ndarray:
-    return (batch.T * rows).T
+        return self._call(batch, starts, None if mask is None else mask[None])

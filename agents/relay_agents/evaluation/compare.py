@@ -57,9 +57,7 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
             seeded(seed),
             showing_progress(lambda: f"Comparing, {sum(r.steps for r in runners):,} steps so far"),
         ):
-            played.append(
-                final_states(runner.play(*runner.limits_for(count, None), lambda *step: None))
-            )
+            played.append(final_states(runner.play(count, None, lambda *step: None)))
     _, *rows = np.intersect1d(played[0]["key"], played[1]["key"], return_indices=True)
     ours, theirs = (states[shared] for states, shared in zip(played, rows, strict=True))
     if len(ours) < 2:
@@ -80,7 +78,7 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
         notes += [missing_wrappers(runner.agents[0], runner.config, runner.wrappers)]
         notes += notes_on_worlds(runner, found.worlds)
         notes += notes_on_calls(runner)
-    if len(ours) < (asked := runners[0].limits_for(count, None)[0]):
+    if len(ours) < (asked := count or runners[0].usual_episodes):
         notes.append(f"Only {len(ours):,} of {asked:,} episodes were played by both agents.")
     return Comparison(
         difference=found.value,

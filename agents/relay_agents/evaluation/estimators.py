@@ -295,7 +295,7 @@ class PairedScorer(Scorer):
 def scorer_for(config: EnvConfig, agents: list[Agent]) -> Scorer:
     solution = solve(config.scenario)
     best = plain_policy(solution.policy)  # the agent may have come from another process
-    is_solvers_rule = all(
+    is_solvers_rule = bool(agents) and all(
         type(agent) in (RuleAgent, OptimalAgent, HandoverAgent)
         and plain_policy(agent.policy) == best
         for agent in agents

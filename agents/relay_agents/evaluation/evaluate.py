@@ -38,9 +38,9 @@ def evaluate(
 ) -> Evaluation:
     """Score an agent on complete episodes, against the scenario's optimum or bounds.
 
-    The score is what a plain loop of `reset` and `step` gives in the long run. The agent's own
-    `reset()`, if it has one, is called at each episode's start. It is played in batches only if a
-    trial shows that it keeps no state of its own, and takes the loop's actions there.
+    Your agent plays the plain loop of `reset` and `step`, and its own `reset()`, if it has one,
+    is called at each episode's start. Our own agents, Stable-Baselines3's models and `batched`
+    agents play many episodes at once, which is far quicker.
 
     Args:
         agent: An object with SB3's `predict`, or with fewer of its arguments; a function from
@@ -48,7 +48,7 @@ def evaluate(
         env: One of our envs, an id or a scenario. Inside wrappers that change what the agent sees
             or does, it is stepped itself, with frozen statistics, and then put back as it was.
         episodes: By default 100,000 periods, or 1,000 handover episodes (4,000 among unknown
-            relays); a tenth inside wrappers.
+            relays); a tenth inside wrappers. The plain loop then starts none after 300,000 steps.
         seed: One seed gives one result, and agents scored under it meet the same channels.
         method: "auto" scores exactly where it can: on an i.i.d. scenario with a known distribution,
             a memoryless agent that sees only the rate, or a fixed budget. "simulation" never does,
@@ -76,8 +76,10 @@ def evaluate(
     config = runner.config
     if warning := missing_wrappers(runner.agents[0], config, runner.wrappers):
         warnings.warn(warning, stacklevel=2)
-    scorer = scorer_for(config, runner.agents)
+    scorer = scorer_for(config, runner.agents if runner.in_batches else [])
     exact_evaluator = None
+    if method != "simulation" and not runner.wrappers:
+        exact_evaluator = ExactEvaluator(runner, deterministic)
     meter = LinkMeter(config, outage_rate) if config.protocol.continuing else None
 
     def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
@@ -87,13 +89,10 @@ def evaluate(
         if exact_evaluator:
             exact_evaluator.watch(episodes, actions)
 
-    count, budget = runner.limits_for(count, budget)
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
-        if method != "simulation" and not runner.wrappers:
-            exact_evaluator = ExactEvaluator(runner, deterministic, method == "exact")
         finished = runner.play(count, budget, watch)
         scorer.follow(map(meter.note_ends, finished) if meter else finished)
-    exact = exact_evaluator.score() if exact_evaluator else None
+        exact = exact_evaluator.score() if exact_evaluator else None
     if method == "exact" and not exact:
         raise ValueError(
             "an exact score needs an i.i.d. scenario with a known rate distribution, "
@@ -103,7 +102,11 @@ def evaluate(
         scorer,
         exact,
         meter.scores() if meter else None,
-        [warning, *notes_on(scorer, count), *notes_on_agent(runner, scorer)],
+        [
+            warning,
+            *notes_on(scorer, count or runner.usual_episodes),
+            *notes_on_agent(runner, scorer),
+        ],
     )
 
 
@@ -168,7 +171,7 @@ def _result(
         episodes=totals.episodes,
         truncated=totals.truncated,
         mean_probes=totals.probes / totals.episodes,
-        notes=tuple(filter(None, notes)),
+        notes=tuple(dict.fromkeys(filter(None, notes))),
         regret_ci_low=regret.low,
         regret_ci_high=regret.high,
         regret_worst_case=regret.high if exact else scorer.worst_case(regret),

@@ -6,10 +6,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.baselines import FixedBudgetAgent, OptimalAgent, ThresholdAgent
-from relay_agents.evaluation.rate_rule import RateRule, read_rule
+from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent
+from relay_agents.evaluation.rate_rule import Decisions, RateRule, read_rule
 from relay_agents.evaluation.runner import Runner
-from relay_agents.evaluation.snapshot import Snapshot
 from relay_gym import theory
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import Scenario
@@ -26,52 +25,48 @@ class Exact(NamedTuple):
 
 
 class ExactEvaluator:
-    """The rules of agents that see only the rate: one, or one for each pair.
+    """For agents that see only the rate: one, or one for each pair.
 
-    An agent may hide memory or chance, so each rule is checked against every simulated action.
+    An agent may hide memory or chance. So it is asked for its rule after the episodes, and that
+    counts only if every action that it took agrees with it.
     """
 
-    def __init__(self, runner: Runner, deterministic: bool, is_asked: bool) -> None:
-        agents = self._agents = runner.agents
-        config = self._config = runner.config
+    def __init__(self, runner: Runner, deterministic: bool) -> None:
+        self._runner = runner
+        config = runner.config
         self._distribution = probe_distribution(config.scenario)
         self._channel = None
-        distributions = [self._distribution.rate] if self._distribution else []
+        self._rates = [self._distribution.rate] if self._distribution else []
         if config.protocol.pair_names:
             self._channel = SharedChannel(cast(PairsScenario, config.scenario))
-            distributions = self._channel.distributions
-        self._rules: list[RateRule] = []
-        sees_only_rate = set(config.features) - {"winner"} == {"rate"}
-        if deterministic and sees_only_rate and distributions:
-            before = Snapshot(agents)  # our questions must not count as its steps
-            each = agents if len(agents) > 1 else agents * len(distributions)
-            if is_asked or not before.hidden:
-                with before.on_trial():
-                    rules = [
-                        read_rule(each[m], config, runner.in_batches, distribution.knots, m)
-                        for m, distribution in enumerate(distributions)
-                    ]
-                    is_fixed = is_asked or not before.has_changed()
-                if is_fixed and all(rules):
-                    self._rules = list(filter(None, rules))
-        # The built-in rules need no such check, but a subclass does.
-        self._is_trusted = all(type(agent) in (ThresholdAgent, OptimalAgent) for agent in agents)
+            self._rates = self._channel.distributions
+        if not deterministic or set(config.features) - {"winner"} != {"rate"}:
+            self._rates = []
+        self._decisions = [Decisions() for _ in self._rates]
+        # Our own thresholds hide nothing, so their actions need not be kept.
+        kinds = {type(agent) for agent in runner.agents}
+        self._is_trusted = runner.in_batches and kinds <= {
+            ThresholdAgent,
+            MyopicAgent,
+            OptimalAgent,
+        }
 
     def watch(self, episodes: Episodes, actions: np.ndarray) -> None:
-        for pair, rule in enumerate(() if self._is_trusted else self._rules):
+        for pair, decisions in enumerate(() if self._is_trusted else self._decisions):
             rows = episodes["pair"] == pair if self._channel else slice(None)
-            rule.watch(episodes["rate"][rows], actions[rows])
+            decisions.add(episodes["rate"][rows], actions[rows])
 
     def score(self) -> Exact | None:
-        scenario, agent = cast(Scenario, self._config.scenario), self._agents[0]
-        most = min(self._config.limits)
-        if self._distribution and type(agent) is FixedBudgetAgent:
+        runner = self._runner
+        scenario, agent = cast(Scenario, runner.config.scenario), runner.agents[0]
+        most = min(runner.config.limits)
+        if self._distribution and runner.in_batches and type(agent) is FixedBudgetAgent:
             throughput = theory.fixed_budget_throughput(scenario, agent.n) * (agent.n <= most)
             return Exact(np.array([throughput]), np.array([1 / agent.n]))
-        if not self._rules or not all(rule.holds for rule in self._rules):
+        if not (rules := self._confirmed_rules()):
             return None
         if self._channel:
-            pairs = list(zip(self._rules, self._channel.distributions, strict=True))
+            pairs = list(zip(rules, self._channel.distributions, strict=True))
             used = np.array(
                 [
                     -np.diff(distribution.mean_from(rule.edges)) @ rule.stops
@@ -86,8 +81,19 @@ class ExactEvaluator:
             )
             return Exact(self._channel.throughputs(used, stops, most), stops)
         assert self._distribution
-        edges, stopping = self._rules[0].edges, self._rules[0].stops
+        edges, stopping = rules[0].edges, rules[0].stops
         chance = -np.diff(self._distribution.rate.at_least(edges)) @ stopping
         return Exact(
             np.array([rule_throughput(scenario, self._distribution, edges, stopping, most)]), chance
         )
+
+    def _confirmed_rules(self) -> list[RateRule]:
+        """One for each pair, or none at all."""
+        agents, rules = self._runner.agents, []
+        for pair, (rates, decisions) in enumerate(zip(self._rates, self._decisions, strict=True)):
+            agent = agents[pair] if len(agents) > 1 else agents[0]
+            rule = read_rule(agent, self._runner.config, rates.knots, pair)
+            if not (rule and rule.agrees_with(decisions)):
+                return []
+            rules.append(rule)
+        return rules

@@ -6,8 +6,8 @@ actions. The engine then replays those, so that they are scored like any other e
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from contextlib import suppress
 from operator import is_, itemgetter
 from typing import Any
 
@@ -16,9 +16,10 @@ import numpy as np
 
 from relay_agents.agent import Agent, Env
 from relay_agents.environment import inner_envs
-from relay_agents.evaluation.adapter import Team, map_arrays
+from relay_agents.evaluation.adapter import map_arrays
+from relay_agents.evaluation.batches import takes_batches
 from relay_agents.evaluation.borrowed import borrowed, cores_of
-from relay_agents.evaluation.snapshot import Snapshot
+from relay_agents.evaluation.team import Team
 from relay_gym.simulation.episodes import EpisodeLog, Episodes
 
 SWAPPED = (
@@ -34,16 +35,14 @@ def run_loop(
     generator: np.random.Generator,
     deterministic: bool,
     is_enough: Callable[[int, list[EpisodeLog]], bool],
-    cut_after: float = math.inf,
 ) -> list[EpisodeLog]:
     """Play `count` episodes. Each env plays a fixed share, so that short ones are not favoured.
 
-    No episode starts once `is_enough(steps, the first env's logs)`. A single env's episodes are
-    cut after `cut_after` steps.
+    No episode starts once `is_enough(steps, the first env's logs)`.
     """
     with borrowed(env) as env:
         kind = _SingleDriver if isinstance(env, gymnasium.Env) else _VectorDriver
-        driver, steps = kind(agents, env, generator, deterministic, cut_after), 0
+        driver, steps = kind(agents, env, generator, deterministic), 0
         logs = driver.logs
         quotas = [(count + place) // len(logs) for place in range(len(logs))]
         while any(len(own) <= quota for own, quota in zip(logs, quotas, strict=True)):
@@ -87,12 +86,10 @@ class _Driver:
         env: Env,
         generator: np.random.Generator,
         deterministic: bool,
-        cut_after: float,
     ) -> None:
         self.agents = agents
         self.env = env
         self.cores = cores_of(env)
-        self.cut_after = cut_after
         space = getattr(env, "single_action_space", env.action_space)
         count = getattr(space, "n", self.cores[0].config.action_count)
         self.make_team = lambda: Team(agents, count, deterministic, space.shape or ())
@@ -120,7 +117,7 @@ class _SingleDriver(_Driver):
         self._reset()
 
     def _reset(self) -> None:
-        self.observation, self.steps = self.env.reset()[0], 0
+        self.observation, self.starts = self.env.reset()[0], True
         self.check_cores()
         if not self.logs[0]:
             raise ValueError(SWAPPED)
@@ -129,10 +126,10 @@ class _SingleDriver(_Driver):
         env, team, log = self.env, self.team, self.logs[0][-1]
         mask = np.asarray(env.get_wrapper_attr("action_masks")()) if team.takes_masks else None
         winner = getattr(self.cores[0].episode, "pair", 0)
-        action = team.one(self.observation, not self.steps, mask, winner)
+        action = team.one(self.observation, self.starts, mask, winner)
         self.observation, _, terminated, truncated, _ = env.step(action)
-        self.steps += 1
-        if terminated or truncated or self.steps >= self.cut_after:
+        self.starts = False
+        if terminated or truncated:
             if not log.actions and log is self.logs[0][-1]:  # some other env has played
                 raise ValueError(SWAPPED)
             self._reset()
@@ -151,7 +148,8 @@ class _VectorDriver(_Driver):
             self.observation = env.reset()
         self.check_cores()
         self.starts, self._over = np.ones(env.num_envs, bool), np.zeros(env.num_envs, bool)
-        self._in_batches = self._takes_batches()
+        self._first_actions: np.ndarray | None = self._first_batch()
+        self._in_batches = self._first_actions is not None
         self.logs = [
             core.action_log.started[row]
             for core in self.cores
@@ -159,7 +157,10 @@ class _VectorDriver(_Driver):
         ][: None if self._in_batches else 1]
 
     def step(self) -> None:
-        env, actions = self.env, self._actions(self.team, self._in_batches)
+        env = self.env
+        actions, self._first_actions = self._first_actions, None
+        if actions is None:
+            actions = self._actions(self.team, self._in_batches)
         if self._is_gymnasiums:
             self.observation, _, terminated, truncated, _ = env.step(actions)
             mode, over = env.metadata["autoreset_mode"].value, terminated | truncated
@@ -186,20 +187,21 @@ class _VectorDriver(_Driver):
         action = team.one(first, self.starts[0], None if masks is None else masks[0], winners[0])
         return np.array([action] * len(self.starts))
 
-    def _takes_batches(self) -> bool:
-        """A function for one observation fails on a batch, unless a row can pass for a column."""
+    def _first_batch(self) -> np.ndarray | None:
+        """The first actions in all envs, or None if the agent can play only one.
+
+        A function for one observation fails on a batch, unless a row can pass for a column.
+        """
+        if all(map(takes_batches, self.agents)):
+            return self._actions(self.team, in_batches=True)
         sizes: set[int] = set()
         map_arrays(lambda part: sizes.update(np.shape(part)[1:]), self.observation)
-        team = self.make_team()
-        if any(member.reset for member in team.members):  # it cannot reset one row
-            return False
-        try:
-            with Snapshot(self.agents).on_trial():
-                self._actions(team, True)
-        except Exception:
-            return False
-        suits = all(member.suits_batches for member in team.members)
-        return suits and len(self.starts) not in sizes
+        if len(self.starts) in sizes or any(member.reset for member in self.team.members):
+            return None
+        with suppress(Exception):
+            return self._actions(self.team, in_batches=True)
+        self.team = self.make_team()
+        return None
 
     def _masks(self) -> np.ndarray:
         """Those of the outermost wrapper that has any."""

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.baselines import RuleAgent
-from relay_agents.evaluation.adapter import reset_of
+from relay_agents.evaluation.adapter import reset_of, unbatched
 from relay_agents.evaluation.estimators import Scorer
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
@@ -16,10 +16,12 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.split import split_note
 from relay_gym.scenarios.worlds import notes_on_copies, world_count
 
+LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
+
 
 def missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> str:
     """A warning if an SB3 model was trained on other observations than it is now given."""
-    own, advice = getattr(agent, "__dict__", {}), "Pass the wrapped env to evaluate."
+    own, advice = getattr(unbatched(agent), "__dict__", {}), "Pass the wrapped env to evaluate."
     # A model keeps `_last_original_obs`, also in its file, only if it ran under VecNormalize.
     raw, shown = own.get("_last_original_obs"), own.get("_last_obs")
     if raw is not None and "VecNormalize" not in wrappers and repr(raw) != repr(shown):
@@ -89,7 +91,7 @@ def counted_note(scorer: Scorer) -> str:
 
 def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
     """`played` is the number of worlds that the intervals rest on."""
-    scenario, agent = runner.config.scenario, runner.agents[0]
+    scenario, agent = runner.config.scenario, unbatched(runner.agents[0])
     worlds = world_count(scenario)
     if isinstance(agent, BuiltInAgent) and (known := agent.known_worlds(scenario)):
         what = f"{known} of these {worlds} worlds" if worlds else "this stretch of the trace"
@@ -104,7 +106,7 @@ def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
     yield from notes_on_worlds(runner, totals.throughput.worlds)
     if isinstance(agent := runner.agents[0], RuleAgent):
         yield agent.remark
-    if any(map(has_nan_weights, runner.agents)):
+    if any(has_nan_weights(unbatched(agent)) for agent in runner.agents):
         yield "The network's weights hold NaN, so its actions mean nothing: training has diverged."
     if runner.config.protocol.continuing and not totals.throughput.value:
         yield "The agent sent no bits: it never sent a frame (action 0) through a clear relay."
@@ -117,16 +119,19 @@ def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
             "see or do. The optimum is the bare env's. Your own env was stepped, which is slower "
             "than our engine; a vector env inside the same wrappers is quicker than a single one."
         )
-    elif not runner.in_batches:
-        yield (
-            f"The agent was played one step at a time, which is slower, since {runner.why_alone}. "
-            "For batches, take a row per episode, return any memory as `state`, clear it where "
-            "`episode_start` is true, and draw no random numbers while `deterministic` is true."
-        )
 
 
 def notes_on_calls(runner: Runner) -> Iterator[str]:
-    if any(map(reset_of, runner.agents)) and not runner.in_batches:
-        yield "The agent's reset() was called at each episode's start."
-    if any(callable(getattr(a, "reset", None)) and not reset_of(a) for a in runner.agents):
-        yield "The agent's reset needs arguments, and so was never called."
+    for agent in runner.agents:
+        if callable(getattr(unbatched(agent), "reset", None)):
+            if not reset_of(unbatched(agent)):
+                yield "The agent's reset needs arguments, and so was never called."
+            elif not reset_of(agent):
+                yield "The agent is batched, so its reset() was never called."
+            else:
+                yield "The agent's reset() was called at each episode's start."
+    if not (runner.in_batches or runner.wrappers) and runner.steps >= LONG_LOOP:
+        yield (
+            "The agent was played one step at a time. If it takes a batch of observations, and "
+            "keeps any memory in `state`, relay_agents.batched(agent) is far quicker."
+        )

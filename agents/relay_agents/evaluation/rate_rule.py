@@ -6,6 +6,7 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.evaluation.adapter import PredictAdapter
+from relay_agents.evaluation.batches import takes_batches
 from relay_gym import STOP
 from relay_gym.envs.config import EnvConfig
 
@@ -14,41 +15,44 @@ _MOST_EDGES = 1000
 _MOST_EXCUSED = 3
 
 
-class RateRule:
-    """The agent stops on [edges[i], edges[i + 1]) where stops[i].
+class Decisions:
+    """The rates at which an agent has probed on and stopped. A step keeps only one of its zeros."""
 
-    An agent may hide memory or chance, so `watch` checks the rule against every simulated action,
-    and `holds` says whether all agreed.
-    """
+    def __init__(self) -> None:
+        self.probed_on: list[np.ndarray] = []
+        self.stopped: list[np.ndarray] = []
+
+    def add(self, rates: np.ndarray, actions: np.ndarray) -> None:
+        seen = rates.astype(np.float32)
+        for kept, rows in ((self.probed_on, actions != STOP), (self.stopped, actions == STOP)):
+            kept.append(np.append(seen[rows & (seen > 0)], seen[rows & (seen == 0)][:1]))
+
+
+class RateRule:
+    """The agent stops on [edges[i], edges[i + 1]) where stops[i]."""
 
     def __init__(self, switches: np.ndarray, stops_at_zero: bool) -> None:
         # Agents see float32, so a switch lies halfway to the float32 below.
         below = np.nextafter(switches, np.float32(0))
         self.edges = np.concatenate([[0], (switches.astype(float) + below) / 2, [np.inf]])
         self.stops = (np.arange(len(switches) + 1) % 2 == 0) == stops_at_zero
-        self.holds, self._excused = True, 0
 
-    def watch(self, rate: np.ndarray, actions: np.ndarray) -> None:
-        if not self.holds:
-            return
-        inner = self.edges[1:-1]
-        if len(inner) == 1:
-            expected = (rate >= inner[0]) != self.stops[0]
-        else:
-            expected = self.stops[np.searchsorted(inner, rate, "right")]
-        differs = expected != (actions == STOP)
-        if np.count_nonzero(differs):
-            # At a switch, a network's answer can hinge on the rounding of its batch.
-            odd = rate[differs][:, None]
-            is_near = np.any(np.abs(odd - inner) < 1e-4 * odd, axis=1)
-            self._excused += len(odd)
-            # That is rare, unless many relays have that very rate, as at `max_rate`.
-            self.holds = bool(is_near.all()) and self._excused <= _MOST_EXCUSED
+    def agrees_with(self, decisions: Decisions) -> bool:
+        switches = self.edges[1:-1]
+        odd: list[float] = []
+        for has_stopped, parts in ((False, decisions.probed_on), (True, decisions.stopped)):
+            for rates in parts:
+                odd += rates[
+                    self.stops[np.searchsorted(switches, rates, "right")] != has_stopped
+                ].tolist()
+                if len(odd) > _MOST_EXCUSED:
+                    return False
+        # At a switch, a network's answer can hinge on the rounding of its batch. That is rare,
+        # unless many relays have that very rate, as at `max_rate`.
+        return all(np.any(np.abs(rate - switches) < 1e-4 * rate) for rate in odd)
 
 
-def read_rule(
-    agent: Agent, config: EnvConfig, in_batches: bool, knots: np.ndarray, winner: int
-) -> RateRule | None:
+def read_rule(agent: Agent, config: EnvConfig, knots: np.ndarray, winner: int) -> RateRule | None:
     """Query the agent at every knot, and bisect where its action changes. None if it has memory."""
     adapter, columns = PredictAdapter(agent, config.action_count, True), np.array(config.columns)
     others = np.zeros(len(columns), np.float32)
@@ -56,7 +60,7 @@ def read_rule(
 
     def stops(rates: np.ndarray) -> np.ndarray:
         seen = others + rates[:, None] * (columns == "rate")
-        if not in_batches:
+        if not takes_batches(agent):
             return np.array([adapter.one(row, True, None) for row in seen]) == STOP
         answers = []
         for part in np.array_split(seen, len(seen) // _BATCH + 1):
@@ -65,7 +69,10 @@ def read_rule(
         return np.concatenate(answers)
 
     rates = np.unique(np.append(knots, np.linspace(0, knots[-1], 4096)).astype(np.float32))
-    answers = stops(rates)
+    try:
+        answers = stops(rates)
+    except Exception:  # such as a table that has only the rates that the env can show
+        return None
     changes = np.flatnonzero(np.diff(answers))
     if adapter.state is not None or len(changes) > _MOST_EDGES:
         return None

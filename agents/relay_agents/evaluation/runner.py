@@ -1,24 +1,20 @@
-"""Plays a user's agent on a user's env: in batches where that gives the plain loop's actions."""
+"""Plays a user's agent on a user's env: by the plain loop, or in the batch engine."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from itertools import count as counting
-from typing import Any
 
 import gymnasium
 import numpy as np
 
 from relay_agents.agent import Agent, Env
 from relay_agents.environment import unwrap
-from relay_agents.evaluation.adapter import agents_for
-from relay_agents.evaluation.batched_agent import BatchedAgent
+from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
-from relay_agents.evaluation.snapshot import Snapshot
-from relay_agents.isolation import seeded
+from relay_agents.evaluation.team import agents_for
 from relay_gym.envs.single import RelayEnv
 from relay_gym.randomness import Purpose, stream
 from relay_gym.simulation.episodes import EpisodeLog, Episodes, Finished
@@ -27,11 +23,8 @@ from relay_gym.simulation.rollout import Actor, play, play_keys
 # Called before each step, with the episodes, the env that each runs in, and their actions.
 Watch = Callable[[Episodes, np.ndarray, np.ndarray], None]
 
-# The check plays at least 4 episodes and this many steps, and cuts an episode at the second number.
-CHECK_STEPS = 1000
-LONGEST_CHECK = 2000
 PILOT_PERIODS = 128  # an agent that stops in none of these is played no further
-LOOP_STEPS = 2e6  # the default budget of the plain loop
+LOOP_STEPS = 300_000  # the default budget of the plain loop, which takes about three seconds
 LONG_EPISODE = 100_000  # steps that an episode may take under any budget
 
 
@@ -41,8 +34,9 @@ class Runner:
     Attributes:
         config, wrappers: Those of the env.
         agents: One, or one for each pair.
-        why_alone: Why the batch engine cannot stand in for the plain loop, if it cannot.
-        steps: How many have been played, for a progress display.
+        in_batches: Whether the batch engine plays, and not the plain loop.
+        usual_episodes: How many are played by default.
+        steps: How many have been played so far.
     """
 
     def __init__(self, agent: Agent, env: Env, seed: int, deterministic: bool = True) -> None:
@@ -52,29 +46,21 @@ class Runner:
         self._seed = seed
         self._env = env
         self._deterministic = deterministic
-        if not self.wrappers and not isinstance(env, gymnasium.Env):
-            self._env = None  # ours is made when it is needed
-        is_built_in = all(type(a).__module__.startswith("relay_agents.") for a in self.agents)
-        self.why_alone = "the env is wrapped" if self.wrappers else ""
-        if not (self.wrappers or is_built_in):
-            with seeded(seed):
-                self.why_alone = self._try_batches()
-
-    @property
-    def in_batches(self) -> bool:
-        return not self.why_alone
-
-    def limits_for(self, count: int | None, budget: float | None) -> tuple[int, float]:
-        """The episodes and the steps to play, where the user has left either open."""
-        usual = self.config.protocol.episodes // (10 if self.wrappers else 1)
-        return count or usual, budget or (math.inf if count or self.in_batches else LOOP_STEPS)
+        self.in_batches = not self.wrappers and all(map(takes_batches, self.agents))
+        self.usual_episodes = self.config.protocol.episodes // (10 if self.wrappers else 1)
 
     def play(
-        self, count: int, budget: float, watch: Watch, purpose: Purpose = Purpose.EVALUATION
+        self,
+        count: int | None,
+        budget: float | None,
+        watch: Watch,
+        purpose: Purpose = Purpose.EVALUATION,
     ) -> Iterator[Finished]:
         """Play `count` episodes, or as many as `budget` steps allow. Call it inside `seeded`."""
         config, generator = self.config, stream(self._seed, purpose)
-        longest = max(budget, LONG_EPISODE)
+        longest = max(budget or math.inf, LONG_EPISODE)
+        budget = budget or (math.inf if count or self.in_batches else LOOP_STEPS)
+        count = count or self.usual_episodes
         if config.protocol.continuing:
             fewest = config.protocol.horizon / config.scenario.transmit_time
             _check_length(min(fewest, config.limits.steps), longest)
@@ -86,7 +72,10 @@ class Runner:
                 never_stops = len(logs) == PILOT_PERIODS and not config.protocol.continuing
                 return steps >= budget or (never_stops and all(all(log.actions) for log in logs))
 
-            replay = Replay(self._loop(count, generator, self._deterministic, is_enough))
+            env = self._env_to_step()
+            replay = Replay(
+                run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
+            )
             return play_keys(config.scenario, _watched(replay, watch), replay.keys, config.limits)
         count, calls = self._affordable(count, budget), counting(1)
 
@@ -100,56 +89,15 @@ class Runner:
         return play(config.scenario, actor, count, generator, config.limits, budget)
 
     def _batched(self) -> Actor:
-        return BatchedAgent(self.agents, self.config, self._deterministic)
+        return BatchActor(self.agents, self.config, self._deterministic)
 
-    def _loop(self, *arguments: Any) -> list[EpisodeLog]:
-        keywords = dataclasses.replace(self.config, mu=0.0, render_mode=None).keywords()
-        env = self._env
-        if env is None:
-            env, limit = RelayEnv(**keywords), self.config.max_episode_steps
-            env = gymnasium.wrappers.TimeLimit(env, limit) if limit else env
-        return run_loop(self.agents, env, *arguments)
-
-    def _try_batches(self) -> str:
-        """An agent may change its ways after any number of steps, but must then keep count."""
-        before = Snapshot(self.agents)
-        if before.hidden:
-            return f"it holds a {before.hidden}, whose state we cannot see"
-
-        def is_enough(steps: int, logs: list[EpisodeLog]) -> bool:
-            return steps >= CHECK_STEPS and len(logs) >= 4
-
-        def trial(deterministic: bool) -> list[EpisodeLog]:
-            generator = stream(self._seed, Purpose.MONITORING)
-            return self._loop(CHECK_STEPS, generator, deterministic, is_enough, LONGEST_CHECK)
-
-        with before.on_trial():
-            logs = trial(True)
-            if not self._deterministic:
-                trial(False)
-            is_alike = before.has_changed() or self._acts_the_same_in_batches(logs)
-            if before.has_changed():
-                return "it keeps state of its own"
-        return "" if is_alike else "in a batch it fails or acts differently"
-
-    def _acts_the_same_in_batches(self, logs: list[EpisodeLog]) -> bool:
-        """Plays the plain loop's episodes again, side by side."""
-        replay, batched = Replay(logs), BatchedAgent(self.agents, self.config)
-
-        def both(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:
-            actions = replay(episodes, env_ids, reset_rows)
-            if not np.array_equal(actions, batched(episodes, env_ids, reset_rows)):
-                raise ValueError("the actions differ")
-            return actions
-
-        scenario, limits = self.config.scenario, self.config.limits
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                # Fewer envs than episodes, so that some restart while others go on.
-                list(play_keys(scenario, both, replay.keys, limits, len(logs) // 2 + 1))
-        except Exception:  # whatever went wrong, the loop has shown that it works
-            return False
-        return True
+    def _env_to_step(self) -> Env:
+        """The user's own, since the agent may hold it too. For an id or a bare batch, a new one."""
+        if self.wrappers or isinstance(self._env, gymnasium.Env):
+            return self._env
+        env = RelayEnv(**dataclasses.replace(self.config, mu=0.0, render_mode=None).keywords())
+        limit = self.config.max_episode_steps
+        return gymnasium.wrappers.TimeLimit(env, limit) if limit else env
 
     def _affordable(self, count: int, budget: float) -> int:
         """Episodes that start together are all played out, so a pilot tells how many may."""

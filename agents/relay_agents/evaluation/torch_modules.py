@@ -9,7 +9,7 @@ from relay_agents.agent import Agent
 
 
 def module_function(
-    module: Any, action_count: int, memory_name: str | None, on_more: Callable[[], None]
+    module: Any, action_count: int | None, memory_name: str | None, on_more: Callable[[], None]
 ) -> Callable[..., object]:
     """A module returns actions, a score for each action, or a distribution over them.
 
@@ -29,7 +29,9 @@ def module_function(
     def is_the_actors(output: Any) -> bool:
         if not torch.is_tensor(output):
             return isinstance(output, torch.distributions.Distribution)
-        return not output.is_floating_point() or output.shape[1:] == (action_count,)
+        width = output.shape[1] if output.ndim == 2 else 1
+        has_scores = width == action_count if action_count else width > 1
+        return has_scores or not output.is_floating_point()
 
     def call(observation: Any, state: Any, deterministic: bool) -> object:
         memory = {}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from relay_agents.evaluation.batched_agent import BatchedAgent
+from relay_agents.evaluation.batches import BatchActor
 from relay_agents.training.agent import TrainedAgent
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.record import Record, settings_of
@@ -43,7 +43,7 @@ class Trial(NamedTuple):
 def run_trial(model: Any, record: Record, config: EnvConfig, longest_period: int) -> Trial:
     """Every trial of a run meets the same channels, and none that `evaluate` uses."""
     scenario = config.scenario
-    agent = BatchedAgent([TrainedAgent(model, record)], config)
+    agent = BatchActor([TrainedAgent(model, record)], config)
     if config.protocol.continuing:
         count = TUNING.trial_episodes
         frames = TUNING.trial_decisions * settings_of(record).hold

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relay_agents import HandoverAgent, OptimalAgent, ThresholdAgent, compare, evaluate
+from relay_agents import HandoverAgent, OptimalAgent, ThresholdAgent, batched, compare, evaluate
 from relay_gym import theory
 from relay_gym.scenarios import (
     HandoverRandomScenario,
@@ -23,6 +23,7 @@ def test_an_agent_that_never_probes_in_one_episode_of_a_hundred():
     scenario = HandoverScenario(relays=[[2, 0.8, 0.5], [1.5, 1.2, 0.5]], horizon=12)
     best = OptimalAgent(scenario)
 
+    @batched
     def flaky(seen, state, episode_start, deterministic):
         drawn = np.random.random(len(episode_start)) < 0.01 * (not deterministic)  # noqa: NPY002
         sulks = np.where(episode_start, drawn, state[0] if state else False)
@@ -36,6 +37,7 @@ def test_an_agent_that_never_probes_in_one_episode_of_a_hundred():
 
 @pytest.mark.slow
 def test_a_threshold_that_refuses_the_rare_high_rates():
+    @batched
     def rule(seen):
         return (seen[:, 0] < 1.02 * 1.024) | (seen[:, 0] > 3.5)
 

@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 
 from cases import SIGMAS
-from relay_agents import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent, evaluate
+from relay_agents import (
+    FixedBudgetAgent,
+    MyopicAgent,
+    OptimalAgent,
+    ThresholdAgent,
+    batched,
+    evaluate,
+)
 from relay_agents.environment import config_of
 from relay_agents.evaluation.stop_rule import observed_rule, solver_rule
 from relay_gym import solve, theory
@@ -69,15 +76,15 @@ def test_agents_meet_the_same_relays_under_one_seed():
                 return (observation[:, 1] < patience).astype(int), None
 
         env = gymnasium.make("RelayProbing-v0", p=1, observation=["rate", "probes"])
-        evaluate(Recorder(), env, 3000, seed)
-        return set(seen[-3000:])  # after the few episodes that check it in batches
+        evaluate(batched(Recorder()), env, 3000, seed)
+        return set(seen)
 
     assert first_rates(1, 0) == first_rates(7, 0)
     assert len(first_rates(1, 0) & first_rates(1, 1)) < 5
 
 
 def test_a_users_threshold_is_scored_exactly():
-    score = evaluate(Rule(lambda rate: rate >= 0.8), PAPER, 20_000)
+    score = evaluate(Rule(lambda rate: rate >= 0.8), PAPER, 2000)
     assert score.method == "exact" and score.ci_low == score.throughput == score.ci_high
     assert score.throughput == pytest.approx(theory.threshold_throughput(PAPER, 0.8), rel=1e-6)
     assert score.regret == pytest.approx(1 - score.throughput / solve(PAPER).throughput)
@@ -91,7 +98,7 @@ def test_a_rule_that_is_no_threshold_is_scored_with_recall_in_mind(stops, max_pr
     scores = []
     for recall in (True, False):
         env = gymnasium.make("RelayProbing-v0", recall=recall, max_probes=max_probes, mu=0)
-        scores.append(evaluate(Rule(stops), env, method="exact"))
+        scores.append(evaluate(batched(Rule(stops)), env, method="exact"))
         assert_simulation_agrees(scores[-1])
     assert scores[0].throughput > 1.1 * scores[1].throughput
 
@@ -113,8 +120,9 @@ def test_a_random_agent_is_simulated():
     assert evaluate(agent, PAPER, 2000).method == "simulation"
 
 
-def test_an_agent_that_never_stops_gets_zero_and_a_reason():
-    score = evaluate(Rule(lambda rate: rate < 0), PAPER, 10**7)
+@pytest.mark.parametrize("agent", [lambda seen: 1, batched(Rule(lambda rate: rate < 0))])
+def test_an_agent_that_never_stops_gets_zero_and_a_reason(agent):
+    score = evaluate(agent, gymnasium.make("RelayProbing-v0", max_probes=200, mu=0), 10**7)
     assert (score.throughput, score.regret) == (0, 1) and score.truncated == score.episodes == 128
     assert "never stopped" in score.notes[0]
 

@@ -10,6 +10,7 @@ from relay_agents import (
     MyopicAgent,
     OptimalAgent,
     ThresholdAgent,
+    batched,
     evaluate,
 )
 from relay_gym import scenarios, solve, theory
@@ -40,17 +41,18 @@ def test_the_regrets_interval_covers_the_truth(threshold):
     "name", ["paper", "on-off", "markov", "pool", "selection", "pairs", "handover"]
 )
 def test_mistakes_add_up_to_what_the_count_of_bits_shows(name):
-    # `evaluate` seeds the global generator. One of its own would be state, and rule out batches.
-    generator, in_handover = np.random, name == "handover"
+    generator, in_handover = np.random.default_rng(0), name == "handover"
     best = OptimalAgent(name)
 
     class Unsteady:
         def predict(self, observation, state, episode_start, deterministic):
             actions, state = best.predict(observation, state, episode_start)
             slips = generator.random(np.shape(actions)) < 0.05 * (not deterministic)
-            return np.where(slips, generator.randint(0, 2, np.shape(actions)), actions), state
+            return np.where(slips, generator.integers(0, 2, np.shape(actions)), actions), state
 
-    score = evaluate(Unsteady(), name, 300 if in_handover else 100_000, deterministic=False)
+    score = evaluate(
+        batched(Unsteady()), name, 300 if in_handover else 100_000, deterministic=False
+    )
     noise = score.simulated_ci_high - score.simulated_ci_low, score.ci_high - score.ci_low
     assert score.regret > 0.002 and score.throughput == pytest.approx(
         score.optimum * (1 - score.regret)
@@ -74,7 +76,7 @@ def worst_relay_first(observation):
     [
         (ThresholdAgent(0.5), "paper", "regret_too_early"),
         (ThresholdAgent(1.5), "paper", "regret_too_long"),
-        (worst_relay_first, "selection", "regret_wrong_relay"),
+        (batched(worst_relay_first), "selection", "regret_wrong_relay"),
     ],
 )
 def test_the_kind_of_mistake(agent, name, kind):
@@ -83,9 +85,7 @@ def test_the_kind_of_mistake(agent, name, kind):
 
 
 def test_probing_one_relay_forever_is_probing_too_long():
-    score = evaluate(
-        lambda seen: np.ones(len(seen), int), scenarios.HandoverScenario(horizon=30), 20
-    )
+    score = evaluate(lambda seen: 1, scenarios.HandoverScenario(horizon=30), 20)
     assert score.regret_too_long > 0.8 * score.regret > 0.75 and "sent no bits" in str(score.notes)
 
 

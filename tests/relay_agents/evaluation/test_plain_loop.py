@@ -55,7 +55,6 @@ def test_a_bandit_that_keeps_its_counts_in_a_closure():
     env = gymnasium.make("RelayHandover-v0")
     score = evaluate(make_bandit(), env, 30)
     assert_is_the_loops(score, by_hand(make_bandit(), env, 30))
-    assert "one step at a time" in str(score.notes)
 
 
 def test_a_wrappers_own_masks_reach_the_agent():
