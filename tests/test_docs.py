@@ -33,7 +33,8 @@ def tiny_budget(monkeypatch, tmp_path):
     monkeypatch.setattr(train, "resolve_settings", briefly)
     monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 2048, *a, **k))
     # Benchmarks are planned and reported here; their own tests run jobs.
-    monkeypatch.setattr(benchmark, "_run_missing", lambda *arguments: [])
+    monkeypatch.setattr(benchmark, "_run_jobs", lambda *arguments: {})
+    monkeypatch.setattr(benchmark, "_collect", lambda *arguments: ([], []))
     shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

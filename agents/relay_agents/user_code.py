@@ -6,7 +6,6 @@ import importlib.util
 import site
 import sys
 import sysconfig
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,7 +13,6 @@ from typing import Any
 import cloudpickle
 
 from relay_gym import checks
-from relay_gym.cache import cache_folder
 
 _OUR_PACKAGES = ("relay_gym", "relay_agents")
 # The modules that users' references brought in, and that are not installed packages.
@@ -58,23 +56,13 @@ def pack(thing: Any, shared_disk: bool) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def is_users_file(file: Path) -> bool:
-    """Not Python's, an installed package's, ours, or the system's."""
-    return file.is_file() and not any(map(file.is_relative_to, _other_roots()))
-
-
-@cache
-def _other_roots() -> list[str | Path]:
-    installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    ours = [sys.modules[package].__path__[0] for package in _OUR_PACKAGES]
-    return [*installed, *ours, *filter(None, [cache_folder()]), "/proc", "/sys", "/etc"]
-
-
 def _is_local(module: Any) -> bool:
+    """Not Python's, an installed package's, or ours."""
     file = getattr(module, "__dict__", {}).get("__file__")
     if not isinstance(file, str) or module.__name__.split(".")[0] in _OUR_PACKAGES:
         return False
-    return is_users_file(Path(file))
+    installed = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    return Path(file).is_file() and not any(map(Path(file).is_relative_to, installed))
 
 
 def _search_also(folder: Path) -> None:

@@ -18,7 +18,6 @@ import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
 from relay_agents.benchmark.factory import Trials
-from relay_agents.benchmark.files_read import FILES_READ, watch_files
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
@@ -45,7 +44,7 @@ class Job:
     episodes: int
     probe_budget: float
     sample_actions: bool = False
-    # A digest of all that the result depends on, our own code included.
+    # A digest of all that the result depends on, but for the files that a factory reads.
     key: str = field(init=False)
     source: str = field(init=False)
 
@@ -97,18 +96,9 @@ def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
         job = pickle.loads(packed)
         if job.source != SOURCE_DIGEST:
             raise RuntimeError("relay-gym's source changed while the benchmark ran; run it again")
-        return _run(job, progress)
+        return _score(job, progress)
     except (Exception, SystemExit) as error:
         return Outcome.failed(error)
-
-
-def _run(job: Job, progress: Progress | None) -> Outcome:
-    if not isinstance(job.spec, Factory):
-        return _score(job, progress)
-    watch_files()  # a user's code may read any, and its result holds only while they stay
-    outcome = _score(job, progress)
-    outcome.result["files_read"] = dict(FILES_READ)
-    return outcome
 
 
 def _build(job: Job, progress: Progress | None) -> tuple[Agent, Curve | None]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +11,6 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from relay_agents.benchmark.files_read import digest_now
 from relay_agents.benchmark.jobs import Job, Outcome
 from relay_agents.files import (
     check_writable,
@@ -27,7 +28,10 @@ class Store:
         self.folder = folder
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def running(self, jobs: list[Job]) -> Iterator[None]:
+        """Locks the folder. Until `finish`, the jobs that a run of these has stored are marked."""
+        run = hashlib.sha256("".join(sorted(job.key for job in jobs)).encode()).hexdigest()
+        self._marks = self.folder / "jobs" / f".unfinished-{run[:16]}"
         (self.folder / "jobs").mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(self.folder / "jobs" / ".lock").acquire(timeout=0)
@@ -36,13 +40,18 @@ class Store:
         with lock:
             yield
 
+    def is_of_this_run(self, job: Job) -> bool:
+        return (self._marks / job.key).exists()
+
+    def finish(self) -> None:
+        if self._marks.exists():
+            shutil.rmtree(self._marks)
+
     def read(self, job: Job) -> dict[str, Any] | None:
-        """The stored result. One that is damaged or stale, or lacks its agent, is run again."""
+        """The stored result. None if there is none, or it is damaged or lacks its agent."""
         try:
             result = read_versioned(self._path(job, ".json"), "job")
         except (OSError, ValueError):
-            return None
-        if any(digest_now(path) != then for path, then in result.pop("files_read", {}).items()):
             return None
         whole = "throughput" in result and "saved_agent" in result
         return result if whole and (self.folder / (result["saved_agent"] or "")).is_dir() else None
@@ -60,6 +69,7 @@ class Store:
         result = {**names, **outcome.result, "saved_agent": saved}
         write_file(self._path(job, ".json"), versioned_json("job", result))
         self._path(job, ".error.txt").unlink(missing_ok=True)
+        write_file(self._marks / job.key, "")
 
     def _path(self, job: Job, suffix: str) -> Path:
         name = file_name(job.scenario, job.agent, f"seed{job.seed}", job.key)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from relay_agents.benchmark.agent_specs import Factory
 from relay_agents.benchmark.cluster import prepare_ray, run_on_ray
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
 from relay_agents.benchmark.jobs import Job
@@ -46,6 +47,9 @@ def benchmark(
     ray_address: Annotated[str | None, typer.Option(help="A running Ray cluster.")] = None,
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
+    reuse: Annotated[
+        bool, typer.Option("--reuse", help="Keep the stored jobs of your own factories too.")
+    ] = False,
 ) -> None:
     from relay_agents.benchmark.summary import gather
     from relay_agents.reports.page import SWEEPS, report_files
@@ -70,11 +74,15 @@ def benchmark(
     )
     asked = dataclasses.replace(asked, sample_actions=asked.sample_actions or sample_actions)
     plan = make_plan(asked, leave_out_unfit=not (config or scenario))
-    with store.locked():
-        failures = _run_missing(plan.jobs, store, backend, workers, ray_address)
-        results = gather(plan, list(filter(None, map(store.read, plan.jobs))), failures)
+    with store.running(plan.jobs):
+        missing = _jobs_to_run(plan.jobs, store, reuse)
+        errors = _run_jobs(missing, store, backend, workers, ray_address)
+        rows, failures = _collect(plan.jobs, store, errors)
+        results = gather(plan, rows, failures)
         files = report_files(results)
         earlier = publish(output, files, stale=[SWEEPS])
+        if not failures:
+            store.finish()
     if as_json:
         print_json("results", results)
     else:
@@ -86,16 +94,27 @@ def benchmark(
         raise typer.Exit(1)
 
 
-def _run_missing(
-    jobs: list[Job], store: Store, backend: str, workers: int | None, address: str | None
-) -> list[dict[str, Any]]:
-    """Run the jobs that have no stored result, the long ones first. Returns the failures."""
-    missing = [job for job in jobs if store.read(job) is None]
-    missing.sort(key=lambda job: not job.spec.trains)
-    if len(missing) < len(jobs):
-        say(f"{len(jobs) - len(missing)} of {len(jobs)} jobs are finished already", aside=True)
+def _jobs_to_run(jobs: list[Job], store: Store, reuse: bool) -> list[Job]:
+    """The long ones first. We cannot tell which files a factory reads, so its jobs run again."""
+    stored = [job for job in jobs if store.read(job)]
+    unchecked = [job for job in stored if isinstance(job.spec, Factory)]
+    again = {job.key for job in unchecked if not (reuse or store.is_of_this_run(job))}
+    kept = {job.key for job in stored} - again
+    if kept:
+        say(f"{len(kept)} of {len(jobs)} jobs are finished already", aside=True)
+    if reused := len(unchecked) - len(again):
+        say(f"Your factories' jobs reused: {reused}. The files they read were not checked.", True)
+    if again:
+        say(f"Your factories' jobs that run again: {len(again)}. --reuse would keep them.", True)
+    return sorted((job for job in jobs if job.key not in kept), key=lambda job: not job.spec.trains)
+
+
+def _run_jobs(
+    missing: list[Job], store: Store, backend: str, workers: int | None, address: str | None
+) -> dict[str, str]:
+    """Returns the errors of those that failed, by their keys."""
     if not missing:
-        return []
+        return {}
     errors: dict[str, str] = {}
     bars, tasks = progress_bars(), dict[str, Any]()
     whole = bars.add_task(f"{len(missing)} jobs", total=len(missing))
@@ -125,11 +144,23 @@ def _run_missing(
     except KeyboardInterrupt:
         say("Stopped. Finished jobs are kept, and the same command resumes.", aside=True)
         raise typer.Exit(130) from None
-    return [
-        {"scenario": job.scenario, "agent": job.agent, "seed": job.seed, "error": errors[job.key]}
-        for job in jobs
-        if job.key in errors
-    ]
+    return errors
+
+
+def _collect(
+    jobs: list[Job], store: Store, errors: dict[str, str]
+) -> tuple[list[tables.Row], list[tables.Row]]:
+    """The results and the failures. Each job is in one, and no old result stands for a failure."""
+    rows, failures = [], []
+    for job in jobs:
+        if job.key not in errors and (row := store.read(job)):
+            rows.append(row)
+        else:
+            error = errors.get(job.key, "its stored result is missing or damaged")
+            failures.append(
+                {"scenario": job.scenario, "agent": job.agent, "seed": job.seed, "error": error}
+            )
+    return rows, failures
 
 
 def _name(job: Job) -> str:

@@ -183,5 +183,6 @@ def legend(results: Row) -> list[str]:
     if any(row["gain"] is not None for row in rows):
         lines.append("A difference between two agents is the plain mean over all seeds.")
     if results["failures"]:
-        lines.append(f"Failed jobs are left out: {len(results['failures'])}.")
+        count = len(results["failures"])
+        lines.append(f"Failed jobs are left out: {count}. report.html and results.json name them.")
     return lines

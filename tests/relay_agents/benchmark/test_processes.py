@@ -89,6 +89,7 @@ def test_the_same_command_resumes_and_repeats_nothing(tmp_path, how):
     Path("open").touch()
     code, resumed, err = finish(start(f"{GATED} --workers 1", tmp_path))
     assert code == 0 and "6 of 8 jobs are finished already" in err
+    assert "reused: 2. The files they read were not checked" in err
     assert [seed for seed, _ in started()] == [0, 1, 2, 2, 3]
     _, whole, _ = finish(start(f"{GATED} --workers 2 --output elsewhere", tmp_path))
     assert json.loads(resumed) == json.loads(whole)
