@@ -55,7 +55,7 @@ def regrets_of(case: Case, seeds: int) -> list[float]:
         relay_agents.evaluate(relay_agents.train(env, "es", seed), env, case.episodes, seed)
         for seed in range(seeds)
     ]
-    return [1 - score.throughput / score.upper_bound for score in scores]
+    return [1 - (1 - score.regret) * score.optimum / score.upper_bound for score in scores]
 
 
 def main() -> None:

@@ -23,6 +23,7 @@ from relay_gym.scenarios import (
 from relay_gym.scenarios.base import BaseScenario, Scenario
 from relay_gym.simulation.actions import STOP
 from relay_gym.simulation.episodes import Episodes
+from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.period.batch import PeriodBatch, SelectionBatch
 from relay_gym.solvers.handover.belief_grid import BeliefRule
 from relay_gym.solvers.period.iid import IID_DISTRIBUTIONS
@@ -35,11 +36,12 @@ TOO_EARLY, TOO_LONG, WRONG_RELAY = range(3)
 
 
 class Losses(NamedTuple):
-    """Of the decisions in `rows`. The others lose nothing."""
+    """Of the decisions in `rows`; the others lose nothing. Handover gives their `q_value` too."""
 
     rows: np.ndarray
     loss: np.ndarray
     kind: np.ndarray
+    q_value: np.ndarray = np.zeros(0)
 
 
 class ActionGaps(ABC):
@@ -172,18 +174,25 @@ class SelectionGaps(ActionGaps):
 class HandoverGaps(ActionGaps):
     def __init__(self, rule: BeliefRule) -> None:
         self.rule = rule
+        self.gain = rule.gain  # in bit/s/Hz, the price of time in its values
+
+    def of_states(self, episodes: Episodes) -> np.ndarray:
+        """The relative values that the Q-values look ahead to."""
+        assert isinstance(episodes, HandoverBatch)
+        return self.rule.value(episodes.without_horizon()) / self.rule.grid.frame_slots
 
     def losses(self, episodes: Episodes, actions: np.ndarray) -> Losses:
         q_values = self.rule.q_values(episodes) / self.rule.grid.frame_slots
         rows = np.arange(len(q_values))
-        loss = q_values.max(axis=1) - q_values[rows, actions]
+        chosen = q_values[rows, actions]
         # A probe is one too many if a frame was better, if it asks the relay in hand again, or if
         # it passes over a clear relay that the last probe found. Only otherwise is the relay wrong.
         hand = episodes["relay"]
         was_found = (episodes["rate"] > 0) & (episodes["last_action"] != STOP)
         too_long = (q_values.argmax(axis=1) == STOP) | (actions == hand + 1) | was_found
         if_probing = np.where(too_long, TOO_LONG, WRONG_RELAY)
-        return Losses(rows, loss, np.where(actions == STOP, TOO_EARLY, if_probing))
+        kind = np.where(actions == STOP, TOO_EARLY, if_probing)
+        return Losses(rows, q_values.max(axis=1) - chosen, kind, chosen)
 
 
 def _iid_gaps(scenario: Scenario, rule: StoppingRule, time_price: float) -> ActionGaps:

@@ -78,29 +78,30 @@ def seed_interval(values: list[float]) -> tuple[float, float]:
 def summarise(jobs: list[Row]) -> Row:
     """One agent on one scenario, across seeds."""
     first, throughputs = jobs[0], [job["throughput"] for job in jobs]
-    throughput = float(interquartile_mean(throughputs))
-    optimum = first["optimum"]
+    regrets = [job["regret"] for job in jobs]
+    throughput, regret = interquartile_mean([throughputs, regrets]).tolist()
+    optimum, is_exact = first["optimum"], first["optimum_is_exact"]
     low, high = first["ci_low"], first["ci_high"]
-    regret_interval = first["regret_ci_low"], first["regret_ci_high"]
+    regret_low, regret_high = first["regret_ci_low"], first["regret_ci_high"]
     lowest, highest = interquartile_mean([job["regret_range"] for job in jobs], 0).tolist()
     if len(jobs) > 1:
         low, high = seed_interval(throughputs)
-        low, high = (
-            max(low, 0.0),
-            min(high, max(optimum, throughput)) if first["optimum_is_exact"] else high,
-        )
-        regret_interval = regret_of(high, optimum), regret_of(low, optimum)
-        if not first["optimum_is_exact"]:
+        regret_low, regret_high = seed_interval(regrets)
+        if is_exact:
+            regret_low = max(regret_low, min(regret, 0.0))
+            if not first["link"]:  # a short episode of handover may beat the long-run optimum
+                high = min(high, max(optimum, throughput))
+        else:
             # Each seed's range allows for its sampling errors. Add the spread between the seeds.
             lows, highs = zip(*(job["regret_range"] for job in jobs), strict=True)
             lowest, highest = seed_interval(list(lows))[0], min(seed_interval(list(highs))[1], 1.0)
             if first["worlds"]:  # all seeds meet the same worlds, so their spread misses that luck
-                luck = float(np.mean([_half_width(job) for job in jobs]))
-                regret_interval = regret_interval[0] - luck, min(regret_interval[1] + luck, 1)
-        if shared := _bounds_error(first):
-            low = max(throughput - math.hypot(throughput - low, shared), 0.0)
+                luck = float(np.mean([_own_error(job) for job in jobs])) / optimum
+                regret_low, regret_high = regret_low - luck, regret_high + luck
+            shared = _bounds_error(first)
+            low = throughput - math.hypot(throughput - low, shared)
             high = throughput + math.hypot(high - throughput, shared)
-    of_one_seed, worst = first["method"], min(jobs, key=lambda job: job["throughput"])
+    of_one_seed, worst = first["method"], max(jobs, key=lambda job: job["regret"])
     periods = sum(job["episodes"] for job in jobs)
     seconds = [job["train_seconds"] for job in jobs if job["train_seconds"] is not None]
     return {
@@ -108,16 +109,16 @@ def summarise(jobs: list[Row]) -> Row:
         "agent": first["agent"],
         "seeds": [job["seed"] for job in jobs],
         "throughput": throughput,
-        "ci_low": low,
+        "ci_low": max(low, 0.0),
         "ci_high": high,
         "interval": "t interval over seeds" if len(jobs) > 1 else of_one_seed,
-        "regret": regret_of(throughput, optimum),
-        "regret_ci_low": regret_interval[0],
-        "regret_ci_high": regret_interval[1],
-        "regret_to_upper_bound": regret_of(throughput, first["upper_bound"]),
-        "median_regret": regret_of(float(np.median(throughputs)), optimum),
-        "regret_by_seed": [job["regret"] for job in jobs],
-        "optimum_is_exact": first["optimum_is_exact"],
+        "regret": regret,
+        "regret_ci_low": regret_low,
+        "regret_ci_high": min(regret_high, 1.0),
+        "regret_to_upper_bound": regret_of(optimum * (1 - regret), first["upper_bound"]),
+        "median_regret": float(np.median(regrets)),
+        "regret_by_seed": regrets,
+        "optimum_is_exact": is_exact,
         "mean_probes": float(np.mean([job["mean_probes"] for job in jobs])),
         "truncated_share": sum(job["truncated"] for job in jobs) / periods,
         "method": "/".join(sorted({job["method"] for job in jobs})),
@@ -159,8 +160,7 @@ def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
         error = np.std(gains, ddof=1) / len(gains) ** 0.5
         half = float(scipy.special.stdtrit(len(gains) - 1, 0.975) * error)
     if len(gains) == 1 or jobs[0]["worlds"]:
-        luck = np.mean([math.hypot(*map(_half_width, pair)) for pair in pairs])
-        half = math.hypot(half, luck * jobs[0]["optimum"])
+        half = math.hypot(half, np.mean([math.hypot(*map(_own_error, pair)) for pair in pairs]))
     return _Difference(mean, mean - half, mean + half)
 
 
@@ -171,22 +171,24 @@ def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
     return dict.fromkeys(keys)
 
 
-def _half_width(job: Row) -> float:
-    return (job["regret_ci_high"] - job["regret_ci_low"]) / 2
+def _own_error(job: Row) -> float:
+    """Half of its interval in bit/s, without the luck that it shares with the solver's rule."""
+    if job["optimum_is_exact"]:
+        return (job["ci_high"] - job["ci_low"]) / 2
+    return job["optimum"] * (job["regret_ci_high"] - job["regret_ci_low"]) / 2
 
 
 def _bounds_error(job: Row) -> float:
     """The part of a score's interval that comes from a sampled lower bound. All seeds share it."""
-    if job["optimum_is_exact"]:
+    if job["throughput"] == job["simulated_throughput"]:  # a plain count rests on no bound
         return 0.0
     whole = job["ci_high"] - job["throughput"]
-    own = job["optimum"] * _half_width(job)
-    return math.sqrt(max(whole**2 - own**2, 0))
+    return math.sqrt(max(whole**2 - _own_error(job) ** 2, 0))
 
 
 def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:
-    """The mean over the seeds that the score's interquartile mean keeps, so that parts add up."""
-    order, cut = np.argsort([job["throughput"] for job in jobs]), len(jobs) // 4
+    """The mean over the seeds that the regret's interquartile mean keeps, so that parts add up."""
+    order, cut = np.argsort([job["regret"] for job in jobs]), len(jobs) // 4
     return (
         None
         if None in values

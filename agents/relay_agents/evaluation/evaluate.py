@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import warnings
-from typing import cast
 
 import numpy as np
 
 from relay_agents.agent import Agent, Env
-from relay_agents.evaluation.estimators import Estimate, GapScorer, Scorer, scorer_for
-from relay_agents.evaluation.exact import Exact, ExactEvaluator
 from relay_agents.evaluation.link import LinkMeter
-from relay_agents.evaluation.notes import counted_note, missing_wrappers, notes_on, notes_on_agent
+from relay_agents.evaluation.methods.base import Method, Score, follow
+from relay_agents.evaluation.methods.count import Count
+from relay_agents.evaluation.methods.exact import ExactMethod
+from relay_agents.evaluation.methods.gaps import ContinuingGapMethod, GapMethod
+from relay_agents.evaluation.methods.paired import PairedMethod
+from relay_agents.evaluation.notes import missing_wrappers, notes_on, notes_on_agent, notes_on_score
 from relay_agents.evaluation.pairs import pair_scores
-from relay_agents.evaluation.result import Evaluation, LinkScores, regret_of
+from relay_agents.evaluation.result import Evaluation, LinkScores
 from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.progress import showing_progress
-from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.simulation.episodes import Episodes
 
@@ -67,7 +68,7 @@ def evaluate(
         >>> print(f"{score.throughput / 1e6:.1f} Mbit/s, a regret of {score.regret:.1%}")
         208.4 Mbit/s, a regret of 59.3%
     """
-    count = check_episodes("episodes", episodes)
+    episodes = check_episodes("episodes", episodes)
     seed = checks.seed("seed", seed)
     checks.one_of("auto", "exact", "simulation")("method", method)
     budget = checks.optional(checks.number(1))("probe_budget", probe_budget)
@@ -76,92 +77,52 @@ def evaluate(
     config = runner.config
     if warning := missing_wrappers(runner.agents[0], config, runner.wrappers):
         warnings.warn(warning, stacklevel=2)
-    scorer = scorer_for(config, runner.agents if runner.in_batches else [])
-    exact_evaluator = None
+    count = Count(runner)
+    estimator = _estimator_for(count)
+    methods = [estimator, count]
     if method != "simulation" and not runner.wrappers:
-        exact_evaluator = ExactEvaluator(runner, deterministic)
+        methods.insert(0, ExactMethod(runner, deterministic))
     meter = LinkMeter(config, outage_rate) if config.protocol.continuing else None
+    observers = [*methods, meter] if meter else [*methods]
 
     def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
-        scorer.watch(episodes, env_ids, actions)
-        if meter:
-            meter.watch(episodes, env_ids, actions)
-        if exact_evaluator:
-            exact_evaluator.watch(episodes, actions)
+        for observer in observers:
+            observer.watch(episodes, env_ids, actions)
 
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
-        finished = runner.play(count, budget, watch)
-        scorer.follow(map(meter.note_ends, finished) if meter else finished)
-        exact = exact_evaluator.score() if exact_evaluator else None
-    if method == "exact" and not exact:
+        follow(runner.play(episodes, budget, watch), observers)
+        score = next(filter(None, (each.score() for each in methods)))
+    if method == "exact" and not score.exact_shares:
         raise ValueError(
             "an exact score needs an i.i.d. scenario with a known rate distribution, "
             "observation=['rate'], no wrappers, and a deterministic agent without memory"
         )
-    return _result(
-        scorer,
-        exact,
-        meter.scores() if meter else None,
-        [
-            warning,
-            *notes_on(scorer, count or runner.usual_episodes),
-            *notes_on_agent(runner, scorer),
-        ],
-    )
+    notes = [warning, *notes_on(count, episodes or runner.usual_episodes)]
+    notes += notes_on_agent(runner, count)
+    return _result(score, count, estimator, meter.scores() if meter else None, notes)
+
+
+def _estimator_for(count: Count) -> Method:
+    if not count.solution.exact:
+        return PairedMethod(count)
+    return ContinuingGapMethod(count) if count.config.protocol.continuing else GapMethod(count)
 
 
 def _result(
-    scorer: Scorer, exact: Exact | None, link: LinkScores | None, notes: list[str]
+    score: Score, count: Count, estimator: Method, link: LinkScores | None, notes: list[str]
 ) -> Evaluation:
-    solution, totals, scenario = scorer.solution, scorer.totals, scorer.config.scenario
-    throughput, regret, simulated = scorer.throughput, scorer.regret, scorer.simulated
-    # The estimators are only quieter ways to the count of bits, and give way where they miss it.
-    is_counted = not exact and (
-        scorer.is_too_short or (scorer.disagrees_with(throughput) and not scorer.is_skewed)
-    )
-    if is_counted:
-        notes.append(counted_note(scorer))
-        throughput, regret = simulated, scorer.counted_regret
-    if exact:
-        # The two integrals differ in their last digits, which must not show as a gain.
-        value = float(exact.throughputs.sum())
-        value = solution.throughput if 0 < value / solution.throughput - 1 < 1e-6 else value
-        throughput = Estimate(*[value] * 3)
-        regret = Estimate(*[regret_of(value, solution.throughput)] * 3)
-    if not is_counted and scorer.disagrees_with(throughput):
-        notes.append(
-            f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the plain count of bits, "
-            f"{simulated.value / 1e6:.5g}, disagree by more than their noise. Try more episodes."
-        )
-    pairs = None
-    if scorer.config.protocol.pair_names:
-        scenario = cast(PairsScenario, scenario)
-        (bits, stops, squares), wins = scorer.pair_totals, scenario.win_chances
-        decisions = np.maximum(totals.probes * wins / wins.sum(), 1)
-        sampled = Exact(
-            throughput.value * bits / (bits.sum() or 1), np.minimum(stops / decisions, 1)
-        )
-        errors = np.sqrt(squares) / totals.throughput.sums[1] * (not exact)
-        pairs = pair_scores(scenario, exact or sampled, errors)
-        if not exact:
-            notes.append(
-                "The pairs' scores are sampled, which makes exploitability too high: it lies "
-                "between {:.3g} and {:.3g} Mbit/s.".format(
-                    *np.divide(pairs.exploitability_range, 1e6)
-                )
-            )
-    by_kind = (
-        (regret.value * scorer.shares).tolist()
-        if isinstance(scorer, GapScorer) and not is_counted
-        else [None] * 3
-    )
+    solution, totals, protocol = count.solution, count.totals, count.config.protocol
+    throughput, regret, simulated = score.throughput, score.regret, count.throughput
+    pairs = pair_scores(count, score) if protocol.pair_names else None
+    notes = [*notes, *estimator.notes(), *notes_on_score(score, count, pairs)]
+    too_early, too_long, wrong_relay = estimator.by_kind(regret.value)
     return Evaluation(
         throughput=throughput.value,
         ci_low=throughput.low,
         ci_high=throughput.high,
-        method="exact" if exact else "simulation",
+        method="exact" if score.exact_shares else "simulation",
         regret=regret.value,
-        regret_range=scorer.regret_range(throughput, regret, scorer.is_paired and not is_counted),
+        regret_range=score.regret_range,
         optimum=solution.throughput,
         upper_bound=solution.upper_bound,
         optimum_is_exact=solution.exact,
@@ -174,13 +135,11 @@ def _result(
         notes=tuple(dict.fromkeys(filter(None, notes))),
         regret_ci_low=regret.low,
         regret_ci_high=regret.high,
-        regret_worst_case=regret.high if exact else scorer.worst_case(regret),
-        regret_too_early=by_kind[0],
-        regret_too_long=by_kind[1],
-        regret_wrong_relay=by_kind[2],
-        given_up_share=totals.given_up / totals.episodes
-        if not scorer.config.protocol.continuing
-        else 0.0,
+        regret_worst_case=score.regret_worst_case,
+        regret_too_early=too_early,
+        regret_too_long=too_long,
+        regret_wrong_relay=wrong_relay,
+        given_up_share=0.0 if protocol.continuing else totals.given_up / totals.episodes,
         pairs=pairs,
         link=link,
         worlds=totals.throughput.worlds,

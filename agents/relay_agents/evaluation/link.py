@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from relay_agents.evaluation.methods.base import Observer
 from relay_agents.evaluation.result import LinkScores
 from relay_gym.envs.config import EnvConfig
 from relay_gym.simulation.episodes import Episodes, Finished
@@ -14,7 +15,7 @@ from relay_gym.simulation.handover.interruptions import InterruptionCounter
 from relay_gym.simulation.rollout import final_states
 
 
-class LinkMeter:
+class LinkMeter(Observer):
     _counter: InterruptionCounter
 
     def __init__(self, config: EnvConfig, outage_rate: float) -> None:
@@ -28,10 +29,9 @@ class LinkMeter:
             self._counter = InterruptionCounter(batch, self._outage_rate)
         self._counter.watch(batch, env_ids, actions)
 
-    def note_ends(self, batch: Finished) -> Finished:
-        self._counter.end(batch.env_ids)
-        self._finished.append(batch)
-        return batch
+    def end(self, finished: Finished) -> None:
+        self._counter.end(finished.env_ids)
+        self._finished.append(finished)
 
     def scores(self) -> LinkScores:
         states = final_states(self._finished)

@@ -9,7 +9,9 @@ from gymnasium import spaces
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.adapter import reset_of, unbatched
-from relay_agents.evaluation.estimators import Scorer
+from relay_agents.evaluation.methods.base import Score
+from relay_agents.evaluation.methods.count import Count
+from relay_agents.evaluation.result import PairScores
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
 from relay_gym.envs.config import EnvConfig
@@ -17,6 +19,7 @@ from relay_gym.scenarios.split import split_note
 from relay_gym.scenarios.worlds import notes_on_copies, world_count
 
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
+NOTABLE_SHARE = 1e-3  # of the optimum
 
 
 def missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> str:
@@ -39,8 +42,8 @@ def missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> st
     return ""
 
 
-def notes_on(scorer: Scorer, asked: int) -> Iterator[str]:
-    config, totals, continuing = scorer.config, scorer.totals, scorer.config.protocol.continuing
+def notes_on(count: Count, asked: int) -> Iterator[str]:
+    config, totals, continuing = count.config, count.totals, count.config.protocol.continuing
     has_step_limit = config.limits.steps < config.limits.probes
     limit = (
         f"max_episode_steps={config.limits.steps:,}"
@@ -48,7 +51,7 @@ def notes_on(scorer: Scorer, asked: int) -> Iterator[str]:
         else f"max_probes={config.limits.probes:,}"
     )
     yield split_note(config.scenario)
-    if totals.truncated == totals.episodes:
+    if count.never_stopped:
         yield (
             f"The agent never stopped: all {totals.episodes:,} periods played reached {limit} "
             "and sent no bits."
@@ -61,32 +64,44 @@ def notes_on(scorer: Scorer, asked: int) -> Iterator[str]:
             f"{totals.truncated:,} of {totals.episodes:,} periods reached {limit}. Each counts as "
             "given up: its probes, the time of a transmission, and no bits."
         )
-    if continuing and config.max_episode_steps and not scorer.solution.exact:
+    if continuing and config.max_episode_steps and not count.solution.exact:
         yield "The bounds are for whole episodes, and max_episode_steps may cut these short."
     if not (continuing or config.scenario.iid) and totals.given_up > 0.01 * totals.episodes:
         yield (
             f"{totals.given_up / totals.episodes:.1%} of the periods sent nothing. In this model "
             "the next period meets a fresh channel, so giving up can pay; in handover it cannot."
         )
-    if scorer.simulated.low > scorer.solution.range[1] and scorer.is_too_short:
-        yield "The count of bits exceeds the upper bound, which holds for long episodes only."
-    if scorer.is_skewed:
+    if count.is_skewed:
         yield (
             "A few episodes carry much of the total, so the interval of simulated_throughput may "
             "cover less than 95%. More episodes mend that."
         )
 
 
-def counted_note(scorer: Scorer) -> str:
-    why = (
-        "These episodes are too short for the long run, which the optimum and its bounds are for."
-        if scorer.is_too_short
-        else "The agent may see more than the bare env shows, or the episodes may be too short."
-    )
-    return (
-        "The score is the plain count of bits, which may disagree with the estimate from the "
-        f"solver's values, {scorer.throughput.value / 1e6:.5g} Mbit/s. {why}"
-    )
+def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iterator[str]:
+    throughput, solution = score.throughput, count.solution
+    if count.disagrees_with(throughput):
+        yield (
+            f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the plain count of bits, "
+            f"{count.throughput.value / 1e6:.5g}, disagree by more than their noise. Try more "
+            "episodes."
+        )
+    if solution.settling_time:
+        long_run = solution.throughput * (1 - score.regret.value)
+        effect = max(throughput.low - long_run, long_run - throughput.high)
+        is_too_short = count.totals.throughput.mean_denominator < solution.settling_time
+        if is_too_short or effect > NOTABLE_SHARE * solution.throughput:
+            yield (
+                "These episodes are too short for the long run, which the optimum and its bounds "
+                "are for. The throughput includes what an episode's start and end gain or lose. "
+                "The regret leaves that out, so it is not 1 − throughput / optimum."
+            )
+    if pairs and not score.exact_shares:
+        low, high = (end / 1e6 for end in pairs.exploitability_range)
+        yield (
+            "The pairs' scores are sampled, which makes exploitability too high: it lies "
+            f"between {low:.3g} and {high:.3g} Mbit/s."
+        )
 
 
 def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
@@ -101,8 +116,8 @@ def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
         yield "Only one world was played, so the intervals say nothing of other worlds."
 
 
-def notes_on_agent(runner: Runner, scorer: Scorer) -> Iterator[str]:
-    totals = scorer.totals
+def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:
+    totals = count.totals
     yield from notes_on_worlds(runner, totals.throughput.worlds)
     if isinstance(agent := runner.agents[0], RuleAgent):
         yield agent.remark

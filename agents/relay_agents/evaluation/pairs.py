@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 import scipy
 
-from relay_agents.evaluation.exact import Exact
+from relay_agents.evaluation.methods.base import Score, Shares
+from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.result import PairScores
 from relay_gym.scenarios import PairsScenario
 from relay_gym.solvers.pairs import SharedChannel
 
 
-def pair_scores(scenario: PairsScenario, found: Exact, errors: np.ndarray) -> PairScores:
-    """`errors` are the standard errors of the pairs' throughputs."""
+def pair_scores(count: Count, score: Score) -> PairScores:
+    scenario = cast(PairsScenario, count.config.scenario)
+    found, errors = score.exact_shares, np.zeros(len(scenario.pairs))
+    if not found:
+        (bits, stops, squared_bits), wins = count.pair_totals, scenario.win_chances
+        decisions = np.maximum(count.totals.probes * wins / wins.sum(), 1)
+        found = Shares(
+            score.throughput.value * bits / (bits.sum() or 1), np.minimum(stops / decisions, 1)
+        )
+        errors = np.sqrt(squared_bits) / count.totals.throughput.sums[1]
     throughputs = found.throughputs
     best = np.maximum(SharedChannel(scenario).best_responses(found.stop_chances), throughputs)
     squares = len(throughputs) * np.sum(throughputs**2)

@@ -76,10 +76,13 @@ class Evaluation:
     """An agent's score. Throughputs are in bit/s, and regrets are fractions.
 
     Attributes:
-        throughput, ci_low, ci_high: The score and its 95% interval, which is a point if exact.
+        throughput, ci_low, ci_high: The expected bits of an episode over its expected seconds, and
+            a 95% interval for that, which is a point if exact.
         method: "exact" (the agent's rule was integrated) or "simulation".
-        regret: 1 − throughput / optimum. With only bounds it is against the lower one, and
-            negative for an agent that beats the best known rule.
+        regret: The share of the optimum that the agent's decisions lose. With only bounds it is
+            against the lower one, and negative for an agent that beats the best known rule. It is
+            1 − throughput / optimum, except among known relays in handover. There the optimum is a
+            long-run rate, and the regret leaves out what an episode's start and end gain or lose.
         regret_ci_low, regret_ci_high: Its 95% interval.
         regret_worst_case: The interval's upper end, if the agent may also lose whole episodes too
             rarely to have been seen: n episodes can miss a failure in 3.7 of every n.
@@ -87,7 +90,8 @@ class Evaluation:
             bound to that against the upper, widened by all sampling errors. Else `regret` twice.
         regret_too_early, regret_too_long, regret_wrong_relay: The parts of the regret that come
             from transmitting when a probe was better, from probing when transmitting was better,
-            and from probing the wrong relay. None where there are only bounds.
+            and from probing the wrong relay. None where there are only bounds, or a note says that
+            the solver's values were not used.
         optimum, upper_bound, optimum_is_exact: The scenario's solution.
         simulated_throughput, simulated_ci_low, simulated_ci_high: The plain count of bits over
             time in the simulation, which runs under either method.

@@ -76,7 +76,7 @@ def _play(runner: Runner, seed: int) -> Decisions:
     def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         keys.append(episodes["key"].item(0))
         if keys[-1] == keys[0]:
-            rows, losses, _ = gaps.losses(episodes, actions) if gaps else np.zeros((3, 0))
+            rows, losses, *_ = gaps.losses(episodes, actions) if gaps else np.zeros((3, 0))
             relay = episodes["relay"][0] if actions[0] == SEND else actions[0] - 1
             steps.append((episodes["slots"][0], relay, actions[0] == SEND, losses[rows == 0].sum()))
 

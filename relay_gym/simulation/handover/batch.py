@@ -1,5 +1,6 @@
 """A batch of handover episodes."""
 
+import copy
 from typing import Self
 
 import numpy as np
@@ -92,6 +93,12 @@ class HandoverBatch(Episodes):
     def links_ahead(self) -> Links:
         """A copy of the channel to look ahead on, since a chain cannot be run backwards."""
         return self.scenario.links({name: part.copy() for name, part in self._channel().items()})
+
+    def without_horizon(self) -> Self:
+        """A view in which a measurement that is older than `horizon` still counts."""
+        view = copy.copy(self)
+        view.radio = self.radio._replace(horizon=np.inf)
+        return view
 
     def scored(self, rows: np.ndarray) -> np.ndarray:
         """These episodes all end by truncation, so a score does not count that as a fault."""

@@ -60,8 +60,9 @@ def test_handovers_intervals_are_narrow_and_cover():
     truth = evaluate(rule, scenario, 4000, seed=1000)
     scores = [evaluate(rule, scenario, 30, seed) for seed in range(60)]
     assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth.regret)
+    best_throughput = evaluate(best, scenario, 4000, seed=1000).throughput
     found = [compare(best, rule, scenario, 30, seed) for seed in range(60)]
-    assert_covers([(f.ci_low, f.ci_high) for f in found], truth.optimum - truth.throughput)
+    assert_covers([(f.ci_low, f.ci_high) for f in found], best_throughput - truth.throughput)
 
 
 @pytest.mark.slow
@@ -78,7 +79,7 @@ def test_the_readmes_200_episodes_tell_close_agents_apart():
     best, rule = OptimalAgent(scenario), HandoverAgent("recheck", scenario)
     found, score = compare(best, rule, scenario, 200), evaluate(rule, scenario, 200)
     assert found.ci_low > 0 and found.ci_high - found.ci_low < 2.5e6
-    assert score.ci_high - score.ci_low < 0.6e6
+    assert (score.regret_ci_high - score.regret_ci_low) * score.optimum < 0.6e6
     assert score.regret_worst_case == pytest.approx(score.regret_ci_high + 3.7 / 200)
     assert 0 < compare(rule, rule, scenario, 200).ci_high < 0.1e6
     optimal = evaluate(best, scenario, 200)

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import asdict
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -14,6 +15,7 @@ import pytest
 import scipy
 
 from command import run_json
+from relay_agents import OptimalAgent, evaluate
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
@@ -21,6 +23,7 @@ from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.page import as_html
 from relay_agents.reports.tables import comparison_lines
+from relay_gym.scenarios import HandoverScenario
 
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""
@@ -113,6 +116,16 @@ def test_a_regret_range_holds_the_spread_between_seeds(folder):
     ]
     row = summarise(jobs)
     assert row["regret_range_low"] <= 0.17 and row["regret_range_high"] == 1
+
+
+def test_the_summary_of_short_episodes_keeps_the_regret_and_the_throughput_apart():
+    scenario = HandoverScenario(horizon=0.1)
+    names = {"scenario": "", "agent": "", "train_seconds": None}
+    scores = [evaluate(OptimalAgent(scenario), scenario, 20_000, seed) for seed in range(3)]
+    row = summarise([asdict(score) | names | {"seed": k} for k, score in enumerate(scores)])
+    regrets = [row[key] for key in row if "regret" in key and isinstance(row[key], float)]
+    assert regrets == pytest.approx([0] * len(regrets), abs=1e-6) and len(regrets) > 8
+    assert row["ci_low"] < row["throughput"] < row["ci_high"] < 0.9 * scores[0].optimum
 
 
 def test_names_stay_text_in_csv_and_markdown(folder):

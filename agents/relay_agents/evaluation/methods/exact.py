@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent
-from relay_agents.evaluation.rate_rule import Decisions, RateRule, read_rule
+from relay_agents.evaluation.methods.base import Estimate, Method, Score, Shares
+from relay_agents.evaluation.methods.rate_rule import Decisions, RateRule, read_rule
+from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
-from relay_gym import theory
+from relay_gym import solve, theory
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation.episodes import Episodes
@@ -17,14 +19,7 @@ from relay_gym.solvers.pairs import SharedChannel
 from relay_gym.solvers.period.iid import probe_distribution, rule_throughput
 
 
-class Exact(NamedTuple):
-    """The throughput of each pair, or of the one source, and its chance to stop at a probe."""
-
-    throughputs: np.ndarray
-    stop_chances: np.ndarray
-
-
-class ExactEvaluator:
+class ExactMethod(Method):
     """For agents that see only the rate: one, or one for each pair.
 
     An agent may hide memory or chance. So it is asked for its rule after the episodes, and that
@@ -51,18 +46,30 @@ class ExactEvaluator:
             OptimalAgent,
         }
 
-    def watch(self, episodes: Episodes, actions: np.ndarray) -> None:
+    def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         for pair, decisions in enumerate(() if self._is_trusted else self._decisions):
             rows = episodes["pair"] == pair if self._channel else slice(None)
             decisions.add(episodes["rate"][rows], actions[rows])
 
-    def score(self) -> Exact | None:
+    def score(self) -> Score | None:
+        if not (shares := self._shares()):
+            return None
+        value, best = (
+            float(shares.throughputs.sum()),
+            solve(self._runner.config.scenario).throughput,
+        )
+        if 0 < value / best - 1 < 1e-6:  # the two integrals differ in their last digits
+            value = best
+        regret = regret_of(value, best)
+        return Score(Estimate(*[value] * 3), Estimate(*[regret] * 3), (regret,) * 2, regret, shares)
+
+    def _shares(self) -> Shares | None:
         runner = self._runner
         scenario, agent = cast(Scenario, runner.config.scenario), runner.agents[0]
         most = min(runner.config.limits)
         if self._distribution and runner.in_batches and type(agent) is FixedBudgetAgent:
             throughput = theory.fixed_budget_throughput(scenario, agent.n) * (agent.n <= most)
-            return Exact(np.array([throughput]), np.array([1 / agent.n]))
+            return Shares(np.array([throughput]), np.array([1 / agent.n]))
         if not (rules := self._confirmed_rules()):
             return None
         if self._channel:
@@ -79,11 +86,11 @@ class ExactEvaluator:
                     for rule, distribution in pairs
                 ]
             )
-            return Exact(self._channel.throughputs(used, stops, most), stops)
+            return Shares(self._channel.throughputs(used, stops, most), stops)
         assert self._distribution
         edges, stopping = rules[0].edges, rules[0].stops
         chance = -np.diff(self._distribution.rate.at_least(edges)) @ stopping
-        return Exact(
+        return Shares(
             np.array([rule_throughput(scenario, self._distribution, edges, stopping, most)]), chance
         )
 

@@ -1,0 +1,1 @@
+"""The methods that estimate a score, from the most precise: exact, gaps, paired and count."""

@@ -1,0 +1,98 @@
+"""The plain count of bits over time, which every other method must agree with."""
+
+from functools import cached_property
+
+import numpy as np
+
+from relay_agents.baselines import HandoverAgent, OptimalAgent, RuleAgent
+from relay_agents.evaluation.methods.base import Estimate, Method, Score
+from relay_agents.evaluation.result import regret_of
+from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss
+from relay_gym import solve
+from relay_gym.scenarios.base import bits_at
+from relay_gym.scenarios.worlds import world_count
+from relay_gym.simulation.estimate import Totals
+from relay_gym.solvers.storage import plain_policy
+
+
+class Count(Method):
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self.config = config = runner.config
+        self.solution = solve(config.scenario)
+        self.totals = Totals(worlds=world_count(config.scenario))
+        self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
+        self._cubes = self._squares = 0.0
+
+    def add(self, states: np.ndarray) -> None:
+        self.totals.add(states)
+        residuals = states["bits"] - self.totals.throughput.value * states["duration"]
+        self._squares += float(np.sum(residuals**2))
+        self._cubes += float(np.sum(residuals**2 * residuals))
+        if count := self.pair_totals.shape[1]:
+            columns = states["bits"], states["terminated"], states["bits"] ** 2
+            self.pair_totals += [np.bincount(states["pair"], column, count) for column in columns]
+
+    def score(self) -> Score:
+        value, low, high = throughput = self.throughput
+        regret = Estimate(*(regret_of(x, self.solution.throughput) for x in (value, high, low)))
+        lowest, highest = self.solution.range
+        regret_range = regret_of(high, lowest), regret_of(low, highest)
+        if self.solution.exact:
+            regret_range = regret.value, regret.value
+        return Score(throughput, regret, regret_range, self.worst_case(regret))
+
+    @property
+    def throughput(self) -> Estimate:
+        ratio, scenario = self.totals.throughput, self.config.scenario
+        if ratio.value > 0:
+            return Estimate(ratio.value, *ratio.interval)
+        # No spread to go by: bound the chance of a period with bits, and grant it the top rate.
+        chance = 1 - 0.025 ** (1 / ratio.count)
+        most = chance * bits_at(scenario, scenario.max_rate) / ratio.mean_denominator
+        return Estimate(0, 0, most)
+
+    @property
+    def never_stopped(self) -> bool:
+        return self.totals.truncated == self.totals.episodes
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether a few episodes weigh so much that a normal interval is too narrow."""
+        return self._cubes**2 > self._squares**3 / 100
+
+    def disagrees_with(self, throughput: Estimate) -> bool:
+        """By about four standard errors."""
+        lower, higher = sorted([self.throughput, throughput])
+        slack = 2 * (lower.high - lower.value + higher.value - higher.low) + 1e-4 * throughput.value
+        return higher.value - lower.value > slack
+
+    @cached_property
+    def cannot_lose(self) -> bool:
+        """Whether the solver's own rule played, which has no losses that went unseen."""
+        if self.totals.truncated or not self._runner.in_batches:
+            return False
+        best = plain_policy(self.solution.policy)  # the agent may have come from another process
+        return all(
+            type(agent) in (RuleAgent, OptimalAgent, HandoverAgent)
+            and plain_policy(agent.policy) == best
+            for agent in self._runner.agents
+        )
+
+    @cached_property
+    def likely_loss(self) -> float:
+        """In bits."""
+        seconds = self.totals.throughput.mean_denominator
+        return likely_loss(self.config.scenario, self.solution.throughput, seconds)
+
+    def worst_case(self, regret: Estimate) -> float:
+        """The regret if whole episodes are lost, as often as could have gone unseen."""
+        if self.cannot_lose or not self.solution.throughput:
+            return regret.high
+        scenario, ratio = self.config.scenario, self.totals.throughput
+        share = 1.0  # of an episode's worth; a period may lose the best transmission of all
+        if not self.config.protocol.continuing:
+            usual = self.solution.throughput * ratio.mean_denominator
+            share = bits_at(scenario, scenario.max_rate) / usual
+        return min(regret.high + UNSEEN_EVENTS * share / ratio.count, 1.0)
