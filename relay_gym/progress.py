@@ -7,11 +7,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 FIRST_UPDATE, LOG_INTERVAL = 2.0, 60.0  # seconds
+_showing = threading.Lock()
 
 
 @contextmanager
 def showing_progress(describe: Callable[[], str]) -> Iterator[None]:
-    """A terminal or a notebook gets one line that is rewritten, and a log a line a minute."""
+    """A terminal or a notebook gets one line that is rewritten, and a log a line a minute.
+
+    Only the outermost of several tasks is shown.
+    """
+    if not _showing.acquire(blocking=False):
+        yield
+        return
     done, started, out = threading.Event(), time.monotonic(), sys.stderr
     is_live = bool(out) and (out.isatty() or "ipykernel" in sys.modules)
 
@@ -30,3 +37,4 @@ def showing_progress(describe: Callable[[], str]) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
+        _showing.release()

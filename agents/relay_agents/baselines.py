@@ -15,12 +15,14 @@ from relay_agents.environment import config_of
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
+from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation
 from relay_gym.simulation.protocols import protocol_of
 from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
 from relay_gym.solvers.handover.rules.policy import SimpleRule
+from relay_gym.solvers.handover.rules.table import rules_for
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
     ConstantThreshold,
@@ -28,7 +30,7 @@ from relay_gym.solvers.policies import (
     Policy,
     RememberingPolicy,
 )
-from relay_gym.solvers.solve import handover_rules
+from relay_gym.solvers.solve import solver_of
 
 
 class RuleAgent(BuiltInAgent):
@@ -215,7 +217,7 @@ class HandoverAgent(RuleAgent):
 
     def __init__(self, rule: str, env: Env) -> None:
         config = config_of(env)
-        if not config.protocol.continuing:
+        if not isinstance(config.scenario, Handover):
             raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
-        rules = handover_rules(for_training(config.scenario))
-        super().__init__(rules[checks.one_of(*rules)("rule", rule)], env)
+        checks.one_of(*rules_for(config.scenario))("rule", rule)
+        super().__init__(solver_of(for_training(config.scenario)).rule(rule), env)

@@ -16,7 +16,7 @@ from relay_gym.rendering.screen import Screen
 from relay_gym.scenarios.base import BaseScenario, bits_at, keyword_names
 from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution
-from relay_gym.solvers.solve import solve
+from relay_gym.solvers.solve import solve, solver_of
 
 INFO_TYPES = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
 
@@ -99,9 +99,9 @@ class BaseEnv:
 
 def optimal_mu(config: EnvConfig) -> float:
     """The solver's throughput, with a warning if the env's limit keeps its rule from it."""
-    solution = solve(config.scenario)
     if config.protocol.continuing:
-        return solution.throughput
+        return solver_of(config.scenario).throughput()
+    solution = solve(config.scenario)
     shares = _truncated_shares(solution)
     if config.limits not in shares:
         generator = stream(0, Purpose.MONITORING)

@@ -22,8 +22,8 @@ from relay_gym.randomness import Draws
 MAX_RATE = 16
 State = dict[str, np.ndarray]
 Json = dict[str, Any]
-# Where `solve` keeps its answer on a scenario. It is no identifier, so no field can have this name.
-SOLUTION = "relay_gym.solution"
+# Where a solver keeps its results on a scenario. It is no identifier, so no field has this name.
+RESULTS = "relay_gym.results"
 
 
 class Probes(NamedTuple):

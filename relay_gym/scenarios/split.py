@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from relay_gym import checks
 from relay_gym.checks import parameter
-from relay_gym.scenarios.base import SOLUTION, BaseScenario
+from relay_gym.scenarios.base import RESULTS, BaseScenario
 
 AnyScenario = TypeVar("AnyScenario", bound=BaseScenario)
 _PARTS = "relay_gym.parts"
@@ -55,7 +55,7 @@ class SplitData(ABC):
         parts = vars(self).setdefault(_PARTS, {self.part: self})
         if part not in parts:
             other = copy.copy(self)
-            vars(other).pop(SOLUTION, None)
+            vars(other).pop(RESULTS, None)
             vars(other)["part"] = part
             other.check_part()
             parts[part] = other

@@ -85,12 +85,13 @@ class Ratio(Moments):
 
 
 def ratio_with_upper_error(
-    above: np.ndarray, below: np.ndarray, generator: np.random.Generator
+    above: np.ndarray, below: np.ndarray, resamples: np.ndarray
 ) -> tuple[float, float]:
     """Σ above / Σ below, and an error that is widened where the terms are skewed.
 
     A small sample often lacks the rare large terms, and is then both too low and too sure. The
-    studentised bootstrap (Efron and Tibshirani, 1993, chapter 12) allows for that.
+    studentised bootstrap (Efron and Tibshirani, 1993, chapter 12) allows for that. Each row of
+    `resamples` has the indices of one resample.
     """
 
     def ratio_and_error(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +100,7 @@ def ratio_with_upper_error(
         return ratio, residuals.std(axis=1, ddof=1) * len(above) ** 0.5 / below[rows].sum(axis=1)
 
     (ratio,), (error,) = ratio_and_error(np.arange(len(above))[None])
-    ratios, errors = ratio_and_error(generator.integers(len(above), size=(4000, len(above))))
+    ratios, errors = ratio_and_error(resamples)
     shortfalls = (ratio - ratios) / np.maximum(errors, 1e-300)
     return float(ratio), float(error * max(np.quantile(shortfalls, 0.99) / 2, 1))
 

@@ -1,45 +1,61 @@
-"""`solve`: finds a scenario's solver by its type, and remembers the answer."""
+"""`solve`, and the one table that gives each kind of scenario its solver."""
 
-import dataclasses
-import time
+import inspect
 from collections.abc import Callable
-from functools import partial
-from typing import cast
-
-import numpy as np
-import scipy
+from functools import lru_cache, partial
+from typing import Any
 
 from relay_gym import scenarios
-from relay_gym.progress import showing_progress
-from relay_gym.scenarios.base import SOLUTION, BaseScenario, Scenario, identity_of
+from relay_gym.scenarios.base import BaseScenario, Scenario
+from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.worlds import Worlds
-from relay_gym.solvers import pairs, storage
-from relay_gym.solvers.handover.markov import solve_handover
-from relay_gym.solvers.handover.rules.statistics import markov_statistics
-from relay_gym.solvers.handover.rules.tuning import tuned_rules
-from relay_gym.solvers.handover.traces import bound_traces
-from relay_gym.solvers.handover.unknown import bound_unknown_relays
+from relay_gym.solvers import pairs
+from relay_gym.solvers.action_gaps import ActionGaps
+from relay_gym.solvers.handover.markov import MarkovSolver
+from relay_gym.solvers.handover.solver import HandoverSolver
+from relay_gym.solvers.handover.traces import WorldsSolver
+from relay_gym.solvers.handover.unknown import UnknownRelaysSolver
 from relay_gym.solvers.period import iid, markov_recall, obstacles, pool, sampling, selection, trace
-from relay_gym.solvers.policies import Policy
+from relay_gym.solvers.period.gaps import PoolGaps, SelectionGaps, stopping_gaps
 from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.solver import Solver
 
-SOLVERS: dict[type, Callable[..., Solution]] = {
-    scenarios.PaperScenario: iid.solve_known_distribution,
-    scenarios.OnOffScenario: iid.solve_on_off,
-    scenarios.SampledScenario: partial(iid.solve_known_distribution, method="sum over the samples"),
-    scenarios.MarkovScenario: markov_recall.solve_or_bound,
-    scenarios.PoolScenario: pool.solve_pool,
-    scenarios.SelectionScenario: selection.solve_selection,
-    scenarios.ObstacleScenario: obstacles.bound_obstacles,
-    scenarios.TraceScenario: trace.bound_trace,
-    scenarios.PairsScenario: pairs.solve_pairs,
-    scenarios.HandoverScenario: solve_handover,
-    scenarios.HandoverTraceScenario: bound_traces,
-    scenarios.HandoverRandomScenario: bound_unknown_relays,
-    scenarios.StreetScenario: bound_traces,
+
+def _periods(
+    find: Callable[..., Solution], gaps: Callable[..., ActionGaps] = stopping_gaps
+) -> type[Solver]:
+    """From a function of the scenario. `gaps` also takes the optimal rule, and μ*/W."""
+
+    class PeriodSolver(Solver):
+        def find_solution(self) -> Solution:
+            return find(self.scenario)
+
+        def action_gaps(self) -> ActionGaps:
+            best = self.solution()
+            return gaps(self.scenario, best.policy, best.throughput / self.scenario.bandwidth)
+
+    return PeriodSolver
+
+
+# A class that is not listed gets the general bounds of its abstract base.
+SOLVERS: dict[type, type[Solver]] = {
+    Scenario: _periods(sampling.solve_by_sampling),
+    scenarios.PaperScenario: _periods(iid.solve_known_distribution),
+    scenarios.OnOffScenario: _periods(iid.solve_on_off),
+    scenarios.SampledScenario: _periods(
+        partial(iid.solve_known_distribution, method="sum over the samples")
+    ),
+    scenarios.MarkovScenario: _periods(markov_recall.solve_or_bound),
+    scenarios.PoolScenario: _periods(pool.solve_pool, PoolGaps),
+    scenarios.SelectionScenario: _periods(selection.solve_selection, SelectionGaps),
+    scenarios.ObstacleScenario: _periods(obstacles.bound_obstacles),
+    scenarios.TraceScenario: _periods(trace.bound_trace),
+    scenarios.PairsScenario: _periods(pairs.solve_pairs),
+    Handover: HandoverSolver,
+    Worlds: WorldsSolver,
+    scenarios.HandoverScenario: MarkovSolver,
+    scenarios.HandoverRandomScenario: UnknownRelaysSolver,
 }
-CACHE_AFTER = 0.5  # seconds
-_SOLVED: dict[str, Solution] = {}
 
 
 def solve(scenario: BaseScenario) -> Solution:
@@ -64,50 +80,19 @@ def solve(scenario: BaseScenario) -> Solution:
         raise ValueError(
             f"solve takes a scenario object, such as env.unwrapped.scenario, got {scenario!r}"
         )
-    # Kept on the object, so that it travels with it to a worker process.
-    if SOLUTION not in vars(scenario):
-        vars(scenario)[SOLUTION] = _solve_once(scenario)
-    return vars(scenario)[SOLUTION]
+    return solver_of(scenario).solution()
 
 
-def handover_rules(scenario: BaseScenario) -> dict[str, Policy]:
-    """All its baselines, the best first. An exact optimum needs few, so they are tuned only now."""
-    solution = solve(scenario)
-    if not (solution.exact and isinstance(scenario, scenarios.HandoverScenario)):
-        return solution.baselines
-
-    def with_all_rules() -> Solution:
-        rules = tuned_rules(scenario, markov_statistics(scenario, scenario.chains))
-        return dataclasses.replace(solution, baselines=dict(rules))
-
-    return _remembered("Tuning the rules of", scenario, with_all_rules).baselines
+def solver_of(scenario: BaseScenario) -> Any:
+    """A `Solver`, and in handover a `HandoverSolver`."""
+    kinds = type(scenario), *filter(inspect.isabstract, type(scenario).__mro__)
+    for kind in kinds:
+        if kind in SOLVERS:
+            return SOLVERS[kind](scenario)
+    raise ValueError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
 
 
-def _solve_once(scenario: BaseScenario) -> Solution:
-    kind = type(scenario)
-    if kind in SOLVERS:
-        return _remembered("Solving", scenario, partial(SOLVERS[kind], scenario))
-    # A user's class may depend on more than its fields.
-    with showing_progress(lambda: f"Solving {kind.__name__}"):
-        if isinstance(scenario, Worlds):
-            return bound_traces(scenario)
-        return sampling.solve_by_sampling(cast(Scenario, scenario))
-
-
-def _remembered(task: str, scenario: BaseScenario, find: Callable[[], Solution]) -> Solution:
-    title = f"{task} {type(scenario).__name__}"
-    key = repr([title, identity_of(scenario), np.__version__, scipy.__version__])
-    if key not in _SOLVED:
-        if len(_SOLVED) >= 256:
-            _SOLVED.clear()
-        _SOLVED[key] = storage.load(key) or _find_and_keep(title, key, find)
-    return _SOLVED[key]
-
-
-def _find_and_keep(title: str, key: str, find: Callable[[], Solution]) -> Solution:
-    started = time.monotonic()
-    with showing_progress(lambda: title):
-        solution = find()
-    if time.monotonic() - started > CACHE_AFTER:
-        storage.save(key, solution)
-    return solution
+@lru_cache(8)
+def action_gaps_of(scenario: BaseScenario) -> ActionGaps:
+    """For a scenario whose solution is exact."""
+    return solver_of(scenario).action_gaps()

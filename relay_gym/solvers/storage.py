@@ -1,37 +1,31 @@
-"""Slow solutions, kept in the user's cache folder as JSON and arrays. Nothing is pickled."""
+"""Solvers' slow results, kept in the user's cache folder as JSON and arrays. Nothing is pickled."""
 
 from __future__ import annotations
 
 import dataclasses
 import json
+import sys
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from relay_gym.cache import load_arrays, save_arrays
-from relay_gym.channels.radio import Radio
-from relay_gym.scenarios.base import Json, plain
-from relay_gym.solvers.handover.belief_grid import Grid
-from relay_gym.solvers.handover.rules.view import Told
+from relay_gym.scenarios.base import Json, is_built_in, plain
 from relay_gym.solvers.policies import Policy
-from relay_gym.solvers.solution import Solution
-
-_RECORDS = Grid, Radio, Told
 
 
-def load(key: str) -> Solution | None:
+def load(key: str) -> Any:
     """None if it is not there, or damaged."""
     stored = load_arrays(key) or {}
     with suppress(Exception):
-        found = _decode(json.loads(stored["json"].item()), stored)
-        return found if isinstance(found, Solution) else None
+        return _decode(json.loads(stored["json"].item()), stored)
     return None
 
 
-def save(key: str, solution: Solution) -> None:
+def save(key: str, result: object) -> None:
     arrays: dict[str, Any] = {}
-    text = json.dumps(_encode(solution, arrays))
+    text = json.dumps(_encode(result, arrays))
     save_arrays(key, {"json": text, **arrays})
 
 
@@ -47,11 +41,11 @@ def _encode(value: object, arrays: dict[str, Any]) -> object:
         return {"array": name}
     if isinstance(value, dict):
         return {"dict": {name: _encode(part, arrays) for name, part in value.items()}}
-    if isinstance(value, _RECORDS):
-        return {"class": type(value).__name__, "fields": _encode(value._asdict(), arrays)}
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"class": type(value).__name__, "fields": _encode(fields, arrays)}
+    kind: Any = type(value)
+    if _is_record(kind):
+        names = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
+        fields = {name: getattr(value, name) for name in names}
+        return {"class": [kind.__module__, kind.__name__], "fields": _encode(fields, arrays)}
     return plain(value)
 
 
@@ -62,10 +56,12 @@ def _decode(data: Json | list | float | str | None, arrays: Any) -> Any:
         return arrays[data["array"]]
     if "dict" in data:
         return {name: _decode(part, arrays) for name, part in data["dict"].items()}
-    known = {kind.__name__: kind for kind in (Solution, *_RECORDS, *_subclasses(Policy))}
-    return known[data["class"]](**_decode(data["fields"], arrays))
+    module, name = data["class"]
+    if not _is_record(kind := getattr(sys.modules[module], name)):
+        raise ValueError(f"{name} is no record of ours")
+    return kind(**_decode(data["fields"], arrays))
 
 
-def _subclasses(kind: type) -> list[type]:
-    children: list[type] = kind.__subclasses__()
-    return [found for child in children for found in (child, *_subclasses(child))]
+def _is_record(kind: type) -> bool:
+    """A dataclass or a NamedTuple of this package."""
+    return is_built_in(kind) and (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"))

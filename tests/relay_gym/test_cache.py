@@ -14,8 +14,9 @@ from cases import IDS, ROOT, simulate
 from relay_gym import elementary, scenarios, solve
 from relay_gym.cache import cache_folder
 from relay_gym.compiled import compiled, compiled_in_place
-from relay_gym.solvers import solve as solving
+from relay_gym.solvers import solver as solving
 from relay_gym.solvers import storage
+from relay_gym.solvers.solve import SOLVERS
 
 LOOP = "from relay_gym.envs.batch import _fill_rewards as f; import numpy as n; x = n.ones(1)\n"
 LOOP += "f(x, 3 * x, 1 * x, 1.0, 4.0); print(x)"
@@ -44,12 +45,13 @@ def test_a_solution_comes_back_with_its_rule(kind, request):
 
 
 def test_a_slow_solution_is_found_once_and_again_if_damaged(folder, monkeypatch):
-    kind, calls, solver = scenarios.OnOffScenario, [], solving.SOLVERS[scenarios.OnOffScenario]
+    kind, calls = scenarios.OnOffScenario, []
+    solver, find = SOLVERS[kind], SOLVERS[kind].find_solution
     monkeypatch.setattr(solving, "CACHE_AFTER", 0)
-    monkeypatch.setitem(solving.SOLVERS, kind, lambda s: calls.append(s) or solver(s))
+    monkeypatch.setattr(solver, "find_solution", lambda self: calls.append(self) or find(self))
 
     def in_a_new_process(p=0.5):
-        monkeypatch.setattr(solving, "_SOLVED", {})
+        monkeypatch.setattr(solving, "_REMEMBERED", {})
         return solve(kind(p=p))
 
     first = in_a_new_process()

@@ -21,6 +21,7 @@ from relay_gym.solvers.handover.planner import clairvoyant_bound
 from relay_gym.solvers.handover.rules.policy import play_rule, simple_rule
 from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.policies import PolicyActor
+from relay_gym.solvers.solve import solver_of
 
 REAL = {"switch_time": 0.08, "snr_error_db": 2, "hops": 1}
 KEYS = new_keys(np.random.default_rng(0), 4000)
@@ -182,7 +183,7 @@ def test_rendering_shows_a_switch(mode):
 
 def test_every_baseline_plays_a_real_radio_alike_in_both_engines():
     scenario = StreetScenario(worlds=4, horizon=3, **REAL)
-    for name, rule in solve(scenario).baselines.items():
+    for name, rule in solver_of(scenario).rules().items():
         assert name == "stay" or {"switch_margin", "filter_time"} <= {*rule.parameters}
         bits = final_states(play_keys(scenario, PolicyActor(rule), KEYS[:6]))["bits"]
         assert sorted(play_rule(scenario, rule, KEYS[:6], 1e9).bits) == pytest.approx(sorted(bits))

@@ -18,7 +18,7 @@ from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.split import split_note
 from relay_gym.solvers.handover.rules.policy import SimpleRule
 from relay_gym.solvers.handover.rules.table import NEVER
-from relay_gym.solvers.solve import handover_rules
+from relay_gym.solvers.solve import solver_of
 
 
 def list_names(
@@ -74,9 +74,7 @@ def solve(
             }
             for name, found in relay_gym.theory.pair_solutions(cast(PairsScenario, problem)).items()
         }
-    rules = {
-        name: rule for name, rule in handover_rules(problem).items() if isinstance(rule, SimpleRule)
-    }
+    rules = solver_of(problem).rules() if protocol.continuing else {}
     if rules:
         data["rules"] = {
             name: {"parameters": rule.parameters, "remark": rule.remark}

@@ -18,7 +18,7 @@ from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import Episodes
 from relay_gym.simulation.handover.batch import true_rates_over
-from relay_gym.solvers.action_gaps import action_gaps_of
+from relay_gym.solvers.solve import action_gaps_of
 
 SECONDS, MOST_STEPS, POINTS = 4.0, 2000, 400
 COSTLY = 0.01  # of a frame at the optimal throughput

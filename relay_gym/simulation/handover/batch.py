@@ -77,9 +77,9 @@ class HandoverBatch(Episodes):
             self.states["end_slot"], round_up(seconds / self.radio.tau)
         )
 
-    def wait_until(self, seconds: float) -> None:
+    def wait_until(self, seconds: float | np.ndarray) -> None:
         """Let the channel run on to this time, with no action."""
-        self.states["slots"] = round(seconds / self.radio.tau)
+        self.states["slots"] = np.rint(seconds / self.radio.tau)
 
     def action_masks(self) -> np.ndarray:
         return np.ones((len(self), 1 + self.scenario.relay_count), bool)

@@ -7,7 +7,7 @@ that it gives an upper bound, and the best of all rules a lower one.
 from __future__ import annotations
 
 import dataclasses
-from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import BeliefRule, make_grid, solve_grid
-from relay_gym.solvers.handover.result import handover_solution
+from relay_gym.solvers.handover.gaps import HandoverGaps
 from relay_gym.solvers.handover.rules.policy import MOST_WORK, SimpleRule, play_rule
-from relay_gym.solvers.handover.rules.statistics import markov_statistics
-from relay_gym.solvers.handover.rules.tuning import tuned_rule, tuned_rules
+from relay_gym.solvers.handover.rules.statistics import RelayStatistics, markov_statistics
+from relay_gym.solvers.handover.rules.tuning import trial_seconds
+from relay_gym.solvers.handover.solver import SCORING_EPISODES, HandoverSolver, UpperBound
 from relay_gym.solvers.solution import Solution
 
 PRECISION = 1e-4  # of an optimum that is called exact
@@ -34,18 +35,77 @@ SCORING_WORK = 6e7  # steps × relays, for a simple rule
 _GRID = "policy iteration on a grid of beliefs"
 
 
-def solve_handover(scenario: HandoverScenario) -> Solution:
-    """Finer and finer grids, each starting from the rule of the one before.
+class GridResult(NamedTuple):
+    """In bit/s. `played` is None where the grid's rule could not be simulated into the long run."""
 
-    The grid's value is called the optimum only if simulating its rule confirms it to PRECISION.
-    """
-    statistics = markov_statistics(scenario, scenario.chains)
-    reported = "until-blocked", "paper-rule"  # an exact optimum needs no others
-    rules = {name: tuned_rule(name, scenario, statistics) for name in reported}
-    count = scenario.relay_count
+    rule: BeliefRule
+    upper_bound: float
+    played: ScoredRule | None
+    optimum: float | None  # if simulation confirms the grid's value to PRECISION
+
+
+class MarkovSolver(HandoverSolver[HandoverScenario]):
+    def find_statistics(self) -> RelayStatistics:
+        return markov_statistics(self.scenario, self.scenario.chains)
+
+    def grid(self) -> GridResult:
+        return self.remembered("Solving the beliefs of", lambda: _solve_grids(self.scenario))
+
+    def find_lower_bound(self) -> ScoredRule:
+        trial_seconds(self.scenario, self.statistics())  # it may refuse, and the grid takes a while
+        grid = self.grid()
+        if grid.optimum is not None:
+            return ScoredRule(grid.rule, grid.optimum, 0.0)
+        scored = [self.score(rule, SCORING_WORK) for rule in (self.rule("stay"), self.best_rule())]
+        scored += [grid.played] if grid.played else []
+        return max(scored, key=lambda found: found.throughput - 2 * found.error)
+
+    def find_upper_bound(self) -> UpperBound:
+        grid = self.grid()
+        if grid.optimum is not None:
+            return UpperBound(grid.optimum, 0.0, _GRID)
+        best_relay = self.scenario.bandwidth * mean_best_rate(self.scenario.chains)
+        return min(
+            UpperBound(grid.upper_bound, 0.0, _GRID),
+            UpperBound(best_relay, 0.0, "the best clear relay at all times"),
+        )
+
+    def score(self, rule: SimpleRule, work: float) -> ScoredRule:
+        """In the long run. Chains too slow to simulate get the bound 0, unless the rule stays."""
+        scenario = self.scenario
+        rates, stationary, _ = scenario.chains
+        if rule.name == "stay":
+            return ScoredRule(rule, scenario.bandwidth * float(np.max(rates * stationary)), 0.0)
+        mixing = _mixing_time(scenario)
+        keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
+        seconds = 4 * MIXING_TIMES * mixing
+        if seconds > 1e6 or seconds / scenario.tau * scenario.relay_count > MOST_WORK:
+            return ScoredRule(rule, 0.0, 0.0)
+        return play_rule(_lasting(scenario, seconds), rule, keys, work, WARM_UP * mixing).scored(
+            rule
+        )
+
+    def score_until_blocked(self) -> ScoredRule:
+        found = self.score(self.rule("until-blocked"), SCORING_WORK / 10)
+        if found.error > 0.01 * found.throughput:  # short probes leave room for few episodes
+            return self.score(self.rule("until-blocked"), SCORING_WORK)
+        return found
+
+    def find_solution(self) -> Solution:
+        settling_time = MIXING_TIMES * _mixing_time(self.scenario)
+        bounds = dataclasses.replace(super().find_solution(), settling_time=settling_time)
+        is_exact = self.grid().optimum is not None
+        return dataclasses.replace(bounds, exact=True, method=_GRID) if is_exact else bounds
+
+    def action_gaps(self) -> HandoverGaps:
+        return HandoverGaps(cast(BeliefRule, self.solution().policy))
+
+
+def _solve_grids(scenario: HandoverScenario) -> GridResult:
+    """Finer and finer grids, each starting from the rule of the one before."""
     greedy = None
     upper = np.inf
-    tracked, sizes = _grid_sizes(count)
+    tracked, sizes = _grid_sizes(scenario.relay_count)
     for size in sizes:
         greedy, gain = solve_grid(make_grid(scenario, tracked, size), greedy)
         coarser, upper = upper, gain * scenario.bandwidth
@@ -54,30 +114,14 @@ def solve_handover(scenario: HandoverScenario) -> Solution:
             if is_confirmed := upper - rate.interval[0] <= PRECISION * upper:
                 break
     assert greedy
-    constant = long_run_score(scenario, rules["until-blocked"], SCORING_WORK / 10)
-    if constant.error > 0.01 * constant.throughput:  # short probes leave room for few episodes
-        constant = long_run_score(scenario, rules["until-blocked"], SCORING_WORK)
-    settling_time = MIXING_TIMES * _mixing_time(scenario)
-    solution = partial(handover_solution, constant, settling_time=settling_time)
-    if count <= 3 and is_confirmed:
-        # The grid's error falls as the square of its spacing, so a third of the last fall is left.
-        optimum = max(upper - max(coarser - upper, 0) / 3, min(rate.interval[0], upper))
-        return solution(rules, ScoredRule(greedy, optimum, 0.0), optimum, 0.0, _GRID, exact=True)
-    # The best simple rule is picked on the tuning episodes, and scored on others.
-    rules = tuned_rules(scenario, statistics)
-    scored = [
-        long_run_score(scenario, rule, SCORING_WORK)
-        for rule in (rules["stay"], [*rules.values()][0])
-    ]
-    if is_settled:
-        scored.append(ScoredRule(greedy, rate.value, rate.standard_error))
-    best = max(scored, key=lambda found: found.throughput - 2 * found.error)
-    below = "the belief grid's rule" if best.rule is greedy else "a tuned baseline"
-    upper, above = min(
-        (upper, _GRID),
-        (scenario.bandwidth * mean_best_rate(scenario.chains), "the best clear relay at all times"),
+    # The grid's error falls as the square of its spacing, so a third of the last fall is left.
+    optimum = max(upper - max(coarser - upper, 0) / 3, min(rate.interval[0], upper))
+    return GridResult(
+        rule=greedy,
+        upper_bound=upper,
+        played=ScoredRule(greedy, rate.value, rate.standard_error) if is_settled else None,
+        optimum=optimum if scenario.relay_count <= 3 and is_confirmed else None,
     )
-    return solution(rules, best, upper, 0.0, f"{below} below; {above} above", exact=False)
 
 
 def mean_best_rate(chains: Chains, above: float = 0.0) -> float:
@@ -107,20 +151,6 @@ def _mixing_time(scenario: HandoverScenario) -> float:
 
 def _lasting(scenario: HandoverScenario, seconds: float) -> HandoverScenario:
     return dataclasses.replace(scenario, horizon=min(seconds, 1e6))
-
-
-def long_run_score(scenario: HandoverScenario, rule: SimpleRule, work: float) -> ScoredRule:
-    """By counting bits. Chains too slow to simulate get the bound 0, unless the rule stays put."""
-    rates, stationary, _ = scenario.chains
-    if rule.name == "stay":
-        return ScoredRule(rule, scenario.bandwidth * float(np.max(rates * stationary)), 0.0)
-    mixing = _mixing_time(scenario)
-    keys = new_keys(stream(0, Purpose.BOUNDS), 8192)
-    seconds = 4 * MIXING_TIMES * mixing
-    if seconds > 1e6 or seconds / scenario.tau * scenario.relay_count > MOST_WORK:
-        return ScoredRule(rule, 0.0, 0.0)
-    found = play_rule(_lasting(scenario, seconds), rule, keys, work, WARM_UP * mixing).throughput()
-    return ScoredRule(rule, found.value, found.normal_error)
 
 
 def _greedy_rate(scenario: HandoverScenario, rule: BeliefRule) -> tuple[Ratio, bool]:

@@ -9,6 +9,8 @@ The informed optimum is a long-run rate. `_allowance` adds what an episode can g
 from __future__ import annotations
 
 import math
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,54 +23,77 @@ from relay_gym.simulation.estimate import ratio_with_upper_error
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import make_grid, solve_grid
 from relay_gym.solvers.handover.markov import mean_best_rate
-from relay_gym.solvers.handover.result import handover_solution
-from relay_gym.solvers.handover.rules.policy import Played, SimpleRule, play_rule
-from relay_gym.solvers.handover.rules.statistics import markov_statistics
-from relay_gym.solvers.handover.rules.tuning import tuned_rules
-from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.handover.rules.policy import Played, play_rule
+from relay_gym.solvers.handover.rules.statistics import RelayStatistics, markov_statistics
+from relay_gym.solvers.handover.solver import HandoverSolver, UpperBound
 
 SCORING_WORK = 8e7  # steps × relays, for the rule's throughput and again for all the sets
 SETS = 128
+RESAMPLES = 4000
 
 
-def bound_unknown_relays(scenario: HandoverRandomScenario) -> Solution:
-    examples = scenario.draw_relays(Draws(new_keys(stream(0, Purpose.TUNING), 512)))
-    chains = chains_of(scenario, *examples)
-    rules = tuned_rules(scenario, markov_statistics(scenario, chains, are_known=False))
-    name, rule = next(iter(rules.items()))
-    generator = stream(0, Purpose.BOUNDS)
+class _Draws(NamedTuple):
+    """All that is random in the bounds. It is drawn at once, so that each can be found alone."""
 
-    def play(where: Handover, rule: SimpleRule, work: float) -> Played:
-        keys = new_keys(generator, max(4, int(work / 500 / scenario.relay_count)))
-        return play_rule(where, rule, keys, work)
+    sets: np.ndarray  # a key for each set of relays
+    episodes_of_sets: np.ndarray
+    resampled_sets: np.ndarray
+    episodes: np.ndarray
+    until_blocked_episodes: np.ndarray
 
-    def scored(rule: SimpleRule, played: Played) -> ScoredRule:
-        found = played.throughput()
-        return ScoredRule(rule, found.value, found.normal_error)
 
-    # The ratio is to the rule's bits, since good relays also make an episode's last step longer.
-    timing = {key: getattr(scenario, key) for key in keyword_names(Handover)}
-    informed, bits = np.zeros((2, SETS))
-    drawn = scenario.draw_relays(Draws(new_keys(generator, SETS)))
-    for place, relays in enumerate(np.stack(drawn, axis=2)):
-        known = HandoverScenario(relays=relays, **timing)
-        informed[place] = _informed_bound(known)
-        bits[place] = play(known, rule, SCORING_WORK / SETS).bits.mean()
-    ratio, ratio_error = ratio_with_upper_error(informed, bits, generator)
-    played = play(scenario, rule, SCORING_WORK)
-    best = scored(rule, played)
-    long_run = ratio * played.bits.mean()
-    upper = long_run + _allowance(scenario, chains, long_run)
-    return handover_solution(
-        scored(rules["until-blocked"], play(scenario, rules["until-blocked"], SCORING_WORK / 20)),
-        rules,
-        best,
-        upper,
-        upper * math.hypot(best.error / best.throughput, ratio_error / ratio),
-        f"the tuned baseline {name} below; a source that is told the relays above",
-        exact=False,
-        ratio_error=upper / best.throughput * ratio_error / ratio,
-    )
+class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
+    def find_statistics(self) -> RelayStatistics:
+        return markov_statistics(self.scenario, self._examples, are_known=False)
+
+    def find_lower_bound(self) -> ScoredRule:
+        return self._played.scored(self.best_rule())
+
+    def find_upper_bound(self) -> UpperBound:
+        scenario, draws, lower = self.scenario, self._draws, self.lower_bound()
+        # The ratio is to the rule's bits, since good relays also lengthen an episode's last step.
+        timing = {key: getattr(scenario, key) for key in keyword_names(Handover)}
+        informed, bits = np.zeros((2, SETS))
+        for place, relays in enumerate(np.stack(scenario.draw_relays(Draws(draws.sets)), axis=2)):
+            known, keys = HandoverScenario(relays=relays, **timing), draws.episodes_of_sets[place]
+            informed[place] = _informed_bound(known)
+            bits[place] = play_rule(known, self.best_rule(), keys, SCORING_WORK / SETS).bits.mean()
+        ratio, ratio_error = ratio_with_upper_error(informed, bits, draws.resampled_sets)
+        long_run = ratio * self._played.bits.mean()
+        upper = long_run + _allowance(scenario, self._examples, long_run)
+        return UpperBound(
+            throughput=upper,
+            error=upper * math.hypot(lower.error / lower.throughput, ratio_error / ratio),
+            method="a source that is told the relays",
+            ratio_error=upper / lower.throughput * ratio_error / ratio,
+        )
+
+    def score_until_blocked(self) -> ScoredRule:
+        rule, keys = self.rule("until-blocked"), self._draws.until_blocked_episodes
+        return play_rule(self.scenario, rule, keys, SCORING_WORK / 20).scored(rule)
+
+    @cached_property
+    def _played(self) -> Played:
+        return play_rule(self.scenario, self.best_rule(), self._draws.episodes, SCORING_WORK)
+
+    @cached_property
+    def _examples(self) -> Chains:
+        random = Draws(new_keys(stream(0, Purpose.TUNING), 512))
+        return chains_of(self.scenario, *self.scenario.draw_relays(random))
+
+    @cached_property
+    def _draws(self) -> _Draws:
+        def keys_for(work: float) -> np.ndarray:
+            return new_keys(generator, max(4, int(work / 500 / self.scenario.relay_count)))
+
+        generator = stream(0, Purpose.BOUNDS)
+        return _Draws(
+            sets=new_keys(generator, SETS),
+            episodes_of_sets=np.array([keys_for(SCORING_WORK / SETS) for _ in range(SETS)]),
+            resampled_sets=generator.integers(SETS, size=(RESAMPLES, SETS)),
+            episodes=keys_for(SCORING_WORK),
+            until_blocked_episodes=keys_for(SCORING_WORK / 20),
+        )
 
 
 def _allowance(scenario: Handover, chains: Chains, long_run: float) -> float:

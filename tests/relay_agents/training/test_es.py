@@ -92,7 +92,7 @@ def test_ctrl_c_saves_a_run_and_resuming_finishes_it(monkeypatch, capsys):
 
 
 def test_it_needs_no_solver_and_no_mu(monkeypatch):
-    monkeypatch.setattr("relay_gym.solvers.solve._solve_once", None)
+    monkeypatch.setattr("relay_gym.solvers.solver.Solver.remembered", None)
     agent = train(HandoverScenario(horizon=7.3), "es", **BRIEF)
     assert agent.record["unaided"]
     with pytest.warns(UserWarning, match="mu has no effect"):

@@ -19,9 +19,9 @@ from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import Hold, hold_of
 from relay_agents.training.scales import first_look
 from relay_agents.training.settings import SB3Settings
-from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario
 from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.solvers.handover.rules.table import rules_for
 
 BRIEF = TINY | {"trials": 0}
 FIVE_G = {"tau": 125e-6, "transmit_time": 0.01}
@@ -172,7 +172,7 @@ def test_the_shared_network_ignores_the_order_and_the_number_of_relays():
 def test_side_information_that_foretells_a_blockage_beats_every_rule():
     held_out = Announced(part="test")
     agent = train(held_out, seed=200, steps=150_000, num_envs=128, batch_size=512, trials=0)
-    for name in solve(held_out).baselines:
+    for name in rules_for(held_out):
         assert compare(agent, HandoverAgent(name, held_out), held_out, 1000).ci_low > 0, name
     assert "trained on" not in str(evaluate(agent, held_out, 20).notes)
     more = Announced(worlds=10, part="test")

@@ -21,7 +21,7 @@ from relay_agents.training.settings import SB3Settings
 from relay_agents.training.stack import push
 from relay_gym.scenarios import TraceScenario
 from relay_gym.scenarios.split import for_scoring
-from relay_gym.solvers import solve
+from relay_gym.solvers.solver import Solver
 
 
 def weights(agent):
@@ -58,7 +58,7 @@ def test_short_runs_reach_a_score(name, algorithm, settings, most):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_training_never_calls_a_solver(env_id, monkeypatch):
-    monkeypatch.setattr(solve, "_solve_once", None)
+    monkeypatch.setattr(Solver, "remembered", None)
     agent = train(
         env_id, **TINY, trials=int("Handover" not in env_id or env_id == "RelayHandover-v0")
     )
@@ -126,7 +126,7 @@ def test_bad_arguments_are_named(arguments, message):
 def test_lsm_learns_markov_blockage_without_the_belief_or_a_solver(monkeypatch):
     env = gymnasium.make("RelayProbingMarkov-v0", observation=["rate", "first_hop_clear"], mu=0)
     with monkeypatch.context() as patch:
-        patch.setattr(solve, "_solve_once", None)
+        patch.setattr(Solver, "remembered", None)
         agent = train(env, "lsm", 200)
     agent.save("run")
     scores = [evaluate(each, env, 10_000) for each in (load("run"), agent)]

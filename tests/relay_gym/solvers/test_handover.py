@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases import HANDOVER_IDS, REFERENCE, SIGMAS
+from own_models import Announced
 from plain_model import handover_episode, ratio_with_error
 from relay_agents import HandoverAgent, OptimalAgent, evaluate
 from relay_agents.cli import main
@@ -22,15 +23,15 @@ from relay_gym.scenarios import (
 )
 from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import play_keys
-from relay_gym.solvers.handover.markov import SCORING_WORK, long_run_score
+from relay_gym.solvers.handover.markov import SCORING_WORK
 from relay_gym.solvers.handover.planner import clairvoyant_bound
 from relay_gym.solvers.handover.rules.indices import whittle_index
-from relay_gym.solvers.handover.rules.policy import play_rule
+from relay_gym.solvers.handover.rules.policy import play_rule, simple_rule
 from relay_gym.solvers.handover.rules.statistics import markov_statistics
-from relay_gym.solvers.handover.rules.table import RULES, Parameter, Rule
+from relay_gym.solvers.handover.rules.table import RULES, Parameter, Rule, parameters_of, rules_for
 from relay_gym.solvers.handover.rules.tuning import tuned_rule
 from relay_gym.solvers.policies import PolicyActor
-from relay_gym.solvers.solve import handover_rules
+from relay_gym.solvers.solve import solver_of
 
 *EXACT, FOUR = REFERENCE["handover"]
 DEFAULT = HandoverScenario()
@@ -211,7 +212,7 @@ def test_frames_as_short_as_a_5g_slot_are_not_scaled_down():
 def test_until_blocked_is_tuned_and_scored_on_whole_searches_when_probes_are_very_short():
     scenario = HandoverScenario(tau=1e-5)
     rule = tuned("until-blocked", scenario)
-    found = long_run_score(scenario, rule, SCORING_WORK)
+    found = solver_of(scenario).score(rule, SCORING_WORK)
     assert 1 < rule.parameters["threshold"] <= 1.5
     assert abs(found.throughput - 737e6) < SIGMAS * found.error < 0.05 * 737e6
 
@@ -227,14 +228,14 @@ def test_no_bound_exceeds_the_best_clear_relay():
     scenario, most = HandoverScenario(relays=[[2, 0.2, 2]] * 5), 1e9 * (1 - (10 / 11) ** 5)
     assert solve(scenario).upper_bound == pytest.approx(most)
     slow = HandoverScenario(relays=[[2, 20, 200]] * 5)
-    found = long_run_score(slow, tuned("until-blocked", slow), 2e7)
+    found = solver_of(slow).score(tuned("until-blocked", slow), 2e7)
     assert 0.8 * most < found.throughput < most + 2 * found.error
 
 
 def test_the_compiled_simulation_plays_a_rule_as_the_engine_does():
     keys = np.arange(1, 7, dtype=np.uint64)
     for scenario in (HandoverScenario(horizon=5), HandoverTraceScenario()):
-        for name, rule in handover_rules(scenario).items():
+        for name, rule in solver_of(scenario).rules().items():
             batches = play_keys(scenario, PolicyActor(rule), keys)
             bits = sorted(bits for batch in batches for bits in batch.states["bits"])
             assert sorted(play_rule(scenario, rule, keys, 1e9).bits) == pytest.approx(bits), name
@@ -263,10 +264,10 @@ def keep_to(view, relay):
 def test_a_new_baseline_is_one_function_and_one_entry(monkeypatch, capsys):
     entry = Rule("keeps to one relay", keep_to, {"relay": Parameter(0, 1)})
     monkeypatch.setitem(RULES, "keep-to", entry)
-    monkeypatch.setattr("relay_gym.solvers.solve.CACHE_AFTER", np.inf)
+    monkeypatch.setattr("relay_gym.solvers.solver.CACHE_AFTER", np.inf)
     relays = [[1, 1, 1], [2, 3, 1]]
     scenario = HandoverScenario(relays=relays)
-    assert handover_rules(scenario)["keep-to"].parameters == {
+    assert solver_of(scenario).rule("keep-to").parameters == {
         "relay": pytest.approx(1.25, abs=0.75)
     }
     value, error = plain_count(evaluate(HandoverAgent("keep-to", scenario), scenario, 100))
@@ -288,7 +289,7 @@ def test_a_new_baseline_is_one_function_and_one_entry(monkeypatch, capsys):
 def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider_search):
     scenario = HandoverScenario(**keywords)
     keys = np.arange(1000, dtype=np.uint64)
-    found = play_rule(scenario, handover_rules(scenario)[name], keys, 1e8).throughput()
+    found = play_rule(scenario, solver_of(scenario).rule(name), keys, 1e8).throughput()
     assert found.value > wider_search * 1e6 - SIGMAS * found.standard_error
 
 
@@ -305,7 +306,7 @@ def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider
     ],
 )
 def test_on_the_same_episodes_a_wider_search_gains_next_to_nothing(scenario, name, wider_search):
-    ours = handover_rules(scenario)[name]
+    ours = solver_of(scenario).rule(name)
     theirs = replace(ours, parameters=dict(zip(ours.parameters, wider_search, strict=True)))
     keys = new_keys(np.random.default_rng(1), 20_000)
     gain = Difference()
@@ -316,14 +317,48 @@ def test_on_the_same_episodes_a_wider_search_gains_next_to_nothing(scenario, nam
 def test_tuning_does_not_depend_on_the_threads(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     alone = tuned("ucb", DEFAULT)
-    assert alone.parameters == handover_rules(DEFAULT)["ucb"].parameters
+    assert alone.parameters == solver_of(DEFAULT).rule("ucb").parameters
 
 
-def test_an_exact_optimum_tunes_only_the_rules_that_it_reports():
-    assert solve(DEFAULT).baselines.keys() == {"until-blocked", "paper-rule"}
-    rules = handover_rules(DEFAULT)
+@pytest.fixture
+def searched(monkeypatch):
+    """The name of each rule that is tuned from now on, with nothing remembered."""
+
+    def tune(name, scenario, statistics):
+        names.append(name)
+        untuned = dict.fromkeys(
+            parameters_of(RULES[name], scenario, statistics.told.are_known), 1.0
+        )
+        return simple_rule(name, untuned, scenario, statistics.told)
+
+    names = []
+    monkeypatch.setattr("relay_gym.solvers.handover.solver.tuned_rule", tune)
+    monkeypatch.setattr("relay_gym.solvers.solver._cached", lambda identity, find: find())
+    return names
+
+
+def test_a_rule_is_tuned_when_it_is_asked_for(searched):
+    env = gymnasium.make("RelayHandover-v0", relays=[[2, 0.8, 0.5]])
+    assert searched == []
+    for _ in range(2):
+        HandoverAgent("a3", env)
+    solve(env.unwrapped.scenario)
+    assert searched == ["a3", "until-blocked"]
+
+
+def test_all_parts_of_split_data_share_their_rules_and_mu_needs_no_planner(searched, monkeypatch):
+    monkeypatch.setattr("relay_gym.solvers.handover.traces.clairvoyant_bound", None)
+    channel = Announced(worlds=4)
+    for part in ("all", "test", "train"):
+        HandoverAgent("a3", RelayEnv(scenario=channel.with_part(part)))
+    assert sorted(searched) == sorted(rules_for(channel))
+
+
+def test_the_best_rule_comes_first():
+    rules = solver_of(DEFAULT).rules()
     assert rules.keys() == RULES.keys() and next(iter(rules)) == "optimistic"
     assert rules["until-blocked"].parameters["threshold"] == solve(DEFAULT).constant_threshold
+    assert rules["paper-rule"].parameters["threshold"] == solve(DEFAULT).iid_threshold
 
 
 def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():

@@ -45,9 +45,11 @@ def test_the_bounds_of_three_relays_are_close_and_their_ratio_is_known():
 def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
     monkeypatch.setattr(unknown, "SCORING_WORK", 1e7)
     fixed = {"rate_range": (2, 2), "clear_range": (0.8, 0.8), "blocked_range": (0.5, 0.5)}
-    found = unknown.bound_unknown_relays(HandoverRandomScenario(relay_count=2, **fixed))
+    found = unknown.UnknownRelaysSolver(
+        HandoverRandomScenario(relay_count=2, **fixed)
+    ).find_upper_bound()
     optimum = solve(HandoverScenario(relays=[[2, 0.8, 0.5]] * 2)).throughput
-    assert abs(found.upper_bound - optimum) < SIGMAS * found.upper_bound_error + 1e-3 * optimum
+    assert abs(found.throughput - optimum) < SIGMAS * found.error + 1e-3 * optimum
 
 
 @pytest.mark.slow
@@ -57,7 +59,7 @@ def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
 def test_an_agent_that_runs_the_clock_out_stays_under_the_bound(keywords, monkeypatch):
     monkeypatch.setattr(unknown, "SCORING_WORK", 2e7)
     scenario = HandoverRandomScenario(tau=0.001, horizon=0.52, **keywords)
-    bound = unknown.bound_unknown_relays(scenario).upper_bound
+    bound = unknown.UnknownRelaysSolver(scenario).find_upper_bound().throughput
     episodes = HandoverBatch(scenario, new_keys(np.random.default_rng(0), 20_000))
     while not episodes["truncated"].all():
         last, age = episodes["last_rate"], episodes["age"]
@@ -73,7 +75,7 @@ def test_the_error_of_a_ratio_with_rare_large_terms_holds_its_level():
     for _ in range(300):
         below = generator.uniform(0.5, 1.5, 48)
         above = below + 0.01 * generator.lognormal(0, 1, 48)
-        ratio, error = ratio_with_upper_error(above, below, generator)
+        ratio, error = ratio_with_upper_error(above, below, generator.integers(48, size=(4000, 48)))
         misses.append(1 + 0.01 * np.exp(0.5) > ratio + 2 * error)
     assert np.mean(misses) < 0.023 + 2 * np.sqrt(0.023 / 300)
 

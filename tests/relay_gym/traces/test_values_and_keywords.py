@@ -116,5 +116,6 @@ def test_a_units_row_of_dashes(units):
 @pytest.mark.parametrize("kind", [HandoverTraceScenario, HandoverScenario])
 def test_slots_too_short_to_simulate_are_refused_before_any_is(kind, monkeypatch):
     monkeypatch.setattr("relay_gym.solvers.handover.rules.tuning.play_rule", None)
+    monkeypatch.setattr("relay_gym.solvers.handover.markov.solve_grid", None)
     with pytest.raises(ValueError, match="raise tau"):
         solve(kind(tau=1e-9))

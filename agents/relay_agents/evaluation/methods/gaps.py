@@ -13,7 +13,9 @@ from relay_agents.evaluation.unseen import with_allowance
 from relay_gym.scenarios.base import bits_at
 from relay_gym.simulation.episodes import Episodes, Finished
 from relay_gym.simulation.estimate import Ratio
-from relay_gym.solvers.action_gaps import HandoverGaps, Losses, action_gaps_of
+from relay_gym.solvers.action_gaps import Losses
+from relay_gym.solvers.handover.gaps import HandoverGaps
+from relay_gym.solvers.solve import action_gaps_of
 
 
 class _EpisodeSums:

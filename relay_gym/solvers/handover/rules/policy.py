@@ -17,6 +17,7 @@ from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import readings_of
 from relay_gym.simulation.handover.player import play_until
+from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.table import NEVER, RULES
 from relay_gym.solvers.handover.rules.view import Care, Told, note_action, open_view
@@ -111,10 +112,14 @@ class Played(NamedTuple):
     bits: np.ndarray
     seconds: np.ndarray
 
-    def throughput(self, episodes: int | None = None) -> Ratio:
+    def throughput(self) -> Ratio:
         found = Ratio()
-        found.add(self.bits[:episodes], self.seconds[:episodes])
+        found.add(self.bits, self.seconds)
         return found
+
+    def scored(self, rule: SimpleRule) -> ScoredRule:
+        found = self.throughput()
+        return ScoredRule(rule, found.value, found.normal_error)
 
 
 def play_rule(

@@ -6,25 +6,23 @@ import numpy as np
 
 from relay_gym.channels.markov_links import Chains
 from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution
+from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.threshold import optimal_threshold
 
+SAMPLED_EPISODES = SAMPLED_FRAMES = 512
+
 
 class RelayStatistics(NamedTuple):
-    """`pooled` is the law of a probe of any relay at any time. Times are in seconds."""
+    """Only one clear measurement in a hundred is above `top_rate`. Times are in seconds."""
 
     told: Told
-    pooled: ProbeDistribution
+    top_rate: float
     iid_threshold: float
     coherence_time: float
-
-    @property
-    def top_rate(self) -> float:
-        """Only one clear look in a hundred is higher."""
-        rate = self.pooled.rate
-        return float(np.interp(0.01 * rate.above(0), rate.tail[::-1], rate.knots[::-1]))
 
 
 def markov_statistics(
@@ -48,7 +46,25 @@ def markov_statistics(
 def trace_statistics(scenario: Worlds) -> RelayStatistics:
     hop_rates = scenario.world_table.hop_rates
     rates = relay_rates(hop_rates, scenario.max_rate).astype(float)
-    interval = scenario.world_source.interval
+    first_hop_clear = float(np.mean(hop_rates[..., 0] >= 0))
+    return _from_samples(scenario, rates, scenario.world_source.interval, first_hop_clear)
+
+
+def sampled_statistics(scenario: Handover) -> RelayStatistics:
+    """Of any channel, from its true rates at the start of each frame."""
+    episodes = HandoverBatch(scenario, new_keys(stream(0, Purpose.TUNING, 2), SAMPLED_EPISODES))
+    frames = []
+    for frame in range(min(scenario.horizon_slots // scenario.frame_slots, SAMPLED_FRAMES)):
+        episodes.wait_until(frame * scenario.transmit_time)
+        frames.append(episodes.true_rates())
+    rates = np.stack(frames, axis=1).reshape(-1, scenario.relay_count)
+    return _from_samples(scenario, rates, scenario.transmit_time, float(np.mean(rates > 0)))
+
+
+def _from_samples(
+    scenario: Handover, rates: np.ndarray, interval: float, first_hop_clear: float
+) -> RelayStatistics:
+    """`rates` is indexed [sample, relay], with a sample every `interval` seconds."""
     means = rates.mean(axis=0)
     swing = rates - means
     lag = max(1, round(scenario.transmit_time / interval))
@@ -57,13 +73,15 @@ def trace_statistics(scenario: Worlds) -> RelayStatistics:
     usual = np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in rates.T])
     told = Told(usual, means / np.maximum(usual, 1e-300), decorrelation_rates)
     pooled = RateDistribution.from_samples(rates[:: 1 + rates.size // 1_000_000])
-    first_hop_clear = float(np.mean(hop_rates[..., 0] >= 0))
     return _statistics(scenario, told, ProbeDistribution(pooled, first_hop_clear))
 
 
 def _statistics(scenario: Handover, told: Told, pooled: ProbeDistribution) -> RelayStatistics:
+    """`pooled` is the law of a probe of any relay at any time."""
+    rate = pooled.rate
+    top_rate = float(np.interp(0.01 * rate.above(0), rate.tail[::-1], rate.knots[::-1]))
     coherence_time = float(1 / np.median(told.decorrelation_rates))
     # The paper's formula charges a second slot with this chance.
     second_slot = pooled.first_hop_clear * (radio_of(scenario).probe_slots(True) - 1)
     threshold = optimal_threshold(scenario, ProbeDistribution(pooled.rate, second_slot))
-    return RelayStatistics(told, pooled, threshold, coherence_time)
+    return RelayStatistics(told, top_rate, threshold, coherence_time)

@@ -37,6 +37,8 @@ class Rule(NamedTuple):
         keeps_notes: Whether it reads the view's notes, its clock or the last action.
         looks: Whether it acts on what it sees. It is then tuned for the radio too.
         needs: The kind of scenario that it is for.
+        searches: A search may settle on a lesser peak, so the rules that set the bar for learners
+            get the best of three.
     """
 
     about: str
@@ -45,6 +47,7 @@ class Rule(NamedTuple):
     keeps_notes: bool = False
     looks: bool = True
     needs: type = Handover
+    searches: int = 1
 
 
 _THRESHOLD = Parameter(-0.05, 1, "top_rate")
@@ -80,6 +83,7 @@ RULES = {
             "margin": Parameter(-0.1, 0.4, least=-0.9),
             "prior_rate": _PRIOR_RATE,
         },
+        searches=3,
     ),
     "optimistic": Rule(
         "lets what it saw of a relay heal toward a hopeful rate, and goes to the highest",
@@ -90,6 +94,7 @@ RULES = {
             "margin": _MARGIN,
             "prior_rate": _PRIOR_RATE,
         },
+        searches=3,
     ),
     "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False),
     "a3": Rule(

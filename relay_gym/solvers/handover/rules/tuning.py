@@ -28,7 +28,7 @@ from relay_gym.solvers.handover.rules.policy import (
     simple_rule,
 )
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics
-from relay_gym.solvers.handover.rules.table import NEVER, RULES, Parameter, parameters_of, rules_for
+from relay_gym.solvers.handover.rules.table import NEVER, RULES, Parameter, parameters_of
 from relay_gym.workers import thread_count
 
 # Steps × relays: of a trial in the first generation, which doubles by the last; of a rule's
@@ -37,35 +37,42 @@ FIRST_WORK = 5e4
 FINALISTS_WORK = 1e6
 RULES_WORK = 4e6
 MOST_EPISODES = 32_768
-RESTARTS = 2
+CHOICE_SEED = 3  # searches have the seeds below it
 JITTER = 0.03  # of each child, as a share of the ranges
 REACH = 2  # ranges beyond either end; a parameter that changes nothing would drift without end
 
 
-def tuned_rules(scenario: Handover, statistics: RelayStatistics) -> dict[str, SimpleRule]:
-    """The scenario's baselines by name, the best on the tuning episodes first.
-
-    A search may settle on a lesser peak. The two best rules set the bar for learners, so they are
-    searched again.
-    """
-    rules = {name: tuned_rule(name, scenario, statistics) for name in rules_for(scenario)}
-    trials = _Trials(scenario, statistics, seed=RESTARTS + 1)
-    leaders = trials.ranked(list(rules.values()))[:2]
-    again = [
-        tuned_rule(rule.name, scenario, statistics, seed)
-        for rule in leaders
-        for seed in range(1, RESTARTS + 1)
+def tuned_rule(name: str, scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
+    """The result does not depend on the number of threads, or on which other rules are tuned."""
+    found = [
+        _Search(name, scenario, statistics, seed).run() for seed in range(RULES[name].searches)
     ]
-    ranked = trials.ranked(leaders + again)
-    rules |= {rule.name: rule for rule in reversed(ranked)}
-    return {ranked[0].name: ranked[0]} | rules
+    return best_of(found, scenario, statistics) if len(found) > 1 else found[0]
 
 
-def tuned_rule(
-    name: str, scenario: Handover, statistics: RelayStatistics, seed: int = 0
-) -> SimpleRule:
-    """By one search. The result does not depend on the number of threads."""
-    return _Search(name, scenario, statistics, seed).run()
+def best_of(rules: list[SimpleRule], scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
+    """On episodes that no search has played. Two rules are compared on all that they share."""
+    trials = _Trials(scenario, statistics, CHOICE_SEED)
+    trials.new_keys(RULES_WORK)  # the published bounds rest on the draw after this one
+    played = dict(zip(rules, trials.play(rules, RULES_WORK), strict=True))
+
+    def order(first: SimpleRule, second: SimpleRule) -> int:
+        return int(np.sign(_gain(played[first], played[second]).value))
+
+    return max(rules, key=cmp_to_key(order))
+
+
+def trial_seconds(scenario: Handover, statistics: RelayStatistics) -> float:
+    """Of an episode in tuning. A longer one would only cost time."""
+    enough = 200 * max(statistics.coherence_time, 3 * scenario.transmit_time)
+    seconds = min(enough, scenario.horizon)
+    slots = seconds / scenario.tau
+    if slots * scenario.relay_count > 10 * MOST_WORK:  # a rule may probe all the while
+        raise ValueError(
+            f"{seconds:g} s of an episode have {slots:.2g} slots of tau={scenario.tau:g}, which "
+            "is too many to simulate; lower horizon, or raise tau"
+        )
+    return seconds
 
 
 class _Search:
@@ -140,38 +147,25 @@ class _Trials:
     def __init__(self, scenario: Handover, statistics: RelayStatistics, seed: int) -> None:
         self._scenario = scenario
         self._generator = stream(seed, Purpose.TUNING)
-        enough = 200 * max(statistics.coherence_time, 3 * scenario.transmit_time)
-        self._seconds = min(enough, scenario.horizon)  # a longer episode would only cost time
-        slots = self._seconds / scenario.tau
-        if slots * scenario.relay_count > 10 * MOST_WORK:  # a rule may probe all the while
-            raise ValueError(
-                f"{self._seconds:g} s of an episode have {slots:.2g} slots of "
-                f"tau={scenario.tau:g}, which is too many to simulate; lower horizon, or raise tau"
-            )
+        self._seconds = trial_seconds(scenario, statistics)
         self._least_work = scenario.relay_count * self._seconds / scenario.transmit_time
         self._most_episodes = MOST_EPISODES
         if isinstance(scenario, Worlds):  # each sample is at most one start
             self._most_episodes = min(MOST_EPISODES, len(scenario.world_table.hop_rates))
 
+    def new_keys(self, work: float) -> np.ndarray:
+        count = min(int(work / self._least_work), self._most_episodes)
+        return new_keys(self._generator, max(count, FEWEST_EPISODES))
+
     def play(self, rules: list[SimpleRule], work: float) -> list[Played]:
         """On the same new episodes. A rule that takes many steps gets through fewer."""
-        count = min(int(work / self._least_work), self._most_episodes)
-        keys = new_keys(self._generator, max(count, FEWEST_EPISODES))
+        keys = self.new_keys(work)
 
         def play_one(rule: SimpleRule) -> Played:
             return play_rule(self._scenario, rule, keys, work, seconds=self._seconds)
 
         with ThreadPoolExecutor(thread_count()) as pool:
             return list(pool.map(play_one, rules))
-
-    def ranked(self, rules: list[SimpleRule]) -> list[SimpleRule]:
-        """The best first. Any two are compared on all the episodes that they share."""
-        played = dict(zip(rules, self.play(rules, RULES_WORK), strict=True))
-
-        def order(first: SimpleRule, second: SimpleRule) -> int:
-            return int(np.sign(_gain(played[second], played[first]).value))
-
-        return sorted(rules, key=cmp_to_key(order))
 
 
 def _gain(ours: Played, theirs: Played) -> Difference:
