@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from cases import IDS, ROOT, simulate
-from relay_gym import elementary, scenarios, solve
+from relay_gym import HandoverChannel, elementary, scenarios, solve
 from relay_gym.cache import cache_folder
 from relay_gym.compiled import compiled, compiled_in_place
 from relay_gym.solvers import solver as solving
 from relay_gym.solvers import storage
-from relay_gym.solvers.solve import SOLVERS
+from relay_gym.solvers.solve import SOLVERS, solver_of
 
 LOOP = "from relay_gym.envs.batch import _fill_rewards as f; import numpy as n; x = n.ones(1)\n"
 LOOP += "f(x, 3 * x, 1 * x, 1.0, 4.0); print(x)"
@@ -66,6 +66,32 @@ def test_a_slow_solution_is_found_once_and_again_if_damaged(folder, monkeypatch)
         dataclasses.astuple(in_a_new_process())[:2] == dataclasses.astuple(first)[:2]
         and len(calls) == 4
     )
+
+
+def test_a_users_channel_is_known_by_the_content_of_its_worlds(folder, monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Channel(HandoverChannel):
+        def snr_db(self, times, rng):
+            world = rng.bit_generator.seed_seq.spawn_key[-1]
+            return levels[world] + rng.normal(size=(len(times), 2))
+
+    class OwnStarts(Channel):
+        def start(self, random):
+            return self.start_at(0 * random.uniform())
+
+    def is_found_anew(kind=Channel, **keywords):
+        monkeypatch.setattr(solving, "_REMEMBERED", {})
+        solver = solver_of(kind(hops=1, worlds=3, horizon=1, part="test", **keywords))
+        found = time.monotonic_ns()
+        return solver.remembered("Solving", lambda: found) == found
+
+    levels = [0, 0, 0]
+    monkeypatch.setattr(solving, "CACHE_AFTER", -1)
+    assert is_found_anew() and not is_found_anew() and is_found_anew(switch_time=0.01)
+    for world in (0, 2):  # one for training, and the one that is held out
+        levels[world] = 1
+        assert is_found_anew() and not is_found_anew()
+    assert is_found_anew(OwnStarts) and is_found_anew(OwnStarts)
 
 
 def test_a_folder_that_others_can_write_to_is_not_used(folder):

@@ -6,12 +6,16 @@ from functools import cached_property
 from typing import Self
 
 from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.base import is_built_in, keyword_names, plain
+from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.planner import check_plannable, clairvoyant_bound
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, trace_statistics
 from relay_gym.solvers.handover.solver import HandoverSolver, UpperBound
+
+_HOW_WORLDS_ARE_PLAYED = "start", "start_at", "links"
 
 
 class WorldsSolver(HandoverSolver[Worlds]):
@@ -26,6 +30,22 @@ class WorldsSolver(HandoverSolver[Worlds]):
         first_guess = self.throughput() / self.scenario.bandwidth
         found = clairvoyant_bound(self.scenario, stream(0, Purpose.BOUNDS), first_guess)
         return UpperBound(*found, "planning over the known future")
+
+    @cached_property
+    def identity(self) -> object:
+        """A user's class is known by the worlds that it makes, unless it plays them its own way."""
+        scenario, kind = self.scenario, type(self.scenario)
+        if is_built_in(kind):
+            return super().identity
+        if any(getattr(kind, name) is not getattr(Worlds, name) for name in _HOW_WORLDS_ARE_PLAYED):
+            return None
+        table, source = scenario.world_table, scenario.world_source
+        return [
+            [getattr(scenario, name) for name in keyword_names(Handover)],
+            [source.interval, source.wraps],
+            plain([table.hop_rates, table.side, table.edges, table.originals]),
+            None if self.tuner is self else self.tuner.identity,
+        ]
 
     @cached_property
     def tuner(self) -> Self:
