@@ -1,5 +1,6 @@
 """A street where people and vehicles move through the links of a few relays."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TypedDict
@@ -9,8 +10,9 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.knife_edge import LIGHT_SPEED, line_of_sight_loss_db, screen_loss_db
 from relay_gym.checks import parameter
-from relay_gym.compiled import compiled
+from relay_gym.compiled import compiled_in_place
 from relay_gym.randomness import Draws, Purpose, new_keys, stream
+from relay_gym.workers import thread_count
 
 Point = tuple[float, float]
 MOST_SCREENS = 2e9  # samples × links × blockers; this takes minutes
@@ -115,10 +117,14 @@ class Street(StreetLayout):
         times = np.arange(round(self.duration / self.sample_interval)) * self.sample_interval
         ends = (self.source, self.source_height), (self.destination, self.destination_height)
         snr = np.empty((2, len(times), len(self.relays)))
-        for part in np.array_split(np.arange(len(times)), len(times) // 1000 + 1):
+
+        def fill(part: np.ndarray) -> None:
             places, relays = self.places(times[part]), self.relay_places(times[part])
             for hop, relay in np.ndindex(2, len(self.relays)):
                 snr[hop, part, relay] = self._hop_snr_db(*ends[hop], relays[:, relay], places)
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            list(pool.map(fill, np.array_split(np.arange(len(times)), len(times) // 1000 + 1)))
         return snr
 
     def _hop_snr_db(
@@ -126,24 +132,25 @@ class Street(StreetLayout):
     ) -> np.ndarray:
         links, heights = relay - end, (height, self.relay_height)
         wavelength = LIGHT_SPEED / self.frequency
-        blockage = _losses_db(end, links, heights, places, self.blockers[:, 4:], wavelength)
+        blockage = np.zeros(len(links))
+        _add_losses_db(end, links, heights, places, self.blockers[:, 4:], wavelength, blockage)
         distance = np.hypot(np.hypot(*links.T), height - self.relay_height)
         # A relay may walk right past an end point, where the path loss has no meaning.
         loss = line_of_sight_loss_db(distance.clip(1 if self.relay_speed else 0), self.frequency)
         return self.power_dbm + self.gain_db - loss - blockage - self.noise_dbm
 
 
-@compiled
-def _losses_db(
+@compiled_in_place
+def _add_losses_db(
     end: Point,
     links: np.ndarray,
     heights: Point,
     places: np.ndarray,
     sizes: np.ndarray,
     wavelength: float,
-) -> np.ndarray:
+    total: np.ndarray,
+) -> None:
     """`links` leads from the `end` to the relay at each time. The losses of several screens add."""
-    total = np.zeros(len(links))
     for time in range(len(links)):
         x, y = links[time, 0], links[time, 1]
         length = np.hypot(x, y)
@@ -152,7 +159,6 @@ def _losses_db(
             along, aside = (dx * x + dy * y) / length, (dy * x - dx * y) / length
             width, height = sizes[blocker, 0], sizes[blocker, 1]
             total[time] += screen_loss_db(length, heights, along, aside, width, height, wavelength)
-    return total
 
 
 def street_trace(**scene: object) -> TraceKeywords:
