@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 
 import cloudpickle
 import gymnasium
@@ -14,6 +13,7 @@ from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.randomness import Purpose, stream
 from relay_gym.rendering.screen import Screen
 from relay_gym.scenarios.base import BaseScenario, bits_at, keyword_names
+from relay_gym.solvers.period.iid import probe_distribution
 from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solve import solve, solver_of
@@ -102,21 +102,24 @@ def optimal_mu(config: EnvConfig) -> float:
     if config.protocol.continuing:
         return solver_of(config.scenario).throughput()
     solution = solve(config.scenario)
-    shares = _truncated_shares(solution)
-    if config.limits not in shares:
-        generator = stream(0, Purpose.MONITORING)
-        played = play_policy(config.scenario, solution.policy, 4096, generator, config.limits, 1e6)
-        shares[config.limits] = played.truncated / played.episodes
-    if shares[config.limits] > 1e-3:
+    if (share := _truncated_share(config, solution)) > 1e-3:
         warnings.warn(
-            f"max_probes={config.max_probes} truncates about {shares[config.limits]:.1%} of "
+            f"max_probes={config.max_probes} truncates about {share:.1%} of "
             "the optimal policy's periods, and the optimum assumes no limit; raise max_probes",
             stacklevel=2,
         )
     return solution.throughput
 
 
-@lru_cache(64)
-def _truncated_shares(solution: Solution) -> dict[object, float]:
-    """Many envs of one scenario share one simulation."""
-    return {}
+def _truncated_share(config: EnvConfig, solution: Solution) -> float:
+    """Of the periods under the solver's rule. A formula spares us compiling the engine."""
+    scenario, limits = config.scenario, config.limits
+    if (distribution := probe_distribution(scenario)) and solution.threshold is not None:
+        return float(1 - distribution.rate.at_least(solution.threshold)) ** min(limits)
+
+    def simulate() -> float:
+        generator = stream(0, Purpose.MONITORING)
+        played = play_policy(scenario, solution.policy, 4096, generator, limits, 1e6)
+        return played.truncated / played.episodes
+
+    return solver_of(scenario).remembered(f"Trying a limit of {min(limits):,} probes on", simulate)

@@ -146,6 +146,13 @@ def test_the_spec_round_trips(env_id):
     assert data_equivalence(list(run(env, 50)), list(run(again, 50)), exact=True)
 
 
+def test_making_the_papers_env_compiles_nothing():
+    code = (
+        "import gymnasium, relay_gym, sys; gymnasium.make('RelayProbing-v0'); print(*sys.modules)"
+    )
+    assert "numba" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 def test_a_fresh_process_makes_every_id_without_torch():
     code = (
         "import sys, gymnasium\n"
