@@ -14,9 +14,9 @@ def synthetic_trace() -> Trace:
     """A minute of six relays. Each hop has its own mean, slow fading and on/off blockage."""
     random = Draws(np.arange(2 * RELAYS, dtype=np.uint64) << np.uint64(32))
     means = 10 * random.uniform()
-    memory = np.exp(-INTERVAL / FADING_SECONDS)
+    correlation = np.exp(-INTERVAL / FADING_SECONDS)
     # A causal filter, cut off where its weights have fallen to e^-20.
-    weights = FADING_DB * np.sqrt(1 - memory**2) * memory ** np.arange(400)
+    weights = FADING_DB * np.sqrt(1 - correlation**2) * correlation ** np.arange(400)
     noise = random.normal(SAMPLES + len(weights) - 1)
     snr = means[:, None] + [np.convolve(link, weights, "valid") for link in noise]
     changes = np.cumsum(-np.log(random.uniform(400)) * np.tile([MEAN_CLEAR, MEAN_BLOCKED], 200), 1)

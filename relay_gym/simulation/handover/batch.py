@@ -20,7 +20,7 @@ from relay_gym.simulation.episodes import (
     Step,
     record_type,
 )
-from relay_gym.simulation.handover.memory import new_memory
+from relay_gym.simulation.handover.measurements import new_measurements
 from relay_gym.simulation.handover.observation import (
     FEATURE_NAMES,
     observation_size,
@@ -34,7 +34,7 @@ class HandoverBatch(Episodes):
     """An episode starts with relay 1 in hand and serving, and nothing seen.
 
     Attributes:
-        links, radio, memories: With `states`, all that a compiled loop needs to step it.
+        links, radio, measurements: With `states`, all that a compiled loop needs to step it.
     """
 
     record = record_type(HandoverState)
@@ -63,7 +63,7 @@ class HandoverBatch(Episodes):
         acting = ~self.states["truncated"]
         if where is not None:
             acting &= where
-        engine = self.links, self.radio, self.states, self.memories
+        engine = self.links, self.radio, self.states, self.measurements
         _act_in_all(*engine, actions, acting, step.bits, step.seconds, step.truncated)
         return step
 
@@ -112,12 +112,12 @@ class HandoverBatch(Episodes):
         return part
 
     def _channel(self) -> State:
-        return {name: array for name, array in self.arrays.items() if name != "memory"}
+        return {name: array for name, array in self.arrays.items() if name != "measurements"}
 
     def link_up(self) -> None:
         """Both refer to `arrays`, whose rows are only ever replaced in place."""
         self.links = self.scenario.links(self._channel())
-        self.memories = self.arrays["memory"]
+        self.measurements = self.arrays["measurements"]
 
     def _begin(self, rows: np.ndarray, keys: np.ndarray) -> State:
         channel = draw_start(self.scenario, keys)
@@ -126,12 +126,12 @@ class HandoverBatch(Episodes):
         self.states["steps_left"][rows] = self.limits.steps
         self.states["end_slot"][rows] = channel.pop("end_slot", self.scenario.horizon_slots)
         self.states["world"][rows] = channel.pop("world", 0)
-        return channel | {"memory": new_memory(len(keys), self.scenario.relay_count)}
+        return channel | {"measurements": new_measurements(len(keys), self.scenario.relay_count)}
 
     def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
-        size = observation_size(features, self.memories.shape[2])
+        size = observation_size(features, self.measurements.shape[2])
         observations: np.ndarray = np.empty((len(self), size), dtype)
-        engine = self.links, self.radio, self.states, self.memories
+        engine = self.links, self.radio, self.states, self.measurements
         _observe_all(*engine, readings_of(features), observations)
         return observations
 
@@ -151,7 +151,7 @@ def _act_in_all(
     links: Links,
     radio: Radio,
     states: np.ndarray,
-    memories: np.ndarray,
+    measurements: np.ndarray,
     actions: np.ndarray,
     acting: np.ndarray,
     bits: np.ndarray,
@@ -162,7 +162,7 @@ def _act_in_all(
         if acting[row]:
             state = states[row]
             bits[row], seconds[row] = take_step(
-                links, radio, row, state, memories[row], actions[row]
+                links, radio, row, state, measurements[row], actions[row]
             )
             truncated[row] = state.truncated
 
@@ -172,13 +172,13 @@ def _observe_all(
     links: Links,
     radio: Radio,
     states: np.ndarray,
-    memories: np.ndarray,
+    measurements: np.ndarray,
     readings: np.ndarray,
     observations: np.ndarray,
 ) -> None:
     for row in range(len(states)):
         write_observation(
-            links, radio, row, states[row], memories[row], readings, observations[row]
+            links, radio, row, states[row], measurements[row], readings, observations[row]
         )
 
 

@@ -1,4 +1,4 @@
-"""From an episode's state and memory to the features that an agent sees."""
+"""From an episode's state and measurements to the features that an agent sees."""
 
 from functools import cache
 
@@ -8,10 +8,10 @@ from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
 from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.episodes import MAX_PROBES
-from relay_gym.simulation.handover import memory as rows
+from relay_gym.simulation.handover import measurements as rows
 from relay_gym.simulation.handover.step import HandoverState
 
-# How a feature is read: as it stands in a row of the memory, as the seconds since the slot there,
+# How a feature is read: as it stands in a row of `measured`, as the seconds since the slot there,
 # from the state, or from the links.
 _KEPT, _SECONDS_SINCE, _IN_HAND, _SERVING, _RATE_IN_HAND, _OF_LINKS = range(6)
 _READINGS = {
@@ -50,12 +50,12 @@ def write_observation(
     radio: Radio,
     episode: int,
     state: HandoverState,
-    memory: np.ndarray,
+    measured: np.ndarray,
     readings: np.ndarray,
     observation: np.ndarray,
 ) -> None:
     """A relay that was never seen has the age `horizon`."""
-    relays = memory.shape[1]
+    relays = measured.shape[1]
     first = 0
     for place in range(len(readings)):
         how, row = readings[place, 0], readings[place, 1]
@@ -65,21 +65,21 @@ def write_observation(
             continue
         if how == _KEPT:  # most features are, and a loop of their own is quicker
             for relay in range(relays):
-                observation[first + relay] = min(memory[row, relay], MAX_PROBES)
+                observation[first + relay] = min(measured[row, relay], MAX_PROBES)
             first += relays
             continue
         for relay in range(relays):
             if how == _SECONDS_SINCE:
-                value = min((state.slots - memory[row, relay]) * radio.tau, radio.horizon)
+                value = min((state.slots - measured[row, relay]) * radio.tau, radio.horizon)
             elif how == _IN_HAND:
                 value = 1.0 if relay == state.relay else 0.0
             elif how == _SERVING:
                 value = 1.0 if relay == state.serving_relay else 0.0
             else:
-                age_slots = state.slots - memory[rows.LAST_SLOT, relay]
+                age_slots = state.slots - measured[rows.LAST_SLOT, relay]
                 if age_slots * radio.tau >= radio.horizon:
                     age_slots = np.inf
-                last_rate = memory[rows.LAST_RATE, relay]
+                last_rate = measured[rows.LAST_RATE, relay]
                 value = links.own_feature(episode, relay, state.slots, last_rate, age_slots)
             observation[first + relay] = value
         first += relays

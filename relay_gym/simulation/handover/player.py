@@ -17,7 +17,7 @@ def play_until(
     radio: Radio,
     episode: int,
     state: HandoverState,
-    memory: np.ndarray,
+    measured: np.ndarray,
     readings: np.ndarray,
     observation: np.ndarray,
     act: Callable[..., int],
@@ -26,5 +26,5 @@ def play_until(
 ) -> None:
     """Play on until `slot`, or to the end. `act(observation, *policy)` sees nothing else."""
     while not state.truncated and state.slots < slot:
-        write_observation(links, radio, episode, state, memory, readings, observation)
-        take_step(links, radio, episode, state, memory, act(observation, *policy))
+        write_observation(links, radio, episode, state, measured, readings, observation)
+        take_step(links, radio, episode, state, measured, act(observation, *policy))

@@ -47,7 +47,7 @@ class SingleHandover(SingleEpisode):
             batch.links,
             self._plain_radio,
             batch.states,
-            batch.memories,
+            batch.measurements,
             action,
             self._readings,
             observation,
@@ -72,12 +72,12 @@ def _step_one(
     links: Links,
     plain_radio: tuple,
     states: np.ndarray,
-    memories: np.ndarray,
+    measurements: np.ndarray,
     action: int,
     readings: np.ndarray,
     observation: np.ndarray,
 ) -> tuple[float, float, bool]:
     radio = Radio(*plain_radio)
-    bits, seconds = take_step(links, radio, 0, states[0], memories[0], action)
-    write_observation(links, radio, 0, states[0], memories[0], readings, observation)
+    bits, seconds = take_step(links, radio, 0, states[0], measurements[0], action)
+    write_observation(links, radio, 0, states[0], measurements[0], readings, observation)
     return bits, seconds, states[0].truncated

@@ -1,6 +1,6 @@
 """One handover step, for one episode. Action 0 sends a frame, and action i probes relay i.
 
-    action  ->  duration  ->  true outcome  ->  measurement  ->  memory
+    action  ->  duration  ->  true outcome  ->  measurement  ->  its record
 
 The batch, the single env and every compiled player call `take_step`.
 """
@@ -14,7 +14,7 @@ from relay_gym.compiled import formula
 from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import EpisodeState
-from relay_gym.simulation.handover.memory import remember_look
+from relay_gym.simulation.handover.measurements import record_measurement
 
 
 @dataclass(slots=True)
@@ -29,7 +29,12 @@ class HandoverState(EpisodeState):
 
 @formula
 def take_step(
-    links: Links, radio: Radio, episode: int, state: HandoverState, memory: np.ndarray, action: int
+    links: Links,
+    radio: Radio,
+    episode: int,
+    state: HandoverState,
+    measured: np.ndarray,
+    action: int,
 ) -> tuple[float, float]:
     """Returns the step's bits and seconds. `episode` is its row in the `links`."""
     if action == SEND:
@@ -49,7 +54,7 @@ def take_step(
         state.probes += 1
 
     state.rate = radio.measured_rate(rate, state.key, relay, shown_slot)
-    remember_look(memory, radio, relay, state.rate, shown_slot, action == SEND)
+    record_measurement(measured, radio, relay, state.rate, shown_slot, action == SEND)
 
     state.relay = relay
     state.last_action = action

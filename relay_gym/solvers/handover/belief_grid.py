@@ -16,20 +16,23 @@ only raise g further.
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from relay_gym.channels.markov_links import Chains
+from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place, formula
-from relay_gym.scenarios.handover import HandoverScenario, radio_of
 from relay_gym.simulation.actions import SEND
 from relay_gym.solvers.policies import Features, Policy
 
+MOST_ITERATIONS = 60
 # What was just seen of the relay in hand.
 BLOCKED, CLEAR_IN_FRAME, CLEAR_IN_PROBE, SHOWN_COUNT = range(4)
-# Spans of time: the entries of `Grid.slots`, and the columns of `Grid.memory`.
+# Spans of time: the entries of `Grid.slots`, and the columns of `Grid.correlation`.
 NO_TIME, ONE_SLOT, BLOCKED_PROBE, CLEAR_PROBE, FRAME, SWITCH, SWITCH_AND_FRAME, UNTIL_LAST_SLOT = (
     range(8)
 )
@@ -40,8 +43,8 @@ class Grid(NamedTuple):
 
     rates: np.ndarray
     stationary: np.ndarray
-    memory: np.ndarray  # the share of a belief's distance from `stationary` that a step leaves
-    frame_memory: np.ndarray  # that share, summed over the slots of a frame
+    correlation: np.ndarray  # the share of a belief's distance from `stationary` that a span keeps
+    frame_correlation: np.ndarray  # that share, summed over the slots of a frame
     points: np.ndarray  # the beliefs of the grid
     tracked: np.ndarray  # the relays that have a belief
     groups: np.ndarray  # a switch costs time between relays of different groups
@@ -103,13 +106,11 @@ class BeliefRule(Policy):
         return hand, self.grid.groups[serving]
 
 
-def make_grid(scenario: HandoverScenario, tracked_count: int, size: int) -> Grid:
-    rates, stationary, speed = scenario.chains
-    radio = radio_of(scenario)
+def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Grid:
+    rates, stationary, speed = chains
     frame = radio.send_slots(False)
     probes = radio.probe_slots(False), radio.probe_slots(True)
     slots = np.array([0, 1, *probes, frame, radio.switch_slots, radio.send_slots(True), frame - 1])
-    memory = np.exp(-speed[:, None] * slots)
     points = [_axis(rest, pace, size) for rest, pace in zip(stationary, speed, strict=True)]
     tracked = np.sort(np.argsort(-rates * stationary, kind="stable")[:tracked_count])
     groups = np.full(len(rates), len(tracked) if radio.switch_slots else 0)
@@ -118,17 +119,17 @@ def make_grid(scenario: HandoverScenario, tracked_count: int, size: int) -> Grid
     modes = SHOWN_COUNT * (groups.max() + 1)
     counts = modes * size ** (len(tracked) - np.isin(np.arange(len(rates)), tracked))
     return Grid(
-        rates,
-        stationary,
-        memory,
-        np.expm1(-speed * frame) / np.expm1(-speed),
-        np.array(points),
-        tracked,
-        groups,
-        np.append(0, np.cumsum(counts)),
-        slots,
-        frame,
-        1e-7 / max(1 / speed.min(), frame),
+        rates=rates,
+        stationary=stationary,
+        correlation=np.exp(-speed[:, None] * slots),
+        frame_correlation=np.expm1(-speed * frame) / np.expm1(-speed),
+        points=np.array(points),
+        tracked=tracked,
+        groups=groups,
+        first_state=np.append(0, np.cumsum(counts)),
+        slots=slots,
+        frame_slots=frame,
+        discount=1e-7 / max(1 / speed.min(), frame),
     )
 
 
@@ -142,32 +143,45 @@ def _axis(stationary: float, speed: float, size: int) -> np.ndarray:
 
 
 def solve_grid(grid: Grid, start: BeliefRule | None = None) -> tuple[BeliefRule, float]:
-    """Policy iteration, from the rule `start`. Also returns an upper bound on g."""
-    hand, serving, beliefs = _states(grid)
-    rows = np.arange(len(hand))
-    rule = start or BeliefRule(grid, np.zeros(len(hand)), 0.0)
-    ahead = rule.look_ahead(hand, serving, beliefs)
-    actions = ahead.q_values.argmax(axis=1)
-    for _ in range(60):
-        chance = ahead.clear_chance[rows, actions]
-        targets, weights = _new_corners(grid, len(rows), 2)
-        reward, slots = np.zeros((2, len(rows)))
-        _transitions(grid, hand, serving, beliefs, actions, chance, targets, weights, reward, slots)
-        starts = np.arange(0, targets.size + 1, targets[0].size)
-        moves = scipy.sparse.csr_array((weights.ravel(), targets.ravel(), starts), (len(rows),) * 2)
-        moves.eliminate_zeros()
-        values = _discounted_sums(moves, reward - rule.gain * slots)
-        rule = BeliefRule(grid, values - values.max(), rule.gain + grid.discount * values.max())
+    """Policy iteration (Puterman, 1994, chapter 11), from the rule `start`.
 
-        ahead = rule.look_ahead(hand, serving, beliefs)
-        better = ahead.q_values.argmax(axis=1)
-        surplus = (ahead.q_values[rows, better] - rule.values).clip(0)
-        # No rule gains more than this per slot over `rule.gain`, since a step takes a slot or more.
-        slack = surplus.max() + grid.discount * np.ptp(rule.values)
-        if surplus.max() <= 1e-6 * rule.gain:
+    Also returns an upper bound on g. If the iteration does not converge, that is only looser.
+    """
+    states = _states(grid)
+    rule = start or BeliefRule(grid, np.zeros(len(states[0])), 0.0)
+    ahead = rule.look_ahead(*states)
+    for _ in range(MOST_ITERATIONS):
+        rule = _evaluate_greedy_policy(grid, states, ahead, rule.gain)
+        ahead = rule.look_ahead(*states)
+        residual = max((ahead.q_values.max(axis=1) - rule.values).max(), 0)
+        if residual <= 1e-6 * rule.gain:
             break
-        actions = better
+    else:
+        warnings.warn(
+            f"policy iteration did not converge in {MOST_ITERATIONS} steps, which loosens the "
+            "upper bound",
+            stacklevel=2,
+        )
+    # No rule gains more than this per slot over `rule.gain`, since a step takes a slot or more.
+    slack = residual + grid.discount * np.ptp(rule.values)
     return rule, float(rule.gain + slack)
+
+
+def _evaluate_greedy_policy(
+    grid: Grid, states: tuple[np.ndarray, np.ndarray, np.ndarray], ahead: LookAhead, gain: float
+) -> BeliefRule:
+    """The values of the policy that is greedy in `ahead`. `gain` is a guess of its g."""
+    actions = ahead.q_values.argmax(axis=1)
+    count = len(actions)
+    chance = ahead.clear_chance[np.arange(count), actions]
+    targets, weights = _new_corners(grid, count, 2)
+    reward, slots = np.zeros((2, count))
+    _transitions(grid, *states, actions, chance, targets, weights, reward, slots)
+    starts = np.arange(0, targets.size + 1, targets[0].size)
+    moves = scipy.sparse.csr_array((weights.ravel(), targets.ravel(), starts), (count, count))
+    moves.eliminate_zeros()
+    values = _discounted_sums(moves, reward - gain * slots)
+    return BeliefRule(grid, values - values.max(), gain + grid.discount * values.max())
 
 
 def _discounted_sums(moves: scipy.sparse.csr_array, rewards: np.ndarray) -> np.ndarray:
@@ -205,7 +219,7 @@ def _new_corners(grid: Grid, *shape: int) -> tuple[np.ndarray, np.ndarray]:
 def _latest_beliefs(grid: Grid) -> np.ndarray:
     """The belief in the relay in hand, indexed [relay, what was just seen]."""
     rest = grid.stationary[:, None]
-    return rest + ([0, 1, 1] - rest) * grid.memory[:, [ONE_SLOT, ONE_SLOT, CLEAR_PROBE]]
+    return rest + ([0, 1, 1] - rest) * grid.correlation[:, [ONE_SLOT, ONE_SLOT, CLEAR_PROBE]]
 
 
 def _states(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -243,7 +257,7 @@ def _corners(
         if relay == hand:
             continue
         rest = grid.stationary[relay]
-        belief = rest + (beliefs[relay] - rest) * grid.memory[relay, step]
+        belief = rest + (beliefs[relay] - rest) * grid.correlation[relay, step]
         low, high = 0, size - 1
         while high - low > 1:
             middle = (low + high) // 2
@@ -278,9 +292,9 @@ def _frame(grid: Grid, hand: int, serving: int, belief: float) -> tuple[float, f
     rest = grid.stationary[hand]
     surplus = belief - rest
     if grid.groups[hand] != serving:
-        surplus *= grid.memory[hand, SWITCH]
-    reward = grid.rates[hand] * (grid.frame_slots * rest + surplus * grid.frame_memory[hand])
-    return reward, rest + surplus * grid.memory[hand, UNTIL_LAST_SLOT]
+        surplus *= grid.correlation[hand, SWITCH]
+    reward = grid.rates[hand] * (grid.frame_slots * rest + surplus * grid.frame_correlation[hand])
+    return reward, rest + surplus * grid.correlation[hand, UNTIL_LAST_SLOT]
 
 
 @compiled_in_place

@@ -14,6 +14,7 @@ import numpy as np
 from relay_gym.channels.markov_links import Chains
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios import HandoverScenario
+from relay_gym.scenarios.handover import radio_of
 from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
@@ -107,7 +108,9 @@ def _solve_grids(scenario: HandoverScenario) -> GridResult:
     upper = np.inf
     tracked, sizes = _grid_sizes(scenario.relay_count)
     for size in sizes:
-        greedy, gain = solve_grid(make_grid(scenario, tracked, size), greedy)
+        greedy, gain = solve_grid(
+            make_grid(scenario.chains, radio_of(scenario), tracked, size), greedy
+        )
         coarser, upper = upper, gain * scenario.bandwidth
         if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
             rate, is_settled = _greedy_rate(scenario, greedy)

@@ -115,5 +115,5 @@ def _informed_bound(scenario: HandoverScenario) -> float:
     rule = None
     tracked, sizes = (count, [5, 17]) if count <= 3 else (3, [5, 7]) if count <= 10 else (1, [9])
     for size in sizes:
-        rule, gain = solve_grid(make_grid(scenario, tracked, size), rule)
+        rule, gain = solve_grid(make_grid(scenario.chains, radio_of(scenario), tracked, size), rule)
     return scenario.bandwidth * min(gain, mean_best_rate(scenario.chains))

@@ -21,8 +21,10 @@ from relay_gym.scenarios import (
     HandoverTraceScenario,
     StreetScenario,
 )
+from relay_gym.scenarios.handover import radio_of
 from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import play_keys
+from relay_gym.solvers.handover import belief_grid
 from relay_gym.solvers.handover.markov import SCORING_WORK
 from relay_gym.solvers.handover.planner import clairvoyant_bound
 from relay_gym.solvers.handover.rules.indices import whittle_index
@@ -53,6 +55,14 @@ def plain_count(score):
 def test_up_to_three_relays_are_exact(row):
     best = solve(HandoverScenario(relays=row["relays"], transmit_time=row["transmit_time"]))
     assert best.exact and best.throughput / 1e6 == pytest.approx(row["optimal_mbps"], rel=1e-4)
+
+
+def test_a_policy_iteration_that_is_cut_short_warns_and_only_loosens_its_bound(monkeypatch):
+    grid = belief_grid.make_grid(DEFAULT.chains, radio_of(DEFAULT), 3, 9)
+    _, converged = belief_grid.solve_grid(grid)
+    monkeypatch.setattr(belief_grid, "MOST_ITERATIONS", 2)
+    with pytest.warns(UserWarning, match="did not converge"):
+        assert belief_grid.solve_grid(grid)[1] > 1.01 * converged
 
 
 def test_four_relays_have_tight_bounds_round_the_reference():

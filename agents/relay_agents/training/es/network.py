@@ -33,7 +33,7 @@ ABSENT = -1
     PLAIN_INPUTS,
 ) = range(10)
 # The rows of a profile, which has a column per relay: what the first look showed of it.
-USUAL_RATE, MEAN_RATE, CORRELATION = range(3)
+PROFILE_USUAL, PROFILE_MEAN, PROFILE_CORRELATION = range(3)
 # A plain input is gain·x + offset of a feature x, or if it `fades`, 1 over that.
 INPUT = np.dtype([("column", int), ("gain", "f4"), ("offset", "f4"), ("fades", bool)], align=True)
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -124,7 +124,7 @@ def _act(
     if hand == ABSENT:
         most = rate_in_hand + _output(common, weights, TO_SEND)
     for relay in range(relays):
-        usual = profile[USUAL_RATE, relay]
+        usual = profile[PROFILE_USUAL, relay]
         if layout.peak_rate != ABSENT and observation[layout.peak_rate + relay] > 0:
             peak = observation[layout.peak_rate + relay] * layout.per_rate
             usual += layout.persistence * (peak - usual)
@@ -135,9 +135,12 @@ def _act(
 
         sums = _plus(common, weights, OF_USUAL_RATE, usual - rate_in_hand)
         sums = _plus(
-            sums, weights, OF_MEAN_RATE, profile[MEAN_RATE, relay] - profile[USUAL_RATE, relay]
+            sums,
+            weights,
+            OF_MEAN_RATE,
+            profile[PROFILE_MEAN, relay] - profile[PROFILE_USUAL, relay],
         )
-        sums = _plus(sums, weights, OF_CORRELATION, profile[CORRELATION, relay])
+        sums = _plus(sums, weights, OF_CORRELATION, profile[PROFILE_CORRELATION, relay])
         sums = _plus(sums, weights, OF_HOPE, hope - rate_in_hand)
         for place in range(len(inputs)):
             each = inputs[place]
@@ -172,7 +175,7 @@ def play_rows(
     links: Links,
     radio: Radio,
     states: np.ndarray,
-    memories: np.ndarray,
+    measurements: np.ndarray,
     readings: np.ndarray,
     observation: np.ndarray,
     layout: Layout,
@@ -185,5 +188,5 @@ def play_rows(
     """Plays these rows to their ends. Each member of the `population` has an equal run of rows."""
     for row in range(first, end):
         policy = layout, inputs, profile, population[row * len(population) // len(states)]
-        state, memory = states[row], memories[row]
-        play_until(links, radio, row, state, memory, readings, observation, _act, policy, np.inf)
+        state, measured = states[row], measurements[row]
+        play_until(links, radio, row, state, measured, readings, observation, _act, policy, np.inf)

@@ -61,7 +61,7 @@ class Arena:
         episodes.end_by(self._seconds)
         episodes.limit_steps(self._most_steps)
         allowed = int(episodes["steps_left"].sum())
-        engine = episodes.links, episodes.radio, episodes.states, episodes.memories
+        engine = episodes.links, episodes.radio, episodes.states, episodes.measurements
         policies = *self._wiring, population.astype(np.float32)
         readings = readings_of(self._config.features)
 

@@ -145,7 +145,7 @@ def play_rule(
         episodes.links,
         episodes.radio,
         episodes.states,
-        episodes.memories,
+        episodes.measurements,
         readings_of(rule.features),
         np.zeros(len(rule.features) * relays, np.float32),
         rule.told,
@@ -212,7 +212,7 @@ def _play(
     links: Links,
     radio: Radio,
     states: np.ndarray,
-    memories: np.ndarray,
+    measurements: np.ndarray,
     readings: np.ndarray,
     observation: np.ndarray,
     told: Told,
@@ -223,12 +223,12 @@ def _play(
     played: Played,
 ) -> int:
     for row in range(len(states)):
-        state, memory = states[row], memories[row]
+        state, measured = states[row], measurements[row]
         policy = radio, told, notes[row], arguments
         steps -= state.steps_left
         for slot in (warm_up_slots, np.inf):  # what the second stretch adds is kept
             bits, seconds = state.bits, state.duration
-            play_until(links, radio, row, state, memory, readings, observation, act, policy, slot)
+            play_until(links, radio, row, state, measured, readings, observation, act, policy, slot)
             played.bits[row] = state.bits - bits
             played.seconds[row] = state.duration - seconds
         steps += state.steps_left
