@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.compiled import Numbers, formula, with_formulas
+from relay_gym.channels.links import as_links
+from relay_gym.compiled import Numbers, formula
 from relay_gym.randomness import Draws, probe_key, uniform
 
 
@@ -41,9 +42,9 @@ def clear_belief(
     return stationary + (was_clear - stationary) * np.exp(-speed * slots)
 
 
-@with_formulas
+@as_links
 class MarkovLinks(NamedTuple):
-    """The chains of a batch of episodes. No relay may be asked for an earlier slot than before.
+    """The chains of a batch of episodes.
 
     Attributes:
         rates: When clear, as [episode, relay]. One row serves all episodes that have one law.
@@ -63,7 +64,6 @@ class MarkovLinks(NamedTuple):
     speed: np.ndarray = np.zeros(0)
 
     def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
-        """The true rate in a slot, and the next slot in which it may differ."""
         chain = episode, relay
         law = episode if len(self.rates) > 1 else 0
         while self.until[chain] <= slot:  # the next spell lasts a geometric number of slots
@@ -75,12 +75,10 @@ class MarkovLinks(NamedTuple):
         return self.rates[law, relay] * self.clear[chain], self.until[chain]
 
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
-        """Whether the first hop is clear, and the true rate."""
         rate, _ = self.spell_at(episode, relay, float(slot))
         return rate > 0, rate
 
     def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
-        """The mean true rate over these slots, and that of the last."""
         now, end = float(slot), float(slot + slots)
         mean_rate = rate = 0.0
         while now < end:
@@ -89,8 +87,5 @@ class MarkovLinks(NamedTuple):
             now = until
         return mean_rate, rate
 
-    def own_feature(
-        self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
-    ) -> float:
-        """The feature `belief`."""
+    def belief_of(self, episode: int, relay: int, last_rate: float, age_slots: float) -> float:
         return clear_belief(self.stationary[relay], self.speed[relay], last_rate > 0, age_slots)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.channels.links import as_links
 from relay_gym.channels.radio import rate_at
-from relay_gym.compiled import Numbers, formula, with_formulas
+from relay_gym.compiled import Numbers, formula
 
 BLOCKED = -1.0  # in place of a hop's rate, so that one lookup gives both its state and its rate
 _ROUNDING = 1e-7  # keeps a slot that starts on a sample's edge from falling into the one before
@@ -49,15 +50,15 @@ def probe_outcome(first_hop: float, second_hop: float) -> tuple[bool, float]:
     return first_hop != BLOCKED, max(min(first_hop, second_hop), 0.0)
 
 
-@with_formulas
+@as_links
 class TraceLinks(NamedTuple):
-    """The traces of a batch of episodes, with the methods of MarkovLinks.
+    """The traces of a batch of episodes.
 
     Attributes:
         hop_rates: Of all worlds end to end, as [sample, relay, hop]. They have no cap yet, since
             a look's error applies to the true SNR.
         rate_sums: Row i is the sum of each relay's capped rates before sample i.
-        side: The side information, as [sample, relay], or empty.
+        side: The side information, as [sample, column], or empty.
         starts, lasts: Each episode's first sample, and the last that it may read.
     """
 
@@ -105,8 +106,5 @@ class TraceLinks(NamedTuple):
         _, rate = self.read_hops(episode, relay, end - 1, end - 1)
         return max(sent, 0) / (slots * self.samples_per_slot), rate
 
-    def own_feature(
-        self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
-    ) -> float:
-        """The feature `side`."""
-        return self.side[self.sample_in(episode, slot), relay]
+    def side_at(self, episode: int, column: int, slot: int) -> float:
+        return self.side[self.sample_in(episode, slot), column]

@@ -101,6 +101,12 @@ class EnvConfig:
         offered = self.protocol.features
         return [name for name in self.features for _ in range(offered[name].width or 1)]
 
+    @property
+    def features_of_other_widths(self) -> set[str]:
+        """In handover, those that do not have an entry for each relay."""
+        offered = self.protocol.features
+        return {name for name in self.features if offered[name].width != self.action_count - 1}
+
     def observation_space(self) -> spaces.Box:
         return observation_space(self.columns)
 

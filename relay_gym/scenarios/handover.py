@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.channels.links import Links
 from relay_gym.channels.markov_links import Chains, MarkovLinks, clear_belief
 from relay_gym.channels.radio import MAX_RELAYS, Radio
-from relay_gym.channels.trace_links import TraceLinks
 from relay_gym.checks import parameter
 from relay_gym.compiled import Numbers
 from relay_gym.randomness import Draws
@@ -22,7 +22,6 @@ MAX_SIDE = 1_000_000
 # What an agent can know of each relay with no model. `simulation.handover` keeps them.
 SUMMARIES = ("mean_rate", "peak_rate", "previous_rate", "spell_age", "drop_share", "looks")
 Relays = tuple[tuple[float, float, float], ...]
-Links = MarkovLinks | TraceLinks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +67,11 @@ class Handover(BaseScenario):
 
         @property
         def relay_count(self) -> int: ...
+
+    @property
+    def channel_features(self) -> dict[str, int]:
+        """The features that its links give, such as `belief` and `side`, and the width of each."""
+        return {}
 
     @abstractmethod
     def links(self, state: State) -> Links:
@@ -127,6 +131,10 @@ class HandoverScenario(Handover):
     @property
     def relay_count(self) -> int:
         return len(self.relays)
+
+    @property
+    def channel_features(self) -> dict[str, int]:
+        return {"belief": self.relay_count}
 
     @cached_property
     def chains(self) -> Chains:

@@ -99,6 +99,10 @@ class Worlds(SplitData, Handover):
         return self.world_source.relay_count
 
     @property
+    def channel_features(self) -> dict[str, int]:
+        return {"side": self.relay_count} if self.world_source.has_side else {}
+
+    @property
     def samples_per_slot(self) -> float:
         return self.tau / self.world_source.interval
 

@@ -34,6 +34,7 @@ class Protocol:
     """All that differs between protocols, filled in for one scenario."""
 
     name: str
+    kind: str  # of the scenario, for which learners have their tuned settings
     episode_word: str  # for messages
     actions: Actions
     batch: Callable[..., Episodes]
@@ -70,6 +71,7 @@ def _period(scenario: Scenario) -> Protocol:
     needs_rate = not scenario.recall and "rate" not in default
     return Protocol(
         name="period",
+        kind="iid" if scenario.iid else "dependent",
         episode_word="period",
         actions=Actions(2, "0 (STOP) or 1 (PROBE)"),
         batch=PeriodBatch,
@@ -90,6 +92,7 @@ def _markov(scenario: MarkovScenario) -> Protocol:
     belief = partial(derive.filter_belief, scenario.chain)
     return replace(
         period,
+        kind="markov",
         batch=MarkovBatch,
         features=period.features | features("belief"),
         derivations=(
@@ -105,6 +108,7 @@ def _selection(scenario: SelectionScenario) -> Protocol:
     relays = len(scenario.relays)
     return replace(
         pool,
+        kind="selection",
         actions=Actions(1 + relays, f"0 (STOP) or a relay from 1 to {relays}"),
         batch=SelectionBatch,
         features=pool.features | features("probed", width=relays),
@@ -137,14 +141,18 @@ def _handover(scenario: Handover) -> Protocol:
     default = scenario.default_observation
     if scenario.switch_time and "serving" not in default:
         default = (*default, "serving")
+    offered = features(*RELAY_FEATURES, width=relays) | features("rate")
+    for name, width in scenario.channel_features.items():
+        offered |= features(name, width=width)
     return Protocol(
         name="handover",
+        kind="known-relays",
         episode_word="episode",
         actions=Actions(1 + relays, f"0 (send a frame) or a relay from 1 to {relays} to probe"),
         batch=HandoverBatch,
         single=SingleHandover,
-        features=features(*RELAY_FEATURES, width=relays) | features("rate"),
-        default_features=default,
+        features=offered,
+        default_features=(*default, "side") if "side" in offered else default,
         horizon=scenario.horizon,
         chooses_relays=True,
         episodes=1000,
@@ -153,29 +161,20 @@ def _handover(scenario: Handover) -> Protocol:
 
 @protocol_of.register
 def _markov_handover(scenario: HandoverScenario) -> Protocol:
-    handover = _handover(scenario)
     beliefs = partial(derive.relay_beliefs, scenario)
-    return replace(
-        handover,
-        features=handover.features | features("belief", width=scenario.relay_count),
-        derivations=(Derivation("belief", ("last_rate", "age"), beliefs, has_memory=False),),
-    )
+    derivation = Derivation("belief", ("last_rate", "age"), beliefs, has_memory=False)
+    return replace(_handover(scenario), derivations=(derivation,))
 
 
 @protocol_of.register
 def _unknown_relays(scenario: HandoverRandomScenario) -> Protocol:
-    return replace(_handover(scenario), episodes=4000)
+    return replace(_handover(scenario), kind="unknown-relays", episodes=4000)
 
 
 @protocol_of.register
 def _worlds(scenario: Worlds) -> Protocol:
-    handover = _handover(scenario)
-    if not scenario.world_source.has_side:
-        return handover
     return replace(
-        handover,
-        features=handover.features | features("side", width=scenario.relay_count),
-        default_features=(*handover.default_features, "side"),
+        _handover(scenario), kind="one-trace" if scenario.world_source.wraps else "worlds"
     )
 
 

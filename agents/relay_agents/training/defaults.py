@@ -15,24 +15,11 @@ from relay_gym.scenarios.worlds import Worlds
 
 # These shape the network or the task, so a run that goes on keeps them.
 _FIXED = ("network", "layers", "activation", "lstm_size", "history", "features", "reward")
-_KINDS = {
-    scenarios.MarkovScenario: "markov",
-    scenarios.SelectionScenario: "selection",
-    scenarios.HandoverScenario: "known-relays",
-    scenarios.HandoverRandomScenario: "unknown-relays",
-}
 
 
 @cache
 def tuned_tables() -> list[Json]:
     return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))["table"]
-
-
-def kind_of(scenario: BaseScenario) -> str:
-    """As settings.toml names it."""
-    if isinstance(scenario, Worlds):
-        return "one-trace" if scenario.world_source.wraps else "worlds"
-    return _KINDS.get(type(scenario), "iid" if scenario.iid else "dependent")
 
 
 def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Json:
@@ -45,7 +32,7 @@ def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Json
         for field in dataclasses.fields(learner.settings)
         if field.metadata["only_in"] in (None, config.protocol.name)
     }
-    kind = kind_of(config.scenario)
+    kind = config.protocol.kind
     if overrides.get("reward") == "own":
         if "reward" not in settings:
             raise ValueError("reward='own' is for the pairs' scenario, and not for lsm")
@@ -149,7 +136,7 @@ def _stretch(config: EnvConfig) -> float:
 def _against_sharing(learner: Learner, config: EnvConfig, settings: Json) -> str:
     if not (learner.shares_weights and config.protocol.continuing):
         return "is for ppo in handover"
-    if "in_hand" not in config.features or "rate" in config.features:
+    if "in_hand" not in config.features or config.features_of_other_widths:
         return "needs an observation with in_hand, and with only features that each relay has"
     if settings["history"] or not settings["layers"]:
         return "needs layers, and takes no history"

@@ -172,7 +172,7 @@ class PPOSettings(ActorCriticSettings):
     batch_size: int = _setting(4096, _batch)
     n_epochs: int = _setting(3, _count)
     clip_range: float = _setting(0.4, checks.positive(1e-6, 100))
-    final_ent_coef: float | None = _setting(None, _weight, "handover")
+    final_ent_coef: float | None = _setting(None, checks.optional(_weight), "handover")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.channels.trace_links import round_up
 from relay_gym.compiled import compiled_in_place
 from relay_gym.scenarios.base import State
-from relay_gym.scenarios.handover import Handover, Links, radio_of
+from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.simulation.channel import draw_start
 from relay_gym.simulation.episodes import (
     DEFAULT_LIMITS,
@@ -129,10 +130,10 @@ class HandoverBatch(Episodes):
         return channel | {"measurements": new_measurements(len(keys), self.scenario.relay_count)}
 
     def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
-        size = observation_size(features, self.measurements.shape[2])
-        observations: np.ndarray = np.empty((len(self), size), dtype)
+        readings = readings_of(self.scenario, features)
+        observations: np.ndarray = np.empty((len(self), observation_size(readings)), dtype)
         engine = self.links, self.radio, self.states, self.measurements
-        _observe_all(*engine, readings_of(features), observations)
+        _observe_all(*engine, readings, observations)
         return observations
 
 

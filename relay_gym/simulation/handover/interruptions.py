@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.channels.trace_links import round_down
 from relay_gym.compiled import compiled_in_place
-from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.handover.batch import HandoverBatch
 

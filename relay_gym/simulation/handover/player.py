@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
-from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.handover.observation import write_observation
 from relay_gym.simulation.handover.step import HandoverState, take_step
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place
 from relay_gym.randomness import new_keys
-from relay_gym.scenarios.handover import Handover, Links
+from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.episodes import Limits, SingleEpisode
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import (
@@ -30,8 +31,8 @@ class SingleHandover(SingleEpisode):
         self._generator = generator
         self._features = features
         self._limits = limits
-        self._readings = readings_of(features)
-        self._size = observation_size(features, scenario.relay_count)
+        self._readings = readings_of(scenario, features)
+        self._size = observation_size(self._readings)
         self.terminated = False
 
     def start(self) -> None:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
-from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.episodes import EpisodeState
 from relay_gym.simulation.handover.measurements import record_measurement

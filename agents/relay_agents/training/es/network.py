@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place, formula
-from relay_gym.scenarios.handover import Links
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.handover.player import play_until
 

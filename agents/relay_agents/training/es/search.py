@@ -46,7 +46,6 @@ class Arena:
         self._config = config
         self._scenario = scenario = cast(Handover, config.scenario)
         self._wiring = model.wiring(scenario.relay_count)
-        self._size = observation_size(config.features, scenario.relay_count)
         self._seconds = min(window, scenario.horizon)
         self.episodes_each = round(window / self._seconds)
         # A policy that only ever probes would take most of our time. It is cut, and sends no more.
@@ -63,10 +62,11 @@ class Arena:
         allowed = int(episodes["steps_left"].sum())
         engine = episodes.links, episodes.radio, episodes.states, episodes.measurements
         policies = *self._wiring, population.astype(np.float32)
-        readings = readings_of(self._config.features)
+        readings = readings_of(self._scenario, self._config.features)
 
         def play_part(rows: tuple[int, int]) -> None:
-            play_rows(*engine, readings, np.zeros(self._size, np.float32), *policies, *rows)
+            observation = np.zeros(observation_size(readings), np.float32)
+            play_rows(*engine, readings, observation, *policies, *rows)
 
         first, *others = pairwise(np.linspace(0, keys.size, self._threads + 1).astype(int).tolist())
         running = [self.pool.submit(play_part, rows) for rows in others]
@@ -89,6 +89,8 @@ def learn(
 ) -> Learned:
     if tensorboard is not None:
         raise ValueError("es writes no TensorBoard logs; its curve is in the run's record")
+    if odd := config.features_of_other_widths - {"rate"}:
+        raise ValueError(f"es scores each relay alone, and {min(odd)} has no entry for each")
     if fixed_mu:
         warnings.warn("es maximises bits over time directly, so mu has no effect", stacklevel=3)
     settings: EsSettings = settings_of(record)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place
-from relay_gym.scenarios.handover import Handover, HandoverScenario, Links, radio_of
+from relay_gym.scenarios.handover import Handover, HandoverScenario, radio_of
 from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import readings_of
@@ -146,7 +147,7 @@ def play_rule(
         episodes.radio,
         episodes.states,
         episodes.measurements,
-        readings_of(rule.features),
+        readings_of(scenario, rule.features),
         np.zeros(len(rule.features) * relays, np.float32),
         rule.told,
         view.new_notes(len(keys), relays),
