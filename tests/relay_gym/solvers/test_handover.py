@@ -11,6 +11,7 @@ from cases import HANDOVER_IDS, REFERENCE, SIGMAS
 from own_models import Announced
 from plain_model import handover_episode, ratio_with_error
 from relay_agents import HandoverAgent, OptimalAgent, evaluate
+from relay_agents.baselines import RuleAgent
 from relay_agents.cli import main
 from relay_gym import RelayEnv, solve
 from relay_gym.compiled import formula
@@ -27,6 +28,7 @@ from relay_gym.simulation.rollout import play_keys
 from relay_gym.solvers.handover import belief_grid
 from relay_gym.solvers.handover.markov import SCORING_WORK
 from relay_gym.solvers.handover.planner import clairvoyant_bound
+from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.indices import whittle_index
 from relay_gym.solvers.handover.rules.policy import play_rule, simple_rule
 from relay_gym.solvers.handover.rules.statistics import markov_statistics
@@ -284,6 +286,41 @@ def test_a_new_baseline_is_one_function_and_one_entry(monkeypatch, capsys):
     assert abs(value - 5e8 * 2 * 0.75) < SIGMAS * error
     assert main(["evaluate", "keep-to", "handover", f"--set=relays={relays}", "--episodes=2"]) == 0
     assert main(["list"]) == 0 and "keeps to one relay" in capsys.readouterr().out
+
+
+@formula
+def count_steps(view):
+    for place in range(6):
+        view.notes[place] += 1 + place
+    view.relay_notes[8] -= 1
+    return int(view.notes[5] == 12 and view.relay_notes[8] == -2 and not view.relay_notes[0])
+
+
+def test_a_rule_has_as_much_state_as_it_declares(monkeypatch):
+    entry = Rule("", count_steps, keeps_notes=True, state_size=6, relay_state_size=3)
+    monkeypatch.setitem(RULES, "counts", entry)
+    rule = simple_rule("counts", {}, DEFAULT, solver_of(DEFAULT).statistics().told)
+    agent, state, actions = RuleAgent(rule, DEFAULT), None, []
+    for _ in range(3):
+        action, state = agent.predict(np.ones(9), state)
+        actions.append(action)
+    assert actions == [0, 1, 0]
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_no_rule_reaches_past_the_state_that_it_declares(name):
+    """Compiled code checks no index, so this plays the rule as plain Python."""
+    entry, told = RULES[name], solver_of(DEFAULT).statistics().told
+    layout = view.Layout(False, entry.state_size, entry.relay_state_size)
+    env, (notes,) = RelayEnv(scenario=DEFAULT, mu=0), view.new_notes(1, 3, layout)
+    observation, _ = env.reset(seed=0)
+    for _ in range(100):
+        seen = view.open_view(observation, radio_of(DEFAULT), told, view.Care(0, 0), layout, notes)
+        with np.errstate(over="ignore"):
+            action = entry.choose(seen, *[0.3] * len(entry.parameters))
+        view.note_action(seen, notes, action)
+        observation, *_ = env.step(action)
+    assert entry.keeps_notes or not (entry.state_size or entry.relay_state_size)
 
 
 # What a far wider search found, in Mbit/s.

@@ -21,7 +21,7 @@ from relay_gym.simulation.handover.player import play_until
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.table import NEVER, RULES
-from relay_gym.solvers.handover.rules.view import Care, Told, note_action, open_view
+from relay_gym.solvers.handover.rules.view import Care, Layout, Told, note_action, open_view
 from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
 
 MOST_WORK = 2e9  # steps × relays in one episode; about half a minute
@@ -43,18 +43,23 @@ class SimpleRule(Policy):
     @property
     def features(self) -> tuple[str, ...]:
         features = list(view.SEEN)
-        if "prior_rate" in self.parameters:
+        if self.layout.has_peak:
             features.append("peak_rate")
         if self.radio.switch_slots:
             features.append("serving")
         return tuple(features)
 
     @property
-    def arguments(self) -> tuple[Care, tuple[float, ...]]:
-        """The second has the rule's own parameters, as its function takes them, and then zeros."""
+    def layout(self) -> Layout:
+        entry = RULES[self.name]
+        return Layout("prior_rate" in self.parameters, entry.state_size, entry.relay_state_size)
+
+    @property
+    def arguments(self) -> tuple[Care, Layout, tuple[float, ...]]:
+        """The last has the rule's own parameters, as its function takes them, and then zeros."""
         care = Care(*(float(self.parameters.get(name, 0)) for name in Care._fields))
         own = [float(self.parameters.get(name, 0)) for name in _names_of(RULES[self.name].choose)]
-        return care, (*own, *[0.0] * (MOST_PARAMETERS - len(own)))
+        return care, self.layout, (*own, *[0.0] * (MOST_PARAMETERS - len(own)))
 
     @property
     def remark(self) -> str:
@@ -66,8 +71,11 @@ class SimpleRule(Policy):
             return "As tuned, it never leaves a relay for being blocked."
         return ""
 
+    def new_notes(self, episodes: int) -> np.ndarray:
+        return view.new_notes(episodes, len(self.told.usual_rates), self.layout)
+
     def act(self, seen: Features) -> np.ndarray:
-        return self.act_and_note(seen, view.new_notes(*seen["age"].shape))
+        return self.act_and_note(seen, self.new_notes(len(seen["age"])))
 
     def act_and_note(self, seen: Features, notes: np.ndarray) -> np.ndarray:
         observations = np.hstack([seen[name] for name in self.features], dtype=np.float32)
@@ -83,7 +91,7 @@ class RememberingRule(SimpleRule, RememberingPolicy):
     """One that keeps notes. They are its memory, and hold the action that it has chosen."""
 
     def remember(self, memory: np.ndarray | None, seen: Features, starts: np.ndarray) -> np.ndarray:
-        notes = view.new_notes(*seen["age"].shape)
+        notes = self.new_notes(len(seen["age"]))
         if memory is not None:
             notes[~starts] = memory[~starts]
         else:
@@ -150,7 +158,7 @@ def play_rule(
         readings_of(scenario, rule.features),
         np.zeros(len(rule.features) * relays, np.float32),
         rule.told,
-        view.new_notes(len(keys), relays),
+        rule.new_notes(len(keys)),
         rule.arguments,
         float(round(warm_up / scenario.tau)),
         work / relays,
@@ -177,8 +185,8 @@ def _compiled_rule(choose: Callable[..., int]) -> Callable[..., int]:
     def act(
         observation: np.ndarray, radio: Radio, told: Told, notes: np.ndarray, arguments: tuple
     ) -> int:
-        care, own = arguments
-        seen = open_view(observation, radio, told, care, notes)
+        care, layout, own = arguments
+        seen = open_view(observation, radio, told, care, layout, notes)
         action = choose(seen, *own[:count])
         note_action(seen, notes, action)
         return action
@@ -189,7 +197,7 @@ def _compiled_rule(choose: Callable[..., int]) -> Callable[..., int]:
         radio_of(HandoverScenario()),
         Told(values, values, values),
         values,
-        (Care(0.0, 0.0), (0.0,) * MOST_PARAMETERS),
+        (Care(0.0, 0.0), Layout(False, 0, 0), (0.0,) * MOST_PARAMETERS),
     )
 
 

@@ -35,6 +35,7 @@ class Rule(NamedTuple):
         choose: A `@formula` from a View and the parameters to an action.
         parameters: One for each further argument of `choose`, by its name.
         keeps_notes: Whether it reads the view's notes, its clock or the last action.
+        state_size, relay_state_size: How many `notes` it has, and `relay_notes` for each relay.
         looks: Whether it acts on what it sees. It is then tuned for the radio too.
         needs: The kind of scenario that it is for.
         searches: A search may settle on a lesser peak, so the rules that set the bar for learners
@@ -45,6 +46,8 @@ class Rule(NamedTuple):
     choose: Callable[..., int]
     parameters: Mapping[str, Parameter] = {}
     keeps_notes: bool = False
+    state_size: int = 0
+    relay_state_size: int = 0
     looks: bool = True
     needs: type = Handover
     searches: int = 1
@@ -109,18 +112,24 @@ RULES = {
             "time_to_trigger": Parameter(-2, 1, "coherence_time"),
         },
         keeps_notes=True,
+        state_size=2,
+        relay_state_size=1,
     ),
     "ucb": Rule(
         "a bandit with upper confidence bounds, which forgets",
         bandits.ucb,
         _BANDIT,
         keeps_notes=True,
+        state_size=2,
+        relay_state_size=2,
     ),
     "thompson": Rule(
         "a bandit that samples its posterior, and forgets",
         bandits.thompson,
         _BANDIT,
         keeps_notes=True,
+        state_size=2,
+        relay_state_size=2,
     ),
     "whittle": Rule(
         "Whittle's index for known chains, with a margin for the relay in hand",

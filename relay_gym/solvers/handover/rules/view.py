@@ -9,10 +9,8 @@ from relay_gym.compiled import formula, with_formulas
 from relay_gym.simulation.actions import SEND
 
 SEEN = ("in_hand", "last_rate", "age")
-# An episode's notes start as zeros. These are kept for every rule, and its own follow.
+# An episode's notes start as zeros. These come first, then the filter's, and then the rule's own.
 STEPS, ACTION, JUST_PROBED, CLOCK, _HAS_SWITCHED, _SHARED_NOTES = range(6)
-_OWN_NOTES = 4
-_OWN_NOTES_PER_RELAY = 2
 _FILTER_RATE, _FILTER_DB, _FILTER_WEIGHT, _FILTER_CLOCK, _FILTER_NOTES = range(5)  # for each relay
 
 
@@ -44,6 +42,14 @@ class Care(NamedTuple):
     filter_time: float
 
 
+class Layout(NamedTuple):
+    """Whether the observation has `peak_rate`, and how many notes the rule has declared."""
+
+    has_peak: bool
+    state_size: int
+    relay_state_size: int
+
+
 @with_formulas
 class View(NamedTuple):
     """Times are in seconds, and rates in bit/s/Hz.
@@ -54,7 +60,7 @@ class View(NamedTuple):
         hand, serving: The relay in hand, and the serving one, or −1 where a switch is free.
         is_first, just_probed: Whether no step has been taken, and whether the last was a probe.
         clock, elapsed: The time since the episode's start, and that of the last step.
-        notes, relay_notes: The rule's own: four numbers, and two for each relay.
+        notes, relay_notes: The rule's own state, of the sizes that its entry in RULES declares.
     """
 
     radio: Radio
@@ -97,9 +103,9 @@ class View(NamedTuple):
         return 1 + first_highest(self.age)
 
 
-def new_notes(episodes: int, relays: int) -> np.ndarray:
-    per_relay = _OWN_NOTES_PER_RELAY + _FILTER_NOTES
-    return np.zeros((episodes, _SHARED_NOTES + _OWN_NOTES + per_relay * relays))
+def new_notes(episodes: int, relays: int, layout: Layout) -> np.ndarray:
+    per_relay = _FILTER_NOTES + layout.relay_state_size
+    return np.zeros((episodes, _SHARED_NOTES + layout.state_size + per_relay * relays))
 
 
 @formula
@@ -113,7 +119,7 @@ def first_highest(values: np.ndarray) -> int:
 
 @formula
 def open_view(
-    observation: np.ndarray, radio: Radio, told: Told, care: Care, notes: np.ndarray
+    observation: np.ndarray, radio: Radio, told: Told, care: Care, layout: Layout, notes: np.ndarray
 ) -> View:
     """The observation has the features SEEN, and then any `peak_rate` and any `serving`."""
     relays = len(told.usual_rates)
@@ -128,26 +134,25 @@ def open_view(
     else:
         elapsed = radio.tau * radio.send_slots(notes[_HAS_SWITCHED] > 0)
     notes[CLOCK] += elapsed
-    own = _SHARED_NOTES + _OWN_NOTES
-    filters = own + _OWN_NOTES_PER_RELAY * relays
+    own = _SHARED_NOTES + _FILTER_NOTES * relays
     view = View(
-        radio,
-        told,
-        care,
-        observation[relays : 2 * relays],
-        age,
-        observation[3 * relays : 4 * relays],
-        hand,
-        first_highest(observation[-relays:]) if radio.switch_slots else -1,
-        is_first,
-        just_probed,
-        notes[CLOCK],
-        elapsed,
-        notes[_SHARED_NOTES:own],
-        notes[own:filters],
+        radio=radio,
+        told=told,
+        care=care,
+        last_rate=observation[relays : 2 * relays],
+        age=age,
+        peak_rate=observation[3 * relays : 4 * relays],
+        hand=hand,
+        serving=first_highest(observation[-relays:]) if radio.switch_slots else -1,
+        is_first=is_first,
+        just_probed=just_probed,
+        clock=notes[CLOCK],
+        elapsed=elapsed,
+        notes=notes[own : own + layout.state_size],
+        relay_notes=notes[own + layout.state_size :],
     )
     if care.filter_time:
-        _filter(view, notes[filters:], len(observation) > (3 + (radio.switch_slots > 0)) * relays)
+        _filter(view, notes[_SHARED_NOTES:own], layout.has_peak)
     return view
 
 
