@@ -27,7 +27,7 @@ def tiny_budget(monkeypatch, tmp_path):
     def briefly(algorithm, config, overrides):
         settings = resolve(algorithm, config, overrides)
         tiny = {"steps": 2048, "num_envs": 64, "stop_bias": 3, "trials": 0}
-        return settings | {key: value for key, value in tiny.items() if key in settings}
+        return settings.overridden({key: tiny[key] for key in tiny if hasattr(settings, key)})
 
     resolve, learn = defaults.resolve_settings, PPO.learn
     monkeypatch.setattr(train, "resolve_settings", briefly)

@@ -12,7 +12,7 @@ import stable_baselines3
 import released
 from command import run_json
 from relay_agents import TrainedAgent, evaluate, load, train
-from relay_agents.training.settings import PolicyConstants
+from relay_agents.training.constants import PolicyConstants
 
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())

@@ -25,6 +25,7 @@ from relay_agents.benchmark.named_baselines import (
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
+from relay_agents.training.settings import PPOSettings, Settings
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
@@ -88,18 +89,18 @@ class Baseline(AgentSpec):
 @dataclass(frozen=True)
 class TrainingRun(AgentSpec):
     algorithm: str
-    settings: dict[str, Any]
+    settings: Settings
     trains = True
 
     @property
     def about(self) -> str:
         title = LEARNERS[self.algorithm].title
-        if self.settings.get("network") == "shared":
+        if isinstance(self.settings, PPOSettings) and self.settings.network == "shared":
             title += ", with weights that all relays share"
         return f"{title}; sees {', '.join(self.env_config.features)}"
 
     def identity(self) -> object:
-        return [self.algorithm, self.settings]
+        return [self.algorithm, dataclasses.asdict(self.settings)]
 
     def build(self, seed: int, progress: Progress | None = None) -> Agent:
         return relay_agents.train(
@@ -108,7 +109,7 @@ class TrainingRun(AgentSpec):
             seed,
             mu=self.env_config.mu,
             progress=progress,
-            **self.settings,
+            **self.settings.as_data(self.env_config.protocol.name),
         )
 
 
@@ -152,9 +153,8 @@ def agent_spec(
 ) -> AgentSpec:
     """What `name` stands for: an algorithm, a baseline, a saved run or `module:factory`."""
     if (algorithm := algorithm_in(name)) is not None:
-        return TrainingRun(
-            env_config, algorithm, resolve_settings(algorithm, env_config, settings or {})
-        )
+        resolved = resolve_settings(algorithm, env_config, settings or {})
+        return TrainingRun(env_config, algorithm, resolved)
     if make := factory_in(name):
         check_settings(make, settings or {})
         return Factory(env_config, name, make, settings or {})

@@ -47,7 +47,7 @@ def _list_defaults(scenario: str, algorithm: str | None, as_json: bool) -> None:
     env_config = make_config(scenario, {})
     algorithm = algorithm or default_algorithm(env_config.protocol)
     described = env_config.describe()
-    settings = resolve_settings(algorithm, env_config, {})
+    settings = resolve_settings(algorithm, env_config, {}).as_data(env_config.protocol.name)
     if as_json:
         return print_json("defaults", {**described, "algorithm": algorithm, "settings": settings})
     keywords = {**described["keywords"], **{k: described[k] for k in ("observation", "max_probes")}}

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from relay_agents.training import settings as records
 from relay_gym import checks
-from relay_gym.scenarios.base import Json
 from relay_gym.simulation.protocols import Protocol
 
 
@@ -46,11 +45,6 @@ class Learner(NamedTuple):
         if self.needs_handover and not protocol.continuing:
             return "learns in handover only: use ppo or lsm here"
         return ""
-
-    def checked(self, settings: Json) -> Json:
-        known = checks.checks_of(self.settings)
-        checks.refuse_unknown("setting", settings, known)
-        return {name: known[name](name, value) for name, value in settings.items()}
 
 
 LEARNERS = {

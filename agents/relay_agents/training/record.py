@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 from relay_agents.files import names_in, read_versioned
+from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
-from relay_agents.training.settings import PolicyConstants
 from relay_gym import checks
 from relay_gym.scenarios.base import Json
 from relay_gym.simulation.features import FEATURES
@@ -117,7 +117,8 @@ def read_record(folder: Path) -> Record:
         learner = LEARNERS[check_algorithm(record["algorithm"])]
         checks.whole(2, 10**6)("actions", record["actions"])
         checks.refuse_unknown("feature", record["columns"], FEATURES)
-        record["settings"] = learner.checked(record["settings"])
+        checks.refuse_unknown("setting", record["settings"], checks.checks_of(learner.settings))
+        settings_of(cast(Record, record))
         if learner.module == "sb3" and (lost := _OF_EVERY_NETWORK - record["settings"].keys()):
             raise KeyError(min(lost))
         constants_of(cast(Record, record))

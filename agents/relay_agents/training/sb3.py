@@ -16,6 +16,7 @@ from stable_baselines3.common.logger import Logger
 
 from relay_agents.isolation import seeded
 from relay_agents.training.buffers import PricedReplay, TimeDiscountedAdvantages
+from relay_agents.training.constants import TUNING
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import hold_of
@@ -23,7 +24,6 @@ from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
 from relay_agents.training.record import Learned, Record, is_same_scenario, settings_of
 from relay_agents.training.settings import (
-    TUNING,
     ActorCriticSettings,
     DQNSettings,
     PPOSettings,

@@ -4,7 +4,7 @@ from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
-from relay_agents.training.settings import TUNING
+from relay_agents.training.constants import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover

@@ -4,10 +4,15 @@ A default is overridden at most once: by the table of settings.toml for the kind
 """
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
 
+from relay_agents.training.constants import TUNING
 from relay_gym import checks
+from relay_gym.envs.config import EnvConfig
+from relay_gym.scenarios.base import Json
+from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.worlds import Worlds
 
 
 def _setting(default: object, check: checks.Check, only_in: str | None = None) -> Any:
@@ -21,10 +26,6 @@ def _or_auto(check: checks.Check) -> checks.Check:
 
 def _layers(name: str, value: object) -> list[int]:
     return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
-
-
-def _scales(name: str, value: object) -> list[float]:
-    return [_scale(name, each) for each in checks.listed(name, value, "a list of numbers")]
 
 
 _steps = checks.whole(1, 10**11)
@@ -47,6 +48,35 @@ class Settings:
     """
 
     steps: int = _setting(1_000_000, _steps)
+
+    def __post_init__(self) -> None:
+        checks.check_fields(self)
+
+    def as_data(self, protocol: str) -> Json:
+        """Those that are offered in this protocol, as a run saves them."""
+        return {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.metadata["only_in"] in (None, protocol)
+        }
+
+    def overridden(self, overrides: Json) -> Self:
+        return replace(self, **overrides)
+
+    def stretched(self, factor: float) -> Self:
+        """For a run that is longer by this factor."""
+        return replace(self, steps=round(self.steps * factor))
+
+    def with_autos_filled(self, config: EnvConfig, coherence_time: float) -> Self:
+        """Handover's time scales follow from its timing and the coherence time of its links."""
+        return self
+
+    def resumed(self) -> Self:
+        """For a run that goes on from trained weights."""
+        return self
+
+    def _filled(self, **autos: Any) -> Self:
+        return replace(self, **{key: autos[key] for key in autos if getattr(self, key) == "auto"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +118,28 @@ class EsSettings(Settings):
     final_learning_rate: float = _setting(0.02, checks.number(0, 10))
     momentum: float = _setting(0.8, checks.number(0, 0.999))
     trials: int = _setting(6, checks.whole(0, 1000))
+
+    def with_autos_filled(self, config: EnvConfig, coherence_time: float) -> Self:
+        scenario = config.scenario
+        window = TUNING.es_window * (coherence_time * scenario.transmit_time) ** 0.5
+        filled = self._filled(window=window, generations=_usual_generations(config))
+        seconds = filled.generations * 2 * self.pairs * filled.window
+        if isinstance(scenario, Worlds):
+            data = len(scenario.world_table.hop_rates) * scenario.world_source.interval
+            seconds = min(seconds, TUNING.es_passes * data)
+        step_time = min(scenario.transmit_time, scenario.tau / TUNING.es_probing_share)
+        steps = max(round(seconds / step_time), 1)
+        if self.generations == "auto":
+            steps = min(steps, TUNING.es_most_steps)
+        return replace(filled, steps=steps) if self.steps == "auto" else filled
+
+
+def _usual_generations(config: EnvConfig) -> int:
+    scenario, kind = cast(Handover, config.scenario), config.protocol.kind
+    if kind == "unknown-relays":
+        return max(TUNING.es_generations, TUNING.es_relay_generations // scenario.relay_count)
+    is_ideal = kind == "known-relays" and not (scenario.switch_time or scenario.snr_error_db)
+    return TUNING.es_ideal_generations if is_ideal else TUNING.es_generations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +186,40 @@ class SB3Settings(Settings):
     hold: int = _setting(1, _or_auto(checks.whole(1, 10_000)), "handover")
     probe_charge: float = _setting(0.0, _or_auto(_weight), "handover")
 
+    @property
+    def has_memory(self) -> bool:
+        return self.history > 0
+
+    def overridden(self, overrides: Json) -> Self:
+        """A discount is per step or by time. The one that is given turns the other off."""
+        for given, other in (("gamma", "discount_time"), ("discount_time", "gamma")):
+            if overrides.get(given) is not None:
+                overrides = {other: None, **overrides}
+        changed = super().overridden(overrides)
+        if (changed.gamma is None) == (changed.discount_time is None):
+            raise ValueError(
+                "give one discount: gamma for one per step, or in handover discount_time"
+            )
+        return changed
+
+    def stretched(self, factor: float) -> Self:
+        return replace(super().stretched(factor), mu_interval=round(self.mu_interval * factor))
+
+    def with_autos_filled(self, config: EnvConfig, coherence_time: float) -> Self:
+        scenario = config.scenario
+        sees_rate = "rate" in config.features or {"in_hand", "last_rate"} <= {*config.features}
+        can_hold = sees_rate and not self.has_memory
+        if self.hold not in (1, "auto") and not can_hold:
+            raise ValueError(
+                "hold needs the rate in hand in the observation, and a learner with no memory"
+            )
+        frames = round(coherence_time / TUNING.holds_per_coherence / scenario.transmit_time)
+        return self._filled(
+            discount_time=self.lookahead * coherence_time,
+            hold=max(1, frames) if can_hold else 1,
+            probe_charge=max(coherence_time / TUNING.charges_per_coherence - scenario.tau, 0),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class ActorCriticSettings(SB3Settings):
@@ -153,6 +239,11 @@ class ActorCriticSettings(SB3Settings):
     vf_coef: float = _setting(0.5, _weight)
     normalize_advantage: bool = _setting(True, checks.flag)
     stop_bias: float = _setting(-3.0, checks.number(-20, 20))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 2 <= self.num_envs * self.n_steps <= 10**7:
+            raise ValueError("num_envs times n_steps must be from 2 to 10,000,000")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,6 +280,10 @@ class RecurrentPPOSettings(PPOSettings):
     batch_size: int = _setting(2048, _batch)
     learning_rate: float = _setting(5e-3, _step_size)
     lstm_size: int = _setting(16, checks.whole(1, 4096))
+
+    @property
+    def has_memory(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -236,70 +331,6 @@ class DQNSettings(SB3Settings):
     exploration_initial_eps: float = _setting(0.5, _share)
     exploration_final_eps: float = _setting(0.0, _share)
 
-
-@dataclass(frozen=True, kw_only=True)
-class PolicyConstants:
-    """The tuned numbers that an agent reads when it plays. Each run keeps those it trained with.
-
-    Attributes:
-        hold_tolerance, hold_errors: A repeated send ends when its rate moves by more than this
-            share, and by more than this many standard errors of two measurements' difference.
-        es_probe_cost: The cost of a probe in the prior of `es`, in mean clear rates.
-        es_age_scales: The ages, in coherence times, that halve its inputs.
-    """
-
-    hold_tolerance: float = checks.parameter(0.05, _weight)
-    hold_errors: float = checks.parameter(2, _weight)
-    es_probe_cost: float = checks.parameter(0.15, _weight)
-    es_age_scales: list[float] = checks.parameter((1 / 8, 1, 8), _scales)
-
-    def __post_init__(self) -> None:
-        checks.check_fields(self)
-
-
-@dataclass(frozen=True)
-class _Tuning:
-    """The tuned numbers of training that no keyword sets. C is the coherence time."""
-
-    # A run on periods is longer by the root of how much cheaper a probe is than this share of T,
-    # and on i.i.d. ones also of how much rarer than this a clear probe is; by this factor at most.
-    usual_probe_cost: float = 0.01
-    usual_clear_share: float = 0.1
-    most_stretch: float = 10
-    # In C: an "auto" hold, a probe with its "auto" charge, and the least unit of an age.
-    holds_per_coherence: float = 8
-    charges_per_coherence: float = 30
-    age_units_per_coherence: float = 30
-    # Rewards are divided by the frames in C / this, so that values have one size at any timing.
-    values_per_coherence: float = 3
-    # The share of probe_charge that is left at these shares of the run.
-    charge_times: tuple[float, ...] = (0, 1 / 3, 1)
-    charge_shares: tuple[float, ...] = (1, 1 / 10, 1 / 30)
-    # The entropy bonus falls to final_ent_coef as the share of the run that is left, to this power.
-    entropy_decay: float = 2
-    # A resumed DQN has no more need of its early exploration.
-    resumed_eps: float = 0.02
-    # A trial plays so many periods, or handover episodes of about so many decisions.
-    trial_periods: int = 256
-    trial_episodes: int = 96
-    trial_decisions: int = 200
-    # Earlier weights are put back if their trial was better by this many standard errors.
-    clearly_better: float = 3
-    # An "auto" window of `es`, in √(C·T); and how often at most a run plays through its data.
-    es_window: float = 350
-    es_passes: float = 8000
-    # Its "auto" generations. Known Markov relays with an ideal radio need fewer. An episode with
-    # few unknown relays teaches little, so there generations × relays reaches the third number.
-    es_generations: int = 750
-    es_ideal_generations: int = 450
-    es_relay_generations: int = 6000
-    es_most_steps: int = 120_000_000
-    # A good policy probes for about this share of the time, so short probes are most of its steps.
-    es_probing_share: float = 0.03
-    # The spread of its first weights, the clip of a pair's advantage, and the power of its mean.
-    es_first_weights: float = 0.2
-    es_clip: float = 2.5
-    es_averaging: float = 6
-
-
-TUNING = _Tuning()
+    def resumed(self) -> Self:
+        first = min(self.exploration_initial_eps, TUNING.resumed_eps)
+        return replace(self, exploration_initial_eps=first)

@@ -14,12 +14,12 @@ from relay_agents.agent import Env
 from relay_agents.environment import config_of, reward_kind_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent, load
-from relay_agents.training.defaults import resolve_settings, resumed_settings, with_autos_filled
+from relay_agents.training.constants import PolicyConstants
+from relay_agents.training.defaults import resolve_settings, resumed_settings
 from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
 from relay_agents.training.provenance import note_data
 from relay_agents.training.record import Curve, Learned, Record, Stage, is_same_scenario
 from relay_agents.training.scales import first_look
-from relay_agents.training.settings import PolicyConstants
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios.base import Json
@@ -91,7 +91,7 @@ def train(
     )
     earlier = resume if resume is None or isinstance(resume, TrainedAgent) else load(resume)
     if earlier:
-        record = _continued(earlier.for_env(config).true_record(), algorithm, settings)
+        record = _continued(earlier.for_env(config).true_record(), config, algorithm, settings)
         if mu is None and record["stages"]:
             mu = record["stages"][-1]["given_mu"]
             if mu is not None and not is_same_scenario(record["scenario"], config.describe()):
@@ -153,14 +153,15 @@ def _new(
     algorithm = check_algorithm(
         default_algorithm(config.protocol) if algorithm is None else algorithm
     )
-    settings = resolve_settings(algorithm, config, settings)
+    resolved = resolve_settings(algorithm, config, settings)
     scales = first_look(config, seed)
+    resolved = resolved.with_autos_filled(config, scales.get("coherence_time", 0))
     return Record(
         algorithm=algorithm,
         scenario=config.describe(),
         columns=config.columns,
         actions=config.action_count,
-        settings=with_autos_filled(settings, config, scales),
+        settings=resolved.as_data(config.protocol.name),
         constants=dataclasses.asdict(PolicyConstants()),
         scales=scales,
         seed=seed,
@@ -175,11 +176,13 @@ def _new(
     )
 
 
-def _continued(earlier: Record, algorithm: str | None, settings: dict[str, object]) -> Record:
+def _continued(
+    earlier: Record, config: EnvConfig, algorithm: str | None, settings: dict[str, object]
+) -> Record:
     if algorithm is not None and check_algorithm(algorithm) != earlier["algorithm"]:
         raise ValueError(f"the run to resume is {earlier['algorithm']}, not {algorithm}")
     record = copy.deepcopy(earlier)
     if left := record["stages"][-1].get("steps_left"):
         settings = {"steps": left, **settings}
-    record["settings"] = resumed_settings(record["algorithm"], record["settings"], settings)
+    record["settings"] = resumed_settings(record, config, settings).as_data(config.protocol.name)
     return record

@@ -10,9 +10,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from relay_agents.evaluation.batches import BatchActor
 from relay_agents.training.agent import TrainedAgent
+from relay_agents.training.constants import TUNING
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.record import Record, settings_of
-from relay_agents.training.settings import TUNING
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.episodes import Episodes

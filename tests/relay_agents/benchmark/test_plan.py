@@ -40,7 +40,7 @@ def test_sweeps_multiply():
     jobs = plan_of(CONFIG).jobs
     assert len({job.key for job in jobs}) == len(jobs) == 2 * 4 * 2
     assert (jobs[-1].scenario, jobs[-1].agent) == ("Süd p=0.9", "fast learning_rate=0.001")
-    assert jobs[-1].spec.settings["learning_rate"] == 0.001
+    assert jobs[-1].spec.settings.learning_rate == 0.001
 
 
 @pytest.mark.filterwarnings("ignore:plan.toml is not UTF-8")

@@ -209,7 +209,7 @@ def test_at_most_one_table_overrides_a_default():
     for table in tuned_tables():
         changes = {key: value for key, value in table.items() if key not in ("learners", "kinds")}
         for name in table["learners"]:
-            LEARNERS[name].checked(changes)
+            LEARNERS[name].settings(**changes)
             runs += [(name, kind) for kind in table["kinds"]]
     assert len(set(runs)) == len(runs) > 30
 

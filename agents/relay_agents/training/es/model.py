@@ -10,11 +10,11 @@ from typing import Any, cast
 import numpy as np
 
 from relay_agents.agent import Memory
+from relay_agents.training.constants import TUNING, PolicyConstants
 from relay_agents.training.es import network
 from relay_agents.training.es.network import ABSENT, HIDDEN, INPUT, PLAIN_INPUTS, Layout
 from relay_agents.training.record import Record, constants_of
 from relay_agents.training.scales import Scales
-from relay_agents.training.settings import TUNING, PolicyConstants
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverRandomScenario
 from relay_gym.scenarios.handover import Handover

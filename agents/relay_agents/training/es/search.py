@@ -18,10 +18,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from relay_agents.training.constants import TUNING
 from relay_agents.training.es.model import EsModel, new_model
 from relay_agents.training.es.network import play_rows
 from relay_agents.training.record import CURVE_POINTS, Curve, Learned, Record, settings_of
-from relay_agents.training.settings import TUNING, EsSettings
+from relay_agents.training.settings import EsSettings
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
