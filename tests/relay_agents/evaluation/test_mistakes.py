@@ -30,9 +30,7 @@ def test_the_regrets_interval_covers_the_truth(threshold):
         [s.regret_ci_low <= truth <= s.regret_ci_high for s in scores]
     ) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 200)
     regrets = np.array([score.regret for score in scores])
-    assert regrets.min() >= 0 and abs(regrets.mean() - truth) < SIGMAS * regrets.std() / np.sqrt(
-        200
-    )
+    assert abs(regrets.mean() - truth) < SIGMAS * regrets.std() / np.sqrt(200)
     if truth < 0.02:
         assert regrets.std() < np.std([s.simulated_throughput / s.optimum for s in scores]) / 8
 

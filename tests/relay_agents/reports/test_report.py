@@ -62,7 +62,9 @@ def test_the_summary_is_the_interquartile_mean_of_every_seed(folder):
         regrets = [job["regret"] for job in results["jobs"] if job["agent"] == row["agent"]]
         assert row["regret_by_seed"] == regrets
         assert row["regret"] == pytest.approx(np.mean(sorted(regrets)[1:4]))
-        assert row["regret_ci_low"] <= row["regret"] <= row["regret_ci_high"]
+        assert (row["regret_ci_low"], row["regret_ci_high"]) == pytest.approx(
+            np.minimum(seed_interval(regrets), 1)
+        )
         assert row["regret"] < row["regret_to_upper_bound"]
     ranked = [row["throughput"] for row in results["summary"]]
     assert ranked == sorted(ranked, reverse=True)

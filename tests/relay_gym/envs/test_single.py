@@ -2,6 +2,7 @@ import copy
 import json
 import pickle
 import random
+import re
 import subprocess
 import sys
 import warnings
@@ -15,7 +16,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import IDS, MU, ONE_SOURCE_IDS, PERIOD_IDS, ROOT, SIGMAS, random_actions, short
+from cases import IDS, MU, ONE_SOURCE_IDS, PERIOD_IDS, ROOT, SIGMAS, random_actions, short, simulate
 from plain_model import ratio_with_error
 from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
@@ -189,7 +190,7 @@ def test_a_bad_action_is_named_and_changes_nothing(action):
 
 
 def test_a_given_mu_calls_no_solver_and_can_change(monkeypatch):
-    monkeypatch.setattr(base, "solve", None)
+    monkeypatch.setattr(base, "optimal_mu", None)
     env = started("RelayProbingOnOff-v0", p=1, mu=0, reward_units="bits")
     assert env.step(PROBE)[1] == 0
     env.set_wrapper_attr("mu", 1e8)
@@ -197,8 +198,11 @@ def test_a_given_mu_calls_no_solver_and_can_change(monkeypatch):
 
 
 def test_a_limit_that_cuts_the_optimal_rule_short_warns():
-    with pytest.warns(UserWarning, match="max_probes=50 truncates"):
-        gymnasium.make("RelayProbing-v0", max_probes=50)
+    with pytest.warns(UserWarning, match="max_probes=50 truncates") as warned:
+        env = gymnasium.make("RelayProbing-v0", max_probes=50)
+    share = float(re.search(r"about (.*)%", str(warned[0].message))[1]) / 100
+    played = simulate(env.unwrapped.scenario, max_probes=50)
+    assert abs(played.truncated / played.episodes - share) < SIGMAS * 0.5 / played.episodes**0.5
 
 
 def test_spaces_do_not_depend_on_the_parameters():

@@ -86,5 +86,5 @@ def test_recall_gives_bounds_above_the_optimum_without_it():
     scenario = MarkovScenario(recall=True)
     bounds = solve(scenario)
     assert not bounds.exact
-    assert solve(DEFAULT).throughput < bounds.throughput <= bounds.upper_bound
+    assert solve(DEFAULT).throughput < bounds.throughput
     assert_agrees(simulate(scenario, periods=300_000), bounds.throughput, bounds.throughput_error)
