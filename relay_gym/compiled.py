@@ -28,6 +28,7 @@ Numbers: TypeAlias = Any
 # Division by zero follows NumPy, and the last bit of a result may be traded for speed.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
 _INLINED = _OPTIONS | {"forceinline": True}
+_IN_PLACE = {"nogil": True, "_nrt": False}
 # Numba's environment variables that change the machine code, beside those of the processor.
 _SWITCHES = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 _new_formulas: list[tuple[Callable[..., object], Callable[..., object]]] = []
@@ -63,79 +64,73 @@ def with_formulas(record: Record) -> Record:
 
 
 class compiled(Generic[Arguments, Result]):
-    """A loop that Numba compiles on its first call, and keeps in the user's cache folder.
+    """A loop that Numba compiles on its first call, and keeps in the user's cache folder."""
 
-    Args:
-        allocates: See `compiled_in_place`.
-        made_for: For a nested function, the formula that it was made to call.
-    """
-
-    def __init__(
-        self,
-        function: Callable[Arguments, Result],
-        allocates: bool = True,
-        made_for: Callable[..., object] | None = None,
-    ) -> None:
+    def __init__(self, function: Callable[Arguments, Result], **options: bool) -> None:
         self._function = function
-        self._allocates = allocates
-        self._cache = _LoopCache([function] if made_for is None else [function, made_for])
+        self._options = options | {"no_cfunc_wrapper": True}
+        self._cache = _LoopCache([function])
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         return self._machine_code(*arguments, **keywords)
 
-    def pointer(self, *examples: object) -> Callable[Arguments, Result]:
-        """The function for arguments of these types, to pass to another compiled loop.
-
-        That loop is compiled once for all such functions. A formula would be compiled into it.
-        """
-        import numba
-
-        if numba.config.DISABLE_JIT:
-            return self._function
-        loop: Any = self._machine_code
-        loop.compile(signature := tuple(map(numba.typeof, examples)))
-        with suppress(Exception):
-            from numba.core.types.function_type import CompileResultWAP
-
-            return CompileResultWAP(loop.overloads[signature])
-        return loop  # the other loop is then compiled again for each function
-
     @cached_property
     def _machine_code(self) -> Callable[Arguments, Result]:
-        import numba
-
-        with _lock:
-            _register_formulas()
-            options = _OPTIONS if self._allocates else _OPTIONS | _in_place_options()
-            loop = numba.njit(self._function, **options)
-            if numba.config.DISABLE_JIT:
-                loop = partial(_uncompiled, self._function)
-            elif self._cache.fits(getattr(loop, "_cache", None)):
-                loop._cache = self._cache  # noqa: SLF001
+        loop = _jitted(self._function, self._options, self._cache)
         # Its own module now calls it directly, which saves a third of a microsecond each time.
         if self._function.__globals__.get(self._function.__name__) is self:
             self._function.__globals__[self._function.__name__] = loop
         return loop
 
 
-def compiled_in_place(
-    function: Callable[Arguments, Result], made_for: Callable[..., object] | None = None
-) -> compiled[Arguments, Result]:
+def compiled_in_place(function: Callable[Arguments, Result]) -> compiled[Arguments, Result]:
     """For a loop that makes no new array. Numba then counts no references, which is far quicker.
 
     Other threads run meanwhile.
     """
-    return compiled(function, allocates=False, made_for=made_for)
+    return compiled(function, **_IN_PLACE)
 
 
-def _in_place_options() -> dict[str, bool]:
+def pointer_to(
+    function: Callable[..., object], made_for: Callable[..., object], *examples: object
+) -> Any:
+    """A function that makes no new array, compiled for arguments of the examples' types.
+
+    A loop that is given it is compiled once for all such functions, where a formula would be
+    compiled into the loop. `made_for` is the formula that it calls, for the cache's key.
+    """
+    import numba
+
+    options = _IN_PLACE | {"no_cpython_wrapper": True}
+    loop = _jitted(function, options, _LoopCache([function, made_for]))
+    if numba.config.DISABLE_JIT:
+        return function
+    loop.compile(signature := tuple(map(numba.typeof, examples)))
+    with suppress(Exception):
+        from numba.core.types.function_type import CompileResultWAP
+
+        return CompileResultWAP(loop.overloads[signature])
+    return loop  # the other loop is then compiled again for each function
+
+
+def _jitted(function: Callable[..., object], options: dict[str, bool], kept: "_LoopCache") -> Any:
+    """Of the `options`, those that this release of Numba does not know are left out."""
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        return partial(_uncompiled, function)
+    known = {}
     with suppress(Exception):
         from numba.core.cpu import CPUTargetOptions
 
-        if hasattr(CPUTargetOptions, "_nrt"):
-            return {"nogil": True, "_nrt": False}
-    return {"nogil": True}
+        known = {name: on for name, on in options.items() if hasattr(CPUTargetOptions, name)}
+    with _lock:
+        _register_formulas()
+        loop = numba.njit(function, **_OPTIONS, **known)
+    if kept.fits(getattr(loop, "_cache", None)):
+        loop._cache = kept  # noqa: SLF001
+    return loop
 
 
 def _register_formulas() -> None:
@@ -213,7 +208,7 @@ class _LoopCache:
             from numba.core.serialize import dumps
 
             signature, result = arguments
-            # A function that is no `pointer` is named by its address, which means nothing later.
+            # A function that is no pointer is named by its address, which means nothing later.
             has_address = result.library.has_dynamic_globals or "Dispatcher" in repr(signature)
             if self._sources and not has_address:
                 content = dumps(result._reduce())  # noqa: SLF001

@@ -103,9 +103,14 @@ def rates_at(cell: Cell, x: np.ndarray, y: np.ndarray, keys: np.ndarray) -> np.n
 def rates_where(clear: np.ndarray, cell: Cell, keys: np.ndarray) -> np.ndarray:
     """The rates of a batch of probes whose relays lie at random: 0 unless both hops are `clear`."""
     rows, rate = true_rows(clear), np.zeros(len(keys))
-    keys = keys[rows]
-    x, y = positions_of(cell, keys)
-    rate[rows] = rates_at(cell, x, y, keys)
+    # Loops, since an array as an index takes Numba seconds to compile.
+    clear_keys = np.empty(len(rows), np.uint64)
+    for place in range(len(rows)):
+        clear_keys[place] = keys[rows[place]]
+    x, y = positions_of(cell, clear_keys)
+    clear_rates = rates_at(cell, x, y, clear_keys)
+    for place in range(len(rows)):
+        rate[rows[place]] = clear_rates[place]
     return rate
 
 

@@ -13,7 +13,7 @@ import pytest
 from cases import IDS, ROOT, simulate
 from relay_gym import HandoverChannel, elementary, scenarios, solve
 from relay_gym.cache import cache_folder
-from relay_gym.compiled import compiled, compiled_in_place
+from relay_gym.compiled import compiled, compiled_in_place, pointer_to
 from relay_gym.solvers import solver as solving
 from relay_gym.solvers import storage
 from relay_gym.solvers.solve import SOLVERS, solver_of
@@ -171,8 +171,7 @@ def applied(function, x):
 )
 def test_loops_compile_when_a_private_name_of_numba_is_gone(private_name, folder, monkeypatch):
     def run():
-        inner, outer = (compiled_in_place(function) for function in (doubled, applied))
-        return outer(inner.pointer(1.5), 1.5)
+        return compiled_in_place(applied)(pointer_to(doubled, doubled, 1.5), 1.5)
 
     assert run() == 3 and len(list(folder.iterdir())) == 2
     monkeypatch.delattr(private_name)

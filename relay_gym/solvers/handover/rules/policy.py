@@ -12,7 +12,7 @@ import numpy as np
 
 from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
-from relay_gym.compiled import compiled_in_place
+from relay_gym.compiled import compiled_in_place, pointer_to
 from relay_gym.scenarios.handover import Handover, HandoverScenario, radio_of
 from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
@@ -192,7 +192,9 @@ def _compiled_rule(choose: Callable[..., int]) -> Callable[..., int]:
         return action
 
     values = np.zeros(1)
-    return compiled_in_place(act, made_for=choose).pointer(
+    return pointer_to(
+        act,
+        choose,
         values.astype(np.float32),
         radio_of(HandoverScenario()),
         Told(values, values, values),
