@@ -5,6 +5,7 @@ With r = ΣY / ΣT over n episodes, the standard error is sd(Y − r·T) / (√n
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -119,6 +120,25 @@ class Difference(Moments):
     def standard_error(self) -> float:
         first, second = self.sums[::2] / self.sums[1::2]
         return self.error_of(np.array([1, -first, -1, second]) / self.sums[[1, 1, 3, 3]])
+
+
+class Played(NamedTuple):
+    """The bits and the seconds of each episode."""
+
+    bits: np.ndarray
+    seconds: np.ndarray
+
+    def throughput(self) -> Ratio:
+        found = Ratio()
+        found.add(self.bits, self.seconds)
+        return found
+
+    def gain_over(self, other: Self) -> Difference:
+        """On the episodes that both have played, which are the first of one list."""
+        shared = min(len(self.bits), len(other.bits))
+        found = Difference()
+        found.add(*(column[:shared] for column in (*self, *other)))
+        return found
 
 
 def world_of(states: np.ndarray, worlds: int) -> np.ndarray | None:

@@ -13,7 +13,6 @@ import gymnasium
 from relay_agents.agent import Agent
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.isolation import seeded
-from relay_agents.training.record import Curve
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig
 from relay_gym.registry import SCENARIO_CLASSES, scenario_name
@@ -71,23 +70,20 @@ def training_env(config: EnvConfig) -> gymnasium.Env:
     return gymnasium.make(spec)
 
 
-class Trials:
-    """Scores a generator's agents briefly as they come, on the training part."""
-
-    def __init__(self, config: EnvConfig, seed: int, deterministic: bool, budget: float) -> None:
-        self._config = _for_training(config)
-        self._seed = seed
-        self._options: dict[str, Any] = {"deterministic": deterministic, "probe_budget": budget}
-        self.curve = Curve(
-            steps=[], throughput=[], mu=[], greedy_steps=[], greedy_throughput=[], greedy_error=[]
-        )
-
-    def add(self, steps: int, agent: Agent) -> None:
-        episodes = round(TRIAL_SHARE * self._config.protocol.episodes)
-        score = evaluate(agent, self._config, episodes, self._seed, **self._options)
-        self.curve["greedy_steps"].append(steps)
-        self.curve["greedy_throughput"].append(score.throughput)
-        self.curve["greedy_error"].append((score.ci_high - score.ci_low) / (2 * 1.96))
+def trial_score(
+    agent: Agent, config: EnvConfig, seed: int, deterministic: bool, budget: float
+) -> tuple[float, float]:
+    """The throughput and its standard error, in a brief trial on the training part."""
+    episodes = round(TRIAL_SHARE * config.protocol.episodes)
+    score = evaluate(
+        agent,
+        _for_training(config),
+        episodes,
+        seed,
+        deterministic=deterministic,
+        probe_budget=budget,
+    )
+    return score.throughput, (score.ci_high - score.ci_low) / (2 * 1.96)
 
 
 def _for_training(config: EnvConfig) -> EnvConfig:

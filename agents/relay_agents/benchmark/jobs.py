@@ -17,13 +17,13 @@ from typing import Any
 import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
-from relay_agents.benchmark.factory import Trials
+from relay_agents.benchmark.factory import trial_score
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent
-from relay_agents.training.record import Curve
+from relay_agents.training.record import Curve, add_trial
 from relay_agents.user_code import source_digest
 from relay_gym import solve
 from relay_gym.cache import CODE_DIGEST, digest_of, source_files
@@ -105,9 +105,14 @@ def _build(job: Job, progress: Progress | None) -> tuple[Agent, Curve | None]:
     if not isinstance(job.spec, Factory):
         agent = job.spec.build(job.seed, progress)
         return agent, agent.record["curve"] if job.spec.trains else None
-    trials = Trials(job.spec.env_config, job.seed, not job.sample_actions, job.probe_budget)
-    agent = job.spec.build(job.seed, watch=trials.add)
-    return agent, trials.curve if trials.curve["greedy_steps"] else None
+
+    def watch(steps: int, agent: Agent) -> None:
+        trial = job.spec.env_config, job.seed, not job.sample_actions, job.probe_budget
+        add_trial(curve, steps, *trial_score(agent, *trial))
+
+    curve = Curve(steps=[], throughput=[], mu=[])
+    agent = job.spec.build(job.seed, watch=watch)
+    return agent, curve if "greedy_steps" in curve else None
 
 
 def _score(job: Job, progress: Progress | None) -> Outcome:

@@ -46,6 +46,12 @@ class Curve(TypedDict):
     greedy_error: NotRequired[list[float]]  # standard errors, of the latest trials
 
 
+def add_trial(curve: Curve, steps: int, throughput: float, error: float) -> None:
+    curve.setdefault("greedy_steps", []).append(steps)
+    curve.setdefault("greedy_throughput", []).append(throughput)
+    curve.setdefault("greedy_error", []).append(error)
+
+
 class Learned(NamedTuple):
     """What a learner returns. Its steps count from the start of this stage."""
 

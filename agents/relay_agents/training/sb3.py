@@ -52,7 +52,7 @@ def learn(
     envs.prices[:] = record["prices"]
     mu_step = 0 if fixed_mu else settings.mu_step
     learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)
-    trials = GreedyTrials(envs, record) if settings.trials else None
+    trials = GreedyTrials(envs, record, learner.curve) if settings.trials else None
     callbacks = CallbackList([*filter(None, [trials]), learner, _Schedules(settings, envs)])
     seeds = stream(record["seed"], Purpose.TRAINING).integers(2**62, size=(stage + 1, 2))[stage]
     with seeded(record["seed"], stage), _unchecked_distributions():
@@ -68,7 +68,7 @@ def learn(
             if not fixed_mu and not is_same_scenario(
                 record["stages"][-1]["scenario"], record["scenario"]
             ):
-                achieved = run_trial(model, record, config, 10_000).throughput
+                achieved = run_trial(model, record, config, 10_000).throughput().value
                 envs.prices *= achieved / (envs.prices.sum() or 1)
         elif isinstance(settings, ActorCriticSettings):
             # An agent that starts out stopping half the time can settle on stopping at once.
@@ -97,14 +97,8 @@ def learn(
         model.logger.close()
     if replays:
         model.replay_buffer = plain  # whoever trains it on by hand may bring another env
-    curve = learner.curve
-    if trials:
-        curve["greedy_steps"] = trials.steps
-        curve["greedy_throughput"] = trials.throughputs
-        curve["greedy_error"] = trials.errors
-    return Learned(
-        model, curve, envs.prices.tolist(), interrupted, trials.kept_step if trials else None
-    )
+    kept_step = trials.kept_step if trials else None
+    return Learned(model, learner.curve, envs.prices.tolist(), interrupted, kept_step)
 
 
 def _reward_scale(settings: SB3Settings, record: Record, config: EnvConfig) -> float:

@@ -8,6 +8,7 @@ from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation.channel import probe_allowance
 from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
+from relay_gym.simulation.estimate import Played
 from relay_gym.solvers.bounds import lsm
 from relay_gym.solvers.policies import ConstantThreshold, Policy, play_policy
 
@@ -18,6 +19,11 @@ class ScoredRule(NamedTuple):
     rule: Policy
     throughput: float
     error: float
+
+    @classmethod
+    def of(cls, rule: Policy, played: Played) -> ScoredRule:
+        found = played.throughput()
+        return cls(rule, found.value, found.normal_error)
 
     @property
     def name(self) -> str:

@@ -15,7 +15,7 @@ from relay_gym.channels.markov_links import Chains
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios import HandoverScenario
 from relay_gym.scenarios.handover import radio_of
-from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.estimate import Played, Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import BeliefRule, make_grid, solve_grid
@@ -82,9 +82,8 @@ class MarkovSolver(HandoverSolver[HandoverScenario]):
         seconds = 4 * MIXING_TIMES * mixing
         if seconds > 1e6 or seconds / scenario.tau * scenario.relay_count > MOST_WORK:
             return ScoredRule(rule, 0.0, 0.0)
-        return play_rule(_lasting(scenario, seconds), rule, keys, work, WARM_UP * mixing).scored(
-            rule
-        )
+        played = play_rule(_lasting(scenario, seconds), rule, keys, work, WARM_UP * mixing)
+        return ScoredRule.of(rule, played)
 
     def score_until_blocked(self) -> ScoredRule:
         found = self.score(self.rule("until-blocked"), SCORING_WORK / 10)
@@ -181,6 +180,5 @@ def _greedy_rate(scenario: HandoverScenario, rule: BeliefRule) -> tuple[Ratio, b
     is_settled = seconds <= 1e6 and not running.any()
     residual, slots = sums[1] if is_settled else sums.sum(axis=0)
     rows = slice(None) if is_settled else [np.argmin(residual / slots)]
-    found = Ratio()
-    found.add(scenario.bandwidth * (rule.gain * slots + residual)[rows], slots[rows])
-    return found, is_settled
+    bits = scenario.bandwidth * (rule.gain * slots + residual)
+    return Played(bits[rows], slots[rows]).throughput(), is_settled

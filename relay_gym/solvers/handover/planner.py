@@ -17,7 +17,7 @@ from relay_gym.channels.trace_links import TraceLinks
 from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
-from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.estimate import Played
 
 WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a relay in hand and a serving one
 MOST_WORK_PER_START = 1e9
@@ -65,8 +65,7 @@ def clairvoyant_bound(
     while True:
         _plan(scenario.links(start), radio, start["end_slot"], time_price, ring, planned)
         gained, slots = planned.reshape(2, len(places), -1)
-        found = Ratio()
-        found.add((gained + time_price * slots).sum(axis=1), slots.sum(axis=1))
+        found = Played((gained + time_price * slots).sum(axis=1), slots.sum(axis=1)).throughput()
         # An episode lasts the horizon and at most a frame more, so a further pass changes little.
         change = abs(found.value - time_price) * radio.longest_step() / start["end_slot"].min()
         if change <= (1e-12 if is_whole else 1e-5) * time_price:

@@ -12,7 +12,7 @@ import numpy as np
 
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
@@ -54,13 +54,14 @@ class HandoverSolver(Solver[AnyHandover]):
             places = (stretch + generator.random(len(episodes))) / SAMPLED_SLOTS
             episodes.wait_until(np.floor(places * longest) * self.scenario.tau)
             best_rates += episodes.true_rates().max(axis=1) / SAMPLED_SLOTS
-        found = Ratio()
-        found.add(self.scenario.bandwidth * best_rates * longest, episodes["end_slot"])
+        found = Played(
+            self.scenario.bandwidth * best_rates * longest, episodes["end_slot"]
+        ).throughput()
         return UpperBound(found.value, found.normal_error, "the best relay at all times")
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
         keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
-        return play_rule(self.scenario, rule, keys, work).scored(rule)
+        return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, work))
 
     def score_until_blocked(self) -> ScoredRule:
         return self.score(self.rule("until-blocked"), SCORING_WORK / 10)

@@ -19,11 +19,11 @@ from relay_gym.randomness import Draws, Purpose, new_keys, stream
 from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario
 from relay_gym.scenarios.base import keyword_names
 from relay_gym.scenarios.handover import Handover, chains_of, radio_of
-from relay_gym.simulation.estimate import ratio_with_upper_error
+from relay_gym.simulation.estimate import Played, ratio_with_upper_error
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import make_grid, solve_grid
 from relay_gym.solvers.handover.markov import mean_best_rate
-from relay_gym.solvers.handover.rules.policy import Played, play_rule
+from relay_gym.solvers.handover.rules.policy import play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, markov_statistics
 from relay_gym.solvers.handover.solver import HandoverSolver, UpperBound
 
@@ -47,7 +47,7 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
         return markov_statistics(self.scenario, self._examples, are_known=False)
 
     def find_lower_bound(self) -> ScoredRule:
-        return self._played.scored(self.best_rule())
+        return ScoredRule.of(self.best_rule(), self._played)
 
     def find_upper_bound(self) -> UpperBound:
         scenario, draws, lower = self.scenario, self._draws, self.lower_bound()
@@ -70,7 +70,7 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
 
     def score_until_blocked(self) -> ScoredRule:
         rule, keys = self.rule("until-blocked"), self._draws.until_blocked_episodes
-        return play_rule(self.scenario, rule, keys, SCORING_WORK / 20).scored(rule)
+        return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, SCORING_WORK / 20))
 
     @cached_property
     def _played(self) -> Played:

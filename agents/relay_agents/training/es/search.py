@@ -21,12 +21,19 @@ import numpy as np
 from relay_agents.training.constants import TUNING
 from relay_agents.training.es.model import EsModel, new_model
 from relay_agents.training.es.network import play_rows
-from relay_agents.training.record import CURVE_POINTS, Curve, Learned, Record, settings_of
+from relay_agents.training.record import (
+    CURVE_POINTS,
+    Curve,
+    Learned,
+    Record,
+    add_trial,
+    settings_of,
+)
 from relay_agents.training.settings import EsSettings
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import observation_size, readings_of
 from relay_gym.workers import thread_count
@@ -165,18 +172,12 @@ class _Log:
         self._bits += outcome.bits.sum()
         self._seconds += outcome.seconds.sum()
         if int(after * self._settings.trials) > int(before * self._settings.trials):
-            self._run_trial(weights)
+            trial = self._arena.play(weights[None], self._keys[None])
+            found = Played(trial.bits[0], trial.seconds[0]).throughput()
+            add_trial(self.curve, self.steps, found.value, found.standard_error)
         if int(after * CURVE_POINTS) == int(before * CURVE_POINTS):
             return False
         self.curve["steps"].append(self.steps)
         self.curve["throughput"].append(float(self._bits / self._seconds))
         self._bits = self._seconds = 0.0
         return True
-
-    def _run_trial(self, weights: np.ndarray) -> None:
-        played = self._arena.play(weights[None], self._keys[None])
-        found = Ratio()
-        found.add(played.bits[0], played.seconds[0])
-        self.curve["greedy_steps"].append(self.steps)
-        self.curve["greedy_throughput"].append(found.value)
-        self.curve["greedy_error"].append(found.standard_error)

@@ -6,7 +6,6 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place, pointer_to
 from relay_gym.scenarios.handover import Handover, HandoverScenario, radio_of
-from relay_gym.simulation.estimate import Ratio
+from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import readings_of
 from relay_gym.simulation.handover.player import play_until
-from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.table import NEVER, RULES
 from relay_gym.solvers.handover.rules.view import Care, Layout, Told, note_action, open_view
@@ -113,22 +111,6 @@ def simple_rule(
     remembers = RULES[name].keeps_notes or "filter_time" in parameters
     kind = RememberingRule if remembers else SimpleRule
     return kind(name, parameters, radio_of(scenario), told)
-
-
-class Played(NamedTuple):
-    """The bits and the seconds of each episode."""
-
-    bits: np.ndarray
-    seconds: np.ndarray
-
-    def throughput(self) -> Ratio:
-        found = Ratio()
-        found.add(self.bits, self.seconds)
-        return found
-
-    def scored(self, rule: SimpleRule) -> ScoredRule:
-        found = self.throughput()
-        return ScoredRule(rule, found.value, found.normal_error)
 
 
 def play_rule(

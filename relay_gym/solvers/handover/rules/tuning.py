@@ -18,11 +18,10 @@ from scipy.stats import qmc
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.worlds import Worlds
-from relay_gym.simulation.estimate import Difference
+from relay_gym.simulation.estimate import Played
 from relay_gym.solvers.handover.rules.policy import (
     FEWEST_EPISODES,
     MOST_WORK,
-    Played,
     SimpleRule,
     play_rule,
     simple_rule,
@@ -57,7 +56,7 @@ def best_of(rules: list[SimpleRule], scenario: Handover, statistics: RelayStatis
     played = dict(zip(rules, trials.play(rules, RULES_WORK), strict=True))
 
     def order(first: SimpleRule, second: SimpleRule) -> int:
-        return int(np.sign(_gain(played[first], played[second]).value))
+        return int(np.sign(played[first].gain_over(played[second]).value))
 
     return max(rules, key=cmp_to_key(order))
 
@@ -100,7 +99,7 @@ class _Search:
         for name in can_be_never:
             self._parameters[name] = Parameter(NEVER, NEVER)
         simpler = self._rule_at(self._evolve(best, effort=2))
-        gain = _gain(*self._trials.play([rule, simpler], RULES_WORK))
+        gain = Played.gain_over(*self._trials.play([rule, simpler], RULES_WORK))
         return rule if gain.value > gain.standard_error else simpler
 
     def _evolve(self, start: np.ndarray, effort: int) -> np.ndarray:
@@ -128,7 +127,7 @@ class _Search:
     def _ranked(self, points: np.ndarray, work: float) -> np.ndarray:
         """A tie goes to the later point, so that the population spreads over a plateau."""
         played = self._trials.play([self._rule_at(point) for point in points], work)
-        gains = np.array([_gain(each, played[0]).value for each in played])
+        gains = np.array([each.gain_over(played[0]).value for each in played])
         return points[np.argsort(gains, kind="stable")[::-1]]
 
     def _rule_at(self, point: np.ndarray) -> SimpleRule:
@@ -166,11 +165,3 @@ class _Trials:
 
         with ThreadPoolExecutor(thread_count()) as pool:
             return list(pool.map(play_one, rules))
-
-
-def _gain(ours: Played, theirs: Played) -> Difference:
-    """On the episodes that both have played."""
-    shared = min(len(ours.bits), len(theirs.bits))
-    found = Difference()
-    found.add(*(column[:shared] for column in (*ours, *theirs)))
-    return found
