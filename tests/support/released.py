@@ -266,7 +266,7 @@ def trained_settings(name, algorithm):
     stop = mock.patch.object(code, "learn", side_effect=InterruptedError)
     with stop as learn, contextlib.suppress(InterruptedError):
         relay_agents.train(env, algorithm)
-    return learn.call_args.args[1]["settings"]
+    return learn.call_args.args[0].record["settings"]
 
 
 THIRD_SEEDED = {

@@ -103,7 +103,8 @@ class TrainedAgent(BuiltInAgent):
         if overwrite:
             check_replaceable(Path(folder))
         with new_folder(Path(folder), overwrite) as partial:
-            self._learner.code.save_model(self.model, partial / MODEL)
+            if self._learner.model_class:
+                self.model.save(partial / MODEL, exclude=["tensorboard_log"])
             np.savez(partial / WEIGHTS, **self._weights())
             write_file(partial / RECORD, versioned_json("run", self.true_record()))
 

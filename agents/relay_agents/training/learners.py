@@ -14,7 +14,7 @@ class Learner(NamedTuple):
     Attributes:
         title: Its name in full.
         settings: The record of its settings.
-        module: Has `learn`, `restore`, `weights_of` and `save_model`.
+        module: Has `learn`, `restore` and `weights_of`.
         model_class: For Stable-Baselines3, as "module:Class".
         recurrent: It keeps a memory of the episode.
         masks: It takes `action_masks`.

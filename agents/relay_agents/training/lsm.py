@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-import os
-from collections.abc import Callable
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
 from relay_agents.agent import Memory
-from relay_agents.training.record import Curve, Learned, Record, settings_of
+from relay_agents.training.record import Curve, Learned, Record, Task, settings_of
 from relay_agents.training.settings import LsmSettings
-from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
 from relay_gym.solvers.bounds.fitted_rule import FittedRule
@@ -38,10 +34,6 @@ def weights_of(model: LsmModel) -> dict[str, np.ndarray]:
     return {name: np.asarray(value) for name, value in vars(model.rule).items()}
 
 
-def save_model(model: LsmModel, path: Path) -> None:
-    """The weights are the whole rule, so there is no file of the model."""
-
-
 def restore(record: Record, weights: dict[str, np.ndarray]) -> LsmModel:
     sees = tuple(weights.pop("sees").tolist())
     parts = {name: value if value.ndim else value.item() for name, value in weights.items()}
@@ -50,16 +42,8 @@ def restore(record: Record, weights: dict[str, np.ndarray]) -> LsmModel:
     return model
 
 
-def learn(
-    config: EnvConfig,
-    record: Record,
-    earlier: LsmModel | None,
-    fixed_mu: bool,
-    tensorboard: str | os.PathLike[str] | None,
-    progress: Callable[[float], None],
-) -> Learned:
-    if tensorboard is not None:
-        raise ValueError("lsm writes no TensorBoard logs; its curve is in the run's record")
+def learn(task: Task) -> Learned:
+    config, record, earlier, fixed_mu, _, progress = task
     scenario = cast(Scenario, config.scenario)
     settings: LsmSettings = settings_of(record)
     shown = config.features

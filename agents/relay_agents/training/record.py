@@ -1,5 +1,6 @@
 """The files of a saved run, and its JSON record."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
@@ -8,6 +9,7 @@ from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
 from relay_gym import checks
+from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import Json
 from relay_gym.simulation.features import FEATURES
 
@@ -96,6 +98,17 @@ class Record(TypedDict):
     stages: list[Stage]
     curve: Curve
     versions: dict[str, str]
+
+
+class Task(NamedTuple):
+    """What a learner is given: it trains as the `record` says, from its `prices`."""
+
+    config: EnvConfig
+    record: Record
+    earlier: Any  # the model to go on from, if any
+    fixed_mu: bool
+    tensorboard: str | None
+    progress: Callable[[float], None]
 
 
 def settings_of(record: Record) -> Any:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -22,7 +20,7 @@ from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import hold_of
 from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
-from relay_agents.training.record import Learned, Record, is_same_scenario, settings_of
+from relay_agents.training.record import Learned, Record, Task, is_same_scenario, settings_of
 from relay_agents.training.settings import (
     ActorCriticSettings,
     DQNSettings,
@@ -36,15 +34,8 @@ from relay_gym.envs.config import EnvConfig, observation_space
 from relay_gym.randomness import Purpose, stream
 
 
-def learn(
-    config: EnvConfig,
-    record: Record,
-    earlier: BaseAlgorithm | None,
-    fixed_mu: bool,
-    tensorboard: str | os.PathLike[str] | None,
-    progress: Callable[[float], None],
-) -> Learned:
-    """Train as the record says, from its `prices`."""
+def learn(task: Task) -> Learned:
+    config, record, earlier, fixed_mu, tensorboard, progress = task
     settings: SB3Settings = settings_of(record)
     stage = len(record["stages"])
     replays = isinstance(settings, DQNSettings)
@@ -59,7 +50,7 @@ def learn(
         model = build_model(
             record,
             VecHistory(envs, settings.history) if settings.history else envs,
-            tensorboard_log=None if tensorboard is None else os.fspath(tensorboard),
+            tensorboard_log=tensorboard,
         )
         if earlier:
             model.policy.load_state_dict(earlier.policy.state_dict())
@@ -165,7 +156,3 @@ def restore(record: Record, weights: dict[str, np.ndarray]) -> BaseAlgorithm:
 
 def weights_of(model: BaseAlgorithm) -> dict[str, np.ndarray]:
     return {name: value.cpu().numpy() for name, value in model.policy.state_dict().items()}
-
-
-def save_model(model: BaseAlgorithm, path: Path) -> None:
-    model.save(path, exclude=["tensorboard_log"])

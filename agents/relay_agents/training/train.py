@@ -18,7 +18,7 @@ from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.defaults import resolve_settings, resumed_settings
 from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
 from relay_agents.training.provenance import note_data
-from relay_agents.training.record import Curve, Learned, Record, Stage, is_same_scenario
+from relay_agents.training.record import Curve, Learned, Record, Stage, Task, is_same_scenario
 from relay_agents.training.scales import first_look
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
@@ -110,11 +110,20 @@ def train(
         record["given_mu"] = mu
         record["unaided"] = False
 
-    model = earlier.model if earlier else None
-    learn = LEARNERS[record["algorithm"]].code.learn
-    learned = learn(
-        config, record, model, mu is not None, tensorboard, progress or (lambda _: None)
+    learner = LEARNERS[record["algorithm"]]
+    if tensorboard is not None and not learner.model_class:
+        raise ValueError(
+            f"{record['algorithm']} writes no TensorBoard logs; its curve is in the run's record"
+        )
+    task = Task(
+        config=config,
+        record=record,
+        earlier=earlier.model if earlier else None,
+        fixed_mu=mu is not None,
+        tensorboard=None if tensorboard is None else os.fspath(tensorboard),
+        progress=progress or (lambda _: None),
     )
+    learned = learner.code.learn(task)
     _add_stage(record, learned, mu)
     note_data(record["stages"][-1], scenario)
     agent = TrainedAgent(learned.model, record)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -140,10 +139,6 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 def weights_of(model: EsModel) -> dict[str, np.ndarray]:
     names = "weights", "profile", "rate_unit", "persistence"
     return {name: np.asarray(getattr(model, name)) for name in names}
-
-
-def save_model(model: EsModel, path: Path) -> None:
-    """The weights are the whole policy, so there is no file of the model."""
 
 
 def restore(record: Record, weights: dict[str, np.ndarray]) -> EsModel:

@@ -9,9 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import os
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, cast
@@ -25,7 +23,7 @@ from relay_agents.training.record import (
     CURVE_POINTS,
     Curve,
     Learned,
-    Record,
+    Task,
     add_trial,
     settings_of,
 )
@@ -87,16 +85,8 @@ class Arena:
         return Outcome(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), steps)
 
 
-def learn(
-    config: EnvConfig,
-    record: Record,
-    earlier: EsModel | None,
-    fixed_mu: bool,
-    tensorboard: str | os.PathLike[str] | None,
-    progress: Callable[[float], None],
-) -> Learned:
-    if tensorboard is not None:
-        raise ValueError("es writes no TensorBoard logs; its curve is in the run's record")
+def learn(task: Task) -> Learned:
+    config, record, earlier, fixed_mu, _, progress = task
     if odd := config.features_of_other_widths - {"rate"}:
         raise ValueError(f"es scores each relay alone, and {min(odd)} has no entry for each")
     if fixed_mu:
