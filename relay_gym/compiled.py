@@ -157,14 +157,15 @@ def _register_method(name: str, signature: inspect.Signature) -> None:
 
 def _uncompiled(function: Callable[..., Result], *arguments: Any) -> Result:
     """As in compiled code, a record's fields are attributes, and hashes overflow in silence."""
-    views = [
-        value.view((np.record, value.dtype))
-        if isinstance(value, np.ndarray) and value.dtype.names
-        else value
-        for value in arguments
-    ]
     with np.errstate(all="ignore"):
-        return function(*views)
+        return function(*map(_with_attributes, arguments))
+
+
+def _with_attributes(value: Any) -> Any:
+    if hasattr(value, "_make"):
+        return value._make(map(_with_attributes, value))
+    has_fields = isinstance(value, np.ndarray) and value.dtype.names
+    return value.view((np.record, value.dtype)) if has_fields else value
 
 
 def _always(body: Callable[..., object]) -> Callable[..., object]:

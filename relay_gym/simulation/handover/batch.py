@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from relay_gym.channels.links import Links
-from relay_gym.channels.radio import Radio
 from relay_gym.channels.trace_links import round_up
 from relay_gym.compiled import compiled_in_place
 from relay_gym.scenarios.base import State
@@ -28,15 +27,11 @@ from relay_gym.simulation.handover.observation import (
     readings_of,
     write_observation,
 )
-from relay_gym.simulation.handover.step import HandoverState, take_step
+from relay_gym.simulation.handover.step import Engine, HandoverState, take_step
 
 
 class HandoverBatch(Episodes):
-    """An episode starts with relay 1 in hand and serving, and nothing seen.
-
-    Attributes:
-        links, radio, measurements: With `states`, all that a compiled loop needs to step it.
-    """
+    """An episode starts with relay 1 in hand and serving, and nothing seen."""
 
     record = record_type(HandoverState)
     scenario: Handover
@@ -55,6 +50,10 @@ class HandoverBatch(Episodes):
         values = self._observe((feature,), np.float64)
         return values > 0 if feature in ("in_hand", "serving") else values
 
+    @property
+    def engine(self) -> Engine:
+        return Engine(self.links, self.radio, self.states, self.measurements)
+
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         return self._observe(features, np.float32)
 
@@ -64,8 +63,7 @@ class HandoverBatch(Episodes):
         acting = ~self.states["truncated"]
         if where is not None:
             acting &= where
-        engine = self.links, self.radio, self.states, self.measurements
-        _act_in_all(*engine, actions, acting, step.bits, step.seconds, step.truncated)
+        _act_in_all(self.engine, actions, acting, (step.bits, step.seconds, step.truncated))
         return step
 
     def advance(self, reset_rows: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
@@ -132,8 +130,7 @@ class HandoverBatch(Episodes):
     def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
         readings = readings_of(self.scenario, features)
         observations: np.ndarray = np.empty((len(self), observation_size(readings)), dtype)
-        engine = self.links, self.radio, self.states, self.measurements
-        _observe_all(*engine, readings, observations)
+        _observe_all(self.engine, readings, observations)
         return observations
 
 
@@ -148,39 +145,18 @@ def true_rates_over(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarr
 
 
 @compiled_in_place
-def _act_in_all(
-    links: Links,
-    radio: Radio,
-    states: np.ndarray,
-    measurements: np.ndarray,
-    actions: np.ndarray,
-    acting: np.ndarray,
-    bits: np.ndarray,
-    seconds: np.ndarray,
-    truncated: np.ndarray,
-) -> None:
-    for row in range(len(states)):
+def _act_in_all(engine: Engine, actions: np.ndarray, acting: np.ndarray, results: tuple) -> None:
+    bits, seconds, truncated = results
+    for row in range(len(acting)):
         if acting[row]:
-            state = states[row]
-            bits[row], seconds[row] = take_step(
-                links, radio, row, state, measurements[row], actions[row]
-            )
-            truncated[row] = state.truncated
+            bits[row], seconds[row] = take_step(engine, row, actions[row])
+            truncated[row] = engine.states[row].truncated
 
 
 @compiled_in_place
-def _observe_all(
-    links: Links,
-    radio: Radio,
-    states: np.ndarray,
-    measurements: np.ndarray,
-    readings: np.ndarray,
-    observations: np.ndarray,
-) -> None:
-    for row in range(len(states)):
-        write_observation(
-            links, radio, row, states[row], measurements[row], readings, observations[row]
-        )
+def _observe_all(engine: Engine, readings: np.ndarray, observations: np.ndarray) -> None:
+    for row in range(len(observations)):
+        write_observation(engine, row, readings, observations[row])
 
 
 @compiled_in_place

@@ -1,15 +1,12 @@
 """From an episode's state and measurements to the features that an agent sees."""
 
-from typing import Any
-
 import numpy as np
 
-from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
 from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.handover import measurements as rows
-from relay_gym.simulation.handover.step import HandoverState
+from relay_gym.simulation.handover.step import Engine
 
 # How a feature is read: as it stands in a row of `measured`, as the seconds since the slot there,
 # from the state, or from the links.
@@ -48,15 +45,11 @@ def observation_size(readings: np.ndarray) -> int:
 
 @formula
 def write_observation(
-    links: Any,  # `Links`, with the methods of the features that it offers
-    radio: Radio,
-    episode: int,
-    state: HandoverState,
-    measured: np.ndarray,
-    readings: np.ndarray,
-    observation: np.ndarray,
+    engine: Engine, episode: int, readings: np.ndarray, observation: np.ndarray
 ) -> None:
     """A relay that was never seen has the age `horizon`."""
+    links, radio = engine.links, engine.radio
+    state, measured = engine.states[episode], engine.measurements[episode]
     first = np.uint64(0)  # a signed index may be negative, and allowing for that doubles the time
     for place in range(len(readings)):
         how, row, width = readings[place, 0], readings[place, 1], np.uint64(readings[place, 2])

@@ -4,20 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relay_gym.channels.links import Links
-from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
 from relay_gym.simulation.handover.observation import write_observation
-from relay_gym.simulation.handover.step import HandoverState, take_step
+from relay_gym.simulation.handover.step import Engine, take_step
 
 
 @formula
 def play_until(
-    links: Links,
-    radio: Radio,
+    engine: Engine,
     episode: int,
-    state: HandoverState,
-    measured: np.ndarray,
     readings: np.ndarray,
     observation: np.ndarray,
     act: Callable[..., int],
@@ -25,6 +20,7 @@ def play_until(
     slot: float,
 ) -> None:
     """Play on until `slot`, or to the end. `act(observation, *policy)` sees nothing else."""
+    state = engine.states[episode]
     while not state.truncated and state.slots < slot:
-        write_observation(links, radio, episode, state, measured, readings, observation)
-        take_step(links, radio, episode, state, measured, act(observation, *policy))
+        write_observation(engine, episode, readings, observation)
+        take_step(engine, episode, act(observation, *policy))

@@ -14,7 +14,7 @@ from relay_gym.simulation.handover.observation import (
     readings_of,
     write_observation,
 )
-from relay_gym.simulation.handover.step import take_step
+from relay_gym.simulation.handover.step import Engine, take_step
 
 
 class SingleHandover(SingleEpisode):
@@ -78,7 +78,7 @@ def _step_one(
     readings: np.ndarray,
     observation: np.ndarray,
 ) -> tuple[float, float, bool]:
-    radio = Radio(*plain_radio)
-    bits, seconds = take_step(links, radio, 0, states[0], measurements[0], action)
-    write_observation(links, radio, 0, states[0], measurements[0], readings, observation)
+    engine = Engine(links, Radio(*plain_radio), states, measurements)
+    bits, seconds = take_step(engine, 0, action)
+    write_observation(engine, 0, readings, observation)
     return bits, seconds, states[0].truncated

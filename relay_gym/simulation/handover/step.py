@@ -6,10 +6,10 @@ The batch, the single env and every compiled player call `take_step`.
 """
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import formula
 from relay_gym.simulation.actions import SEND
@@ -27,16 +27,19 @@ class HandoverState(EpisodeState):
     world: int = 0  # of a set of worlds
 
 
+class Engine(NamedTuple):
+    """All that a compiled loop needs to step a batch. The arrays have a row for each episode."""
+
+    links: Any  # `Links`, with the methods of the features that its scenario offers
+    radio: Radio
+    states: np.ndarray
+    measurements: np.ndarray
+
+
 @formula
-def take_step(
-    links: Links,
-    radio: Radio,
-    episode: int,
-    state: HandoverState,
-    measured: np.ndarray,
-    action: int,
-) -> tuple[float, float]:
-    """Returns the step's bits and seconds. `episode` is its row in the `links`."""
+def take_step(engine: Engine, episode: int, action: int) -> tuple[float, float]:
+    """Returns the step's bits and seconds."""
+    links, radio, state = engine.links, engine.radio, engine.states[episode]
     if action == SEND:
         relay = state.relay
         slots = radio.send_slots(relay != state.serving_relay)
@@ -54,6 +57,7 @@ def take_step(
         state.probes += 1
 
     state.rate = radio.measured_rate(rate, state.key, relay, shown_slot)
+    measured = engine.measurements[episode]
     record_measurement(measured, radio, relay, state.rate, shown_slot, action == SEND)
 
     state.relay = relay

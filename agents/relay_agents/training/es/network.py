@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.channels.links import Links
-from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.handover.player import play_until
+from relay_gym.simulation.handover.step import Engine
 
 HIDDEN = 8
 ABSENT = -1
@@ -172,10 +171,7 @@ def act_in_all(
 
 @compiled_in_place
 def play_rows(
-    links: Links,
-    radio: Radio,
-    states: np.ndarray,
-    measurements: np.ndarray,
+    engine: Engine,
     readings: np.ndarray,
     observation: np.ndarray,
     layout: Layout,
@@ -187,6 +183,5 @@ def play_rows(
 ) -> None:
     """Plays these rows to their ends. Each member of the `population` has an equal run of rows."""
     for row in range(first, end):
-        policy = layout, inputs, profile, population[row * len(population) // len(states)]
-        state, measured = states[row], measurements[row]
-        play_until(links, radio, row, state, measured, readings, observation, _act, policy, np.inf)
+        policy = layout, inputs, profile, population[row * len(population) // len(engine.states)]
+        play_until(engine, row, readings, observation, _act, policy, np.inf)

@@ -66,13 +66,12 @@ class Arena:
         episodes.end_by(self._seconds)
         episodes.limit_steps(self._most_steps)
         allowed = int(episodes["steps_left"].sum())
-        engine = episodes.links, episodes.radio, episodes.states, episodes.measurements
         policies = *self._wiring, population.astype(np.float32)
         readings = readings_of(self._scenario, self._config.features)
 
         def play_part(rows: tuple[int, int]) -> None:
             observation = np.zeros(observation_size(readings), np.float32)
-            play_rows(*engine, readings, observation, *policies, *rows)
+            play_rows(episodes.engine, readings, observation, *policies, *rows)
 
         first, *others = pairwise(np.linspace(0, keys.size, self._threads + 1).astype(int).tolist())
         running = [self.pool.submit(play_part, rows) for rows in others]

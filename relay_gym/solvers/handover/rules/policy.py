@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 
-from relay_gym.channels.links import Links
 from relay_gym.channels.radio import Radio
 from relay_gym.compiled import compiled_in_place, pointer_to
 from relay_gym.scenarios.handover import Handover, HandoverScenario, radio_of
@@ -17,6 +16,7 @@ from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import readings_of
 from relay_gym.simulation.handover.player import play_until
+from relay_gym.simulation.handover.step import Engine
 from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.table import NEVER, RULES
 from relay_gym.solvers.handover.rules.view import Care, Layout, Told, note_action, open_view
@@ -133,10 +133,7 @@ def play_rule(
     played = Played(np.zeros(len(keys)), np.zeros(len(keys)))
     count = _play(
         _compiled_rule(RULES[rule.name].choose),
-        episodes.links,
-        episodes.radio,
-        episodes.states,
-        episodes.measurements,
+        episodes.engine,
         readings_of(scenario, rule.features),
         np.zeros(len(rule.features) * relays, np.float32),
         rule.told,
@@ -202,10 +199,7 @@ def _act_in_all(
 @compiled_in_place
 def _play(
     act: Callable[..., int],
-    links: Links,
-    radio: Radio,
-    states: np.ndarray,
-    measurements: np.ndarray,
+    engine: Engine,
     readings: np.ndarray,
     observation: np.ndarray,
     told: Told,
@@ -215,16 +209,15 @@ def _play(
     steps: float,
     played: Played,
 ) -> int:
-    for row in range(len(states)):
-        state, measured = states[row], measurements[row]
-        policy = radio, told, notes[row], arguments
+    for row, state in enumerate(engine.states):
+        policy = engine.radio, told, notes[row], arguments
         steps -= state.steps_left
         for slot in (warm_up_slots, np.inf):  # what the second stretch adds is kept
             bits, seconds = state.bits, state.duration
-            play_until(links, radio, row, state, measured, readings, observation, act, policy, slot)
+            play_until(engine, row, readings, observation, act, policy, slot)
             played.bits[row] = state.bits - bits
             played.seconds[row] = state.duration - seconds
         steps += state.steps_left
         if state.steps_left <= 0 or (steps <= 0 and row + 1 >= FEWEST_EPISODES):
             return row + 1
-    return len(states)
+    return len(engine.states)
