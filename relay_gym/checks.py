@@ -136,6 +136,13 @@ def check_fields(instance: object) -> None:
         object.__setattr__(instance, name, check(name, getattr(instance, name)))
 
 
+class Checked:
+    """A base for a dataclass whose fields are checked when it is made."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
 def checks_of(kind: type) -> dict[str, Check]:
     """A field that a subclass declares again, for a new default, keeps its check."""
     found, names = dict[str, Check](), {field.name for field in dataclasses.fields(kind)}

@@ -1,5 +1,7 @@
 """Baselines, training and evaluation for relay-gym."""
 
+# ruff: noqa: F401 (the imports are for type checkers and editors)
+
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -21,45 +23,25 @@ if TYPE_CHECKING:
     from relay_agents.training.train import train
     from relay_agents.training.vec_env import SB3VecEnv
 
-__all__ = [
-    "Comparison",
-    "Evaluation",
-    "FixedBudgetAgent",
-    "HandoverAgent",
-    "LinkScores",
-    "MyopicAgent",
-    "OptimalAgent",
-    "PairScores",
-    "SB3VecEnv",
-    "ThresholdAgent",
-    "TrainedAgent",
-    "batched",
-    "compare",
-    "evaluate",
-    "load",
-    "train",
-]
-
-# Each name loads on first use, so that `relay-gym --help` is quick. The rest are in `baselines`.
-_HOMES = {
-    "Comparison": "evaluation.result",
-    "LinkScores": "evaluation.result",
-    "batched": "evaluation.batches",
-    "compare": "evaluation.compare",
-    "Evaluation": "evaluation.result",
-    "PairScores": "evaluation.result",
-    "evaluate": "evaluation.evaluate",
-    "SB3VecEnv": "training.vec_env",
-    "TrainedAgent": "training.agent",
-    "load": "training.agent",
-    "train": "training.train",
+# Each name loads on first use, so that `relay-gym --help` is quick.
+_MODULES = {
+    "baselines": "FixedBudgetAgent HandoverAgent MyopicAgent OptimalAgent ThresholdAgent",
+    "evaluation.batches": "batched",
+    "evaluation.compare": "compare",
+    "evaluation.evaluate": "evaluate",
+    "evaluation.result": "Comparison Evaluation LinkScores PairScores",
+    "training.agent": "TrainedAgent load",
+    "training.train": "train",
+    "training.vec_env": "SB3VecEnv",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'baselines')}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

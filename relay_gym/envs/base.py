@@ -100,7 +100,7 @@ class BaseEnv:
 def optimal_mu(config: EnvConfig) -> float:
     """The solver's throughput, with a warning if the env's limit keeps its rule from it."""
     if config.protocol.continuing:
-        return solver_of(config.scenario).throughput()
+        return solver_of(config.scenario).lower_bound().throughput
     solution = solve(config.scenario)
     if (share := _truncated_share(config, solution)) > 1e-3:
         warnings.warn(

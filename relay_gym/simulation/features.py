@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.channels.blockage import HiddenChain, next_belief
 from relay_gym.scenarios.base import MAX_RATE
-from relay_gym.scenarios.handover import MAX_SIDE, HandoverScenario
+from relay_gym.scenarios.handover import MAX_SIDE
 from relay_gym.simulation.episodes import MAX_PROBES
 
 Seen = Mapping[str, np.ndarray]
@@ -99,9 +99,3 @@ def filter_belief(
 ) -> np.ndarray:
     prior = np.where(starts, chain.stationary, before)
     return next_belief(chain, prior, seen["first_hop_clear"], seen["rate"] > 0)
-
-
-def relay_beliefs(
-    scenario: HandoverScenario, seen: Seen, before: np.ndarray, starts: np.ndarray
-) -> np.ndarray:
-    return scenario.beliefs(seen["last_rate"], seen["age"])

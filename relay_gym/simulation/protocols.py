@@ -161,7 +161,9 @@ def _handover(scenario: Handover) -> Protocol:
 
 @protocol_of.register
 def _markov_handover(scenario: HandoverScenario) -> Protocol:
-    beliefs = partial(derive.relay_beliefs, scenario)
+    def beliefs(seen: derive.Seen, before: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        return scenario.beliefs(seen["last_rate"], seen["age"])
+
     derivation = Derivation("belief", ("last_rate", "age"), beliefs, has_memory=False)
     return replace(_handover(scenario), derivations=(derivation,))
 

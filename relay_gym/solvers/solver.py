@@ -32,10 +32,6 @@ class Solver(ABC, Generic[AnyScenario]):
     def solution(self) -> Solution:
         return self.remembered("Solving", self.find_solution)
 
-    def throughput(self) -> float:
-        """The optimum or the lower bound, for μ. A solver may spare the rest of its work."""
-        return self.solution().throughput
-
     def action_gaps(self) -> ActionGaps:
         """A solver that says `exact=True` must give them."""
         raise NotImplementedError

@@ -53,13 +53,8 @@ def _sweep(name: str, value: Any) -> dict[str, list[Any]]:
     return {key: values(f"the sweep of {key}", row) for key, row in _table(name, value).items()}
 
 
-class _Checked:
-    def __post_init__(self) -> None:
-        checks.check_fields(self)
-
-
 @dataclass(frozen=True)
-class ScenarioEntry(_Checked):
+class ScenarioEntry(checks.Checked):
     """A `[[scenario]]` table."""
 
     env: str = parameter(None, _text)
@@ -71,7 +66,7 @@ class ScenarioEntry(_Checked):
 
 
 @dataclass(frozen=True)
-class AgentEntry(_Checked):
+class AgentEntry(checks.Checked):
     """An `[agent.NAME]` table. `use` is an algorithm, a baseline, a saved run or a factory."""
 
     use: str = parameter(None, _text)
@@ -81,7 +76,7 @@ class AgentEntry(_Checked):
 
 
 @dataclass(frozen=True)
-class Config(_Checked):
+class Config(checks.Checked):
     seeds: list[int] = parameter((0,), _list_of(checks.seed))
     agents: list[str] = parameter(("myopic", "fixed-5", "fixed-10", "ppo"), _list_of(_text))
     episodes: int | None = parameter(None, check_episodes)

@@ -28,8 +28,8 @@ from relay_agents.user_code import source_digest
 from relay_gym import solve
 from relay_gym.cache import CODE_DIGEST, digest_of, source_files
 from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in, plain
-from relay_gym.scenarios.class_source import ClassSource
 from relay_gym.scenarios.split import for_training
+from relay_gym.solvers.solve import solver_of
 
 # Of both our packages, as they were imported.
 SOURCE_DIGEST = CODE_DIGEST + digest_of(source_files(Path(relay_agents.__path__[0])))
@@ -81,13 +81,9 @@ class Outcome:
 
 
 def _content_of(scenario: BaseScenario) -> list[object]:
-    """A user's class may read anything, so it is known by what it gives: its worlds, or bounds."""
-    parts = for_training(scenario), scenario
-    content: list[object] = [solve(part).as_data() for part in parts]
-    content.append(source_digest(type(scenario)))
-    if isinstance(source := getattr(scenario, "world_source", None), ClassSource):
-        content.append(sorted(source.digests.items()))  # solving has made them all
-    return content
+    """A user's class may read anything, so it is known by what it gives: its bounds and worlds."""
+    bounds = [solve(part).as_data() for part in (for_training(scenario), scenario)]
+    return [bounds, source_digest(type(scenario)), solver_of(scenario).identity]
 
 
 def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:

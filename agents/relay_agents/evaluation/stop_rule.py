@@ -33,7 +33,7 @@ def solver_rule(config: EnvConfig) -> Json | None:
     policy = solve(config.scenario).policy
     if not isinstance(policy, StoppingRule):
         config = dataclasses.replace(config, features=policy.features)
-        return _observe(RuleAgent(policy, config), config)
+        return observed_rule(RuleAgent(policy, config), config)
     if policy.axis is None:
         return {"axis": "rate", "x": [float(policy.threshold_at(None))], "y": [1.0]}
     name, grid = policy.axis
@@ -47,13 +47,7 @@ def solver_rule(config: EnvConfig) -> Json | None:
 
 
 def observed_rule(agent: Agent, config: EnvConfig) -> Json | None:
-    if isinstance(agent, list | tuple | dict):  # a rule for each pair
-        return None
-    return _observe(agent, config)
-
-
-def _observe(agent: Agent, config: EnvConfig) -> Json | None:
-    if config.protocol.continuing:
+    if config.protocol.continuing or isinstance(agent, list | tuple | dict):  # or one for each pair
         return None
     solution = solve(config.scenario)
     policy, time_price = solution.policy, solution.upper_bound / config.scenario.bandwidth

@@ -13,7 +13,7 @@ def _scales(name: str, value: object) -> list[float]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PolicyConstants:
+class PolicyConstants(checks.Checked):
     """Those that an agent reads when it plays. Each run keeps those it trained with.
 
     Attributes:
@@ -27,9 +27,6 @@ class PolicyConstants:
     hold_errors: float = checks.parameter(2, _weight)
     es_probe_cost: float = checks.parameter(0.15, _weight)
     es_age_scales: list[float] = checks.parameter((1 / 8, 1, 8), _scales)
-
-    def __post_init__(self) -> None:
-        checks.check_fields(self)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ _norm = checks.positive(1e-9, 10**9)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(checks.Checked):
     """What every learner has.
 
     Attributes:
@@ -48,9 +48,6 @@ class Settings:
     """
 
     steps: int = _setting(1_000_000, _steps)
-
-    def __post_init__(self) -> None:
-        checks.check_fields(self)
 
     def as_data(self, protocol: str) -> Json:
         """Those that are offered in this protocol, as a run saves them."""

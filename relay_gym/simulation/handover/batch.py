@@ -42,7 +42,7 @@ class HandoverBatch(Episodes):
         super().__init__(scenario, len(keys), limits)
         self.radio = radio_of(scenario)
         self.arrays = self._begin(np.arange(len(keys)), keys)
-        self.link_up()
+        self.links = scenario.links(self._channel())  # rows of `arrays` are only replaced in place
 
     def __getitem__(self, feature: str) -> np.ndarray:
         if feature == "rate" or feature not in FEATURE_NAMES:
@@ -52,7 +52,7 @@ class HandoverBatch(Episodes):
 
     @property
     def engine(self) -> Engine:
-        return Engine(self.links, self.radio, self.states, self.measurements)
+        return Engine(self.links, self.radio, self.states, self.arrays["measurements"])
 
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         return self._observe(features, np.float32)
@@ -107,16 +107,11 @@ class HandoverBatch(Episodes):
 
     def take(self, rows: np.ndarray) -> Self:
         part = super().take(rows)
-        part.link_up()
+        part.links = self.scenario.links(part._channel())  # noqa: SLF001
         return part
 
     def _channel(self) -> State:
         return {name: array for name, array in self.arrays.items() if name != "measurements"}
-
-    def link_up(self) -> None:
-        """Both refer to `arrays`, whose rows are only ever replaced in place."""
-        self.links = self.scenario.links(self._channel())
-        self.measurements = self.arrays["measurements"]
 
     def _begin(self, rows: np.ndarray, keys: np.ndarray) -> State:
         channel = draw_start(self.scenario, keys)

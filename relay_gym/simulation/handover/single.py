@@ -39,22 +39,16 @@ class SingleHandover(SingleEpisode):
         keys = new_keys(self._generator, 1)
         self.key = keys[0]
         self._batch = HandoverBatch(self._scenario, keys, self._limits)
-        self._plain_radio = tuple(self._batch.radio)  # which Numba takes faster
+        links, radio, states, measurements = self._batch.engine
+        self._engine = links, tuple(radio), states, measurements  # Numba takes a plain tuple faster
 
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
-        batch = self._batch
         observation = np.empty(self._size, np.float32)
         bits, seconds, self.truncated = _step_one(
-            batch.links,
-            self._plain_radio,
-            batch.states,
-            batch.measurements,
-            action,
-            self._readings,
-            observation,
+            *self._engine, action, self._readings, observation
         )
         if self.truncated:
-            totals = batch.states[["bits", "duration", "probes"]].item()
+            totals = self._batch.states[["bits", "duration", "probes"]].item()
             self.bits, self.duration, self.probes = totals
         return observation, bits, seconds
 

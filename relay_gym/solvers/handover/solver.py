@@ -98,9 +98,6 @@ class HandoverSolver(Solver[AnyHandover]):
     def lower_bound(self) -> ScoredRule:
         return self.remembered("Finding the lower bound of", self.find_lower_bound)
 
-    def throughput(self) -> float:
-        return self.lower_bound().throughput
-
     def find_solution(self) -> Solution:
         lower, constant = self.lower_bound(), self.score_until_blocked()
         upper = self.find_upper_bound()

@@ -27,7 +27,7 @@ class WorldsSolver(HandoverSolver[Worlds]):
         return super().find_lower_bound()
 
     def find_upper_bound(self) -> UpperBound:
-        first_guess = self.throughput() / self.scenario.bandwidth
+        first_guess = self.lower_bound().throughput / self.scenario.bandwidth
         found = clairvoyant_bound(self.scenario, stream(0, Purpose.BOUNDS), first_guess)
         return UpperBound(*found, "planning over the known future")
 

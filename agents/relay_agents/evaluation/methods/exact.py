@@ -72,27 +72,15 @@ class ExactMethod(Method):
             return Shares(np.array([throughput]), np.array([1 / agent.n]))
         if not (rules := self._confirmed_rules()):
             return None
+        pairs = list(zip(rules, self._rates, strict=True))
+        stops = np.array([rule.stopped_part(rates.at_least) for rule, rates in pairs])
         if self._channel:
-            pairs = list(zip(rules, self._channel.distributions, strict=True))
-            used = np.array(
-                [
-                    -np.diff(distribution.mean_from(rule.edges)) @ rule.stops
-                    for rule, distribution in pairs
-                ]
-            )
-            stops = np.array(
-                [
-                    -np.diff(distribution.at_least(rule.edges)) @ rule.stops
-                    for rule, distribution in pairs
-                ]
-            )
+            used = np.array([rule.stopped_part(rates.mean_from) for rule, rates in pairs])
             return Shares(self._channel.throughputs(used, stops, most), stops)
         assert self._distribution
-        edges, stopping = rules[0].edges, rules[0].stops
-        chance = -np.diff(self._distribution.rate.at_least(edges)) @ stopping
-        return Shares(
-            np.array([rule_throughput(scenario, self._distribution, edges, stopping, most)]), chance
-        )
+        (rule,) = rules
+        throughput = rule_throughput(scenario, self._distribution, rule.edges, rule.stops, most)
+        return Shares(np.array([throughput]), stops)
 
     def _confirmed_rules(self) -> list[RateRule]:
         """One for each pair, or none at all."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from relay_agents.agent import Agent
@@ -36,6 +38,10 @@ class RateRule:
         below = np.nextafter(switches, np.float32(0))
         self.edges = np.concatenate([[0], (switches.astype(float) + below) / 2, [np.inf]])
         self.stops = (np.arange(len(switches) + 1) % 2 == 0) == stops_at_zero
+
+    def stopped_part(self, tail: Callable[[np.ndarray], np.ndarray]) -> float:
+        """Of a chance or a mean that `tail` gives from each rate on, the part where it stops."""
+        return -np.diff(tail(self.edges)) @ self.stops
 
     def agrees_with(self, decisions: Decisions) -> bool:
         switches = self.edges[1:-1]
