@@ -1,7 +1,5 @@
 """Agents that follow a fixed rule. They have SB3's `predict`, and keep their memory in `state`."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 from dataclasses import dataclass

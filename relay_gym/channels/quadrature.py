@@ -6,8 +6,6 @@ The lattice is geometric, so it resolves the neighbourhood of either end point, 
 comes from the exact overlap of two arcs. The relative error of a throughput is about 1e-5.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

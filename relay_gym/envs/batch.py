@@ -1,7 +1,5 @@
 """Many environments as arrays: the core of the vector env and of the SB3 adapter."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import cast
 

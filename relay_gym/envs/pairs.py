@@ -1,7 +1,5 @@
 """The two PettingZoo forms of the pairs' scenario, round the one Gymnasium env."""
 
-from __future__ import annotations
-
 import copy
 from typing import Any, Self, cast
 

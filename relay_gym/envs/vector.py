@@ -1,7 +1,5 @@
 """The native vector environment."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

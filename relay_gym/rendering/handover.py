@@ -1,7 +1,5 @@
 """A handover episode as frames: each relay's true rate over the last seconds, and what was done."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

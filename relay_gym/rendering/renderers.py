@@ -1,7 +1,5 @@
 """Renderers replay an episode from its key and actions, so they draw no random number."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 
 import numpy as np

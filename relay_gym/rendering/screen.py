@@ -1,7 +1,5 @@
 """The frames of an env, and the window of human mode."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, cast
 
 import numpy as np

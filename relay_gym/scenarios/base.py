@@ -1,7 +1,5 @@
 """What every scenario is: its timing, and a way to draw its channel."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 import hashlib

@@ -1,7 +1,5 @@
 """Scenarios whose data is split into a part for training and a part that is held out."""
 
-from __future__ import annotations
-
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Play a fixed set of episodes to their ends."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

@@ -12,8 +12,6 @@ Given D, the last two read x_m = k·T·w_m·E[R_m; R_m ≥ x_m] / D. The left si
 the right side falls, so each x_m is unique, and falls as D grows. That leaves one equation in D.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

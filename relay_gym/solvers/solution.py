@@ -1,7 +1,5 @@
 """The one result type of all solvers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields

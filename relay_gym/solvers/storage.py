@@ -1,7 +1,5 @@
 """Solvers' slow results, kept in the user's cache folder as JSON and arrays. Nothing is pickled."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import sys

@@ -1,7 +1,5 @@
 """A table's column of time, in seconds, from the usual ways to write it."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from datetime import datetime

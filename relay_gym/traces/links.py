@@ -4,8 +4,6 @@ A wide table has a column per link. A long one has a row per time and link, with
 values. A file of one series is a long table with one link.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """From a trace scenario's keywords to a checked Trace."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import warnings

@@ -1,7 +1,5 @@
 """A text table with a header: find the header, even out the rows, and let Arrow read them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from pathlib import Path

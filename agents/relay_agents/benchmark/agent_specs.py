@@ -1,7 +1,5 @@
 """Agent specs: the baselines, learners, saved runs and factories that a command can name."""
 
-from __future__ import annotations
-
 import dataclasses
 import hashlib
 import tempfile

@@ -1,7 +1,5 @@
 """The same jobs on Ray. Each carries its data and the user's code, so no disk is shared."""
 
-from __future__ import annotations
-
 import atexit
 import importlib.util
 import logging

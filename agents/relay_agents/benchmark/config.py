@@ -1,7 +1,5 @@
 """A benchmark as users describe it: a built-in suite or a TOML file, and flags on top."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from dataclasses import dataclass, field, fields, replace

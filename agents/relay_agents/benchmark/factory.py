@@ -1,7 +1,5 @@
 """A user's function or class that makes an agent, and may train it."""
 
-from __future__ import annotations
-
 import dataclasses
 import importlib
 import inspect

@@ -3,8 +3,6 @@
 Each worker has a pipe of its own. In a ProcessPoolExecutor, one crash would fail every job.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

@@ -1,7 +1,5 @@
 """From a Config to jobs. Whatever can be refused is refused here, before any training."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import math

@@ -1,7 +1,5 @@
 """Finished jobs on disk. A job counts as finished once its JSON file exists."""
 
-from __future__ import annotations
-
 import hashlib
 import shutil
 from collections.abc import Iterator

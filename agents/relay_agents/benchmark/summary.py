@@ -1,7 +1,5 @@
 """A benchmark's results as JSON data: every seed's, and their summary."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Calls any agent, for one observation or for a batch, with the arguments that it takes."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import re

@@ -3,8 +3,6 @@
 We cannot tell from outside whether a user's code keeps state, so nothing here tries to.
 """
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 

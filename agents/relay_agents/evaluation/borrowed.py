@@ -3,8 +3,6 @@
 A copy would not do: a wrapper, a lambda or the agent may hold a reference to the original.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import inspect
 from collections import deque

@@ -1,7 +1,5 @@
 """`compare`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from relay_agents.agent import Agent, Env

@@ -1,7 +1,5 @@
 """`evaluate`."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

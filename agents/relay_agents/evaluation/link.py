@@ -1,7 +1,5 @@
 """A handover link's scores beside its throughput: outage, interruptions and handovers."""
 
-from __future__ import annotations
-
 from typing import cast
 
 import numpy as np

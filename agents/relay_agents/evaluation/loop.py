@@ -4,8 +4,6 @@ It runs on the user's own env and agent, while our env at the core logs each epi
 actions. The engine then replays those, so that they are scored like any other episodes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from operator import is_, itemgetter

@@ -1,7 +1,5 @@
 """What a user should know before quoting a score."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from gymnasium import spaces

@@ -1,7 +1,5 @@
 """Several pairs on one channel: each one's score."""
 
-from __future__ import annotations
-
 from typing import cast
 
 import numpy as np

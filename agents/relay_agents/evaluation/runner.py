@@ -1,7 +1,5 @@
 """Plays a user's agent on a user's env: by the plain loop, or in the batch engine."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections.abc import Callable, Iterator

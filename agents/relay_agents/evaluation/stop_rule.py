@@ -5,8 +5,6 @@ Elsewhere it is, at each value of the solver's context, the rate that best separ
 probes.
 """
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The agents that play an env: one, or one for each pair."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from operator import itemgetter

@@ -1,7 +1,5 @@
 """A few seconds of handover, as an agent and the solver's rule play them on one channel."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple, cast
 

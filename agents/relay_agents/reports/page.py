@@ -1,7 +1,5 @@
 """The files of a benchmark's report, and among them one HTML page that needs no other."""
 
-from __future__ import annotations
-
 import base64
 from collections import defaultdict
 from importlib.resources import files

@@ -1,7 +1,5 @@
 """The paper's three figures: exact curves, with simulated points on top."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

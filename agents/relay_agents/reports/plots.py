@@ -1,7 +1,5 @@
 """The plots of one scenario of a benchmark. Each draws on axes that it is given."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator

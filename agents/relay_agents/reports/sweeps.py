@@ -1,7 +1,5 @@
 """Throughput against each number that a benchmark sweeps, of a scenario or of an agent."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, field
 

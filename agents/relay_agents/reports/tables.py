@@ -1,7 +1,5 @@
 """A benchmark's results in words and cells, for every format."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

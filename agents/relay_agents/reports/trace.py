@@ -1,7 +1,5 @@
 """What was read from a trace: figures per link, and a plot."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

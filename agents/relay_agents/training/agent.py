@@ -1,7 +1,5 @@
 """A trained agent, and its saved form."""
 
-from __future__ import annotations
-
 import copy
 import hashlib
 import os

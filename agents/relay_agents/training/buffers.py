@@ -4,8 +4,6 @@ A discount per step would let an agent push a bad outlook away by many short pro
 a step of s seconds is discounted by exp(−s / discount_time).
 """
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The envs as `train` uses them, where μ moves while the agent learns."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, cast
 

@@ -1,7 +1,5 @@
 """Least-squares Monte Carlo as a learner. It sees the env's observations, and needs no torch."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import cast
 

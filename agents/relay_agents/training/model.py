@@ -1,7 +1,5 @@
 """Models from settings, for training and for loading."""
 
-from __future__ import annotations
-
 import dataclasses
 import inspect
 import math

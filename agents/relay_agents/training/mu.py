@@ -1,7 +1,5 @@
 """Learning μ: Dinkelbach's iteration, with the agent's own throughput in place of a solver's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

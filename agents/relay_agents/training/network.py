@@ -1,7 +1,5 @@
 """The first layers of our networks, which scale the raw observation."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import torch

@@ -1,7 +1,5 @@
 """Stable-Baselines3's algorithms as learners: train, save and restore."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 

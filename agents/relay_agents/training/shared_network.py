@@ -4,8 +4,6 @@ This is a Deep Sets network (Zaheer et al., 2017). Permuting the relays permutes
 and changes nothing else. Saved models name these classes by their paths.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`train`."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 import importlib.util

@@ -1,7 +1,5 @@
 """Trials of the greedy policy on training episodes: for the curve, and against a late collapse."""
 
-from __future__ import annotations
-
 import copy
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The native Stable-Baselines3 VecEnv."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterable, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """A batch of periods: the functions of `rules`, in compiled loops."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from relay_gym.channels.blockage import HiddenChain

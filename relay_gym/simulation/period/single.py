@@ -1,7 +1,5 @@
 """One period at a time, for the single env."""
 
-from __future__ import annotations
-
 from operator import attrgetter
 from typing import Any
 

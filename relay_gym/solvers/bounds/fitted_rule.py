@@ -1,7 +1,5 @@
 """The rule that least-squares Monte Carlo fits: what it remembers, and when it stops."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass

@@ -10,8 +10,6 @@ chance a_s^i·b_s^j. Weighted by that chance, the value of the history is
 where g_s is what the next probe brings if it is clear, less its cost. μ solves J(0, 0) = λ.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -9,8 +9,6 @@
 It sees only observations, bits and time, so it serves both as a lower bound and as a learner.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -5,8 +5,6 @@ are walked side by side and their records kept. A period leaves the walk once no
 at the highest possible rate, could change either answer.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

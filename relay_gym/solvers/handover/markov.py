@@ -4,8 +4,6 @@ All values here are long-run rates. Up to three relays, the belief grid gives th
 that it gives an upper bound, and the best of all rules a lower one.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple, cast
 

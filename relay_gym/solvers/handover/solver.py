@@ -3,8 +3,6 @@
 A solver for a kind of channel overrides what it can do better.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 

@@ -1,7 +1,5 @@
 """Handover on traces: the best tuned baseline below, and the clairvoyant planner above."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Self
 

@@ -6,8 +6,6 @@ rule on a few sets, and then scaled by the rule's throughput on very many.
 The informed optimum is a long-run rate. `_allowance` adds what an episode can gain at its two ends.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import NamedTuple

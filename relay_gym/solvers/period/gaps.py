@@ -1,7 +1,5 @@
 """The action gaps of the period scenarios that are solved exactly."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from relay_gym.channels.rate_distribution import RateDistribution

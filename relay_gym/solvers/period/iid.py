@@ -1,7 +1,5 @@
 """Scenarios with i.i.d. probes: their optima, and the throughput of any memoryless rule."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

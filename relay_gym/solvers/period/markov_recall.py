@@ -6,8 +6,6 @@ falls, so the grid is solved one rate at a time, from the top. The lower bound i
 throughput of the rule that this yields, or the optimum without recall if that is no worse.
 """
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

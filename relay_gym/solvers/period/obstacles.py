@@ -4,8 +4,6 @@ Fields are sampled, relay positions are scrambled Sobol points, and shadowing is
 Batches of fields get new points, so their spread shows both errors.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -6,8 +6,6 @@ after the last relay. Without recall, Rᵢ replaces max(m, Rᵢ). μ* solves C�
 Rates lie on a shared grid of a few thousand points, for a relative error of about 1e-5.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

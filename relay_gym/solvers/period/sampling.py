@@ -7,8 +7,6 @@ Otherwise: a fitted rule or a constant threshold below. Above, the policy that s
 which is valid for any dependence and usually loose; or the genie, if the class allows it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -8,8 +8,6 @@ Without recall this is only an upper bound. Below it lies the better of two rule
 in a fixed order, and Weitzman's order with a last probe that may go back to the best relay.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ affordable, and the threshold and the upper bound then have no sampling error.
 Beyond that, starts are sampled.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution

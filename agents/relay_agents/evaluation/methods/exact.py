@@ -1,7 +1,5 @@
 """Exact scores, for agents whose stopping rule can be tabulated and integrated."""
 
-from __future__ import annotations
-
 from typing import cast
 
 import numpy as np

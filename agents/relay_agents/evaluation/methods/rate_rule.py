@@ -1,7 +1,5 @@
 """The stopping rule of a memoryless agent that sees only the rate, found by querying it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

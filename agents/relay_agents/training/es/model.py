@@ -1,7 +1,5 @@
 """The weights of `es`, with what its first look showed, and how they meet an observation."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, cast

@@ -5,8 +5,6 @@ very same episodes, and the difference of their throughputs has little noise. No
 is needed.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import warnings

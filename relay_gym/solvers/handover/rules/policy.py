@@ -1,7 +1,5 @@
 """A rule of the table as a policy, and a compiled simulation of whole episodes under one."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass

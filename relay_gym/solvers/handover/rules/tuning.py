@@ -6,8 +6,6 @@ leaves a range whose edge is best. Each generation plays new episodes, parents t
 candidate lasts. SciPy's keeps each parent's first score.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 from functools import cmp_to_key
