@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cmp_to_key
 
 import numpy as np
-from scipy.stats import qmc
+import scipy
 
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
@@ -104,7 +104,7 @@ class _Search:
         """`effort` is the number of parameters that it is sized for."""
         size = 3 * effort + 4
         generations = 4 * min(effort, 4) + 4
-        sample = qmc.Sobol(len(start), seed=0).random_base2(3 + min(effort, 4))
+        sample = scipy.stats.qmc.Sobol(len(start), seed=0).random_base2(3 + min(effort, 4))
         population = self._ranked(np.vstack([start, sample]), FIRST_WORK)[:size]
         for generation in range(generations):
             candidates = np.vstack([population, self._children(population)])
