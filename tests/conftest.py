@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -16,3 +17,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def brief_searches(request, monkeypatch):
+    """Solving a handover scenario takes half a minute, and most tests need only some solution.
+
+    So the same code runs with a small share of its work, unless a test is marked `full_effort`.
+    The results are remembered under other names, so that the two kinds never mix.
+    """
+    if request.node.get_closest_marker("full_effort"):
+        return
+    from relay_gym.solvers.handover import planner, solver, unknown
+    from relay_gym.solvers.handover.rules import tuning
+
+    def remembered(self, task, find):
+        return super(solver.HandoverSolver, self).remembered(f"Briefly: {task}", find)
+
+    monkeypatch.setattr(solver.HandoverSolver, "remembered", remembered)
+    for name in ("FIRST_WORK", "FINALISTS_WORK", "RULES_WORK"):
+        monkeypatch.setattr(tuning, name, getattr(tuning, name) / 50)
+    for module, name in (
+        (planner, "WORK_PER_PASS"),
+        (solver, "SCORING_WORK"),
+        (unknown, "SCORING_WORK"),
+    ):
+        monkeypatch.setattr(module, name, getattr(module, name) / 8)
+    monkeypatch.setattr(unknown, "SETS", 16)

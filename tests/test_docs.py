@@ -80,6 +80,7 @@ def test_the_reference_page_is_that_of_todays_docstrings():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ENVIRONMENTS)
+@pytest.mark.full_effort
 def test_each_envs_page_is_that_of_todays_code(name):
     def words_and_optimum(page):
         figures = re.search(r"At the defaults \| \w+ (.*) Mbit/s", page)[1]

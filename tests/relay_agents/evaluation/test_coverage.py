@@ -74,6 +74,7 @@ def test_the_interval_beside_the_solvers_rule_covers():
     assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth)
 
 
+@pytest.mark.full_effort
 def test_the_readmes_200_episodes_tell_close_agents_apart():
     scenario = HandoverScenario()
     best, rule = OptimalAgent(scenario), HandoverAgent("recheck", scenario)

@@ -25,7 +25,7 @@ UNLIKE_SPEEDS = {
 def test_the_throughputs_interval_covers_what_the_plain_loop_gives():
     scenario = HandoverScenario(**SLOWEST_FIRST, horizon=10)
     rule = HandoverAgent("until-blocked", scenario)
-    keys = new_keys(np.random.default_rng(0), 400_000)
+    keys = new_keys(np.random.default_rng(0), 200_000)
     truth = play_rule(scenario, rule.policy, keys, 1e10).throughput()
     score = evaluate(rule, scenario)
     assert score.ci_low < truth.value < score.ci_high < truth.value + 3e6

@@ -16,6 +16,7 @@ from relay_gym.simulation.handover.batch import HandoverBatch
 BRIEF = {"steps": 200_000, "window": 10}
 
 
+@pytest.mark.full_effort
 def test_a_default_run_is_near_the_optimum_and_beats_recheck():
     agent = train("handover", "es", seed=200)
     assert evaluate(agent, "handover", 300).regret < 1e-3
@@ -125,6 +126,7 @@ def test_periods_are_refused():
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_side_information_that_foretells_a_blockage_pays():
     held_out = Announced(part="test", worlds=200)  # the intervals take a world as their unit
     told = EnvConfig.from_keywords(held_out)

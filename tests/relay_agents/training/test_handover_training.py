@@ -169,6 +169,7 @@ def test_the_shared_network_ignores_the_order_and_the_number_of_relays():
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_side_information_that_foretells_a_blockage_beats_every_rule():
     held_out = Announced(part="test")
     agent = train(held_out, seed=200, steps=150_000, num_envs=128, batch_size=512, trials=0)

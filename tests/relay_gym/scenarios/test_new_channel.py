@@ -49,6 +49,7 @@ class WithClock(Handover):
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_a_bare_subclass_gets_bounds_baselines_training_and_scores():
     env = gymnasium.make("RelayHandover-v0", scenario=Bare())
     bounds, best = solve(env.unwrapped.scenario), solve(KNOWN).throughput

@@ -76,6 +76,7 @@ def test_four_relays_have_tight_bounds_round_the_reference():
 
 @pytest.mark.parametrize("count", [8, 64])
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_many_relays_have_bounds_that_simulation_respects(count):
     scenario = many(count)
     best = solve(scenario)
@@ -146,6 +147,7 @@ def test_time_ages_and_the_return_follow_the_actions(env_id, actions, seed):
     assert total == pytest.approx(info["bits"] - 2e8 * time, abs=1e-3)
 
 
+@pytest.mark.full_effort
 def test_the_baselines_lose_what_an_independent_prototype_lost_or_less():
     names = "recheck", "myopic", "until-blocked", "paper-rule"
     regrets = [evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200).regret for name in names]
@@ -221,6 +223,7 @@ def test_frames_as_short_as_a_5g_slot_are_not_scaled_down():
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_until_blocked_is_tuned_and_scored_on_whole_searches_when_probes_are_very_short():
     scenario = HandoverScenario(tau=1e-5)
     rule = tuned("until-blocked", scenario)
@@ -230,12 +233,14 @@ def test_until_blocked_is_tuned_and_scored_on_whole_searches_when_probes_are_ver
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_the_best_of_all_rules_makes_the_lower_bound():
     best = solve(HandoverScenario(relays=[[r, 0.3, 2] for r in np.linspace(2.4, 0.7, 32)]))
     assert best.throughput > 652e6 - SIGMAS * best.throughput_error > 640e6
 
 
 @pytest.mark.slow
+@pytest.mark.full_effort
 def test_no_bound_exceeds_the_best_clear_relay():
     scenario, most = HandoverScenario(relays=[[2, 0.2, 2]] * 5), 1e9 * (1 - (10 / 11) ** 5)
     assert solve(scenario).upper_bound == pytest.approx(most)
@@ -333,6 +338,7 @@ def test_no_rule_reaches_past_the_state_that_it_declares(name):
         pytest.param({"tau": 0.001}, "whittle", 796, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.full_effort
 def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider_search):
     scenario = HandoverScenario(**keywords)
     keys = np.arange(1000, dtype=np.uint64)
@@ -352,6 +358,7 @@ def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider
         (StreetScenario(part="train"), "optimistic", [1.9, 0.41, 0.7]),
     ],
 )
+@pytest.mark.full_effort
 def test_on_the_same_episodes_a_wider_search_gains_next_to_nothing(scenario, name, wider_search):
     ours = solver_of(scenario).rule(name)
     theirs = replace(ours, parameters=dict(zip(ours.parameters, wider_search, strict=True)))
@@ -401,6 +408,7 @@ def test_all_parts_of_split_data_share_their_rules_and_mu_needs_no_planner(searc
     assert sorted(searched) == sorted(rules_for(channel))
 
 
+@pytest.mark.full_effort
 def test_the_best_rule_comes_first():
     rules = solver_of(DEFAULT).rules()
     assert rules.keys() == RULES.keys() and next(iter(rules)) == "optimistic"
@@ -408,6 +416,7 @@ def test_the_best_rule_comes_first():
     assert rules["paper-rule"].parameters["threshold"] == solve(DEFAULT).iid_threshold
 
 
+@pytest.mark.full_effort
 def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():
     regrets = {
         name: evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200)
@@ -417,6 +426,7 @@ def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():
     assert regrets["a3"].regret_ci_low <= regrets["until-blocked"].regret_ci_high
 
 
+@pytest.mark.full_effort
 def test_the_search_leaves_a_range_whose_edge_is_best(monkeypatch):
     entry = RULES["until-blocked"]._replace(parameters={"threshold": Parameter(0.6, 0.9)})
     monkeypatch.setitem(RULES, "until-blocked", entry)

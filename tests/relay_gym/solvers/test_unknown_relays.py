@@ -15,6 +15,7 @@ from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.policies import PolicyActor
 
 DEFAULT = HandoverRandomScenario()
+SETS = unknown.SETS  # before a fixture lowers it
 
 
 def test_relays_are_drawn_by_the_stated_laws():
@@ -36,6 +37,8 @@ def test_staying_on_the_first_relay_has_a_closed_form():
     assert abs(score.simulated_throughput - truth) < SIGMAS * error and not score.mean_probes
 
 
+@pytest.mark.slow
+@pytest.mark.full_effort
 def test_the_bounds_of_three_relays_are_close_and_their_ratio_is_known():
     best = solve(DEFAULT)
     assert 1 < best.upper_bound / best.throughput < 1.02 and best.ratio_error < 0.002
@@ -43,6 +46,7 @@ def test_the_bounds_of_three_relays_are_close_and_their_ratio_is_known():
 
 @pytest.mark.slow
 def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
+    monkeypatch.setattr(unknown, "SETS", SETS)
     monkeypatch.setattr(unknown, "SCORING_WORK", 1e7)
     fixed = {"rate_range": (2, 2), "clear_range": (0.8, 0.8), "blocked_range": (0.5, 0.5)}
     found = unknown.UnknownRelaysSolver(
@@ -57,6 +61,7 @@ def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
     "keywords", [{"clear_range": (2, 8), "blocked_range": (2, 8)}, {"relay_count": 1}], ids=str
 )
 def test_an_agent_that_runs_the_clock_out_stays_under_the_bound(keywords, monkeypatch):
+    monkeypatch.setattr(unknown, "SETS", SETS)
     monkeypatch.setattr(unknown, "SCORING_WORK", 2e7)
     scenario = HandoverRandomScenario(tau=0.001, horizon=0.52, **keywords)
     bound = unknown.UnknownRelaysSolver(scenario).find_upper_bound().throughput
