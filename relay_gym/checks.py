@@ -86,6 +86,10 @@ def listed(name: str, value: Any, expected: str, length: int | None = None) -> l
     return list(value)
 
 
+def list_of(check: Check, expected: str) -> Check:
+    return lambda name, value: [check(name, each) for each in listed(name, value, expected)]
+
+
 def relay_rows(name: str, value: object, columns: list[str], most: int) -> list[list[Any]]:
     """A table with these columns, and a row for each of at most `most` relays."""
     expected = f"[{', '.join(columns)}]"

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
-from relay_gym.randomness import new_keys
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.simulation.channel import batch_size
 from relay_gym.simulation.episodes import (
@@ -32,42 +30,16 @@ def play(
     scenario: BaseScenario,
     actor: Actor,
     count: int,
-    generator: np.random.Generator,
+    take_keys: Callable[[int], np.ndarray],
     limits: Limits = DEFAULT_LIMITS,
     step_budget: float = math.inf,
 ) -> Iterator[Finished]:
-    """Play the first `count` episodes of the generator's stream, and yield their final states.
+    """Play `count` episodes, whose keys come from `take_keys`, and yield their final states.
 
     Episodes run in parallel envs. An env that finishes takes the next episode, and every
     episode that starts is played out, so short ones are not favoured. None starts once
     `step_budget` steps have been taken.
     """
-    return _play(scenario, actor, count, partial(new_keys, generator), limits, step_budget)
-
-
-def play_keys(
-    scenario: BaseScenario,
-    actor: Actor,
-    keys: np.ndarray,
-    limits: Limits = DEFAULT_LIMITS,
-) -> Iterator[Finished]:
-    """Play the episodes that these keys name. They start in this order."""
-    waiting = iter(keys.tolist())
-
-    def take(count: int) -> np.ndarray:
-        return np.fromiter(waiting, np.uint64, count)
-
-    return _play(scenario, actor, len(keys), take, limits, math.inf)
-
-
-def _play(
-    scenario: BaseScenario,
-    actor: Actor,
-    count: int,
-    take_keys: Callable[[int], np.ndarray],
-    limits: Limits,
-    step_budget: float,
-) -> Iterator[Finished]:
     env_ids = np.arange(env_count(scenario, count))
     episodes = open_episodes(scenario, take_keys(len(env_ids)), limits)
     waiting, reset_rows = count - len(env_ids), env_ids
@@ -88,6 +60,18 @@ def _play(
                 episodes, env_ids = episodes.take(kept), env_ids[kept]
                 reset_rows = np.searchsorted(kept, reset_rows)
         episodes.advance(reset_rows, keys)
+
+
+def play_keys(
+    scenario: BaseScenario, actor: Actor, keys: np.ndarray, limits: Limits = DEFAULT_LIMITS
+) -> Iterator[Finished]:
+    """Play the episodes that these keys name. They start in this order."""
+    waiting = iter(keys.tolist())
+
+    def take(count: int) -> np.ndarray:
+        return np.fromiter(waiting, np.uint64, count)
+
+    return play(scenario, actor, len(keys), take, limits)
 
 
 def final_states(finished: Iterable[Finished]) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from relay_gym.compiled import Numbers
+from relay_gym.randomness import new_keys
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.simulation.episodes import DEFAULT_LIMITS, Episodes, Limits
 from relay_gym.simulation.estimate import Totals
@@ -162,4 +164,5 @@ def play_policy(
     limits: Limits = DEFAULT_LIMITS,
     step_budget: float = 2e7,
 ) -> Totals:
-    return Totals(play(scenario, PolicyActor(policy), count, generator, limits, step_budget))
+    keys = partial(new_keys, generator)
+    return Totals(play(scenario, PolicyActor(policy), count, keys, limits, step_budget))

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count as counting
 
 import gymnasium
@@ -14,9 +15,9 @@ from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
 from relay_gym.envs.single import RelayEnv
-from relay_gym.randomness import Purpose, stream
+from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.episodes import EpisodeLog, Episodes, Finished
-from relay_gym.simulation.rollout import Actor, play, play_keys
+from relay_gym.simulation.rollout import Actor, final_states, play, play_keys
 
 # Called before each step, with the episodes, the env that each runs in, and their actions.
 Watch = Callable[[Episodes, np.ndarray, np.ndarray], None]
@@ -71,9 +72,8 @@ class Runner:
                 return steps >= budget or (never_stops and all(all(log.actions) for log in logs))
 
             env = self._env_to_step()
-            replay = Replay(
-                run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
-            )
+            logs = run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
+            replay = Replay(logs)
             return play_keys(config.scenario, _watched(replay, watch), replay.keys, config.limits)
         count, calls = self._affordable(count, budget), counting(1)
 
@@ -84,7 +84,9 @@ class Runner:
             watch(episodes, env_ids, actions)
 
         actor = _watched(self._batched(), watch_length)
-        return play(config.scenario, actor, count, generator, config.limits, budget)
+        return play(
+            config.scenario, actor, count, partial(new_keys, generator), config.limits, budget
+        )
 
     def _batched(self) -> Actor:
         return BatchActor(self.agents, self.config, self._deterministic)
@@ -99,19 +101,17 @@ class Runner:
 
     def _affordable(self, count: int, budget: float) -> int:
         """Episodes that start together are all played out, so a pilot tells how many may."""
-        config, generator = self.config, stream(self._seed, Purpose.MONITORING)
+        config, keys = self.config, partial(new_keys, stream(self._seed, Purpose.MONITORING))
         scenario, limits = config.scenario, config.limits
         if not config.protocol.continuing:
             if count <= PILOT_PERIODS or count * limits.probes <= 1e7:
                 return count
-            pilot = play(scenario, self._batched(), PILOT_PERIODS, generator, limits)
+            pilot = play(scenario, self._batched(), PILOT_PERIODS, keys, limits)
             return PILOT_PERIODS if all(ends.states["truncated"].all() for ends in pilot) else count
         if budget == math.inf:
             return count
         short = limits._replace(steps=min(limits.steps, 200))
-        ends = np.concatenate(
-            [e.states for e in play(scenario, self._batched(), 32, generator, short)]
-        )
+        ends = final_states(play(scenario, self._batched(), 32, keys, short))
         pace = np.sum(short.steps - ends["steps_left"]) / ends["duration"].sum()
         steps_each = min(pace * config.protocol.horizon, limits.steps)
         return min(count, max(2, int(budget / steps_each)))

@@ -5,11 +5,7 @@ from dataclasses import dataclass
 from relay_gym import checks
 
 _weight = checks.number(0, 10**6)
-
-
-def _scales(name: str, value: object) -> list[float]:
-    check = checks.positive(1e-6, 10**6)
-    return [check(name, each) for each in checks.listed(name, value, "a list of numbers")]
+_scales = checks.list_of(checks.positive(1e-6, 10**6), "a list of numbers")
 
 
 @dataclass(frozen=True, kw_only=True)

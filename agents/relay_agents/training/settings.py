@@ -24,12 +24,9 @@ def _or_auto(check: checks.Check) -> checks.Check:
     return lambda name, value: value if value == "auto" else check(name, value)
 
 
-def _layers(name: str, value: object) -> list[int]:
-    return [checks.whole(1, 4096)(name, n) for n in checks.listed(name, value, "a list of widths")]
-
-
 _steps = checks.whole(1, 10**11)
 _count = checks.whole(1, 10**7)
+_layers = checks.list_of(checks.whole(1, 4096), "a list of widths")
 _envs = checks.whole(1, 65_536)
 _batch = checks.whole(2, 10**7)
 _share = checks.probability
@@ -183,9 +180,7 @@ class SB3Settings(Settings):
     hold: int = _setting(1, _or_auto(checks.whole(1, 10_000)), "handover")
     probe_charge: float = _setting(0.0, _or_auto(_weight), "handover")
 
-    @property
-    def has_memory(self) -> bool:
-        return self.history > 0
+    is_recurrent = False
 
     def overridden(self, overrides: Json) -> Self:
         """A discount is per step or by time. The one that is given turns the other off."""
@@ -205,7 +200,7 @@ class SB3Settings(Settings):
     def with_autos_filled(self, config: EnvConfig, coherence_time: float) -> Self:
         scenario = config.scenario
         sees_rate = "rate" in config.features or {"in_hand", "last_rate"} <= {*config.features}
-        can_hold = sees_rate and not self.has_memory
+        can_hold = sees_rate and not (self.history or self.is_recurrent)
         if self.hold not in (1, "auto") and not can_hold:
             raise ValueError(
                 "hold needs the rate in hand in the observation, and a learner with no memory"
@@ -278,9 +273,7 @@ class RecurrentPPOSettings(PPOSettings):
     learning_rate: float = _setting(5e-3, _step_size)
     lstm_size: int = _setting(16, checks.whole(1, 4096))
 
-    @property
-    def has_memory(self) -> bool:
-        return True
+    is_recurrent = True
 
 
 @dataclass(frozen=True, kw_only=True)
