@@ -128,11 +128,7 @@ class PredictAdapter:
         return actions
 
     def _call(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
-        values = {
-            "state": self.state,
-            "episode_start": starts,
-            "deterministic": self._deterministic,
-        }
+        values = dict(zip(_ARGUMENTS, (self.state, starts, self._deterministic), strict=True))
         given = {theirs: values[ours] for ours, theirs in self._names.items()}
         if masks is not None and self.takes_masks:
             given["action_masks"] = masks

@@ -37,12 +37,8 @@ class ExactMethod(Method):
             self._rates = []
         self._decisions = [Decisions() for _ in self._rates]
         # Our own thresholds hide nothing, so their actions need not be kept.
-        kinds = {type(agent) for agent in runner.agents}
-        self._is_trusted = runner.in_batches and kinds <= {
-            ThresholdAgent,
-            MyopicAgent,
-            OptimalAgent,
-        }
+        ours = ThresholdAgent, MyopicAgent, OptimalAgent
+        self._is_trusted = runner.in_batches and all(type(agent) in ours for agent in runner.agents)
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         for pair, decisions in enumerate(() if self._is_trusted else self._decisions):
@@ -52,10 +48,8 @@ class ExactMethod(Method):
     def score(self) -> Score | None:
         if not (shares := self._shares()):
             return None
-        value, best = (
-            float(shares.throughputs.sum()),
-            solve(self._runner.config.scenario).throughput,
-        )
+        value = float(shares.throughputs.sum())
+        best = solve(self._runner.config.scenario).throughput
         if 0 < value / best - 1 < 1e-6:  # the two integrals differ in their last digits
             value = best
         regret = regret_of(value, best)
