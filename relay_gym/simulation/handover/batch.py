@@ -41,6 +41,7 @@ class HandoverBatch(Episodes):
     ) -> None:
         super().__init__(scenario, len(keys), limits)
         self.radio = radio_of(scenario)
+        self._readings: dict[tuple[str, ...], np.ndarray] = {}
         self.arrays = self._begin(np.arange(len(keys)), keys)
         self.links = scenario.links(self._channel())  # rows of `arrays` are only replaced in place
 
@@ -123,7 +124,8 @@ class HandoverBatch(Episodes):
         return channel | {"measurements": new_measurements(len(keys), self.scenario.relay_count)}
 
     def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
-        readings = readings_of(self.scenario, features)
+        if (readings := self._readings.get(features)) is None:
+            readings = self._readings[features] = readings_of(self.scenario, features)
         observations: np.ndarray = np.empty((len(self), observation_size(readings)), dtype)
         _observe_all(self.engine, readings, observations)
         return observations

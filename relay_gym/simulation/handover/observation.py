@@ -10,9 +10,10 @@ from relay_gym.simulation.handover.step import Engine
 
 # How a feature is read: as it stands in a row of `measured`, as the seconds since the slot there,
 # from the state, or from the links.
-_KEPT, _SECONDS_SINCE, _IN_HAND, _SERVING, _RATE_IN_HAND, _BELIEF, _SIDE = range(7)
+_KEPT, _SECONDS_SINCE, _MARKED, _RATE_IN_HAND, _BELIEF, _SIDE = range(6)
+_IN_HAND, _SERVING = range(2)  # which relay is marked
 _READINGS = {
-    "in_hand": (_IN_HAND, 0),
+    "in_hand": (_MARKED, _IN_HAND),
     "last_rate": (_KEPT, rows.LAST_RATE),
     "age": (_SECONDS_SINCE, rows.LAST_SLOT),
     "mean_rate": (_KEPT, rows.MEAN_RATE),
@@ -21,7 +22,7 @@ _READINGS = {
     "spell_age": (_SECONDS_SINCE, rows.SPELL_SLOT),
     "drop_share": (_KEPT, rows.DROP_SHARE),
     "looks": (_KEPT, rows.LOOKS),
-    "serving": (_SERVING, 0),
+    "serving": (_MARKED, _SERVING),
     "rate": (_RATE_IN_HAND, 0),
     "belief": (_BELIEF, 0),
     "side": (_SIDE, 0),
@@ -34,9 +35,8 @@ RELAY_FEATURES = tuple(name for name in _READINGS if name not in ("rate", "belie
 def readings_of(scenario: Handover, features: tuple[str, ...]) -> np.ndarray:
     """A row for each feature: how it is read, from which row, and its width."""
     widths = {"rate": 1} | scenario.channel_features
-    return np.array(
-        [(*_READINGS[name], widths.get(name, scenario.relay_count)) for name in features]
-    )
+    table = [(*_READINGS[name], widths.get(name, scenario.relay_count)) for name in features]
+    return np.array(table, np.uint64)
 
 
 def observation_size(readings: np.ndarray) -> int:
@@ -50,28 +50,30 @@ def write_observation(
     """A relay that was never seen has the age `horizon`."""
     links, radio = engine.links, engine.radio
     state, measured = engine.states[episode], engine.measurements[episode]
-    first = np.uint64(0)  # a signed index may be negative, and allowing for that doubles the time
+    # Indices are unsigned, since allowing for negative ones would double the time.
+    first, relays = np.uint64(0), np.uint64(measured.shape[1])
     for place in range(len(readings)):
-        how, row, width = readings[place, 0], readings[place, 1], np.uint64(readings[place, 2])
-        for column in range(width):
-            if how == _KEPT:
-                value = min(measured[row, column], MAX_PROBES)
-            elif how == _SECONDS_SINCE:
-                value = min((state.slots - measured[row, column]) * radio.tau, radio.horizon)
-            elif how == _IN_HAND:
-                value = 1.0 if np.int64(column) == state.relay else 0.0
-            elif how == _SERVING:
-                value = 1.0 if np.int64(column) == state.serving_relay else 0.0
-            elif how == _RATE_IN_HAND:
-                value = state.rate
-            elif how == _SIDE:
-                value = links.side_at(episode, column, state.slots)
-            else:
-                age_slots = state.slots - measured[rows.LAST_SLOT, column]
-                if age_slots * radio.tau >= radio.horizon:
-                    age_slots = np.inf
-                value = links.belief_of(
-                    episode, column, measured[rows.LAST_RATE, column], age_slots
-                )
-            observation[first + column] = value
+        how, row, width = readings[place, 0], readings[place, 1], readings[place, 2]
+        if how == _KEPT:
+            for relay in range(relays):
+                observation[first + relay] = min(measured[row, relay], MAX_PROBES)
+        elif how == _SECONDS_SINCE:
+            for relay in range(relays):
+                seconds = (state.slots - measured[row, relay]) * radio.tau
+                observation[first + relay] = min(seconds, radio.horizon)
+        elif how == _MARKED:
+            marked = np.uint64(state.serving_relay if row == _SERVING else state.relay)
+            for relay in range(relays):
+                observation[first + relay] = relay == marked
+        elif how == _RATE_IN_HAND:
+            observation[first] = state.rate
+        elif how == _SIDE:
+            for column in range(width):
+                observation[first + column] = links.side_at(episode, column, state.slots)
+        else:
+            for relay in range(relays):
+                age = state.slots - measured[rows.LAST_SLOT, relay]
+                age = np.inf if age * radio.tau >= radio.horizon else age
+                last_rate = measured[rows.LAST_RATE, relay]
+                observation[first + relay] = links.belief_of(episode, relay, last_rate, age)
         first += width
