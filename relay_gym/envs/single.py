@@ -84,7 +84,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if not self._running:
             word = self.config.protocol.episode_word
             raise ResetNeeded(f"step was called after the {word} ended, or before it began: reset")
-        if type(action) is np.int64:
+        if type(action) is not int and isinstance(action, (np.int64, np.bool_)):
             action = int(action)
         if type(action) is not int or not 0 <= action < self._action_count:
             action = int(self.config.protocol.actions.check(action, ()))
