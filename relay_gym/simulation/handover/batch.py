@@ -43,17 +43,13 @@ class HandoverBatch(Episodes):
         self.radio = radio_of(scenario)
         self._readings: dict[tuple[str, ...], np.ndarray] = {}
         self.arrays = self._begin(np.arange(len(keys)), keys)
-        self.links = scenario.links(self._channel())  # rows of `arrays` are only replaced in place
+        self.link_up()
 
     def __getitem__(self, feature: str) -> np.ndarray:
         if feature == "rate" or feature not in FEATURE_NAMES:
             return super().__getitem__(feature)
         values = self._observe((feature,), np.float64)
         return values > 0 if feature in ("in_hand", "serving") else values
-
-    @property
-    def engine(self) -> Engine:
-        return Engine(self.links, self.radio, self.states, self.arrays["measurements"])
 
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         return self._observe(features, np.float32)
@@ -87,7 +83,7 @@ class HandoverBatch(Episodes):
     def true_rates(self) -> np.ndarray:
         """Each relay's, in the slot where the next step starts. No episode changes by it."""
         rates = np.empty((len(self), self.scenario.relay_count))
-        _read_true_rates(self.links, self.states, rates)
+        _read_true_rates(self.engine.links, self.states, rates)
         return np.minimum(rates, self.radio.max_rate)
 
     def links_ahead(self) -> Links:
@@ -97,7 +93,7 @@ class HandoverBatch(Episodes):
     def without_horizon(self) -> Self:
         """A view in which a measurement that is older than `horizon` still counts."""
         view = copy.copy(self)
-        view.radio = self.radio._replace(horizon=np.inf)
+        view.engine = self.engine._replace(radio=self.radio._replace(horizon=np.inf))
         return view
 
     def scored(self, rows: np.ndarray) -> np.ndarray:
@@ -108,8 +104,12 @@ class HandoverBatch(Episodes):
 
     def take(self, rows: np.ndarray) -> Self:
         part = super().take(rows)
-        part.links = self.scenario.links(part._channel())  # noqa: SLF001
+        part.link_up()
         return part
+
+    def link_up(self) -> None:
+        links = self.scenario.links(self._channel())  # rows of `arrays` are only replaced in place
+        self.engine = Engine(links, self.radio, self.states, self.arrays["measurements"])
 
     def _channel(self) -> State:
         return {name: array for name, array in self.arrays.items() if name != "measurements"}

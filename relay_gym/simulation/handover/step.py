@@ -40,6 +40,7 @@ class Engine(NamedTuple):
 def take_step(engine: Engine, episode: int, action: int) -> tuple[float, float]:
     """Returns the step's bits and seconds."""
     links, radio, state = engine.links, engine.radio, engine.states[episode]
+    measured = engine.measurements[episode]
     if action == SEND:
         relay = state.relay
         slots = radio.send_slots(relay != state.serving_relay)
@@ -57,7 +58,6 @@ def take_step(engine: Engine, episode: int, action: int) -> tuple[float, float]:
         state.probes += 1
 
     state.rate = radio.measured_rate(rate, state.key, relay, shown_slot)
-    measured = engine.measurements[episode]
     record_measurement(measured, radio, relay, state.rate, shown_slot, action == SEND)
 
     state.relay = relay
