@@ -94,7 +94,7 @@ def summarise(jobs: list[Row]) -> Row:
             lows, highs = zip(*(job["regret_range"] for job in jobs), strict=True)
             lowest, highest = seed_interval(list(lows))[0], min(seed_interval(list(highs))[1], 1.0)
             if first["worlds"]:  # all seeds meet the same worlds, so their spread misses that luck
-                luck = float(np.mean([_own_error(job) for job in jobs])) / optimum
+                luck = float(np.mean([_own_error(job) for job in jobs])) / (optimum or 1)
                 regret_low, regret_high = regret_low - luck, regret_high + luck
             shared = _bounds_error(first)
             low = throughput - math.hypot(throughput - low, shared)

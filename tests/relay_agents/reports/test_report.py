@@ -120,6 +120,13 @@ def test_a_regret_range_holds_the_spread_between_seeds(folder):
     assert row["regret_range_low"] <= 0.17 and row["regret_range_high"] == 1
 
 
+def test_a_lower_bound_of_zero_on_worlds_can_be_summarised(folder):
+    job = json.loads((folder / "results.json").read_text())["jobs"][0]
+    job |= dict.fromkeys(("optimum", "regret", "regret_ci_low", "regret_ci_high"), 0.0)
+    row = summarise([job | {"worlds": 3}] * 2)
+    assert (row["regret_ci_low"], row["regret_ci_high"]) == (0, 0)
+
+
 def test_the_summary_of_short_episodes_keeps_the_regret_and_the_throughput_apart():
     scenario = HandoverScenario(horizon=0.1)
     names = {"scenario": "", "agent": "", "train_seconds": None}
