@@ -209,7 +209,7 @@ class HandoverAgent(RuleAgent):
             best mean rate. "whittle" follows Whittle's index, where the chains are known.
             "a3" measures the others periodically, as 3GPP's event A3 does. "ucb" and "thompson"
             are bandits that forget. These three and "paper-rule" keep their memory in `state`,
-            as all do where looks have errors.
+            as do all that filter measurement noise.
         env: A handover env, its id or its scenario.
     """
 

@@ -189,6 +189,19 @@ def test_every_baseline_plays_a_real_radio_alike_in_both_engines():
         assert sorted(play_rule(scenario, rule, KEYS[:6], 1e9).bits) == pytest.approx(sorted(bits))
 
 
+@pytest.mark.parametrize("name", ["optimistic", "recheck", "myopic", "whittle"])
+def test_noise_costs_nothing_to_a_rule_that_is_told_the_true_rates(name):
+    exact, noisy = (
+        play_rule(scenario, solver_of(scenario).rule(name), KEYS[:20], 1e9).bits
+        for scenario in (HandoverScenario(), HandoverScenario(snr_error_db=6))
+    )
+    assert np.array_equal(noisy, exact)
+
+
+def test_a_rule_that_is_told_nothing_must_filter_the_noise():
+    assert "filter_time" in solver_of(HandoverScenario(snr_error_db=6)).rule("a3").parameters
+
+
 def test_a_rule_looks_without_switching_and_its_filter_pays():
     scenario = steady([10.0, 9.0], switch_time=0.08, snr_error_db=2, horizon=30)
     told = Told(np.array([3.4, 9.0]), np.ones(2), np.ones(2))

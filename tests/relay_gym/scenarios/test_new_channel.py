@@ -67,10 +67,9 @@ def test_the_default_upper_bound_and_statistics_are_those_of_the_chains():
     best_rate = 2 * first + (1 - first) * (1.5 * second + (1 - second) * third)
     upper = solver.find_upper_bound()
     assert abs(upper.throughput - 5e8 * best_rate * 6009 / 6000) < SIGMAS * upper.error < 2e6
-    for ours, truth in zip(
-        solver.statistics().told, solver_of(KNOWN).statistics().told, strict=True
-    ):
-        assert ours == pytest.approx(truth, rel=0.03)
+    ours, truth = solver.statistics().told, solver_of(KNOWN).statistics().told
+    assert np.array(ours[:3]) == pytest.approx(np.array(truth[:3]), rel=0.03)
+    assert ours.are_known and not ours.are_on_off  # samples cannot show that
 
 
 def test_a_feature_need_not_have_an_entry_for_each_relay():

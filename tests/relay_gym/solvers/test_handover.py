@@ -380,9 +380,7 @@ def searched(monkeypatch):
 
     def tune(name, scenario, statistics):
         names.append(name)
-        untuned = dict.fromkeys(
-            parameters_of(RULES[name], scenario, statistics.told.are_known), 1.0
-        )
+        untuned = dict.fromkeys(parameters_of(RULES[name], scenario, statistics.told), 1.0)
         return simple_rule(name, untuned, scenario, statistics.told)
 
     names = []

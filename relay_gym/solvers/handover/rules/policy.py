@@ -48,7 +48,12 @@ class SimpleRule(Policy):
     @property
     def layout(self) -> Layout:
         entry = RULES[self.name]
-        return Layout("prior_rate" in self.parameters, entry.state_size, entry.relay_state_size)
+        return Layout(
+            has_peak="prior_rate" in self.parameters,
+            state_size=entry.state_size,
+            relay_state_size=entry.relay_state_size,
+            uses_told_rates=bool(self.radio.snr_error_db) and entry.knows_the_rates(self.told),
+        )
 
     @property
     def arguments(self) -> tuple[Care, Layout, tuple[float, ...]]:

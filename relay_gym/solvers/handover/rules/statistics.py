@@ -33,7 +33,7 @@ def markov_statistics(
     pooled = RateDistribution.from_samples(
         np.append(rates, 0), np.append(stationary, np.sum(1 - stationary))
     )
-    told = Told(rates, stationary, speed / scenario.tau)
+    told = Told(rates, stationary, speed / scenario.tau, are_on_off=True)
     found = _statistics(scenario, told, ProbeDistribution(pooled, stationary.mean()))
     if are_known:
         return found

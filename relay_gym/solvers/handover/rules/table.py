@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from relay_gym.scenarios.handover import Handover, HandoverScenario
 from relay_gym.solvers.handover.rules import bandits, event_a3, indices, thresholds
+from relay_gym.solvers.handover.rules.view import Told
 
 NEVER = 1e9  # seconds
 
@@ -37,6 +38,7 @@ class Rule(NamedTuple):
         keeps_notes: Whether it reads the view's notes, its clock or the last action.
         state_size, relay_state_size: How many `notes` it has, and `relay_notes` for each relay.
         looks: Whether it acts on what it sees. It is then tuned for the radio too.
+        is_told: Whether it reads what the view is `told` of the relays.
         needs: The kind of scenario that it is for.
         searches: A search may settle on a lesser peak, so the rules that set the bar for learners
             get the best of three.
@@ -49,8 +51,13 @@ class Rule(NamedTuple):
     state_size: int = 0
     relay_state_size: int = 0
     looks: bool = True
+    is_told: bool = False
     needs: type = Handover
     searches: int = 1
+
+    def knows_the_rates(self, told: Told) -> bool:
+        """Whether it needs to learn from a measurement only if the relay is blocked."""
+        return self.is_told and told.are_on_off
 
 
 _THRESHOLD = Parameter(-0.05, 1, "top_rate")
@@ -76,6 +83,7 @@ RULES = {
         "goes to the relay with the best expected frame",
         indices.myopic,
         {"prior_rate": _PRIOR_RATE},
+        is_told=True,
     ),
     "recheck": Rule(
         "until-blocked, which also looks back at a usually better relay",
@@ -86,6 +94,7 @@ RULES = {
             "margin": Parameter(-0.1, 0.4, least=-0.9),
             "prior_rate": _PRIOR_RATE,
         },
+        is_told=True,
         searches=3,
     ),
     "optimistic": Rule(
@@ -97,9 +106,10 @@ RULES = {
             "margin": _MARGIN,
             "prior_rate": _PRIOR_RATE,
         },
+        is_told=True,
         searches=3,
     ),
-    "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False),
+    "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False, is_told=True),
     "a3": Rule(
         "measures the others periodically, as 3GPP's event A3 does",
         event_a3.event_a3,
@@ -135,6 +145,7 @@ RULES = {
         "Whittle's index for known chains, with a margin for the relay in hand",
         indices.whittle,
         {"margin": _MARGIN},
+        is_told=True,
         needs=HandoverScenario,
     ),
 }
@@ -144,15 +155,15 @@ def rules_for(scenario: Handover) -> dict[str, Rule]:
     return {name: rule for name, rule in RULES.items() if isinstance(scenario, rule.needs)}
 
 
-def parameters_of(rule: Rule, scenario: Handover, are_known: bool) -> dict[str, Parameter]:
+def parameters_of(rule: Rule, scenario: Handover, told: Told) -> dict[str, Parameter]:
     """Those that are tuned in this scenario: the rule's own, and those of `Care`."""
     found = {
         name: parameter
         for name, parameter in rule.parameters.items()
-        if not (parameter.for_unknown_relays and are_known)
+        if not (parameter.for_unknown_relays and told.are_known)
     }
     if rule.looks and scenario.switch_time:
         found["switch_margin"] = _SWITCH_MARGIN
-    if rule.looks and scenario.snr_error_db:
+    if rule.looks and scenario.snr_error_db and not rule.knows_the_rates(told):
         found["filter_time"] = _FILTER_TIME
     return found

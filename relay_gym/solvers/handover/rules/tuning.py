@@ -78,7 +78,7 @@ class _Search:
     def __init__(
         self, name: str, scenario: Handover, statistics: RelayStatistics, seed: int
     ) -> None:
-        self._parameters = parameters_of(RULES[name], scenario, statistics.told.are_known)
+        self._parameters = parameters_of(RULES[name], scenario, statistics.told)
         untuned = dict.fromkeys(self._parameters, 0.0)
         self._rule = simple_rule(name, untuned, scenario, statistics.told)
         self._statistics = statistics

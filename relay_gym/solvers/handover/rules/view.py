@@ -22,12 +22,14 @@ class Told(NamedTuple):
         availability: Its mean rate, as a share of that.
         decorrelation_rates: Per second: how fast what was seen of it goes stale.
         are_known: If not, all entries are the same mean over many relays.
+        are_on_off: Whether a relay that is not blocked always has exactly its usual rate.
     """
 
     usual_rates: np.ndarray
     availability: np.ndarray
     decorrelation_rates: np.ndarray
     are_known: bool = True
+    are_on_off: bool = False
 
 
 class Care(NamedTuple):
@@ -43,11 +45,18 @@ class Care(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Whether the observation has `peak_rate`, and how many notes the rule has declared."""
+    """How a rule's view is put together.
+
+    Attributes:
+        has_peak: Whether the observation has `peak_rate`.
+        state_size, relay_state_size: How many notes the rule has declared.
+        uses_told_rates: Whether the rate that it is told replaces a noisy measurement.
+    """
 
     has_peak: bool
     state_size: int
     relay_state_size: int
+    uses_told_rates: bool = False
 
 
 @with_formulas
@@ -151,7 +160,11 @@ def open_view(
         notes=notes[own : own + layout.state_size],
         relay_notes=notes[own + layout.state_size :],
     )
-    if care.filter_time:
+    if layout.uses_told_rates:  # noise never hides a blockage, so nothing is left to estimate
+        for relay in range(relays):
+            if view.last_rate[relay]:
+                view.last_rate[relay] = told.usual_rates[relay]
+    elif care.filter_time:
         _filter(view, notes[_SHARED_NOTES:own], layout.has_peak)
     return view
 
