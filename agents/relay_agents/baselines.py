@@ -205,6 +205,7 @@ class HandoverAgent(RuleAgent):
         rule: "paper-rule" searches again before every frame. "until-blocked" stays until the rate
             falls below a threshold. "recheck" also looks at a better relay again after a while.
             "optimistic" lets what it saw heal toward a hopeful rate, and goes to the highest.
+            "lookahead" does so at each relay's own speed, and goes by the mean rate ahead.
             "myopic" goes to the relay with the best expected frame. "stay" keeps the relay of the
             best mean rate. "whittle" follows Whittle's index, where the chains are known.
             "a3" measures the others periodically, as 3GPP's event A3 does. "ucb" and "thompson"

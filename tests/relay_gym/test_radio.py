@@ -189,7 +189,7 @@ def test_every_baseline_plays_a_real_radio_alike_in_both_engines():
         assert sorted(play_rule(scenario, rule, KEYS[:6], 1e9).bits) == pytest.approx(sorted(bits))
 
 
-@pytest.mark.parametrize("name", ["optimistic", "recheck", "myopic", "whittle"])
+@pytest.mark.parametrize("name", ["optimistic", "lookahead", "recheck", "myopic", "whittle"])
 def test_noise_costs_nothing_to_a_rule_that_is_told_the_true_rates(name):
     exact, noisy = (
         play_rule(scenario, solver_of(scenario).rule(name), KEYS[:20], 1e9).bits

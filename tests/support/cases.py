@@ -22,6 +22,13 @@ ONE_SOURCE_IDS = [name for name in PERIOD_IDS if "Pairs" not in name]
 REFERENCE = json.loads((ROOT / "tests/data/reference-values.json").read_text())
 MU = 3e8
 SIGMAS = 4
+# One relay flickers, one changes slowly, and one is steady. Staying on the first loses 7.9%.
+UNLIKE_SPEEDS = {
+    "relays": [[4, 0.25, 0.25], [2.5, 4, 4], [1.2, 10, 0.2]],
+    "tau": 0.025,
+    "transmit_time": 0.05,
+    "switch_time": 0.05,
+}
 
 
 def short(env_id, probes=4):

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cases import HANDOVER_IDS, REFERENCE, SIGMAS
+from cases import HANDOVER_IDS, REFERENCE, SIGMAS, UNLIKE_SPEEDS
 from own_models import Announced
 from plain_model import handover_episode, ratio_with_error
-from relay_agents import HandoverAgent, OptimalAgent, evaluate
+from relay_agents import HandoverAgent, OptimalAgent, batched, evaluate
 from relay_agents.baselines import RuleAgent
 from relay_agents.cli import main
 from relay_gym import RelayEnv, solve
@@ -409,7 +409,8 @@ def test_all_parts_of_split_data_share_their_rules_and_mu_needs_no_planner(searc
 @pytest.mark.full_effort
 def test_the_best_rule_comes_first():
     rules = solver_of(DEFAULT).rules()
-    assert rules.keys() == RULES.keys() and next(iter(rules)) == "optimistic"
+    assert rules.keys() == RULES.keys()
+    assert next(iter(rules)) in ("optimistic", "lookahead")  # here the two tie
     assert rules["until-blocked"].parameters["threshold"] == solve(DEFAULT).constant_threshold
     assert rules["paper-rule"].parameters["threshold"] == solve(DEFAULT).iid_threshold
 
@@ -422,6 +423,20 @@ def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():
     }
     assert regrets["optimistic"].regret_ci_high < regrets["recheck"].regret_ci_low
     assert regrets["a3"].regret_ci_low <= regrets["until-blocked"].regret_ci_high
+
+
+@pytest.mark.full_effort
+def test_among_relays_of_unlike_speeds_a_baseline_beats_a_rule_of_four_lines():
+    def second_else_first(seen):
+        on_second, second_is_clear, its_age = seen[:, 1] > 0, seen[:, 4] > 0, seen[:, 7]
+        return np.where(on_second, ~second_is_clear, 2 * (its_age > 1))
+
+    scenario = HandoverScenario(**UNLIKE_SPEEDS)
+    by_hand, ours = (
+        evaluate(agent, scenario, 200)
+        for agent in (batched(second_else_first), HandoverAgent("lookahead", scenario))
+    )
+    assert ours.regret_ci_high < 0.005 < 0.03 < by_hand.regret_ci_high < 0.04
 
 
 @pytest.mark.full_effort

@@ -45,6 +45,34 @@ def optimistic(
 
 
 @formula
+def lookahead(
+    view: View, look_ahead: float, optimism: float, healing: float, margin: float, prior_rate: float
+) -> int:
+    return highest_index(view, margin, _rate_ahead, look_ahead, optimism, healing, prior_rate)
+
+
+@formula
+def _rate_ahead(
+    view: View, relay: int, look_ahead: float, optimism: float, healing: float, prior_rate: float
+) -> float:
+    """The mean rate over the next `look_ahead` seconds, if the relay now has its hoped-for rate.
+
+    Each relay changes at its own speed, and `healing` is in its own coherence times. So a relay
+    that flickers is worth its mean, and a slow one is worth its present rate.
+    """
+    speed = view.told.decorrelation_rates[relay]
+    mean = view.usual_rate(relay, prior_rate) * view.told.availability[relay]
+    now = _hope(view, relay, optimism, healing / speed, prior_rate)
+    return _mean_while_fading(mean, now - mean, speed * look_ahead)
+
+
+@formula
+def _mean_while_fading(mean: float, surplus: float, decay: float) -> float:
+    """The mean rate of a stretch in which a `surplus` over the `mean` falls by exp(−decay)."""
+    return mean + surplus * (1 - np.exp(-decay)) / decay
+
+
+@formula
 def _hope(view: View, relay: int, optimism: float, healing_time: float, prior_rate: float) -> float:
     """What was seen of another relay heals toward `optimism` times its usual rate."""
     if relay == view.hand:
@@ -77,8 +105,7 @@ def _decay_in_a_frame(view: View, relay: int) -> float:
 @formula
 def _next_frames_rate(view: View, relay: int, prior_rate: float) -> float:
     mean = view.usual_rate(relay, prior_rate) * view.told.availability[relay]
-    decay = _decay_in_a_frame(view, relay)
-    return mean + _surplus(view, relay, mean) * (1 - np.exp(-decay)) / decay
+    return _mean_while_fading(mean, _surplus(view, relay, mean), _decay_in_a_frame(view, relay))
 
 
 @formula

@@ -109,6 +109,18 @@ RULES = {
         is_told=True,
         searches=3,
     ),
+    "lookahead": Rule(
+        "goes to the best mean rate over a look-ahead, with each relay at its own speed",
+        indices.lookahead,
+        {
+            "look_ahead": Parameter(0.1, 10, "coherence_time"),
+            "optimism": Parameter(0.7, 2),
+            "healing": Parameter(0.05, 3),
+            "margin": _MARGIN,
+            "prior_rate": _PRIOR_RATE,
+        },
+        is_told=True,
+    ),
     "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False, is_told=True),
     "a3": Rule(
         "measures the others periodically, as 3GPP's event A3 does",
