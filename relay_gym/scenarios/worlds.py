@@ -12,7 +12,7 @@ import numpy as np
 
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.channels.trace_links import TraceLinks, round_down, round_up
-from relay_gym.randomness import Draws
+from relay_gym.randomness import Draws, new_keys
 from relay_gym.scenarios.base import BaseScenario, State
 from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.split import SplitData
@@ -129,6 +129,16 @@ class Worlds(SplitData, Handover):
 
     def start(self, random: Draws) -> State:
         return self.start_at(random.uniform())
+
+    def spread_keys(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """The keys of episodes that start in each of `count` equal stretches of the places."""
+        keys, is_found = np.zeros(count, np.uint64), np.zeros(count, bool)
+        while not is_found.all():
+            drawn = new_keys(generator, 4 * count)
+            stretch_of_each = (Draws(drawn).uniform() * count).astype(int)
+            stretches, firsts = np.unique(stretch_of_each, return_index=True)
+            keys[stretches], is_found[stretches] = drawn[firsts], True
+        return keys
 
     def start_at(self, place: np.ndarray) -> State:
         """The starts at these places from 0 to 1, of which each world has an equal stretch."""

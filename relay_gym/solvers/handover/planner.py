@@ -33,6 +33,12 @@ def _work_per_start(scenario: Worlds) -> int:
     return scenario.horizon_slots * scenario.relay_count * _servings(scenario)
 
 
+def starts_in_a_batch(scenario: Worlds, affordable: int) -> int:
+    """The same number for each world, and at least one, so that all worlds weigh alike."""
+    worlds = len(scenario.world_table.edges) - 1
+    return worlds * max(1, affordable // worlds)
+
+
 def check_plannable(scenario: Worlds) -> None:
     if _work_per_start(scenario) > MOST_WORK_PER_START:
         raise ValueError(
@@ -48,11 +54,8 @@ def clairvoyant_bound(
 
     `time_price` is a first guess of λ.
     """
-    table = scenario.world_table
-    samples = len(table.hop_rates)
-    worlds = len(table.edges) - 1
-    each = int(WORK_PER_PASS / (_work_per_start(scenario) * BATCHES))
-    each = worlds * max(1, each // worlds)
+    samples = len(scenario.world_table.hop_rates)
+    each = starts_in_a_batch(scenario, int(WORK_PER_PASS / (_work_per_start(scenario) * BATCHES)))
     is_whole = samples <= each * BATCHES and scenario.world_source.wraps
     # Otherwise each batch takes one start from each of equal stretches of every world.
     spread = (np.arange(each) + generator.random((BATCHES, each))) / each

@@ -1,17 +1,27 @@
 """Handover on traces: the best tuned baseline below, and the clairvoyant planner above."""
 
+import math
 from functools import cached_property
 from typing import Self
 
-from relay_gym.randomness import Purpose, stream
+import numpy as np
+
+from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.base import is_built_in, keyword_names, plain
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
+from relay_gym.simulation.estimate import Played
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
-from relay_gym.solvers.handover.planner import check_plannable, clairvoyant_bound
+from relay_gym.solvers.handover.planner import (
+    BATCHES,
+    check_plannable,
+    clairvoyant_bound,
+    starts_in_a_batch,
+)
+from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, trace_statistics
-from relay_gym.solvers.handover.solver import HandoverSolver, UpperBound
+from relay_gym.solvers.handover.solver import SCORING_EPISODES, HandoverSolver, UpperBound
 
 _HOW_WORLDS_ARE_PLAYED = "start", "start_at", "links"
 
@@ -23,6 +33,22 @@ class WorldsSolver(HandoverSolver[Worlds]):
     def find_lower_bound(self) -> ScoredRule:
         check_plannable(self.scenario)  # now, and not after all the tuning
         return super().find_lower_bound()
+
+    def score(self, rule: SimpleRule, work: float) -> ScoredRule:
+        """As the planner does, in batches that spread their starts evenly over every world.
+
+        Worlds may differ far more than the two bounds do, so they must not be drawn at random.
+        """
+        scenario, generator = self.scenario, stream(0, Purpose.BOUNDS)
+        keys = new_keys(generator, SCORING_EPISODES // BATCHES)
+        pilot = play_rule(scenario, rule, keys, work / BATCHES)
+        each = starts_in_a_batch(scenario, len(pilot.bits))
+        batches = [
+            play_rule(scenario, rule, scenario.spread_keys(generator, each), math.inf)
+            for _ in range(BATCHES)
+        ]
+        bits, seconds = np.sum(batches, axis=2).T
+        return ScoredRule.of(rule, Played(bits, seconds))
 
     def find_upper_bound(self) -> UpperBound:
         first_guess = self.lower_bound().throughput / self.scenario.bandwidth

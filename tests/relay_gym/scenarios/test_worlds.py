@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 
+from cases import SIGMAS
 from own_models import Announced
 from relay_agents import HandoverAgent, evaluate
 from relay_gym import HandoverChannel, RelayEnv, solve, street_trace
@@ -81,6 +82,20 @@ def test_bounds_and_intervals_of_recordings_that_never_change():
     assert score.worlds == 10 and score.ci_high - score.throughput == pytest.approx(
         by_world, rel=0.1
     )
+
+
+def test_both_bounds_give_equal_weight_to_worlds_that_differ_far_more_than_the_bounds():
+    levels = np.random.default_rng(0).choice([-3.0, 45.0], 20)
+    snr = np.ones((20, 1000, 2)) * levels[:, None, None]
+    snr[:, :500, 1] = snr[:, 500:, 0] = np.nan
+    worlds = [{"snr_db": each} for each in snr]
+    scenario = HandoverTraceScenario(
+        recordings=worlds, hops=1, sample_interval=0.01, horizon=5, part="test", linear=False
+    )
+    best, always_clear = solve(scenario), 5e8 * np.log2(1 + 10 ** (levels[14:] / 10)).mean()
+    # A rule loses half a frame and a probe to the one blockage in its 5 s, and the planner less.
+    assert best.throughput == pytest.approx(always_clear * (1 - 0.06 / 5), rel=0.003)
+    assert best.throughput + SIGMAS * best.throughput_error < best.upper_bound < always_clear
 
 
 def test_a_glob_is_read_in_natural_order_and_split_between_files(tmp_path):
