@@ -68,6 +68,13 @@ class _Tuning:
     es_first_weights: float = 0.2
     es_clip: float = 2.5
     es_averaging: float = 6
+    # A search has stalled once this share of so many latest pairs have tied. Until this share of
+    # the run, new ones then start, each with this share of sigma and of the run.
+    es_stall_share: float = 0.9
+    es_stall_pairs: int = 256
+    es_last_restart: float = 0.5
+    es_restart_sigma: float = 0.5
+    es_restart_share: float = 0.1
 
 
 TUNING = _Tuning()

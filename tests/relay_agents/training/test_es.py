@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 
+from cases import UNLIKE_SPEEDS
 from command import run_json
 from own_models import Announced
 from relay_agents import HandoverAgent, compare, evaluate, load, train
@@ -21,6 +22,19 @@ def test_a_default_run_is_near_the_optimum_and_beats_recheck():
     agent = train("handover", "es", seed=200)
     assert evaluate(agent, "handover", 300).regret < 1e-3
     assert compare(agent, HandoverAgent("recheck", "handover"), "handover", 300).ci_low > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_search_that_stalls_on_one_relay_starts_again(seed):
+    scenario = HandoverScenario(**UNLIKE_SPEEDS)
+    assert evaluate(train(scenario, "es", seed), scenario, 100).regret < 0.01
+
+
+def test_where_staying_is_best_the_stalled_search_is_kept():
+    scenario = HandoverScenario(switch_time=1)
+    agent = train(scenario, "es", generations=100)
+    assert compare(agent, lambda observation: 0, scenario, 20).difference == 0
 
 
 def test_the_weights_depend_on_the_seed_and_not_on_the_threads(monkeypatch):

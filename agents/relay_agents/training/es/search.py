@@ -3,11 +3,17 @@
 The channel does not depend on what the agent does. So the two policies of a mirrored pair play the
 very same episodes, and the difference of their throughputs has little noise. No discount and no μ
 is needed.
+
+Most large perturbations probe to no purpose, so a search can be driven onto a plateau where no
+policy ever leaves its relay. All pairs then tie, and the gradient stays zero. `_schedule` says
+what is done about that.
 """
 
 import dataclasses
 import math
 import warnings
+from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, cast
@@ -29,7 +35,7 @@ from relay_agents.training.settings import EsSettings
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Played
+from relay_gym.simulation.estimate import Played, Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import observation_size, readings_of
 from relay_gym.workers import thread_count
@@ -96,39 +102,87 @@ def learn(task: Task) -> Learned:
     arena = Arena(config, model, settings.window)
     log = _Log(arena, settings, stream(record["seed"], Purpose.TRIALS))
 
-    weights = average = model.weights.astype(float)
-    velocity = np.zeros_like(weights)
-    generations = 0
+    searches: list[_Search] = []
     is_interrupted = False
     with arena.pool:
         try:
-            while log.steps < settings.steps:
-                done = log.steps / settings.steps
-                sigma = settings.sigma + done * (settings.final_sigma - settings.sigma)
-                rate = settings.learning_rate
-                rate += done * (settings.final_learning_rate - rate)
-
-                noise = generator.standard_normal((settings.pairs, *weights.shape))
-                keys = new_keys(generator, settings.pairs * arena.episodes_each)
-                outcome = arena.play(
-                    np.concatenate([weights + sigma * noise, weights - sigma * noise]),
-                    np.tile(keys, 2).reshape(2 * settings.pairs, -1),
-                )
-                gradient = np.einsum("p,pij->ij", _advantages(outcome), noise) / settings.pairs
-                velocity += (1 - settings.momentum) * (gradient - velocity)
-                weights = weights + rate * velocity
-                generations += 1
-                # A mean in which a generation weighs as a power of its number.
-                share = (TUNING.es_averaging + 1) / (TUNING.es_averaging + generations)
-                average = average + share * (weights - average)
-                if log.add(outcome, average):
-                    progress(min(log.steps / settings.steps, 1))
+            for search in _schedule(searches, model.weights, settings, log):
+                if log.add(search.step(arena, generator, log.done), search.average):
+                    progress(log.done)
         except KeyboardInterrupt:
             if not log.curve["steps"]:
                 raise
             is_interrupted = True
-    trained = dataclasses.replace(model, weights=average.astype(np.float32))
+        best = max(searches, key=log.score_of)
+    trained = dataclasses.replace(model, weights=best.average.astype(np.float32))
     return Learned(trained, log.curve, log.curve["throughput"][-1:], is_interrupted)
+
+
+def _schedule(
+    searches: "list[_Search]", start: np.ndarray, settings: EsSettings, log: "_Log"
+) -> "Iterator[_Search]":
+    """Yields the search that plays each generation, and adds new ones to `searches`.
+
+    Usually one search takes the whole run. If it stalls early, the problem has several local
+    optima. Short searches with smaller perturbations then start afresh, and the best goes on.
+    """
+    search = _Search(start, settings, settings.sigma)
+    searches.append(search)
+    while log.done < TUNING.es_last_restart and not search.has_stalled:
+        yield search
+    while log.done < TUNING.es_last_restart:
+        search = _Search(start, settings, TUNING.es_restart_sigma * settings.sigma)
+        searches.append(search)
+        end = log.done + TUNING.es_restart_share
+        while log.done < end and not search.has_stalled:
+            yield search
+    search = max(searches, key=lambda each: (not each.has_stalled, log.score_of(each)))
+    while log.done < 1:
+        yield search
+
+
+class _Search:
+    """One ascent from the first weights. Its schedule of perturbations starts at `first_sigma`.
+
+    Attributes:
+        average: Its result: a mean in which a generation weighs as a power of its number.
+    """
+
+    def __init__(self, start: np.ndarray, settings: EsSettings, first_sigma: float) -> None:
+        self._first_sigma = first_sigma
+        self._settings = settings
+        self._weights = self.average = start.astype(float)
+        self._velocity = np.zeros_like(self._weights)
+        self._generations = 0
+        self._ties = deque[bool](maxlen=TUNING.es_stall_pairs)
+
+    @property
+    def has_stalled(self) -> bool:
+        return sum(self._ties) >= TUNING.es_stall_share * TUNING.es_stall_pairs
+
+    def step(self, arena: Arena, generator: np.random.Generator, done: float) -> Outcome:
+        """Play one generation, when the share `done` of the run is over."""
+        settings, weights = self._settings, self._weights
+        sigma = self._first_sigma + done * (settings.final_sigma - self._first_sigma)
+        rate = settings.learning_rate
+        rate += done * (settings.final_learning_rate - rate)
+
+        noise = generator.standard_normal((settings.pairs, *weights.shape))
+        keys = new_keys(generator, settings.pairs * arena.episodes_each)
+        outcome = arena.play(
+            np.concatenate([weights + sigma * noise, weights - sigma * noise]),
+            np.tile(keys, 2).reshape(2 * settings.pairs, -1),
+        )
+        advantages = _advantages(outcome)
+        self._ties.extend((advantages == 0).tolist())
+        gradient = np.einsum("p,pij->ij", advantages, noise) / settings.pairs
+        self._velocity += (1 - settings.momentum) * (gradient - self._velocity)
+        self._weights = weights + rate * self._velocity
+
+        self._generations += 1
+        share = (TUNING.es_averaging + 1) / (TUNING.es_averaging + self._generations)
+        self.average = self.average + share * (self._weights - self.average)
+        return outcome
 
 
 def _advantages(outcome: Outcome) -> np.ndarray:
@@ -139,7 +193,7 @@ def _advantages(outcome: Outcome) -> np.ndarray:
 
 
 class _Log:
-    """The learning curve. Its trials only report, and choose nothing."""
+    """The learning curve. All its trials play the same training episodes."""
 
     def __init__(self, arena: Arena, settings: EsSettings, generator: np.random.Generator) -> None:
         self._arena = arena
@@ -151,16 +205,27 @@ class _Log:
             steps=[], throughput=[], mu=[], greedy_steps=[], greedy_throughput=[], greedy_error=[]
         )
 
+    @property
+    def done(self) -> float:
+        """The share of the run that is over."""
+        return min(self.steps / self._settings.steps, 1)
+
+    def score_of(self, search: _Search) -> float:
+        return self._trial(search.average).value
+
+    def _trial(self, weights: np.ndarray) -> Ratio:
+        outcome = self._arena.play(weights[None], self._keys[None])
+        return Played(outcome.bits[0], outcome.seconds[0]).throughput()
+
     def add(self, outcome: Outcome, weights: np.ndarray) -> bool:
         """Returns whether the curve got a point."""
-        before = self.steps / self._settings.steps
+        before = self.done
         self.steps += outcome.steps
-        after = min(self.steps / self._settings.steps, 1)
+        after = self.done
         self._bits += outcome.bits.sum()
         self._seconds += outcome.seconds.sum()
         if int(after * self._settings.trials) > int(before * self._settings.trials):
-            trial = self._arena.play(weights[None], self._keys[None])
-            found = Played(trial.bits[0], trial.seconds[0]).throughput()
+            found = self._trial(weights)
             add_trial(self.curve, self.steps, found.value, found.standard_error)
         if int(after * CURVE_POINTS) == int(before * CURVE_POINTS):
             return False
