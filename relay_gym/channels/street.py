@@ -1,6 +1,5 @@
 """A street where people and vehicles move through the links of a few relays."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TypedDict
@@ -12,7 +11,7 @@ from relay_gym.channels.knife_edge import LIGHT_SPEED, line_of_sight_loss_db, sc
 from relay_gym.checks import parameter
 from relay_gym.compiled import compiled_in_place
 from relay_gym.randomness import Draws, Purpose, new_keys, stream
-from relay_gym.workers import thread_count
+from relay_gym.workers import in_threads
 
 Point = tuple[float, float]
 MOST_SCREENS = 2e9  # samples × links × blockers; this takes minutes
@@ -123,8 +122,7 @@ class Street(StreetLayout):
             for hop, relay in np.ndindex(2, len(self.relays)):
                 snr[hop, part, relay] = self._hop_snr_db(*ends[hop], relays[:, relay], places)
 
-        with ThreadPoolExecutor(thread_count()) as pool:
-            list(pool.map(fill, np.array_split(np.arange(len(times)), len(times) // 1000 + 1)))
+        in_threads(fill, np.array_split(np.arange(len(times)), len(times) // 1000 + 1))
         return snr
 
     def _hop_snr_db(

@@ -18,9 +18,15 @@ def play_until(
     act: Callable[..., int],
     policy: tuple,
     slot: float,
-) -> None:
-    """Play on until `slot`, or to the end. `act(observation, *policy)` sees nothing else."""
+    steps: int,
+) -> int:
+    """Play on until `slot`, or to the end, for at most so many `steps`. Returns those left over.
+
+    `act(observation, *policy)` sees nothing else.
+    """
     state = engine.states[episode]
-    while not state.truncated and state.slots < slot:
+    while steps and not state.truncated and state.slots < slot:
         write_observation(engine, episode, readings, observation)
         take_step(engine, episode, act(observation, *policy))
+        steps -= 1
+    return steps

@@ -18,6 +18,7 @@ from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
+from relay_gym.workers import WORK_BETWEEN_PAUSES
 
 WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a relay in hand and a serving one
 MOST_WORK_PER_START = 1e9
@@ -65,8 +66,11 @@ def clairvoyant_bound(
     # Only the next few slots of J are kept, in a ring.
     ring = np.empty((3, radio.longest_step() + 1, _servings(scenario), scenario.relay_count))
     planned = np.empty((2, places.size))
+    links, at_once = scenario.links(start), max(WORK_BETWEEN_PAUSES // _work_per_start(scenario), 1)
     while True:
-        _plan(scenario.links(start), radio, start["end_slot"], time_price, ring, planned)
+        for first in range(0, places.size, at_once):
+            end = min(first + at_once, places.size)
+            _plan(links, radio, start["end_slot"], time_price, ring, planned, first, end)
         gained, slots = planned.reshape(2, len(places), -1)
         found = Played((gained + time_price * slots).sum(axis=1), slots.sum(axis=1)).throughput()
         # An episode lasts the horizon and at most a frame more, so a further pass changes little.
@@ -85,12 +89,14 @@ def _plan(
     time_price: float,
     ring: np.ndarray,
     planned: np.ndarray,
+    first: int,
+    end: int,
 ) -> None:
-    """Writes J(0, 1, 1) for each start, and the slots of the plan that attains it."""
+    """Writes J(0, 1, 1) for each of these starts, and the slots of the plan that attains it."""
     gain, length = ring[0], ring[1]
     integral = ring[2, :, 0]
     size, servings, relays = gain.shape
-    for start in range(len(horizons)):
+    for start in range(first, end):
         for slot in range(horizons[start] + size - 2, -1, -1):
             now = slot % size
             for relay in range(relays):
@@ -113,10 +119,10 @@ def _plan(
 
                 for relay in range(relays):
                     slots = radio.send_slots(relay != serving)
-                    first = _ahead(now, slots - radio.frame_slots, size)
+                    data_from = _ahead(now, slots - radio.frame_slots, size)
                     then = _ahead(now, slots, size)
                     after = min(relay, servings - 1)
-                    sent = integral[then, relay] - integral[first, relay]
+                    sent = integral[then, relay] - integral[data_from, relay]
                     sending = sent - time_price * slots + gain[then, after, relay]
                     if sending >= probing:
                         gain[now, serving, relay] = sending

@@ -180,8 +180,15 @@ def play_rows(
     population: np.ndarray,
     first: int,
     end: int,
-) -> None:
-    """Plays these rows to their ends. Each member of the `population` has an equal run of rows."""
+    steps: int,
+) -> int:
+    """Plays these rows on for at most so many `steps`, and returns the first that has not ended.
+
+    Each member of the `population` has an equal run of rows.
+    """
     for row in range(first, end):
         policy = layout, inputs, profile, population[row * len(population) // len(engine.states)]
-        play_until(engine, row, readings, observation, _act, policy, np.inf)
+        steps = play_until(engine, row, readings, observation, _act, policy, np.inf, steps)
+        if not engine.states[row].truncated:
+            return row
+    return end

@@ -9,12 +9,13 @@ policy ever leaves its relay. All pairs then tie, and the gradient stays zero. `
 what is done about that.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import warnings
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -38,7 +39,7 @@ from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.estimate import Played, Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import observation_size, readings_of
-from relay_gym.workers import thread_count
+from relay_gym.workers import WORK_BETWEEN_PAUSES, in_threads, pause, thread_count
 
 
 class Outcome(NamedTuple):
@@ -61,8 +62,6 @@ class Arena:
         # A policy that only ever probes would take most of our time. It is cut, and sends no more.
         frames = self._seconds / scenario.transmit_time
         self._most_steps = math.ceil(4 * frames + 0.05 * self._seconds / scenario.tau) + 100
-        self._threads = thread_count()
-        self.pool = ThreadPoolExecutor(self._threads)
 
     def play(self, population: np.ndarray, keys: np.ndarray) -> Outcome:
         """`keys` has a row of episodes for each policy."""
@@ -75,17 +74,18 @@ class Arena:
 
         def play_part(rows: tuple[int, int]) -> None:
             observation = np.zeros(observation_size(readings), np.float32)
-            play_rows(episodes.engine, readings, observation, *policies, *rows)
+            row, end = rows
+            while row < end:
+                pause()
+                row = play_rows(episodes.engine, readings, observation, *policies, row, end, steps)
 
-        first, *others = pairwise(np.linspace(0, keys.size, self._threads + 1).astype(int).tolist())
-        running = [self.pool.submit(play_part, rows) for rows in others]
-        play_part(first)
-        for part in running:
-            part.result()
+        steps = WORK_BETWEEN_PAUSES // self._scenario.relay_count
+        edges = np.linspace(0, keys.size, thread_count() + 1).astype(int).tolist()
+        in_threads(play_part, pairwise(edges))
         is_cut = (episodes["steps_left"] <= 0) & (self._most_steps < self._config.limits.steps)
         seconds = np.where(is_cut, episodes["end_slot"] * self._scenario.tau, episodes["duration"])
-        steps = allowed - int(episodes["steps_left"].sum())
-        return Outcome(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), steps)
+        taken = allowed - int(episodes["steps_left"].sum())
+        return Outcome(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), taken)
 
 
 def learn(task: Task) -> Learned:
@@ -104,23 +104,22 @@ def learn(task: Task) -> Learned:
 
     searches: list[_Search] = []
     is_interrupted = False
-    with arena.pool:
-        try:
-            for search in _schedule(searches, model.weights, settings, log):
-                if log.add(search.step(arena, generator, log.done), search.average):
-                    progress(log.done)
-        except KeyboardInterrupt:
-            if not log.curve["steps"]:
-                raise
-            is_interrupted = True
-        best = max(searches, key=log.score_of)
+    try:
+        for search in _schedule(searches, model.weights, settings, log):
+            if log.add(search.step(arena, generator, log.done), search.average):
+                progress(log.done)
+    except KeyboardInterrupt:
+        if not log.curve["steps"]:
+            raise
+        is_interrupted = True
+    best = _best_of(searches, log)
     trained = dataclasses.replace(model, weights=best.average.astype(np.float32))
     return Learned(trained, log.curve, log.curve["throughput"][-1:], is_interrupted)
 
 
 def _schedule(
-    searches: "list[_Search]", start: np.ndarray, settings: EsSettings, log: "_Log"
-) -> "Iterator[_Search]":
+    searches: list[_Search], start: np.ndarray, settings: EsSettings, log: _Log
+) -> Iterator[_Search]:
     """Yields the search that plays each generation, and adds new ones to `searches`.
 
     Usually one search takes the whole run. If it stalls early, the problem has several local
@@ -136,9 +135,15 @@ def _schedule(
         end = log.done + TUNING.es_restart_share
         while log.done < end and not search.has_stalled:
             yield search
-    search = max(searches, key=lambda each: (not each.has_stalled, log.score_of(each)))
+    search = _best_of([each for each in searches if not each.has_stalled] or searches, log)
     while log.done < 1:
         yield search
+
+
+def _best_of(searches: list[_Search], log: _Log) -> _Search:
+    if len(searches) == 1:
+        return searches[0]
+    return max(searches, key=lambda search: log.trial(search.average).value)
 
 
 class _Search:
@@ -210,10 +215,7 @@ class _Log:
         """The share of the run that is over."""
         return min(self.steps / self._settings.steps, 1)
 
-    def score_of(self, search: _Search) -> float:
-        return self._trial(search.average).value
-
-    def _trial(self, weights: np.ndarray) -> Ratio:
+    def trial(self, weights: np.ndarray) -> Ratio:
         outcome = self._arena.play(weights[None], self._keys[None])
         return Played(outcome.bits[0], outcome.seconds[0]).throughput()
 
@@ -225,7 +227,7 @@ class _Log:
         self._bits += outcome.bits.sum()
         self._seconds += outcome.seconds.sum()
         if int(after * self._settings.trials) > int(before * self._settings.trials):
-            found = self._trial(weights)
+            found = self.trial(weights)
             add_trial(self.curve, self.steps, found.value, found.standard_error)
         if int(after * CURVE_POINTS) == int(before * CURVE_POINTS):
             return False

@@ -1,9 +1,10 @@
 """A rule of the table as a policy, and a compiled simulation of whole episodes under one."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.table import NEVER, RULES
 from relay_gym.solvers.handover.rules.view import Care, Layout, Told, note_action, open_view
 from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
+from relay_gym.workers import WORK_BETWEEN_PAUSES, pause
 
 MOST_WORK = 2e9  # steps × relays in one episode; about half a minute
 FEWEST_EPISODES = 4
@@ -133,8 +135,9 @@ def play_rule(
     episodes.limit_steps(int(MOST_WORK / relays))
     if seconds:
         episodes.end_by(seconds)
-    played = Played(np.zeros(len(keys)), np.zeros(len(keys)))
-    count = _play(
+    warmed_up = Played(np.zeros(len(keys)), np.zeros(len(keys)))
+    play_on = partial(
+        _play,
         _compiled_rule(RULES[rule.name].choose),
         episodes.engine,
         readings_of(scenario, rule.features),
@@ -143,15 +146,28 @@ def play_rule(
         rule.new_notes(len(keys)),
         rule.arguments,
         float(round(warm_up / scenario.tau)),
-        work / relays,
-        played,
+        warmed_up,
     )
-    if episodes["steps_left"].min() <= 0:
-        raise ValueError(
-            f"one episode of {scenario.horizon:g} s takes over {MOST_WORK / relays:.0e} steps with "
-            f"tau={scenario.tau:g}; lower horizon, or raise tau and transmit_time"
-        )
-    return Played(played.bits[:count], played.seconds[:count])
+
+    def play_rows(row: int, end: int, steps: float) -> None:
+        while row < end and steps > 0:
+            pause()
+            at_once = math.ceil(min(steps, WORK_BETWEEN_PAUSES // relays))
+            row = play_on(row, end, at_once)
+            steps -= at_once
+            if episodes["steps_left"].min() <= 0:
+                raise ValueError(
+                    f"one episode of {scenario.horizon:g} s takes over {MOST_WORK / relays:.0e} "
+                    f"steps with tau={scenario.tau:g}; lower horizon, or raise tau and "
+                    "transmit_time"
+                )
+
+    play_rows(0, len(keys), work / relays)
+    started = int(np.count_nonzero(episodes["slots"]))
+    count = min(max(started, FEWEST_EPISODES), len(keys))
+    play_rows(0, count, math.inf)  # the episode that was under way is finished too
+    bits, durations = episodes["bits"] - warmed_up.bits, episodes["duration"] - warmed_up.seconds
+    return Played(bits[:count], durations[:count])
 
 
 @cache
@@ -209,18 +225,20 @@ def _play(
     notes: np.ndarray,
     arguments: tuple,
     warm_up_slots: float,
-    steps: float,
-    played: Played,
+    warmed_up: Played,
+    first: int,
+    end: int,
+    steps: int,
 ) -> int:
-    for row, state in enumerate(engine.states):
+    """Plays these rows on for at most so many `steps`, and returns the first that has not ended."""
+    for row in range(first, end):
+        state = engine.states[row]
         policy = engine.radio, told, notes[row], arguments
-        steps -= state.steps_left
-        for slot in (warm_up_slots, np.inf):  # what the second stretch adds is kept
-            bits, seconds = state.bits, state.duration
-            play_until(engine, row, readings, observation, act, policy, slot)
-            played.bits[row] = state.bits - bits
-            played.seconds[row] = state.duration - seconds
-        steps += state.steps_left
-        if state.steps_left <= 0 or (steps <= 0 and row + 1 >= FEWEST_EPISODES):
-            return row + 1
-    return len(engine.states)
+        for slot in (warm_up_slots, np.inf):
+            is_warming_up = state.slots < warm_up_slots
+            steps = play_until(engine, row, readings, observation, act, policy, slot, steps)
+            if is_warming_up:
+                warmed_up.bits[row], warmed_up.seconds[row] = state.bits, state.duration
+        if not state.truncated:
+            return row
+    return end

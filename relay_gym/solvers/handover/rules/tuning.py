@@ -7,7 +7,6 @@ candidate lasts. SciPy's keeps each parent's first score.
 """
 
 import dataclasses
-from concurrent.futures import ThreadPoolExecutor
 from functools import cmp_to_key
 
 import numpy as np
@@ -26,7 +25,7 @@ from relay_gym.solvers.handover.rules.policy import (
 )
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics
 from relay_gym.solvers.handover.rules.table import NEVER, RULES, Parameter, parameters_of
-from relay_gym.workers import thread_count
+from relay_gym.workers import in_threads
 
 # Steps × relays: of a trial in the first generation, which doubles by the last; of a rule's
 # finalists; and of a trial between rules.
@@ -161,5 +160,4 @@ class _Trials:
         def play_one(rule: SimpleRule) -> Played:
             return play_rule(self._scenario, rule, keys, work, seconds=self._seconds)
 
-        with ThreadPoolExecutor(thread_count()) as pool:
-            return list(pool.map(play_one, rules))
+        return in_threads(play_one, rules)
