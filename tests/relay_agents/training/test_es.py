@@ -134,6 +134,12 @@ def test_short_probes_do_not_use_up_the_generations(monkeypatch):
     assert len(played) >= 35
 
 
+@pytest.mark.parametrize(("horizon", "pairs"), [(60, 10_000), (1, 1)])
+def test_a_generation_or_a_trial_too_large_for_memory_is_refused(horizon, pairs):
+    with pytest.raises(ValueError, match="memory allows 10,000,000: lower window"):
+        train(HandoverScenario(horizon=horizon), "es", window=1e6, pairs=pairs)
+
+
 def test_periods_are_refused():
     with pytest.raises(ValueError, match="learns in handover only"):
         train("paper", "es")

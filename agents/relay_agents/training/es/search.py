@@ -41,6 +41,8 @@ from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.observation import observation_size, readings_of
 from relay_gym.workers import WORK_BETWEEN_PAUSES, in_threads, pause, thread_count
 
+MOST_AT_ONCE = 30_000_000  # episodes × relays; they take about 5 GB
+
 
 class Outcome(NamedTuple):
     """The bits and the seconds are indexed [policy, episode]."""
@@ -62,6 +64,14 @@ class Arena:
         # A policy that only ever probes would take most of our time. It is cut, and sends no more.
         frames = self._seconds / scenario.transmit_time
         self._most_steps = math.ceil(4 * frames + 0.05 * self._seconds / scenario.tau) + 100
+
+    def check_room(self, policies: int) -> None:
+        episodes, most = policies * self.episodes_each, MOST_AT_ONCE // self._scenario.relay_count
+        if episodes > most:
+            raise ValueError(
+                f"es would play {episodes:,} episodes of {self._seconds:g} s at once, and memory "
+                f"allows {most:,}: lower window, which is in seconds, or pairs"
+            )
 
     def play(self, population: np.ndarray, keys: np.ndarray) -> Outcome:
         """`keys` has a row of episodes for each policy."""
@@ -100,6 +110,7 @@ def learn(task: Task) -> Learned:
         cast(Handover, config.scenario), config.features, record, generator
     )
     arena = Arena(config, model, settings.window)
+    arena.check_room(max(2 * settings.pairs, TUNING.trial_episodes))
     log = _Log(arena, settings, stream(record["seed"], Purpose.TRIALS))
 
     searches: list[_Search] = []
