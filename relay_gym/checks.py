@@ -26,7 +26,9 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
     def check(name: str, value: object) -> float:
         value = from_tensor(value)
         if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value.item()
+            value = value[()]
+        if isinstance(value, np.float32 | np.float16):
+            value = float(str(value))  # the number that was typed: 0.08, and not 0.0799999982
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             raise ValueError(f"{name} must be a number, got {value!r}")
         if not isinstance(value, int) and not math.isfinite(value):

@@ -42,8 +42,8 @@ class Handover(BaseScenario):
             slots = getattr(self, name) / self.tau
             if not math.isclose(round(slots), slots, rel_tol=1e-9):
                 raise ValueError(
-                    f"{name}={getattr(self, name):g} must be a whole number of slots of "
-                    f"tau={self.tau:g}, but is {slots:g}"
+                    f"{name}={getattr(self, name):.12g} must be a whole number of slots of "
+                    f"tau={self.tau:.12g}, but is {slots:.12g}"
                 )
         if self.switch_time >= self.horizon:
             raise ValueError(

@@ -5,9 +5,10 @@ import math
 import gymnasium
 import numpy as np
 import pytest
+import torch
 
 from cases import IDS
-from relay_gym.scenarios import PaperScenario, SampledScenario
+from relay_gym.scenarios import HandoverScenario, PaperScenario, SampledScenario
 from relay_gym.scenarios.base import keywords_of
 
 BAD = [
@@ -58,6 +59,18 @@ def test_absurdly_many_envs_are_refused_with_the_limit():
 def test_whole_numbers_and_numpy_scalars_are_plain_values():
     given = PaperScenario(p=1, tau=np.float64(0.5), bandwidth=10**8, source=np.array([1, 2]))
     assert given == PaperScenario(p=1.0, tau=0.5, bandwidth=1e8, source=(1.0, 2.0))
+
+
+@pytest.mark.parametrize("single", [np.float32, lambda x: np.array(x, np.float32), torch.tensor])
+def test_a_number_in_single_precision_is_the_decimal_that_was_typed(single):
+    typed = {"tau": 0.001, "transmit_time": 0.1, "switch_time": 0.08, "relays": [[1.1, 0.8, 0.3]]}
+    given = {key: single(value) for key, value in typed.items()}
+    assert HandoverScenario(**given) == HandoverScenario(**typed)
+
+
+def test_a_time_that_is_nearly_whole_slots_is_refused_with_its_digits():
+    with pytest.raises(ValueError, match=r"switch_time=0\.0799999982.* but is 7\.99999982"):
+        HandoverScenario(switch_time=np.float32(0.08).item())
 
 
 @pytest.mark.parametrize("env_id", IDS)
