@@ -12,6 +12,7 @@ from relay_agents.agent import Env
 from relay_agents.environment import config_of, reward_kind_of
 from relay_agents.files import package_versions
 from relay_agents.training.agent import TrainedAgent, load
+from relay_agents.training.collapse import collapse_warning
 from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.defaults import resolve_settings, resumed_settings
 from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
@@ -46,7 +47,8 @@ def train(
     """Train an agent. No solver is called.
 
     The last weights are kept, unless earlier ones did clearly better in the agent's own trials on
-    training episodes. After Ctrl-C, the KeyboardInterrupt has the `agent` so far.
+    training episodes. It warns if the result never probes or never transmits. After Ctrl-C, the
+    KeyboardInterrupt has the `agent` so far.
 
     Args:
         env: One of our envs, an id or a scenario. Its own μ and reward units are not used.
@@ -127,6 +129,11 @@ def train(
     agent = TrainedAgent(learned.model, record)
     if learned.interrupted:
         raise TrainingInterrupted(agent)
+    try:
+        if warning := collapse_warning(agent, config):
+            warnings.warn(warning, stacklevel=2)
+    except KeyboardInterrupt:
+        raise TrainingInterrupted(agent) from None
     return agent
 
 
