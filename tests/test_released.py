@@ -151,6 +151,7 @@ def test_a_run_of_es_or_with_a_real_radio_resumes(name):
         ("noisy-hold", "hold_errors", 0.0),
         ("es", "es_probe_cost", 1.0),
         ("es", "es_age_scales", [50, 50, 50]),
+        ("es", "es_own_speeds", True),
     ],
 )
 def test_retuning_changes_new_runs_and_no_saved_one(name, constant, value, monkeypatch, tmp_path):

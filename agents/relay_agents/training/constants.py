@@ -17,12 +17,14 @@ class PolicyConstants(checks.Checked):
             share, and by more than this many standard errors of two measurements' difference.
         es_probe_cost: The cost of a probe in the prior of `es`, in mean clear rates.
         es_age_scales: The ages, in coherence times, that halve its inputs.
+        es_own_speeds: Whether its prior values a relay nearer its mean, the faster it changes.
     """
 
     hold_tolerance: float = checks.parameter(0.05, _weight)
     hold_errors: float = checks.parameter(2, _weight)
     es_probe_cost: float = checks.parameter(0.15, _weight)
     es_age_scales: list[float] = checks.parameter((1 / 8, 1, 8), _scales)
+    es_own_speeds: bool = checks.parameter(True, checks.flag)
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,11 @@ class _Tuning:
     es_clip: float = 2.5
     es_averaging: float = 6
     # A search has stalled once this share of so many latest pairs have tied. Until this share of
-    # the run, new ones then start, each with this share of sigma and of the run.
+    # the run, a new one then starts, with this share of sigma.
     es_stall_share: float = 0.9
     es_stall_pairs: int = 256
     es_last_restart: float = 0.5
     es_restart_sigma: float = 0.5
-    es_restart_share: float = 0.1
 
 
 TUNING = _Tuning()

@@ -27,6 +27,7 @@ _EARLIER_CONSTANTS: Json = {
     "hold_errors": 2,
     "es_probe_cost": 0.15,
     "es_age_scales": [1 / 8, 1, 8],
+    "es_own_speeds": False,
 }
 _OF_EVERY_NETWORK = {"layers", "activation", "history", "num_envs", "learning_rate"}
 _OF_A_SCENARIO: Json = {

@@ -70,8 +70,16 @@ class EsModel:
             persistence=np.float32(self.persistence),
             probe_cost=np.float32(self.constants.es_probe_cost),
         )
-        profile = np.broadcast_to(self.profile, (len(self.profile), relays))
+        profile = np.vstack([self.profile, self._shrinkage()])
+        profile = np.broadcast_to(profile, (len(profile), relays))
         return layout, np.array(inputs, INPUT), np.array(profile, np.float32, order="C")
+
+    def _shrinkage(self) -> np.ndarray:
+        """0 for the slowest relay, and near 1 for one that flickers, which is worth its mean."""
+        correlations = self.profile[network.PROFILE_CORRELATION].clip(0)
+        if not (self.constants.es_own_speeds and correlations.any()):
+            return np.zeros_like(correlations)
+        return 1 - correlations / correlations.max()
 
     def _inputs(self, feature: str) -> list[tuple[float, float, bool]]:
         """The gain, the offset and whether it fades, of each input that the feature gives."""
@@ -151,7 +159,7 @@ def restore(record: Record, weights: dict[str, np.ndarray]) -> EsModel:
         float(weights["persistence"]),
         np.ascontiguousarray(weights["weights"], np.float32),
     )
-    _, inputs, profile = model.wiring(record["actions"] - 1)
-    if model.weights.shape != (PLAIN_INPUTS + len(inputs), HIDDEN) or len(profile) != 3:
+    _, inputs, _ = model.wiring(record["actions"] - 1)
+    if model.weights.shape != (PLAIN_INPUTS + len(inputs), HIDDEN) or len(model.profile) != 3:
         raise ValueError("the weights do not fit the observation")
     return model

@@ -1,8 +1,9 @@
 """The policy of `es`, in compiled loops: one small network scores every relay.
 
 Its outputs are added to a prior score: the rate in hand for a send, and for a probe the relay's
-last rate, fading back to its usual one, less a cost. Rates are in units of the mean clear rate,
-and enter as differences: inputs that are all near 1 would slow the search.
+last rate, fading back to its usual one, less a cost. The faster a relay changes, the nearer the
+prior moves these rates to its mean. Rates are in units of the mean clear rate, and enter as
+differences: inputs that are all near 1 would slow the search.
 
 All compiled code of `es` is in this file, which the cache's key covers.
 """
@@ -32,7 +33,8 @@ ABSENT = -1
     PLAIN_INPUTS,
 ) = range(10)
 # The rows of a profile, which has a column per relay: what the first look showed of it.
-PROFILE_USUAL, PROFILE_MEAN, PROFILE_CORRELATION = range(3)
+# The last is derived: the share of the way to its mean that the prior moves any rate of it.
+PROFILE_USUAL, PROFILE_MEAN, PROFILE_CORRELATION, PROFILE_SHRINKAGE = range(4)
 # A plain input is gain·x + offset of a feature x, or if it `fades`, 1 over that.
 INPUT = np.dtype([("column", int), ("gain", "f4"), ("offset", "f4"), ("fades", bool)], align=True)
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -99,6 +101,11 @@ def _last_rate(observation: np.ndarray, layout: Layout, relay: int) -> np.float3
 
 
 @formula
+def _worth(profile: np.ndarray, relay: int, rate: np.float32) -> np.float32:
+    return rate + profile[PROFILE_SHRINKAGE, relay] * (profile[PROFILE_MEAN, relay] - rate)
+
+
+@formula
 def _act(
     observation: np.ndarray,
     layout: Layout,
@@ -146,11 +153,11 @@ def _act(
             x = observation[each.column + relay] * each.gain + each.offset
             sums = _plus(sums, weights, PLAIN_INPUTS + place, _ONE / x if each.fades else x)
 
-        score = hope - layout.probe_cost + _output(sums, weights, TO_PROBE)
+        score = _worth(profile, relay, hope) - layout.probe_cost + _output(sums, weights, TO_PROBE)
         if score > most:
             best, most = 1 + relay, score
         if relay == hand:
-            score = rate_in_hand + _output(sums, weights, TO_SEND)
+            score = _worth(profile, relay, rate_in_hand) + _output(sums, weights, TO_SEND)
             if score >= most:
                 best, most = SEND, score
     return best

@@ -5,17 +5,14 @@ very same episodes, and the difference of their throughputs has little noise. No
 is needed.
 
 Most large perturbations probe to no purpose, so a search can be driven onto a plateau where no
-policy ever leaves its relay. All pairs then tie, and the gradient stays zero. `_schedule` says
-what is done about that.
+policy ever leaves its relay. All pairs then tie, and the gradient stays zero. A search that
+stalls is started again with smaller perturbations, and the best result of all searches is kept.
 """
-
-from __future__ import annotations
 
 import dataclasses
 import math
 import warnings
 from collections import deque
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -113,48 +110,25 @@ def learn(task: Task) -> Learned:
     arena.check_room(max(2 * settings.pairs, TUNING.trial_episodes))
     log = _Log(arena, settings, stream(record["seed"], Purpose.TRIALS))
 
-    searches: list[_Search] = []
+    searches = [_Search(model.weights, settings, settings.sigma)]
     is_interrupted = False
     try:
-        for search in _schedule(searches, model.weights, settings, log):
-            if log.add(search.step(arena, generator, log.done), search.average):
+        while log.done < 1:
+            if searches[-1].has_stalled and log.done < TUNING.es_last_restart:
+                sigma = TUNING.es_restart_sigma * settings.sigma
+                searches.append(_Search(model.weights, settings, sigma))
+            outcome = searches[-1].step(arena, generator, log.done)
+            if log.add(outcome, searches[-1].average):
                 progress(log.done)
     except KeyboardInterrupt:
         if not log.curve["steps"]:
             raise
         is_interrupted = True
-    best = _best_of(searches, log)
+    best = searches[0]
+    if len(searches) > 1:
+        best = max(searches, key=lambda search: log.trial(search.average).value)
     trained = dataclasses.replace(model, weights=best.average.astype(np.float32))
     return Learned(trained, log.curve, log.curve["throughput"][-1:], is_interrupted)
-
-
-def _schedule(
-    searches: list[_Search], start: np.ndarray, settings: EsSettings, log: _Log
-) -> Iterator[_Search]:
-    """Yields the search that plays each generation, and adds new ones to `searches`.
-
-    Usually one search takes the whole run. If it stalls early, the problem has several local
-    optima. Short searches with smaller perturbations then start afresh, and the best goes on.
-    """
-    search = _Search(start, settings, settings.sigma)
-    searches.append(search)
-    while log.done < TUNING.es_last_restart and not search.has_stalled:
-        yield search
-    while log.done < TUNING.es_last_restart:
-        search = _Search(start, settings, TUNING.es_restart_sigma * settings.sigma)
-        searches.append(search)
-        end = log.done + TUNING.es_restart_share
-        while log.done < end and not search.has_stalled:
-            yield search
-    search = _best_of([each for each in searches if not each.has_stalled] or searches, log)
-    while log.done < 1:
-        yield search
-
-
-def _best_of(searches: list[_Search], log: _Log) -> _Search:
-    if len(searches) == 1:
-        return searches[0]
-    return max(searches, key=lambda search: log.trial(search.average).value)
 
 
 class _Search:
