@@ -1,0 +1,178 @@
+"""A long table: a row per time and link, with one column of values."""
+
+import dataclasses
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relay_gym.traces import cells, names
+from relay_gym.traces.clock import Clock, clock_place, read_clock
+from relay_gym.traces.keywords import Source
+from relay_gym.traces.snr import AS_DB
+from relay_gym.traces.table import Table
+from relay_gym.traces.timing import on_one_grid
+from relay_gym.traces.values import Ambiguous, Columns
+from relay_gym.traces.wide import interval_of, numeric_places, read_wide
+
+MOST_LINKS = 10_000
+
+
+def read_long(table: Table, source: Source) -> Columns:
+    timed = clock_place(table, source)
+    if source.link_columns is not None:
+        keys = [names.find_column(table.header, table.names, n) for n in source.link_columns]
+    else:
+        keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
+    value = _value_place(table, source, [timed, *keys])
+    if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
+        raise ValueError(
+            f"{table.origin}: series of different lengths: {names.listing(table.names)}"
+        )
+    if keys:
+        table = table.only_rows(~cells.empty_rows(table.columns))
+    table = _without_other_measurements(table, value, [timed, *keys]) if keys else table
+    labels, link = _links(table, keys)
+    if source.link_columns is None and (
+        "" in labels or len({*map(names.fold, labels)}) < len(labels)
+    ):
+        raise Ambiguous(
+            f"{table.origin}: of the links {', '.join(map(repr, labels[:8]))}, one has no name "
+            f"or two differ "
+            "only in spelling; mend that, or name the columns that tell links apart in link_columns"
+        )
+    if source.linear is None and names.is_linear(table.names[value], table.names):
+        table.notices.append(
+            f"{table.header}: {table.names[value]!r} may be linear, as in ns-3's LTE "
+            f"statistics{AS_DB}"
+        )
+    if len(labels) < 2:
+        return read_wide(
+            table,
+            [value],
+            dataclasses.replace(source, link_columns=() if keys else source.link_columns),
+        )
+
+    told_by = names.listing([table.names[k] for k in keys])
+    clock = None if timed is None else read_clock(table, timed, source)
+    values = cells.to_numbers(table.columns[value], table.where(value))
+    rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
+    if clock is None:
+        return Columns(labels, [values[own] for own in rows], None, table.notices)
+    # Only links that are used and have a value have a say in the grid of times.
+    wanted = {names.fold(hop) for pair in source.relays or () for hop in pair}
+    timed_links = [
+        k
+        for k, own in enumerate(rows)
+        if (not wanted or names.fold(labels[k]) in wanted) and not np.isnan(values[own]).all()
+    ] or list(range(len(rows)))
+    rows = [rows[k] for k in timed_links]
+    times = [clock.seconds[own] for own in rows]
+    starts, ends = np.array([(own[0], own[-1]) for own in times]).T
+    if starts.max() > ends.min() + 1e-12 and source.link_columns is None:
+        raise Ambiguous(
+            f"{table.origin}: the links that {told_by} tell apart are not all there at one time; "
+            "give link_columns, or link_columns=[] to read all rows as one link",
+            link_columns=[],
+        )
+    if source.link_columns is None:
+        _refuse_other_keys(table, [value, timed, *keys], rows, told_by)
+    intervals = [
+        interval_of(Clock(seconds, True, lambda row, own=own: clock.where(own[row])), table, source)  # type: ignore[misc]
+        for seconds, own in zip(times, rows, strict=True)
+    ]
+    series, interval = on_one_grid(
+        table.origin, times, [values[own] for own in rows], intervals, table.notices
+    )
+    on_grid = dict(zip(timed_links, series, strict=True))
+    blocked = np.full(len(series[0]), np.nan)
+    return Columns(
+        labels,
+        [on_grid.get(k, blocked) for k in range(len(labels))],
+        interval if clock.is_sure or not source.sample_interval else None,
+        table.notices,
+    )
+
+
+def _without_other_measurements(table: Table, value: int, keys: list[int | None]) -> Table:
+    """A database's export has a block of rows for each quantity, with the other columns empty."""
+    empty = cells.empty_rows([table.columns[value]])
+    for place, column in enumerate(table.columns if empty.any() and not empty.all() else ()):
+        if place not in keys and np.array_equal(cells.empty_rows([column]), ~empty):
+            table.notices.append(
+                f"{table.origin}: the {empty.sum():,} rows of {table.names[place]} are no samples"
+            )
+            return table.only_rows(~empty)
+    return table
+
+
+def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:
+    """The column that is asked for, the only one of numbers, or the only one named like a level."""
+    if source.value_column is not None:
+        return names.find_column(table.header, table.names, source.value_column)
+    free = [k for k, name in enumerate(table.names) if k not in taken and not names.is_time(name)]
+    if len(free) == 1:
+        return free[0]
+    numeric = numeric_places(table, taken)
+    signals = [k for k in numeric if names.is_signal(table.names[k])]
+    for found in (numeric, signals):
+        if len(found) == 1:
+            return found[0]
+    if source.hops == 1:
+        raise Ambiguous(
+            f"{table.origin}: pick one of {names.listing(table.names)} with value_column"
+        )
+    if source.relays:  # they were meant as columns
+        names.pair_columns(table.header, table.names, source.relays)
+    likely = max(signals or numeric, key=lambda place: _likeness_to_snr(table, place))
+    raise Ambiguous(
+        f"{table.origin}: expected one series, or the columns NAME_hop1 and NAME_hop2. "
+        f"The columns are {names.listing(table.names)}. Pick one with "
+        "value_column, or pair them as hops in relays. In handover, hops=1 takes each as a "
+        "direct link",
+        value_column=table.names[likely],
+    )
+
+
+def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
+    """By its name, and then by its values."""
+    values = np.full(1, np.nan)
+    with suppress(ValueError):
+        values = cells.to_numbers(table.columns[place], table.where(place))
+    fits = np.any(values > -25) and not np.any(values > 90)
+    return names.is_signal(table.names[place], only_snr=True), bool(fits)
+
+
+def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
+    """The links' names, from the values of the keys that vary, and each row's link."""
+    columns = [
+        pc.utf8_trim_whitespace(table.columns[k].cast(pa.string())).fill_null("") for k in keys
+    ]
+    varying = [column for column in columns if pc.count_distinct(column).as_py() > 1]
+    if not varying:
+        return [], np.zeros(0, int)
+    joined = pc.binary_join_element_wise(*varying, "/")
+    labels = pc.unique(joined)
+    if len(labels) > min(MOST_LINKS, max(len(joined) / 2, 2)):
+        raise Ambiguous(
+            f"{table.origin}: {names.listing([table.names[k] for k in keys])} would make "
+            f"{len(labels):,} links of {len(joined):,} rows; name the columns that tell links "
+            "apart in link_columns",
+            link_columns=[],
+        )
+    return labels.to_pylist(), pc.index_in(joined, labels).to_numpy(zero_copy_only=False)
+
+
+def _refuse_other_keys(
+    table: Table, used: list[int | None], rows: list[np.ndarray], told_by: str
+) -> None:
+    """An unused column that is named like an id, and varies within a link, may part two series."""
+    for place, name in enumerate(table.names):
+        if place not in used and names.is_id(name):
+            codes = pc.dictionary_encode(table.columns[place].cast(pa.string()).fill_null(""))
+            if any(1 < len(pc.unique(codes.take(own))) <= len(own) / 3 for own in rows):
+                raise Ambiguous(
+                    f"{table.origin}: {name} may tell links apart, beside {told_by}; give "
+                    f"link_columns"
+                )
