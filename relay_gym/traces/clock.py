@@ -35,8 +35,9 @@ def clock_place(table: Table, source: Source) -> int | None:
     """The column that is asked for, or named like time, or that is unnamed, first and rises."""
     if source.time_column is not None:
         return find_column(table.header, table.names, source.time_column)
-    if table.names[0] != "column1" or len(table.names) == 1:
-        return time_column(table.names)
+    named = time_column(table.names)
+    if named is not None or table.names[0] != "column1" or len(table.names) == 1:
+        return named
     head = table.head(0)
     if cells.is_stamp(head[0]):
         return 0

@@ -3,7 +3,7 @@ import pytest
 import scipy.io
 
 from relay_gym import solve
-from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
 
 # Synthetic series.
 FIRST, SECOND = np.array([[10.5, np.nan, -2.5, 7.25], [3.5, 4.5, 5.5, 6.5]])
@@ -122,3 +122,15 @@ def test_a_changed_file_is_solved_anew(tmp_path):
         (tmp_path / "t.csv").write_text(f"time,a_hop1,a_hop2\n0,{snr},20\n1,{snr},20\n")
         found.append(solve(TraceScenario(path=tmp_path / "t.csv")).throughput)
     assert found[0] < found[1]
+
+
+@pytest.mark.parametrize("name", ["t.npz", "t.mat"])
+@pytest.mark.parametrize(("hops", "columns"), [(1, 4), (1, 3), (2, 4)])
+def test_a_time_array_counts_wherever_it_stands(tmp_path, name, hops, columns):
+    snr = np.random.default_rng(0).normal(10, 5, (200, columns))
+    arrays, path = {"snr": snr, "time": np.arange(200) * 0.01}, tmp_path / name
+    np.savez(path, **arrays) if name == "t.npz" else scipy.io.savemat(path, arrays)
+    trace = HandoverTraceScenario(path=path, hops=hops).trace
+    assert (trace.interval, len(trace.links)) == (0.01, columns // hops)
+    with pytest.raises(ValueError, match="intervals disagree: 0.5 s against 0.01 s"):
+        HandoverTraceScenario(path=path, hops=hops, sample_interval=0.5)
