@@ -44,6 +44,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         transpose: The data has a row per link, and a column per sample.
         footer_lines: Leave out this many lines at the end of a text file or a sheet.
         merge_rows: Rows with the same time are one sample, as where each row has one quantity.
+        align_times: Files of one series each are aligned by their times, and cut to the span that
+            all cover. False lays them side by side row by row.
         split: The share of the samples, from the start, that is for training.
         part: "all", "train" or "test".
     """

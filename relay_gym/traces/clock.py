@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from relay_gym.traces.table import Table, Where
 from relay_gym.traces.values import Ambiguous
 
 _DAY = 86_400
+_EPOCH = datetime(1970, 1, 1)
 _STAMP = (
     r"^(?:(?P<a>\d{1,4})[-/.](?P<b>\d\d?)[-/.](?P<c>\d{1,4})[t _,-]+)?"
     r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d(?:\.\d+)?))?"
@@ -24,11 +25,16 @@ _STAMP = (
 
 
 class Clock(NamedTuple):
-    """Seconds since the first row. `is_sure` is false where their unit is only assumed."""
+    """Seconds since the first row. `is_sure` is false where their unit is only assumed.
+
+    `start` is the time of that row: since 1970 for a date, since midnight for a time of day, and
+    otherwise the number itself.
+    """
 
     seconds: np.ndarray
     is_sure: bool
     where: Where
+    start: float = 0.0
 
 
 def clock_place(table: Table, source: Source) -> int | None:
@@ -70,13 +76,12 @@ def _read(table: Table, place: int, source: Source) -> Clock:
     if pa.types.is_temporal(column.type):
         is_span = pa.types.is_duration(column.type)
         if is_span or pa.types.is_timestamp(column.type):
-            ticks = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
-            return Clock((ticks - ticks[0]) * SECONDS[column.type.unit], True, where)
+            return _from_ticks(column, where)
         column = column.cast(pa.string())
     if "%" in form:
-        return Clock(_by_pattern(column.cast(pa.string()).to_pylist(), form, where), True, where)
+        return _by_pattern(column.cast(pa.string()).to_pylist(), form, where)
     if cells.is_stamp(table.head(place)[0]):
-        return Clock(_from_stamps(column.cast(pa.string()), form, where), True, where)
+        return _from_stamps(column.cast(pa.string()), form, where)
 
     times = cells.to_numbers(_ungrouped(table, place, source), where)
     below = fold(table.units[place]).strip("()[]") if table.units else ""
@@ -97,7 +102,14 @@ def _read(table: Table, place: int, source: Source) -> Clock:
         table.notices.append(
             f"{where(0)}: read as seconds, and then too slow for blockage; give time_format=ms or s"
         )
-    return Clock((times - np.nan_to_num(times[0])) * unit, is_sure, where)
+    first = np.nan_to_num(times[0])
+    return Clock((times - first) * unit, is_sure, where, first * unit)
+
+
+def _from_ticks(column: pa.Array, where: Where) -> Clock:
+    ticks = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
+    per_second = round(1 / SECONDS[column.type.unit])
+    return Clock((ticks - ticks[0]) / per_second, True, where, ticks[0] / per_second)
 
 
 def _ungrouped(table: Table, place: int, source: Source) -> pa.Array:
@@ -124,14 +136,11 @@ def _ungrouped(table: Table, place: int, source: Source) -> pa.Array:
     return column
 
 
-def _from_stamps(column: pa.Array, form: str, where: Where) -> np.ndarray:
+def _from_stamps(column: pa.Array, form: str, where: Where) -> Clock:
     tidy = pc.replace_substring_regex(pc.utf8_trim_whitespace(column), r"(:\d\d),(\d)", r"\1.\2")
     for zone in (None, "UTC"):
         with suppress(pa.ArrowInvalid):
-            ticks = (
-                tidy.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(zero_copy_only=False)
-            )
-            return (ticks - ticks[0]) / 1e9
+            return _from_ticks(tidy.cast(pa.timestamp("ns", zone)), where)
     parts = pc.extract_regex(pc.ascii_lower(tidy), _STAMP)
     if parts.null_count:
         row = pc.index(parts.is_null(), True).as_py()
@@ -145,15 +154,18 @@ def _from_stamps(column: pa.Array, form: str, where: Where) -> np.ndarray:
     half = np.array(pc.struct_field(parts, "half").to_pylist())
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))
     seconds = 3600 * hour + 60 * minute + np.nan_to_num(second)
+    first_day = 0
     if np.isnan(a).all():  # a time of day, which may pass midnight
         seconds[1:] += _DAY * np.cumsum(np.diff(seconds) < -0.9 * _DAY)
     else:
-        seconds += _DAY * _days(np.nan_to_num([a, b, c]).astype(int).T, form, where)
-    return seconds - seconds[0]
+        days = _days(np.nan_to_num([a, b, c]).astype(int).T, form, where)
+        seconds += _DAY * (days - days[0])
+        first_day = days[0]
+    return Clock(seconds - seconds[0], True, where, _DAY * first_day + seconds[0])
 
 
 def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
-    """Days since the first date. Only where the order of day and month matters is it asked for."""
+    """Days since 1970. Only where the order of day and month matters is it asked for."""
     distinct, inverse = np.unique(dates, axis=0, return_inverse=True)
     inverse = inverse.ravel()  # NumPy 2.0.0 gives it a second axis
     orders = {"day-first": [2, 1, 0], "month-first": [2, 0, 1]}
@@ -164,14 +176,14 @@ def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
         with suppress(ValueError):
             days = np.array(
                 [
-                    datetime(y % 100 + 2000, m, d).toordinal()
+                    (datetime(y % 100 + 2000, m, d) - _EPOCH).days
                     for y, m, d in distinct[:, order].tolist()
                 ]
             )
-            readings.append(days[inverse] - days[inverse[0]])
+            readings.append(days[inverse])
     if not readings:
         raise ValueError(f"{where(0)}: the column holds a date that does not exist")
-    if not np.array_equal(readings[0], readings[-1]):
+    if not np.array_equal(np.diff(readings[0]), np.diff(readings[-1])):
         raise Ambiguous(
             f"{where(0)}: day and month could be in either order; give time_format='day-first' or "
             "'month-first'",
@@ -180,7 +192,7 @@ def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
     return readings[0]
 
 
-def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> np.ndarray:
+def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> Clock:
     # A day with no year is deprecated. It gets a leap year only if it needs one.
     year, year_pattern = "", ""
     if "%d" in pattern and not re.search("%[YyGcx]", pattern):
@@ -197,4 +209,6 @@ def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> np.ndarr
             stamps.append(datetime.strptime(year + (text or "").strip(), year_pattern + pattern))
         except (ValueError, re.error):
             raise ValueError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
-    return np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])
+    seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])
+    start = stamps[0].replace(tzinfo=stamps[0].tzinfo or UTC).timestamp()
+    return Clock(seconds, True, where, start)

@@ -70,6 +70,7 @@ class DataKeywords:
     transpose: bool = parameter(False, checks.flag)
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
     merge_rows: bool = parameter(False, checks.flag)
+    align_times: bool = parameter(True, checks.flag)
 
     def as_source(self, **more: Any) -> "Source":
         """Without the scenario that has them as its fields."""

@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names
 from relay_gym.traces.snr import to_snr
@@ -100,15 +101,7 @@ def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
     return Columns([f"link{k + 1}" for k in range(len(series))], series, None, [])
 
 
-def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
-    names = [name for part in parts for name in part.names]
-    series = [values for part in parts for values in part.series]
-    for name, values in zip(names, series, strict=True):
-        if len(values) != len(series[0]):
-            raise ValueError(
-                f"{origin}: series of different lengths: {names[0]} has {len(series[0]):,} samples "
-                f"and {name} has {len(values):,}"
-            )
+def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
     stated = source.sample_interval, *(part.interval for part in parts)
     intervals = [value for value in stated if value]
     if not intervals:
@@ -123,10 +116,25 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
                 f"{origin}: the sample intervals disagree: {intervals[0]:g} s against "
                 f"{other:g} s in a time column"
             )
+    return intervals[0]
+
+
+def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
+    interval = _interval_of(origin, parts, source)
+    if source.align_times:
+        parts = aligned(origin, parts, interval)
+    names = [name for part in parts for name in part.names]
+    series = [values for part in parts for values in part.series]
+    for name, values in zip(names, series, strict=True):
+        if len(values) != len(series[0]):
+            raise ValueError(
+                f"{origin}: series of different lengths: {names[0]} has {len(series[0]):,} samples "
+                f"and {name} has {len(values):,}"
+            )
     hops = source.hops
     snr = np.empty((hops, len(series[0]), len(series) // hops))
     for place, values in enumerate(series):
         snr[place % hops, :, place // hops] = values
     links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
     notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
-    return Trace(origin, links, snr, intervals[0], notices)
+    return Trace(origin, links, snr, interval, notices)

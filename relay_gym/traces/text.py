@@ -29,7 +29,12 @@ def named_table(path: Path, lines: list[str], source: Source) -> Table | None:
     def of_long(names: list[str]) -> int:
         return all(any(map(test, names)) for test in (is_time, is_link_key, is_signal))
 
+    def of_time(names: list[str]) -> int:
+        return any(map(is_time, names)) or source.time_column in names
+
     wide, long = _find_header(lines, of_wide), _find_header(lines, of_long)
+    if not wide and "%" in (source.time_format or ""):  # such times may not look like values
+        wide = _find_header(lines, of_time)
     # In a long table, the names of links stand in the rows.
     if long and (not wide or wide[0] > long[0] and any(map(cells.is_value, filter(None, wide[1])))):
         wide = long

@@ -105,9 +105,10 @@ def number_array(name: str, value: object) -> np.ndarray:
 
 
 class Columns(NamedTuple):
-    """What a reader found: named series, and the sample interval if the file gives one."""
+    """What a reader found: named series, and their interval and times if the file gives those."""
 
     names: list[str]
     series: list[np.ndarray]
     interval: float | None
     notices: list[str]
+    times: np.ndarray | None = None  # as `Clock.start` counts them

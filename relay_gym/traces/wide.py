@@ -33,7 +33,8 @@ def read_wide(table: Table, places: list[int], source: Source) -> Columns:
         interval = interval_of(clock, table, source)
     if source.link_columns is None:
         _note_mixed_links(table, [k for k in range(len(table.names)) if k not in (*places, timed)])
-    return Columns([table.names[place] for place in places], series, interval, table.notices)
+    times = clock.start + clock.seconds if clock else None
+    return Columns([table.names[k] for k in places], series, interval, table.notices, times)
 
 
 def _merged(clock: Clock, series: list[np.ndarray]) -> tuple[Clock, list[np.ndarray]]:
@@ -45,7 +46,7 @@ def _merged(clock: Clock, series: list[np.ndarray]) -> tuple[Clock, list[np.ndar
     for target, values in zip(merged, series, strict=True):
         target[sample[~np.isnan(values)]] = values[~np.isnan(values)]
     where = clock.where
-    return Clock(clock.seconds[firsts], clock.is_sure, lambda row: where(firsts[row])), merged
+    return clock._replace(seconds=clock.seconds[firsts], where=lambda k: where(firsts[k])), merged
 
 
 def interval_of(clock: Clock, table: Table, source: Source) -> float | None:

@@ -20,6 +20,7 @@ _LATER_KEYWORDS = {
     **dict.fromkeys(("transpose", "merge_rows"), False),
     **dict.fromkeys(("missing", "snr_db")),
     "hops": 2,
+    "align_times": True,
 }
 # Runs that were saved with no constants were trained with these. Never change them.
 _EARLIER_CONSTANTS: Json = {
