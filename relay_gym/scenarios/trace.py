@@ -40,7 +40,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
         decimal: "." or ",", where a file leaves that open.
         linear: True if the values are ratios, or milliwatts, and not dB. False silences a warning.
-        missing: A value, or a list of them, that marks no measurement. It is read as blocked.
+        missing: A number or a text, or a list of those, that marks a missing measurement. It is
+            read as blocked.
         transpose: The data has a row per link, and a column per sample.
         footer_lines: Leave out this many lines at the end of a text file or a sheet.
         merge_rows: Rows with the same time are one sample, as where each row has one quantity.

@@ -23,6 +23,7 @@ BLOCKED = (
     "-inf",
     "-infinity",
 )
+_IF_A_MARK = "if it marks a missing measurement, give it as missing"
 _MINUS = "[−–‒﹣－]"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?")
 # What a spreadsheet writes in place of a number. It is neither a comment nor a name.
@@ -50,8 +51,11 @@ def value_share(cells: list[str]) -> float:
     return sum(map(is_value, filled)) / max(len(filled), 1)
 
 
-def holds_text(cells: list[str]) -> bool:
-    return any(map(str.strip, cells)) and value_share(cells) == 0
+def holds_text(head: list[str], column: pa.Array) -> bool:
+    """Not where the `head` is only a long run of some mark, above many different numbers."""
+    if not any(map(str.strip, head)) or value_share(head):
+        return False
+    return value_share(pc.unique(column.cast(pa.string())).drop_null()[:1000].to_pylist()) <= 0.5
 
 
 def counts(cells: list[str]) -> bool:
@@ -71,8 +75,8 @@ def empty_rows(columns: list[pa.Array]) -> np.ndarray:
     return empty
 
 
-def to_numbers(cells: pa.Array, where: Where) -> np.ndarray:
-    """Floats, with NaN for blocked."""
+def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.ndarray:
+    """Floats, with NaN for blocked. `remedy` ends the error for a cell that is no number."""
     if pa.types.is_boolean(cells.type):
         raise ValueError(f"{where(0)}: a mask of true and false is not an array of real numbers")
     is_numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
@@ -83,7 +87,7 @@ def to_numbers(cells: pa.Array, where: Where) -> np.ndarray:
         tidy = pc.replace_substring(pc.utf8_trim_whitespace(pc.ascii_lower(cells)), ",", ".")
         if not pc.all(pc.string_is_ascii(tidy)).as_py():
             tidy = pc.replace_substring_regex(tidy, _MINUS, "-")
-        numbers = _cast(_blank_blocked(tidy), cells, where)
+        numbers = _cast(_blank_blocked(tidy), cells, where, remedy)
     values = np.array(numbers.to_numpy(zero_copy_only=False))
     if np.any(values == np.inf):
         row = int(np.argmax(values == np.inf))
@@ -96,7 +100,7 @@ def _blank_blocked(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(cells, pa.array(BLOCKED)), pa.scalar(None, pa.string()), cells)
 
 
-def _cast(tidy: pa.Array, cells: pa.Array, where: Where) -> pa.Array:
+def _cast(tidy: pa.Array, cells: pa.Array, where: Where, remedy: str) -> pa.Array:
     try:
         return pc.cast(tidy, pa.float64())
     except pa.ArrowInvalid:
@@ -108,4 +112,4 @@ def _cast(tidy: pa.Array, cells: pa.Array, where: Where) -> pa.Array:
             low = middle
         except pa.ArrowInvalid:
             high = middle
-    raise ValueError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number")
+    raise ValueError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number; {remedy}")

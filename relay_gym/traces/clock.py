@@ -17,6 +17,7 @@ from relay_gym.traces.values import Ambiguous
 
 _DAY = 86_400
 _EPOCH = datetime(1970, 1, 1)
+IF_A_DATE = "for dates in words, give time_format, such as '%a %b %d %H:%M:%S %Z %Y'"
 _STAMP = (
     r"^(?:(?P<a>\d{1,4})[-/.](?P<b>\d\d?)[-/.](?P<c>\d{1,4})[t _,-]+)?"
     r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d(?:\.\d+)?))?"
@@ -83,7 +84,7 @@ def _read(table: Table, place: int, source: Source) -> Clock:
     if cells.is_stamp(table.head(place)[0]):
         return _from_stamps(column.cast(pa.string()), form, where)
 
-    times = cells.to_numbers(_ungrouped(table, place, source), where)
+    times = cells.to_numbers(_ungrouped(table, place, source), where, IF_A_DATE)
     below = fold(table.units[place]).strip("()[]") if table.units else ""
     unit = SECONDS.get(form) or time_unit(table.names[place]) or SECONDS.get(below)
     is_stated, is_sure = bool(unit), bool(unit) or fold(table.names[place]) == "time"

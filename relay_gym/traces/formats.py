@@ -40,18 +40,20 @@ def read_table(file: str, source: Source) -> Table:
     if suffix in (".npy", ".npz", ".mat"):
         with _blame(path):
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
-        return arrays.as_table(path, found, source)
+        return _unmarked_table(arrays.as_table(path, found, source), source.missing_texts)
     if suffix in (".vec", ".sca"):
         raise ValueError(
             f"{path}: OMNeT++'s results are not read: export a CSV with a column per link"
         )
     if suffix in (".parquet", ".pq"):
         with _blame(path):
-            return _parquet_table(path)
+            return _unmarked_table(_parquet_table(path), source.missing_texts)
     with _blame(path):
         data = _sheet_text(path).encode() if suffix in _SPREADSHEETS else _unpacked(path)
-    lines = decode_text(data, path, source.expected_names).split("\n")
+    text = decode_text(data, path, source.expected_names)
     del data
+    lines = _unmarked(text, source.missing_texts).split("\n")
+    del text
     while lines and not lines[-1].strip():
         lines.pop()
     del lines[max(len(lines) - source.footer_lines, 0) :]
@@ -64,6 +66,20 @@ def read_table(file: str, source: Source) -> Table:
     if source.transpose:
         lines = transposed(path, lines)
     return named_table(path, lines, source) or unnamed_table(path, lines, source)
+
+
+def _unmarked(text: str, marks: list[str]) -> str:
+    """With nan for each cell that is a mark. The rows of data could otherwise pass for titles."""
+    for mark in marks:
+        text = re.sub(rf'(?<![^\s,;"]){re.escape(mark)}(?![^\s,;"])', "nan", text)
+    return text
+
+
+def _unmarked_table(table: Table, marks: list[str]) -> Table:
+    for place, column in enumerate(table.columns if marks else ()):
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+            table.columns[place] = pc.if_else(pc.is_in(column, pa.array(marks)), "nan", column)
+    return table
 
 
 @contextmanager

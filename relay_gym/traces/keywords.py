@@ -1,6 +1,7 @@
 """The keywords that say where a trace comes from, and how to read it."""
 
 import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,9 +45,16 @@ def _check_relays(name: str, value: object) -> tuple[tuple[str, ...], ...]:
     return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in hops) for hops in relays)
 
 
-def _check_marks(name: str, value: object) -> tuple[float, ...]:
-    marks = [value] if np.isscalar(value) else checks.listed(name, value, "a number, or a list")
-    return tuple(checks.number()(name, mark) for mark in marks)
+def _check_marks(name: str, value: object) -> tuple[float | str, ...]:
+    expected = "a number or a text, or a list of those"
+    marks = [value] if np.isscalar(value) else checks.listed(name, value, expected)
+    return tuple(_check_mark(name, mark) for mark in marks)
+
+
+def _check_mark(name: str, mark: object) -> float | str:
+    if not isinstance(mark, str):
+        return checks.number()(name, mark)
+    return float(mark) if re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", mark) else mark.strip()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +74,7 @@ class DataKeywords:
     time_format: str | None = parameter(None, optional(_check_time_format))
     decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
     linear: bool | None = parameter(None, optional(checks.flag))
-    missing: tuple[float, ...] | None = parameter(None, optional(_check_marks))
+    missing: tuple[float | str, ...] | None = parameter(None, optional(_check_marks))
     transpose: bool = parameter(False, checks.flag)
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
     merge_rows: bool = parameter(False, checks.flag)
@@ -99,3 +107,13 @@ class Source(DataKeywords):
         """Words that the header should hold."""
         of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
         return of_long or [hop for pair in self.relays or () for hop in pair]
+
+    @property
+    def missing_texts(self) -> list[str]:
+        return [mark for mark in self.missing or () if isinstance(mark, str) and mark]
+
+    @property
+    def missing_numbers(self) -> tuple[float, ...] | None:
+        """None unless the user has said which numbers are marks, or with [] that none is."""
+        numbers = tuple(mark for mark in self.missing or () if not isinstance(mark, str))
+        return numbers if numbers or self.missing == () else None

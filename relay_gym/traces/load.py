@@ -42,7 +42,11 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     notices = [
         *trace.notices,
         *to_snr(
-            snr, source.noise_floor_dbm, trace.origin, linear=source.linear, missing=source.missing
+            snr,
+            source.noise_floor_dbm,
+            trace.origin,
+            linear=source.linear,
+            missing=source.missing_numbers,
         ),
     ]
     if source.blocked_below_db is not None:

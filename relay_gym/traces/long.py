@@ -98,13 +98,21 @@ def read_long(table: Table, source: Source) -> Columns:
 def _without_other_measurements(table: Table, value: int, keys: list[int | None]) -> Table:
     """A database's export has a block of rows for each quantity, with the other columns empty."""
     empty = cells.empty_rows([table.columns[value]])
-    for place, column in enumerate(table.columns if empty.any() and not empty.all() else ()):
-        if place not in keys and np.array_equal(cells.empty_rows([column]), ~empty):
-            table.notices.append(
-                f"{table.origin}: the {empty.sum():,} rows of {table.names[place]} are no samples"
-            )
-            return table.only_rows(~empty)
-    return table
+    if empty.all() or not empty.any():
+        return table
+    others, of_others = [], np.zeros_like(empty)
+    for place, column in enumerate(table.columns):
+        if place not in keys and len(column) == len(empty):
+            filled = ~cells.empty_rows([column])
+            if filled.any() and empty[filled].all():
+                others.append(table.names[place])
+                of_others |= filled
+    if not np.array_equal(of_others, empty):
+        return table
+    table.notices.append(
+        f"{table.origin}: the {empty.sum():,} rows of {names.listing(others)} are no samples"
+    )
+    return table.only_rows(~empty)
 
 
 def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
+from relay_gym.traces.clock import IF_A_DATE
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import is_time
 from relay_gym.traces.table import Table, numbered_names
@@ -21,7 +22,7 @@ def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
     start = next((place for place in filled if _is_data(lines[place])), None)
     if start is None:
-        raise ValueError(f"{path}: the file has no samples")
+        raise ValueError(f"{path}: the file has no samples that can be read; {IF_A_DATE}")
     data = [place for place in filled if place >= start]
     if len(data) == 1:
         return _read_row(path, lines[start], start)

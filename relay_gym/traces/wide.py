@@ -67,7 +67,7 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
         for k, name in enumerate(table.names)
         if k not in taken
         and not names.is_time(name)
-        and not cells.holds_text(table.head(k))
+        and not cells.holds_text(table.head(k), table.columns[k])
         and not (k == 0 and cells.counts(table.head(k)))
     ]
     if not found:

@@ -3,8 +3,10 @@
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import numpy as np
+import pyarrow as pa
 import pytest
 import torch
+from pyarrow import parquet
 
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
@@ -56,6 +58,42 @@ def test_an_unused_or_empty_link_does_not_set_the_grid(value, second):
         "time,device,sinr\n" + text, link_columns=["device"], relays=[["a", "a"], [second] * 2]
     )
     assert (trace.interval, trace.samples, trace.notices) == (1, 100, ())
+
+
+def test_blocks_of_several_other_quantities_are_passed_over():
+    rows = "".join(f"{t},{node},{10 + t % 3},,\n" for node in "ab" for t in range(50))
+    text = f"time,node,sinr,rate,delay\n{rows}7.5,b,,300,\n9.5,b,,280,\n8.5,b,,,12\n"
+    with pytest.warns(UserWarning, match="the 3 rows of rate, delay are no samples"):
+        trace = read(text, hops=1, value_column="sinr", link_columns="node")
+    assert trace.snr_db[0].tolist() == [[10 + t % 3] * 2 for t in range(50)]
+
+
+@pytest.mark.parametrize("mark", ["?", "no signal", "*"])
+@pytest.mark.parametrize("first_marks", [0, 3, 60])
+def test_a_text_that_marks_a_missing_measurement(mark, first_marks):
+    snr = np.where((np.arange(90) % 5 == 4) | (np.arange(90) < first_marks), np.nan, range(-50, 40))
+    column = [mark if np.isnan(value) else str(value) for value in snr]
+    text = "time;a;b\n" + "".join(f"{t};{cell};-3\n" for t, cell in enumerate(column))
+    with pytest.raises(ValueError, match="is not a number; .* give it as missing"):
+        read(text, hops=1)
+    Path("one.csv").write_text("\n".join(column))
+    parquet.write_table(pa.table({"a": column}), "t.parquet")
+    keywords = {"hops": 1, "missing": [mark, -999, "99"], "sample_interval": 1}
+    for source in ({"path": "t.csv"}, {"relays": ["one.csv"]}, {"path": "t.parquet"}):
+        trace = HandoverTraceScenario(**source, **keywords).trace
+        np.testing.assert_array_equal(trace.snr_db[0, :, 0], snr)
+
+
+@pytest.mark.parametrize("links", ["a,b", "a"])
+def test_a_date_of_the_unix_command_is_read_by_the_pattern_that_its_error_names(links):
+    cells = ",".join(["-3"] * len(links.split(",")))
+    text = f"time,{links}\n" + "".join(
+        f"Sat Jan 05 09:00:{t:02} UTC 2030,{cells}\n" for t in range(9)
+    )
+    with pytest.raises(ValueError, match="time_format, such as") as error:
+        read(text, hops=1)
+    trace = read(text, hops=1, time_format=str(error.value).split("'")[-2])
+    assert (trace.samples, trace.interval) == (9, 1)
 
 
 def test_tensors_are_arrays():
