@@ -10,7 +10,7 @@ import pyarrow as pa
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names, hop_of, is_time
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.values import MAX_BYTES, check_count
+from relay_gym.traces.values import IF_TRANSPOSED, MAX_BYTES, check_count
 
 _PAIRED = (
     "A matrix has no names, and its columns are paired as hop 1, hop 2, hop 1, … Give hops=1 if "
@@ -58,8 +58,8 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
             columns |= dict(zip(names, matrix.T, strict=True))
         elif is_lone or hop_of(name):
             raise ValueError(
-                f"{path}: {name} needs a row per sample, but has shape {array.shape}: give "
-                "transpose=True if it has a row per link"
+                f"{path}: {name} needs a row per sample, but has shape {array.shape}: "
+                f"{IF_TRANSPOSED}"
             )
     if not columns:
         raise ValueError(f"{path}: the file holds no series of numbers")

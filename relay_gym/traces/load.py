@@ -12,7 +12,15 @@ from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names
 from relay_gym.traces.snr import to_snr
-from relay_gym.traces.values import Ambiguous, Columns, Trace, check_count, fingerprints_of
+from relay_gym.traces.values import (
+    FEW_LINKS,
+    IF_TRANSPOSED,
+    Ambiguous,
+    Columns,
+    Trace,
+    check_count,
+    fingerprints_of,
+)
 
 
 def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
@@ -140,5 +148,10 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     for place, values in enumerate(series):
         snr[place % hops, :, place // hops] = values
     links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
-    notices = tuple(dict.fromkeys(notice for part in parts for notice in part.notices))
-    return Trace(origin, links, snr, interval, notices)
+    notices = [notice for part in parts for notice in part.notices]
+    if len(series) > max(len(series[0]), FEW_LINKS) and not (source.transpose or source.relays):
+        notices.append(
+            f"{origin}: read as {len(series):,} links of only {len(series[0]):,} samples; "
+            f"{IF_TRANSPOSED}"
+        )
+    return Trace(origin, links, snr, interval, tuple(dict.fromkeys(notices)))

@@ -13,10 +13,8 @@ from relay_gym.traces.keywords import Source
 from relay_gym.traces.snr import AS_DB
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import on_one_grid
-from relay_gym.traces.values import Ambiguous, Columns
+from relay_gym.traces.values import FEW_LINKS, IF_TRANSPOSED, MOST_LINKS, Ambiguous, Columns
 from relay_gym.traces.wide import interval_of, numeric_places, read_wide
-
-MOST_LINKS = 10_000
 
 
 def read_long(table: Table, source: Source) -> Columns:
@@ -127,6 +125,8 @@ def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:
     for found in (numeric, signals):
         if len(found) == 1:
             return found[0]
+    if len(numeric) > max(len(table.columns[0]), FEW_LINKS) and not source.relays:
+        raise ValueError(f"{table.origin} has more columns than rows: {IF_TRANSPOSED}")
     if source.hops == 1:
         raise Ambiguous(
             f"{table.origin}: pick one of {names.listing(table.names)} with value_column"

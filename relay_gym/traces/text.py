@@ -13,7 +13,7 @@ from relay_gym.traces import lines as text
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import fold, hop_of, is_link_key, is_signal, is_time
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.values import check_count
+from relay_gym.traces.values import IF_TRANSPOSED, MOST_LINKS, check_count
 
 _UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ec)?|seconds|dbm?|[a-zµμ%°/]{0,4}|-)[)\]]?", re.IGNORECASE)
 _DASHES = re.compile(r"[(\[]?[-–—−]*[)\]]?")
@@ -46,6 +46,8 @@ def table_from(
 ) -> Table:
     """The rows from line `start` on. With no `header`, the names count only by their number."""
     check_count(path, (len(lines) - start) * len(names))
+    if len(names) > max(len(lines) - start, MOST_LINKS):  # each column takes kilobytes
+        raise ValueError(f"{path} has {len(names):,} columns, and fewer rows: {IF_TRANSPOSED}")
     rows, numbers = _gather(lines, start)
     units = _units_in(rows[0], separator, names) if rows and header is not None else []
     if units:

@@ -131,6 +131,26 @@ def test_a_matrix_of_links_by_time(name):
     assert trace.samples == 100 and trace.snr_db[:, 0, 0].tolist() == [10, 5]
 
 
+@pytest.mark.parametrize("hops", [1, 2])
+def test_a_table_on_its_side_is_refused_before_it_is_parsed(hops, monkeypatch):
+    text = "".join(",".join([str(level)] * 100_000) + "\n" for level in (5, -3, 9))
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(ValueError, match="100,000 .*transpose=True"),
+    ):
+        patch.setattr("relay_gym.traces.text._parse", None)
+        read(text, hops=hops)
+    assert read(text, hops=1, sample_interval=1, transpose=True).snr_db.shape == (1, 100_000, 3)
+
+
+def test_a_small_table_on_its_side_is_named_too():
+    text = "".join(",".join([str(level)] * 40) + "\n" for level in (5, -3, 9))
+    with pytest.warns(UserWarning, match="40 links of only 3 samples; give transpose=True"):
+        read(text, hops=1, sample_interval=1)
+    with pytest.raises(ValueError, match="transpose=True"):
+        read(text, sample_interval=1)
+
+
 def test_a_footer_one_quantity_to_a_row_and_a_short_header():
     rows = "".join(f"12:00:{k:02}.000,10,\n12:00:{k:02}.000,,5\n" for k in range(30))
     text = "Time,a,b\n" + rows + "\nExported by a logger\n"
