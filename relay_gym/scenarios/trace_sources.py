@@ -10,6 +10,8 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import NoReturn
 
+import numpy as np
+
 from relay_gym import checks
 from relay_gym.channels.trace_links import hop_rates_of
 from relay_gym.progress import showing_progress
@@ -18,6 +20,7 @@ from relay_gym.scenarios.base import Json, plain
 from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, check_worlds
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.load import load_trace
+from relay_gym.traces.names import listing
 from relay_gym.traces.values import Trace
 
 _DATA = ("path", "first_hop_snr_db", "second_hop_snr_db", "snr_db")
@@ -29,6 +32,7 @@ class Measured(WorldSource):
         self.origin = traces[0].origin
         self.interval = traces[0].interval
         self.relay_count = len(traces[0].links)
+        self.relay_names = next((trace.relay_names for trace in traces if trace.relay_names), ())
 
     @cached_property
     def digests(self) -> list[Json]:
@@ -101,13 +105,17 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
     if given := [key for key in _DATA if getattr(shared, key) is not None]:
         raise ValueError(f"give recordings or {given[0]}, and not both")
     traces: list[Trace] = []
+    named: Trace | None = None  # the first whose relays have names
     samples = 0
     entries = _matches(recordings) if isinstance(recordings, str) else recordings
     with showing_progress(lambda: f"Read {len(traces):,} of {len(entries):,} recordings"):
         for entry in entries:
             trace = load_trace(dataclasses.replace(shared, **entry), _refuse_empty)
+            _check_alike(traces[0] if traces else trace, trace)
+            if trace.relay_names:
+                named = named or trace
+                trace = _in_order_of(named, trace, is_listed="relays" in entry)
             traces.append(trace)
-            _check_alike(traces[0], trace)
             samples += trace.samples * len(trace.links)
             check_size("the recordings", samples)
     return traces
@@ -147,13 +155,31 @@ def _check_alike(first: Trace, other: Trace) -> None:
             f"{other.origin} has {len(other.links)} relays, and {first.origin} has "
             f"{len(first.links)}"
         )
-    if other.links != first.links and {*other.links} == {*first.links}:
-        raise ValueError(
-            f"{other.origin} lists the relays of {first.origin} in another order: name them in "
-            f"relays"
-        )
     if not math.isclose(other.interval, first.interval, rel_tol=0.02):
         raise ValueError(
             f"{other.origin} has a sample every {other.interval:g} s, and {first.origin} every "
             f"{first.interval:g} s"
         )
+
+
+def _in_order_of(first: Trace, other: Trace, is_listed: bool) -> Trace:
+    """Relays are matched by name, unless the recording `is_listed` with `relays` of its own."""
+    ours, theirs = first.relay_names, other.relay_names
+    if ours == theirs or len(ours) == 1:
+        return other
+    are_the_same = sorted(ours) == sorted(theirs)
+    if is_listed and not are_the_same:
+        return other
+    if is_listed:
+        raise ValueError(f"{other.origin} lists the relays of {first.origin} in another order")
+    if not are_the_same:
+        raise ValueError(
+            f"{other.origin} has the relays {listing(theirs)}, and {first.origin} has "
+            f"{listing(ours)}. Name those that all recordings have in relays. To let different "
+            "ones stand for each other, give each recording as a dict with relays of its own"
+        )
+    order = [theirs.index(name) for name in ours]
+    snr_db = np.ascontiguousarray(other.snr_db[:, :, order])
+    snr_db.flags.writeable = False
+    links = tuple(other.links[place] for place in order)
+    return dataclasses.replace(other, links=links, snr_db=snr_db, relay_names=ours)

@@ -48,12 +48,14 @@ class WorldSource(ABC):
     Attributes:
         origin: Its name in messages.
         interval: The seconds between two samples.
+        relay_names: Those of `Trace`, where it has any.
         wraps: Whether it is one trace, whose time wraps and whose samples are split.
     """
 
     origin: str
     interval: float
     relay_count: int
+    relay_names: tuple[str, ...] = ()
     has_side = False
     wraps = False
 

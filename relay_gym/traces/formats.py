@@ -14,6 +14,7 @@ from python_calamine import CalamineWorkbook
 from relay_gym.textfile import decode_text
 from relay_gym.traces import arrays, matlab
 from relay_gym.traces.keywords import Source
+from relay_gym.traces.names import ARRAY_FILES
 from relay_gym.traces.series import transposed, unnamed_table
 from relay_gym.traces.table import Table
 from relay_gym.traces.text import named_table, table_from
@@ -37,7 +38,7 @@ def read_table(file: str, source: Source) -> Table:
     path = Path(file).expanduser()
     check_file(path)
     suffix = path.suffix.lower()
-    if suffix in (".npy", ".npz", ".mat"):
+    if suffix in ARRAY_FILES:
         with _blame(path):
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
         return _unmarked_table(arrays.as_table(path, found, source), source.missing_texts)

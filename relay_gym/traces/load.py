@@ -4,13 +4,14 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable
+from pathlib import PurePath
 from typing import cast
 
 import numpy as np
 
 from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.names import hop_names
+from relay_gym.traces.names import are_numbered, fold, hop_names
 from relay_gym.traces.snr import to_snr
 from relay_gym.traces.values import (
     FEW_LINKS,
@@ -154,4 +155,17 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
             f"{origin}: read as {len(series):,} links of only {len(series[0]):,} samples; "
             f"{IF_TRANSPOSED}"
         )
-    return Trace(origin, links, snr, interval, tuple(dict.fromkeys(notices)))
+    trace = Trace(origin, links, snr, interval, tuple(dict.fromkeys(notices)))
+    return dataclasses.replace(trace, relay_names=_relay_names(names, source))
+
+
+def _relay_names(names: list[str], source: Source) -> tuple[str, ...]:
+    """In any letter case. A file is named by the parts of its path that set it apart."""
+    if source.path is None and source.relays:
+        paths = [PurePath(name).parts for name in names]
+        shared = set(paths[0]).intersection(*paths)
+        names = ["/".join(part for part in parts if part not in shared) for parts in paths]
+    elif source.path is None or are_numbered(names, source.path):
+        return ()
+    hops = source.hops
+    return tuple(fold(" and ".join(names[k : k + hops])) for k in range(0, len(names), hops))

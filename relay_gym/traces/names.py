@@ -17,6 +17,7 @@ _LINK_KEY = re.compile(
     r"(link|ue|user|cell|rnti|imsi|pci|node|device|modem|sta|station|ap|gnb|enb|tx|rx|src|dst|"
     r"source|destination|relay|hop|beam|bwp|cc|stream|componentcarrier|dl/ul|direction)[\s_]?(id|name|index)?"
 )
+ARRAY_FILES = (".npy", ".npz", ".mat")
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
@@ -38,6 +39,13 @@ def hop_of(name: str) -> tuple[str, int] | None:
 def hop_names(count: int) -> list[str]:
     """Names for series that are hop 1, hop 2, hop 1, …"""
     return [f"relay{k // 2 + 1}_hop{k % 2 + 1}" for k in range(count)]
+
+
+def are_numbered(names: list[str], file: str) -> bool:
+    """Whether these are what we call the columns of a matrix, or of a table with no header."""
+    if file.lower().endswith(ARRAY_FILES) and names == hop_names(len(names)):
+        return True
+    return all(re.fullmatch(r"column\d+|.*\S\(\d+\)", name) for name in names)
 
 
 def is_time(name: str) -> bool:

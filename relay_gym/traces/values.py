@@ -37,6 +37,7 @@ class Trace:
     """`snr_db` is indexed [hop, sample, relay], and NaN where blocked. `links` names the hops.
 
     `fingerprints` are those of its links as they were read, before any keyword changed a value.
+    `relay_names` say which relay is which in other data too. They are empty if it has no names.
     """
 
     origin: str
@@ -45,6 +46,7 @@ class Trace:
     interval: float
     notices: tuple[str, ...] = ()
     fingerprints: frozenset[str] = frozenset()
+    relay_names: tuple[str, ...] = ()
 
     @property
     def samples(self) -> int:
