@@ -7,6 +7,8 @@ import numpy as np
 
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.worlds import relay_names
+from relay_gym.traces.names import listing
 
 # Users bring objects of any class as agents and as envs; they are checked where they are used.
 Agent: TypeAlias = Any
@@ -15,6 +17,11 @@ Memory: TypeAlias = tuple[np.ndarray, ...] | None
 
 
 class BuiltInAgent(ABC):
+    @property
+    def relay_names(self) -> tuple[str, ...]:
+        """Of the relays that it knows by their places. Empty if it treats all places alike."""
+        return ()
+
     @property
     @abstractmethod
     def memoryless(self) -> bool:
@@ -27,3 +34,20 @@ class BuiltInAgent(ABC):
     @abstractmethod
     def for_env(self, config: EnvConfig) -> Self:
         """The agent, ready for this env's observations. Raises ValueError if it cannot be."""
+
+    def check_relay_order(self, scenario: BaseScenario) -> None:
+        ours, theirs = self.relay_names, relay_names(scenario)
+        if ours != theirs and sorted(ours) == sorted(theirs):
+            raise ValueError(
+                f"the agent knows its relays in the order {listing(ours)}, and this env has them "
+                f"as {listing(theirs)}. List them in the agent's order in relays"
+            )
+
+    def warning_on_relays(self, scenario: BaseScenario) -> str:
+        ours, theirs = self.relay_names, relay_names(scenario)
+        if not (ours and theirs) or ours == theirs or len(ours) == 1:
+            return ""
+        return (
+            f"The agent has learned the relays {listing(ours)}, and this env has "
+            f"{listing(theirs)}. They are matched by their positions."
+        )

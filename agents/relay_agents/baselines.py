@@ -15,12 +15,13 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
+from relay_gym.scenarios.worlds import relay_names
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation
 from relay_gym.simulation.protocols import protocol_of
 from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
 from relay_gym.solvers.handover.rules.policy import SimpleRule
-from relay_gym.solvers.handover.rules.table import rules_for
+from relay_gym.solvers.handover.rules.table import RULES, rules_for
 from relay_gym.solvers.policies import (
     SMALLEST_RATE,
     ConstantThreshold,
@@ -36,10 +37,14 @@ class RuleAgent(BuiltInAgent):
 
     # What a rule with memory falls back on, for callers who do not pass `state` back.
     _stateless: Policy | None = None
+    _relay_names: tuple[str, ...] = ()
 
     def __init__(self, policy: Policy, env: Env = None) -> None:
         self.policy = policy
-        self.attach(None if env is None else config_of(env))
+        config = None if env is None else config_of(env)
+        is_told = isinstance(policy, SimpleRule) and RULES[policy.name].is_told
+        self._relay_names = relay_names(config.scenario) if config and is_told else ()
+        self.attach(config)
 
     def predict(
         self,
@@ -82,7 +87,12 @@ class RuleAgent(BuiltInAgent):
     def remark(self) -> str:
         return self.policy.remark if isinstance(self.policy, SimpleRule) else ""
 
+    @property
+    def relay_names(self) -> tuple[str, ...]:
+        return self._relay_names
+
     def for_env(self, config: EnvConfig) -> Self:
+        self.check_relay_order(config.scenario)
         agent = copy.copy(self)
         agent.attach(config)
         return agent

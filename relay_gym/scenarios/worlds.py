@@ -182,6 +182,10 @@ def world_count(scenario: BaseScenario) -> int:
     return 0
 
 
+def relay_names(scenario: BaseScenario) -> tuple[str, ...]:
+    return scenario.world_source.relay_names if isinstance(scenario, Worlds) else ()
+
+
 def notes_on_copies(scenario: BaseScenario) -> Iterator[str]:
     if not (isinstance(scenario, Worlds) and world_count(scenario)):
         return

@@ -4,7 +4,8 @@ import numpy as np
 
 from relay_agents.agent import Agent, Env
 from relay_agents.evaluation.evaluate import check_episodes
-from relay_agents.evaluation.notes import missing_wrappers, notes_on_calls, notes_on_worlds
+from relay_agents.evaluation.mismatch import warn_of_mismatches
+from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
 from relay_agents.evaluation.result import Comparison
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.unseen import largest_difference, likely_loss, with_allowance
@@ -73,7 +74,7 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
     half = with_allowance(found.quantile * found.standard_error, loss / seconds)
     notes = [split_note(config.scenario)]
     for runner in runners:
-        notes += [missing_wrappers(runner.agents[0], runner.config, runner.wrappers)]
+        notes += warn_of_mismatches(runner)
         notes += notes_on_worlds(runner, found.worlds)
         notes += notes_on_calls(runner)
     if len(ours) < (asked := count or runners[0].usual_episodes):

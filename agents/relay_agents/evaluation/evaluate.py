@@ -1,7 +1,5 @@
 """`evaluate`."""
 
-import warnings
-
 import numpy as np
 
 from relay_agents.agent import Agent, Env
@@ -11,7 +9,8 @@ from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.exact import ExactMethod
 from relay_agents.evaluation.methods.gaps import ContinuingGapMethod, GapMethod
 from relay_agents.evaluation.methods.paired import PairedMethod
-from relay_agents.evaluation.notes import missing_wrappers, notes_on, notes_on_agent, notes_on_score
+from relay_agents.evaluation.mismatch import warn_of_mismatches
+from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
 from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation, LinkScores
 from relay_agents.evaluation.runner import Runner
@@ -73,8 +72,7 @@ def evaluate(
     outage_rate = checks.number(0, MAX_RATE)("outage_rate", outage_rate)
     runner = Runner(agent, env, seed, deterministic)
     config = runner.config
-    if warning := missing_wrappers(runner.agents[0], config, runner.wrappers):
-        warnings.warn(warning, stacklevel=2)
+    mismatches = warn_of_mismatches(runner)
     count = Count(runner)
     estimator = _estimator_for(count)
     methods = [estimator, count]
@@ -95,7 +93,7 @@ def evaluate(
             "an exact score needs an i.i.d. scenario with a known rate distribution, "
             "observation=['rate'], no wrappers, and a deterministic agent without memory"
         )
-    notes = [warning, *notes_on(count, episodes or runner.usual_episodes)]
+    notes = [*mismatches, *notes_on(count, episodes or runner.usual_episodes)]
     notes += notes_on_agent(runner, count)
     return _result(score, count, estimator, meter.scores() if meter else None, notes)
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-from gymnasium import spaces
-
-from relay_agents.agent import Agent, BuiltInAgent
+from relay_agents.agent import BuiltInAgent
 from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.adapter import reset_of, unbatched
 from relay_agents.evaluation.methods.base import Score
@@ -12,32 +10,11 @@ from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.result import PairScores
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
-from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.split import split_note
 from relay_gym.scenarios.worlds import notes_on_copies, world_count
 
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
 NOTABLE_SHARE = 1e-3  # of the optimum
-
-
-def missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> str:
-    """A warning if an SB3 model was trained on other observations than it is now given."""
-    own, advice = getattr(unbatched(agent), "__dict__", {}), "Pass the wrapped env to evaluate."
-    # A model keeps `_last_original_obs`, also in its file, only if it ran under VecNormalize.
-    raw, shown = own.get("_last_original_obs"), own.get("_last_obs")
-    if raw is not None and "VecNormalize" not in wrappers and repr(raw) != repr(shown):
-        trained_under = own.get("_vec_normalize_env")
-        if trained_under is None or trained_under.norm_obs:
-            return (
-                f"The model was trained under VecNormalize, which this score leaves out. {advice}"
-            )
-    space = own.get("observation_space")
-    if not wrappers and isinstance(space, spaces.Space) and space != config.observation_space():
-        return (
-            f"The model was trained on observations in {space}, and this env gives "
-            f"{config.observation_space()}: is a wrapper missing? {advice}"
-        )
-    return ""
 
 
 def notes_on(count: Count, asked: int) -> Iterator[str]:

@@ -131,12 +131,18 @@ class TrainedAgent(BuiltInAgent):
     def memoryless(self) -> bool:
         return not (self._learner.recurrent or self._history or self._hold)
 
+    @property
+    def relay_names(self) -> tuple[str, ...]:
+        treats_all_alike = self._is_shared or getattr(self.model, "takes_any_count", False)
+        return () if treats_all_alike else tuple(self.record.get("relay_names", ()))
+
     def known_worlds(self, scenario: BaseScenario) -> int:
         return known_worlds(self.record["stages"], scenario)
 
     def for_env(self, config: EnvConfig) -> Self:
         trained = self.record["scenario"]
         scored = config.scenario
+        self.check_relay_order(scored)
         if list(config.features) == trained["observation"]:
             if self._is_shared:
                 self = self._for_relays(config.action_count - 1)

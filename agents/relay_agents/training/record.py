@@ -88,6 +88,7 @@ class Record(TypedDict):
     scenario: Json
     columns: list[str]
     actions: int
+    relay_names: NotRequired[list[str]]  # in its latest stage, if the data had names
     settings: Json
     constants: NotRequired[Json]
     scales: Scales | None
@@ -137,6 +138,8 @@ def read_record(folder: Path) -> Record:
     try:
         learner = LEARNERS[check_algorithm(record["algorithm"])]
         checks.whole(2, 10**6)("actions", record["actions"])
+        if not all(isinstance(name, str) for name in record.get("relay_names", ())):
+            raise ValueError(f"relay_names is {record['relay_names']!r}")
         checks.refuse_unknown("feature", record["columns"], FEATURES)
         checks.refuse_unknown("setting", record["settings"], checks.checks_of(learner.settings))
         settings_of(cast(Record, record))

@@ -23,6 +23,7 @@ from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.split import for_training
+from relay_gym.scenarios.worlds import relay_names
 
 
 class TrainingInterrupted(KeyboardInterrupt):
@@ -92,6 +93,8 @@ def train(
     earlier = resume if resume is None or isinstance(resume, TrainedAgent) else load(resume)
     if earlier:
         record = _continued(earlier.for_env(config).true_record(), config, algorithm, settings)
+        if warning := earlier.warning_on_relays(scenario):
+            warnings.warn(warning, stacklevel=2)
         if mu is None and record["stages"]:
             mu = record["stages"][-1]["given_mu"]
             if mu is not None and not is_same_scenario(record["scenario"], config.describe()):
@@ -103,6 +106,7 @@ def train(
     else:
         record = _new(config, algorithm, seed, settings)
     record["scenario"] = config.describe()
+    record["relay_names"] = list(relay_names(scenario))
     record["seed"] = seed
     record["versions"] = dict(package_versions())
     if mu is not None:
