@@ -43,7 +43,7 @@ class Runner:
         self.agents = agents_for(agent, self.config)
         self.steps = 0
         self._seed = seed
-        self._env = env
+        self.env = env
         self._deterministic = deterministic
         self.in_batches = not self.wrappers and all(map(takes_batches, self.agents))
         self.usual_episodes = self.config.protocol.episodes // (10 if self.wrappers else 1)
@@ -93,8 +93,8 @@ class Runner:
 
     def _env_to_step(self) -> Env:
         """The user's own, since the agent may hold it too. For an id or a bare batch, a new one."""
-        if self.wrappers or isinstance(self._env, gymnasium.Env):
-            return self._env
+        if self.wrappers or isinstance(self.env, gymnasium.Env):
+            return self.env
         env = RelayEnv(**dataclasses.replace(self.config, mu=0.0, render_mode=None).keywords())
         limit = self.config.max_episode_steps
         return gymnasium.wrappers.TimeLimit(env, limit) if limit else env

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
@@ -90,6 +90,7 @@ def test_an_agent_inside_wrappers_gets_its_true_score(name):
     assert (
         abs(score.throughput - TRUTH) <= score.ci_high - score.ci_low + 1e-5 * TRUTH < 0.04 * TRUTH
     )
+    assert "is frozen" not in str(score.notes)
     assert score.episodes == 1500 and pickle.dumps(getattr(env, "obs_rms", None)) == before
     assert (
         evaluate(agent, env, 200, 1) == evaluate(agent, env, 200, 1) != evaluate(agent, env, 200, 2)
@@ -115,6 +116,30 @@ def test_leaving_out_a_models_normalisation_warns():
         with pytest.warns(UserWarning, match="trained under VecNormalize"):
             assert "VecNormalize" in evaluate(each, make(max_probes=50, mu=0), 10).notes[0]
     assert "trained under" not in str(evaluate(model, envs, 10).notes)
+
+
+@pytest.mark.parametrize("is_normalised", [False, True])
+def test_a_dqn_gets_that_warning_only_if_it_was_normalised(is_normalised, recwarn):
+    envs = SB3VecEnv(make(max_probes=50, mu=1e8), 8)
+    model = DQN("MlpPolicy", VecNormalize(envs) if is_normalised else envs, seed=0).learn(80)
+    model.save("model")
+    for each in (model, DQN.load("model")):
+        notes = evaluate(each, make(max_probes=50, mu=0), 10).notes
+        assert ("VecNormalize" in str(notes)) == is_normalised
+    assert any("VecNormalize" in str(each.message) for each in recwarn) == is_normalised
+
+
+@pytest.mark.parametrize(
+    "wrapped",
+    [
+        lambda: wrappers.NormalizeObservation(make()),
+        lambda: wrappers.vector.NormalizeObservation(gymnasium.make_vec(PAPER, 4)),
+        lambda: VecMonitor(VecNormalize(SB3VecEnv(PAPER, 4))),
+    ],
+)
+def test_a_normaliser_that_has_seen_no_data_warns(wrapped):
+    with pytest.warns(UserWarning, match="statistics rest on only 0 observations"):
+        assert "frozen" in evaluate(lambda seen: seen[..., 0] < 0, wrapped(), 10).notes[0]
 
 
 def test_one_seed_gives_one_score_when_actions_are_drawn():
