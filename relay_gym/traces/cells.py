@@ -66,12 +66,15 @@ def counts(cells: list[str]) -> bool:
     )
 
 
+def as_text(column: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+
+
 def empty_rows(columns: list[pa.Array]) -> np.ndarray:
     empty = np.ones(len(columns[0]), bool)
     for column in columns:
         if empty.any():
-            text = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
-            empty &= pc.equal(text, "").to_numpy(zero_copy_only=False)
+            empty &= pc.equal(as_text(column), "").to_numpy(zero_copy_only=False)
     return empty
 
 

@@ -50,10 +50,10 @@ def read_links(file: str, source: Source) -> Columns:
     has_columns = any(names.fold(name) in map(names.fold, table.names) for name in wanted)
     if source.value_column or source.link_columns or (keys and not has_columns):
         found = read_long(table, source)
-        if not wanted and any("/" in name for name in found.names):
+        if found.users and not wanted:
             found.notices.append(
-                f"{table.origin}: several columns tell the links {names.listing(found.names)} "
-                "apart. All are taken as those of one source; name its own in relays"
+                f"{table.origin}: the links {names.listing(found.names)} seem to be those of "
+                "several users, and are all taken as those of one; name its own in relays"
             )
         places = [names.find_column(table.origin, found.names, name) for name in wanted]
         return _only(found, places) if wanted else found
@@ -71,7 +71,7 @@ def read_links(file: str, source: Source) -> Columns:
 
 def _only(found: Columns, places: list[int]) -> Columns:
     return found._replace(
-        names=[found.names[k] for k in places], series=[found.series[k] for k in places]
+        names=[found.names[k] for k in places], series=[found.series[k] for k in places], users=()
     )
 
 

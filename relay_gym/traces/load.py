@@ -156,7 +156,7 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
             f"{IF_TRANSPOSED}"
         )
     trace = Trace(origin, links, snr, interval, tuple(dict.fromkeys(notices)))
-    return dataclasses.replace(trace, relay_names=_relay_names(names, source))
+    return dataclasses.replace(trace, relay_names=_relay_names(names, source), users=parts[0].users)
 
 
 def _relay_names(names: list[str], source: Source) -> tuple[str, ...]:

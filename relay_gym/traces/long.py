@@ -56,8 +56,9 @@ def read_long(table: Table, source: Source) -> Columns:
     clock = None if timed is None else read_clock(table, timed, source)
     values = cells.to_numbers(table.columns[value], table.where(value))
     rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
+    users = _users_of(table, keys, [own[0] for own in rows])
     if clock is None:
-        return Columns(labels, [values[own] for own in rows], None, table.notices)
+        return Columns(labels, [values[own] for own in rows], None, table.notices, users=users)
     # Only links that are used and have a value have a say in the grid of times.
     wanted = {names.fold(hop) for pair in source.relays or () for hop in pair}
     timed_links = [
@@ -90,6 +91,7 @@ def read_long(table: Table, source: Source) -> Columns:
         [on_grid.get(k, blocked) for k in range(len(labels))],
         interval if clock.is_sure or not source.sample_interval else None,
         table.notices,
+        users=users,
     )
 
 
@@ -154,10 +156,7 @@ def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
 
 def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
     """The links' names, from the values of the keys that vary, and each row's link."""
-    columns = [
-        pc.utf8_trim_whitespace(table.columns[k].cast(pa.string())).fill_null("") for k in keys
-    ]
-    varying = [column for column in columns if pc.count_distinct(column).as_py() > 1]
+    varying = _varying(table, keys).values()
     if not varying:
         return [], np.zeros(0, int)
     joined = pc.binary_join_element_wise(*varying, "/")
@@ -170,6 +169,22 @@ def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
             link_columns=[],
         )
     return labels.to_pylist(), pc.index_in(joined, labels).to_numpy(zero_copy_only=False)
+
+
+def _varying(table: Table, keys: list[int]) -> dict[int, pa.Array]:
+    columns = {k: cells.as_text(table.columns[k]) for k in keys}
+    return {k: column for k, column in columns.items() if pc.count_distinct(column).as_py() > 1}
+
+
+def _users_of(table: Table, keys: list[int], first_rows: list[int]) -> tuple[str, ...]:
+    """Whose each link is. Empty if nothing suggests that they are not all one user's."""
+    varying = _varying(table, keys)
+    if len(varying) == 1 and not names.is_user_key(table.names[min(varying)]):
+        return ()
+    of_users = [column for k, column in varying.items() if not names.is_cell_key(table.names[k])]
+    if not of_users:
+        return ()
+    return tuple("/".join(column[row].as_py() for column in of_users) for row in first_rows)
 
 
 def _refuse_other_keys(

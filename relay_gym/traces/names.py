@@ -13,9 +13,12 @@ _TIME = re.compile(
     r"(?:(?:sim|simulation|elapsed|rel|relative|unix|epoch|utc|local|gps|date)[\s_.]?)?"
     rf"(?:time[\s_]?stamps?|times?|elapsed|epoch|ts?|date|(?=seconds)){_UNIT}"
 )
-_LINK_KEY = re.compile(
-    r"(link|ue|user|cell|rnti|imsi|pci|node|device|modem|sta|station|ap|gnb|enb|tx|rx|src|dst|"
-    r"source|destination|relay|hop|beam|bwp|cc|stream|componentcarrier|dl/ul|direction)[\s_]?(id|name|index)?"
+_USERS = "ue|user|rnti|imsi|device|modem|sta|station"
+_CELLS = "link|cell|pci|ap|gnb|enb|relay|hop|beam|bwp|cc|componentcarrier"  # of one user
+_OTHER_KEYS = "node|tx|rx|src|dst|source|destination|stream|dl/ul|direction"
+_USER_KEY, _CELL_KEY, _LINK_KEY = (
+    re.compile(rf"({words})[\s_]?(id|name|index)?")
+    for words in (_USERS, _CELLS, f"{_USERS}|{_CELLS}|{_OTHER_KEYS}")
 )
 ARRAY_FILES = (".npy", ".npz", ".mat")
 SECONDS = {
@@ -97,6 +100,15 @@ def is_link_key(name: str, head: Sequence[str] = ()) -> bool:
     is_whole = not any(re.fullmatch(r"\s*(-\d+|-?\d+[.,]\d*[1-9]\d*)\s*", cell) for cell in head)
     is_direction = bool(head) and set(head) <= {"DL", "UL"}
     return is_direction or (is_whole and bool(_LINK_KEY.fullmatch(fold(name))))
+
+
+def is_user_key(name: str) -> bool:
+    return bool(_USER_KEY.fullmatch(fold(name)))
+
+
+def is_cell_key(name: str) -> bool:
+    """Whether a column tells apart links among which one user could choose."""
+    return bool(_CELL_KEY.fullmatch(fold(name)))
 
 
 def listing(names: Sequence[str], most: int = 40) -> str:

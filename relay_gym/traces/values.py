@@ -38,6 +38,7 @@ class Trace:
 
     `fingerprints` are those of its links as they were read, before any keyword changed a value.
     `relay_names` say which relay is which in other data too. They are empty if it has no names.
+    `users` says whose each link is, where all the links of several users were read.
     """
 
     origin: str
@@ -47,6 +48,7 @@ class Trace:
     notices: tuple[str, ...] = ()
     fingerprints: frozenset[str] = frozenset()
     relay_names: tuple[str, ...] = ()
+    users: tuple[str, ...] = ()
 
     @property
     def samples(self) -> int:
@@ -117,3 +119,4 @@ class Columns(NamedTuple):
     interval: float | None
     notices: list[str]
     times: np.ndarray | None = None  # as `Clock.start` counts them
+    users: tuple[str, ...] = ()  # as in a Trace

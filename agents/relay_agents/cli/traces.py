@@ -37,11 +37,11 @@ def inspect(
     kind = options.picture_format(plot)
     names, given = list(map(str, files)), options.assignments(keywords)
     if given.pop("hops", 2) == 1:
-        direct = _direct_keywords(names, given)
-        trace, pairing = _load_direct(direct), Json()
+        trace, pairing = _load_direct(_direct_keywords(names, given)), Json()
+        as_direct: Trace | None = trace
     else:
-        trace, pairing, direct = _read_either_way(names, given)
-    command = f"relay-gym train handover-trace {_flags(direct)}" if direct else None
+        trace, pairing, as_direct = _read_either_way(names, given)
+    command = as_direct and _training_command(as_direct, _direct_keywords(names, given))
     found = describe_trace(trace)
     plot = write_unused(plot, encode(trace_figure(trace), kind))
     if as_json:
@@ -65,13 +65,26 @@ def inspect(
     print_table(("Link", "Blocked", "Blockages", "Mean blockage (s)", "Median SNR (dB)"), rows, [0])
     if pairing:
         say(f"As relays, the links must be paired as hops, such as with {_flags(pairing)}")
-    if command:
-        say(f"To train on them as direct links: {command}")
+    if as_direct and as_direct.users:
+        say("These links seem to be those of several users, and no source can choose among those.")
+    if as_direct and command:
+        which = f"those of user {as_direct.users[0]}" if as_direct.users else "them"
+        say(f"To train on {which} as direct links: {command}")
     say(f"Plot: {plot}")
 
 
 def _direct_keywords(files: list[str], keywords: Json) -> Json:
     return ({"path": files[0]} if len(files) == 1 else {"relays": files}) | keywords | {"hops": 1}
+
+
+def _training_command(direct: Trace, keywords: Json) -> str | None:
+    """Of several users' links, it takes those of the first, if that user has a choice."""
+    if users := direct.users:
+        own = [name for (name,), user in zip(direct.links, users, strict=True) if user == users[0]]
+        if len(own) < 2:
+            return None
+        keywords = keywords | {"relays": own}
+    return f"relay-gym train handover-trace {_flags(keywords)}"
 
 
 def _load_direct(keywords: Json) -> Trace:
@@ -80,21 +93,21 @@ def _load_direct(keywords: Json) -> Trace:
     return cast(HandoverTraceScenario, scenario).trace
 
 
-def _read_either_way(files: list[str], keywords: Json) -> tuple[Trace, Json, Json]:
-    """The trace, the keywords that would pair its links, and those that read them as direct."""
+def _read_either_way(files: list[str], keywords: Json) -> tuple[Trace, Json, Trace | None]:
+    """The trace, the keywords that would pair its links, and any reading as direct links."""
     direct = _direct_keywords(files, keywords)
     try:
         with warnings.catch_warnings(action="ignore"):
             as_direct = _load_direct(direct)
     except ValueError:
-        return *_read_trace(files, keywords), {}
+        return *_read_trace(files, keywords), None
     names = [name for (name,) in as_direct.links]
     if len(names) < 2 or any(map(hop_of, names)) or (len(files) == 1 and not are_alike(names)):
-        return *_read_trace(files, keywords), {}
+        return *_read_trace(files, keywords), None
     try:
-        return *_load(files, keywords), direct
+        return *_load(files, keywords), as_direct
     except ValueError:
-        return _load_direct(direct), {}, direct
+        return _load_direct(direct), {}, as_direct
 
 
 def _load(files: list[str], keywords: Json) -> tuple[Trace, Json]:

@@ -1,5 +1,6 @@
 """With hops=1, each column, link, file or array column is a link of its own."""
 
+import json
 import shlex
 from pathlib import Path
 
@@ -92,3 +93,30 @@ def test_inspect_prints_a_command_that_trains(name, capsys):
         "4 links, 400 samples" in shown
         and main(shlex.split(f"{rest.splitlines()[0]} {brief}")) == 0
     )
+
+
+@pytest.mark.parametrize("flags", [[], ["--set=hops=1"]])
+@pytest.mark.parametrize(
+    ("header", "keys", "suggested"),
+    [
+        ("imsi,cellId", ["1,2", "1,3", "2,2", "2,3"], """'relays=["1/2","1/3"]'"""),
+        ("cell,ue", ["2,7", "2,8", "3,7", "3,8"], """'relays=["2/7","3/7"]'"""),
+        ("cell,beam", ["1,2", "1,3", "2,2", "2,3"], "hops=1"),
+        ("ue,cell", ["1,5", "2,5"], None),
+        ("ue,direction", ["1,DL", "1,UL", "2,DL", "2,UL"], None),
+    ],
+)
+def test_inspect_suggests_only_the_links_of_one_user(header, keys, suggested, flags, capsys):
+    rows = (f"{time},{key},{time - 3}\n" for time in range(9) for key in keys)
+    Path("t.csv").write_text(f"time,{header},sinr\n" + "".join(rows))
+    assert main(["inspect", "t.csv", "--json", *flags]) == 0
+    command = json.loads(capsys.readouterr().out)["as_direct_links"]
+    assert command.endswith(suggested) if suggested else command is None
+
+
+def test_users_with_one_link_each_are_not_taken_for_cells_in_silence():
+    Path("t.csv").write_text(
+        "time,ue,sinr\n" + "".join(f"{k // 2},{k % 2},-3\n" for k in range(18))
+    )
+    with pytest.warns(UserWarning, match="several users"):
+        HandoverTraceScenario(path="t.csv", hops=1)
