@@ -36,6 +36,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         noise_floor_dbm: The values are received power: subtract this.
         blocked_below_db: An SNR below this is blocked.
         value_column, link_columns: In a long table, the columns of the SNR and of a link's name.
+        id_columns: Where columns are ranks, such as the serving cell and the best neighbour: a dict
+            from each column of values to its column of cell ids. The links are then the cells.
         time_column: The column of time, where its name does not show it.
         time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
         decimal: "." or ",", where a file leaves that open.

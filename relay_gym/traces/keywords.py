@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,15 @@ def _check_text(name: str, value: object) -> str:
 def _check_names(name: str, value: object) -> tuple[str, ...]:
     listed = checks.listed(name, [value] if isinstance(value, str) else value, "a list of columns")
     return tuple(_check_text(f"an entry of {name}", entry) for entry in listed)
+
+
+def _check_id_columns(name: str, value: object) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise ValueError(
+            f'{name} must map each column of values to its column of ids, as in {{"serving_rsrp": '
+            f'"serving_pci"}}, got {value!r}'
+        )
+    return {_check_text(name, key): _check_text(name, ids) for key, ids in value.items()}
 
 
 def _check_time_format(name: str, value: object) -> str:
@@ -79,6 +89,7 @@ class DataKeywords:
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
     merge_rows: bool = parameter(False, checks.flag)
     align_times: bool = parameter(True, checks.flag)
+    id_columns: dict[str, str] | None = parameter(None, optional(_check_id_columns))
 
     def as_source(self, **more: Any) -> "Source":
         """Without the scenario that has them as its fields."""
@@ -95,6 +106,8 @@ class Source(DataKeywords):
     is_assumed: bool = False
 
     def __post_init__(self) -> None:
+        if self.id_columns and self.value_column:
+            raise ValueError("id_columns names the columns of values, so give no value_column")
         for names in self.relays or ():
             if len(names) != self.hops:
                 raise ValueError(
@@ -106,7 +119,8 @@ class Source(DataKeywords):
     def expected_names(self) -> list[str]:
         """Words that the header should hold."""
         of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
-        return of_long or [hop for pair in self.relays or () for hop in pair]
+        of_ranked = [name for pair in (self.id_columns or {}).items() for name in pair]
+        return of_long + of_ranked or [hop for pair in self.relays or () for hop in pair]
 
     @property
     def missing_texts(self) -> list[str]:

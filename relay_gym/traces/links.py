@@ -1,7 +1,8 @@
 """Step two of reading a trace: from a Table to a series for each link.
 
 A wide table has a column per link. A long one has a row per time and link, with one column of
-values. A file of one series is a long table with one link.
+values. A file of one series is a long table with one link. A ranked one has columns such as the
+serving cell's, whose link changes from row to row.
 """
 
 import dataclasses
@@ -11,6 +12,8 @@ from relay_gym.traces.clock import clock_place
 from relay_gym.traces.formats import read_table
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import read_long
+from relay_gym.traces.ranked import read_ranked
+from relay_gym.traces.table import Table
 from relay_gym.traces.values import Columns, Unpaired
 from relay_gym.traces.wide import numeric_places, read_wide
 
@@ -24,12 +27,12 @@ def read_hops(file: str, source: Source) -> Columns:
         if wanted
         else any(map(names.hop_of, table.names))
     )
-    if is_named and source.value_column is None and not source.link_columns:
+    if is_named and not (source.value_column or source.link_columns or source.id_columns):
         places = [
             hop for pair in names.pair_columns(table.header, table.names, wanted) for hop in pair
         ]
         return read_wide(table, places, source)
-    found = read_long(table, source)
+    found = _read_by_rows(table, source)
     if not wanted and not any(map(names.hop_of, found.names)):
         links = found.names + found.names[-1:] * (len(found.names) % 2)
         raise Unpaired(
@@ -48,8 +51,13 @@ def read_links(file: str, source: Source) -> Columns:
     wanted = [name for (name,) in source.relays or ()]
     keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
     has_columns = any(names.fold(name) in map(names.fold, table.names) for name in wanted)
-    if source.value_column or source.link_columns or (keys and not has_columns):
-        found = read_long(table, source)
+    if (
+        source.value_column
+        or source.link_columns
+        or source.id_columns
+        or (keys and not has_columns)
+    ):
+        found = _read_by_rows(table, source)
         if found.users and not wanted:
             found.notices.append(
                 f"{table.origin}: the links {names.listing(found.names)} seem to be those of "
@@ -69,6 +77,11 @@ def read_links(file: str, source: Source) -> Columns:
     return read_wide(table, places, source)
 
 
+def _read_by_rows(table: Table, source: Source) -> Columns:
+    """A table in which the links are named in the rows."""
+    return read_ranked(table, source) if source.id_columns else read_long(table, source)
+
+
 def _only(found: Columns, places: list[int]) -> Columns:
     return found._replace(
         names=[found.names[k] for k in places], series=[found.series[k] for k in places], users=()
@@ -77,7 +90,7 @@ def _only(found: Columns, places: list[int]) -> Columns:
 
 def read_series(file: str, source: Source) -> Columns:
     source = dataclasses.replace(source, relays=None)
-    found = read_long(read_table(file, source), source)
+    found = _read_by_rows(read_table(file, source), source)
     if len(found.series) > 1:
         raise ValueError(
             f"{file}: expected one series, but found the links {names.listing(found.names)}; give "

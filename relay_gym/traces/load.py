@@ -32,7 +32,7 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
         raise ValueError("give a trace as files (path, relays) or as arrays, not both")
     of_files = ("value_column", "link_columns", "time_column", "time_format", "decimal")
     given = [key for key in of_files if getattr(source, key) is not None]
-    given += [key for key in ("footer_lines", "merge_rows") if getattr(source, key)]
+    given += [key for key in ("footer_lines", "merge_rows", "id_columns") if getattr(source, key)]
     if given and not has_files:
         raise ValueError(f"{given[0]} is for files: give path or relays")
     if has_arrays:

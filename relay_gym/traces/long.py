@@ -31,7 +31,7 @@ def read_long(table: Table, source: Source) -> Columns:
     if keys:
         table = table.only_rows(~cells.empty_rows(table.columns))
     table = _without_other_measurements(table, value, [timed, *keys]) if keys else table
-    labels, link = _links(table, keys)
+    labels, link = links_of_rows(table, keys)
     if source.link_columns is None and (
         "" in labels or len({*map(names.fold, labels)}) < len(labels)
     ):
@@ -154,7 +154,7 @@ def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
     return names.is_signal(table.names[place], only_snr=True), bool(fits)
 
 
-def _links(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
+def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
     """The links' names, from the values of the keys that vary, and each row's link."""
     varying = _varying(table, keys).values()
     if not varying:

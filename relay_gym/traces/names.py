@@ -102,6 +102,12 @@ def is_link_key(name: str, head: Sequence[str] = ()) -> bool:
     return is_direction or (is_whole and bool(_LINK_KEY.fullmatch(fold(name))))
 
 
+def is_rank(name: str) -> bool:
+    """Whether a column is named for a role, such as the serving cell, that cells take in turn."""
+    words = r"serv(ing)?(?![a-z])|serving|neigh|nbr|[nps]cell|nrxlev|strongest|best|rank"
+    return bool(re.search(rf"(?<![a-z])({words})", fold(name)))
+
+
 def is_user_key(name: str) -> bool:
     return bool(_USER_KEY.fullmatch(fold(name)))
 

@@ -31,6 +31,13 @@ def read_wide(table: Table, places: list[int], source: Source) -> Columns:
         )
     if clock:
         interval = interval_of(clock, table, source)
+    ranks = [table.names[place] for place in places if names.is_rank(table.names[place])]
+    if ranks and source.id_columns is None:
+        table.notices.append(
+            f"{table.origin}: {names.listing(ranks)} may hold whichever cell has that rank at the "
+            "time. Staying on such a link hands over for free, and gives too high a throughput. "
+            "Name each column's cell ids in id_columns, or give id_columns={} if they are links"
+        )
     if source.link_columns is None:
         _note_mixed_links(table, [k for k in range(len(table.names)) if k not in (*places, timed)])
     times = clock.start + clock.seconds if clock else None

@@ -18,7 +18,7 @@ CURVE_POINTS = 60
 _LATER_KEYWORDS = {
     **dict.fromkeys(("switch_time", "snr_error_db", "footer_lines"), 0),
     **dict.fromkeys(("transpose", "merge_rows"), False),
-    **dict.fromkeys(("missing", "snr_db")),
+    **dict.fromkeys(("missing", "snr_db", "id_columns")),
     "hops": 2,
     "align_times": True,
 }

@@ -1,0 +1,93 @@
+"""A table whose columns are ranks, such as the serving cell and the best neighbour.
+
+Each column of values has a column of cell ids beside it, and the links are those cells.
+"""
+
+import dataclasses
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relay_gym.traces import cells, names
+from relay_gym.traces.keywords import Source
+from relay_gym.traces.long import links_of_rows
+from relay_gym.traces.table import Table
+from relay_gym.traces.values import MOST_LINKS, Ambiguous, Columns, check_count
+from relay_gym.traces.wide import read_wide
+
+
+def read_ranked(table: Table, source: Source) -> Columns:
+    """A series for each cell, in the order of their first rows. Of two values, the left holds."""
+    pairs = sorted(
+        [names.find_column(table.header, table.names, name) for name in pair]
+        for pair in (source.id_columns or {}).items()
+    )
+    if len({len(table.columns[place]) for pair in pairs for place in pair}) > 1:
+        raise ValueError(f"{table.origin}: the columns in id_columns have different lengths")
+    table, prefix = _of_one_user(table, source)
+    values = np.column_stack([_levels(table, value, source) for value, _ in pairs])
+    ids = np.column_stack([_ids(table.columns[place]) for _, place in pairs])
+    is_measured = ~np.isnan(values)
+    if np.any(nameless := is_measured & (ids == "")):
+        row, rank = np.argwhere(nameless)[0]
+        raise ValueError(
+            f"{table.where(pairs[rank][1])(row)}: {values[row, rank]:g} has no cell id. If that "
+            "value marks a missing measurement, give it as missing"
+        )
+
+    wanted = {names.fold(hop) for hops in source.relays or () for hop in hops}
+    found = list(dict.fromkeys(ids[is_measured].tolist()))
+    if not 0 < len(found) <= MOST_LINKS:
+        raise ValueError(f"{table.origin}: id_columns would make {len(found):,} links")
+    if wanted <= {names.fold(prefix + cell) for cell in found}:  # else an error will list them all
+        found = [cell for cell in found if not wanted or names.fold(prefix + cell) in wanted]
+    check_count(table.origin, len(found) * len(values))
+    by_cell = []
+    for cell in found:
+        is_own = is_measured & (ids == cell)
+        first = values[np.arange(len(values)), is_own.argmax(axis=1)]
+        by_cell.append(pa.array(first, mask=~is_own.any(axis=1)))
+
+    # The ranks' own columns are emptied, and the rest is a wide table.
+    used = {place for pair in pairs for place in pair}
+    kept = [pa.nulls(len(each)) if k in used else each for k, each in enumerate(table.columns)]
+    labels = [prefix + cell for cell in found]
+    wide = dataclasses.replace(table, names=table.names + labels, columns=kept + by_cell)
+    columns = read_wide(wide, list(range(len(kept), len(wide.names))), source)
+    if unlisted := np.mean([np.isnan(series).mean() for series in columns.series]):
+        columns.notices.append(
+            f"{table.origin}: a cell is read as blocked wherever the log has no value for it, "
+            f"which is {unlisted:.1%} of all samples"
+        )
+    return columns
+
+
+def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
+    """The rows of the user whose links are in `relays`, and what their names start with."""
+    keys = [names.find_column(table.header, table.names, n) for n in source.link_columns or ()]
+    users, user_of_row = links_of_rows(table, keys)
+    if not users:
+        return table, ""
+    asked = {names.fold(hop.rpartition("/")[0]) for hops in source.relays or () for hop in hops}
+    for number, user in enumerate(users):
+        if asked == {names.fold(user)}:
+            return table.only_rows(user_of_row == number), f"{user}/"
+    raise Ambiguous(
+        f"{table.origin}: the rows are those of the users {names.listing(users)}; name the cells "
+        f"of one in relays, as in {users[0]}/ID"
+    )
+
+
+def _levels(table: Table, place: int, source: Source) -> np.ndarray:
+    """With NaN for a mark, since an empty rank often has a mark for its id too."""
+    values = cells.to_numbers(table.columns[place], table.where(place))
+    values[np.isin(values, source.missing_numbers or ())] = np.nan
+    return values
+
+
+def _ids(column: pa.Array) -> np.ndarray:
+    """As text, and empty where there is none. pandas writes 31 as 31.0 in a column with gaps."""
+    text = pc.replace_substring_regex(cells.as_text(column), r"^(\d+)[.,]0+$", r"\1")
+    is_blank = pc.is_in(pc.utf8_lower(text), pa.array(cells.BLOCKED))
+    return pc.if_else(is_blank, "", text).to_numpy(zero_copy_only=False)
