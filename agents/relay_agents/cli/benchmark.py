@@ -18,6 +18,7 @@ from relay_agents.cli import options
 from relay_agents.cli.output import print_json, print_table, progress_bars, say, say_written
 from relay_agents.files import check_writable, publish
 from relay_agents.reports import tables
+from relay_agents.reports.notes import Footnotes
 from relay_gym import checks
 
 MOST_COMPARISONS = 6  # on the screen; comparisons.csv has all
@@ -168,17 +169,18 @@ def _name(job: Job) -> str:
 
 
 def _print_results(results: dict[str, Any]) -> None:
+    notes = Footnotes(results)
     for scenario in results["scenarios"]:
         say(f"\n{scenario['name']}: {tables.optimum_line(scenario['solution'])}")
         if scenario["note"]:
             say(scenario["note"])
-        rows = tables.shown_rows(results, scenario)
-        print_table(tables.HEADER, map(tables.cells, rows), text=[0, 6], spare=2)
-        gains = filter(None, map(tables.gain_line, rows))
+        header, *rows = tables.ranking(results, scenario, notes)
+        print_table(header, rows, text=[0, len(header) - 1], spare=2)
+        gains = filter(None, map(tables.gain_line, tables.rows_of(results, scenario)))
         comparisons = tables.comparison_lines(results, scenario)[:MOST_COMPARISONS]
-        for line in (*tables.tuning_lines(scenario), *gains, *comparisons):
+        for line in (*gains, *comparisons):
             say(line)
-    say("\n" + "\n".join(tables.legend(results)))
+    say("\n" + "\n".join([*notes.lines(), *tables.legend(results)]))
 
 
 def figures(

@@ -3,12 +3,12 @@
 import re
 import unicodedata
 
+from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.tables import (
     Row,
     legend,
     optimum_line,
     ranking,
-    tuning_lines,
 )
 
 _GREEK = (
@@ -48,7 +48,8 @@ _LATEX = {
 
 def as_latex(results: Row) -> str:
     """It fits a page of `article`, and so leaves out the mean probes and the method."""
-    tables = [ranking(results, scenario) for scenario in results["scenarios"]]
+    notes = Footnotes(results)
+    tables = [ranking(results, scenario, notes) for scenario in results["scenarios"]]
     header = tables[0][0][:-2]
     count = len(header)
 
@@ -64,9 +65,9 @@ def as_latex(results: Row) -> str:
         lines += [r"\midrule", across(rf"\textbf{{{name}}}: {optimum}")]
         lines += [_line(row[:count]) for row in rows]
         remarks = [f"{row[0]}: {row[-1].partition(', ')[2]}." for row in rows if ", " in row[-1]]
-        remarks += tuning_lines(scenario)
         lines += [across(_latex(" ".join(remarks)))] if remarks else []
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", ""])
+    lines += [r"\bottomrule", r"\addlinespace", *(across(_latex(text)) for text in notes.lines())]
+    return "\n".join([*lines, r"\end{tabular}}", ""])
 
 
 def _line(cells: list[str]) -> str:

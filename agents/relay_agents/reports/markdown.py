@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.tables import (
     Row,
     gain_line,
@@ -10,7 +11,6 @@ from relay_agents.reports.tables import (
     optimum_line,
     ranking,
     rows_of,
-    tuning_lines,
 )
 
 
@@ -18,14 +18,15 @@ def as_markdown(results: Row) -> str:
     def line(texts: Iterable[str]) -> str:
         return "| " + " | ".join(map(_markdown, texts)) + " |"
 
-    lines = []
+    lines, notes = [], Footnotes(results)
     for scenario in results["scenarios"]:
         lines += [f"**{_markdown(scenario['name'])}**: {optimum_line(scenario['solution'])}", ""]
         lines += [_markdown(scenario["note"]), ""] if scenario["note"] else []
-        header, *rows = ranking(results, scenario)
+        header, *rows = ranking(results, scenario, notes)
         lines += [line(header), f"|---|{'--:|' * (len(header) - 2)}---|", *map(line, rows), ""]
         gains = filter(None, map(gain_line, rows_of(results, scenario)))
-        lines += [f"{_markdown(text)}\n" for text in (*tuning_lines(scenario), *gains)]
+        lines += [f"{_markdown(text)}\n" for text in gains]
+    lines += [f"{_markdown(text)}\n" for text in notes.lines()]
     return "\n".join([*lines, *legend(results), ""])
 
 

@@ -1,7 +1,6 @@
 """The files of a benchmark's report, and among them one HTML page that needs no other."""
 
 import base64
-from collections import defaultdict
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from relay_agents.reports import plots, tables
 from relay_agents.reports.csv_files import as_csv, tidy_rows
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.markdown import as_markdown
+from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.style import encode
 from relay_agents.reports.sweeps import sweeps_figure
 from relay_agents.reports.tables import Row
@@ -56,21 +56,18 @@ def report_files(results: Row) -> dict[str, str | bytes]:
 def as_html(results: Row) -> str:
     source = files(__package__).joinpath("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    notes = Footnotes(results)
     return template.from_string(source).render(
         results=results,
-        sections=[_section(results, scenario) for scenario in results["scenarios"]],
+        sections=[_section(results, scenario, notes) for scenario in results["scenarios"]],
         sweeps=(figure := sweeps_figure(results)) and _svg(figure),
         legend=tables.legend(results),
     )
 
 
-def _section(results: Row, scenario: Row) -> Row:
+def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
     rows, jobs = tables.shown_rows(results, scenario), tables.rows_of(results, scenario, "jobs")
     rivals = [row for row in rows if row["agent"] not in tables.SOLVERS_NAMES]
-    notes = defaultdict(list)
-    for job in jobs:
-        for note in (note for note in job["notes"] if note != scenario["note"]):
-            notes[job["agent"], note].append(job["seed"])
     return {
         "scenario": scenario,
         "problem": PROBLEMS.get(scenario.get("protocol", ""), ""),
@@ -80,9 +77,10 @@ def _section(results: Row, scenario: Row) -> Row:
         "against_optimum": any(row["best_simple_rule"] == "optimal" for row in rows),
         "comparisons": tables.comparison_lines(results, scenario),
         "best": rivals and rivals[0],
+        "solver_leads": rivals and rivals[0] is not rows[0],
         "best_by_worst_seed": rivals and min(rivals, key=lambda row: round(row["worst_regret"], 5)),
         "gains": list(filter(None, map(tables.gain_line, rows))),
-        "ranking": tables.ranking(results, scenario),
+        "ranking": tables.ranking(results, scenario, notes),
         "details": [table for table in _details(rows) if table.rows],
         "seeds": [
             (
@@ -91,7 +89,7 @@ def _section(results: Row, scenario: Row) -> Row:
             )
             for row in rows
         ],
-        "notes": notes,
+        "notes": notes.lines(scenario["name"]),
         "timelines": _timelines(rows, jobs),
         "pictures": {
             caption: _svg(plots.figure_of(plot, results, scenario))

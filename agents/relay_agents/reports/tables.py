@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from relay_agents.reports.notes import Footnotes
+
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
 SOLVERS_NAMES = ("optimal", "solver-rule")
@@ -67,9 +69,12 @@ def cells(row: Row) -> list[str]:
     ]
 
 
-def ranking(results: Row, scenario: Row) -> list[list[str]]:
+def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
     """The header and each agent's cells. With one seed, there is no column for the worst."""
-    table = [list(HEADER), *map(cells, shown_rows(results, scenario))]
+    table = [list(HEADER)]
+    for row in shown_rows(results, scenario):
+        name, *numbers = cells(row)
+        table.append([name + notes.mark(scenario["name"], row["own_name"]), *numbers])
     if all(len(row["seeds"]) == 1 for row in results["summary"]):
         for line in table:
             del line[HEADER.index("Worst seed")]
@@ -85,11 +90,6 @@ def comparison_lines(results: Row, scenario: Row) -> list[str]:
         for row in results.get("comparisons", ())
         if row["scenario"] == scenario["name"]
     ]
-
-
-def tuning_lines(scenario: Row) -> list[str]:
-    """For each baseline that tuning has turned into another rule."""
-    return [f"{name}: {remark}" for name, remark in scenario.get("remarks", {}).items()]
 
 
 def mistakes_line(row: Row) -> str:
@@ -138,7 +138,7 @@ def _caveat(seeds: list[int]) -> str:
 
 def shown_rows(results: Row, scenario: Row) -> list[Row]:
     """The summary, with one row for a baseline that is also the solver's rule."""
-    rows = rows_of(results, scenario)
+    rows = [row | {"own_name": row["agent"]} for row in rows_of(results, scenario)]
     same = scenario["solver_baseline"]
     if not any(row["agent"] == same for row in rows):
         return rows

@@ -21,6 +21,7 @@ from relay_agents.cli import main
 from relay_agents.files import publish
 from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.latex import as_latex
+from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.page import as_html
 from relay_agents.reports.tables import comparison_lines
 from relay_gym.scenarios import HandoverScenario
@@ -178,6 +179,35 @@ def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
     files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
     for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
         assert "it never measures, and so is until-blocked" in text
+
+
+def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
+    Path("mine.py").write_text(
+        "def make(seed):\n    return lambda seen: int(seed == 1 and seen[6] > 1)\n"
+    )
+    line = "benchmark --scenario handover --agent mine.py:make --seeds 0-2 --episodes 2 --workers 1"
+    assert main([*line.split(), "--set=horizon=5"]) == 0
+    files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
+    for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
+        never_probed = dict(
+            re.findall(r"Note (\d+): The agent never probed, .*throughout.(.*)", text)
+        )
+        assert len(never_probed) == 2  # of stay, and of two of our three seeds
+        (number,) = (n for n, rest in never_probed.items() if "only seeds 0, 2." in rest)
+        assert re.search(rf"mine.py:make \(notes [\d, ]*\b{number}\b", text)
+        assert text.count("too short for the long run") == 1
+
+
+def footnotes(*jobs):
+    names = {"scenario": "s", "agent": "a"}
+    usual = {"regret": 0.0, "regret_ci_low": 0.0, "regret_ci_high": 0.0, "notes": []}
+    jobs = [names | usual | {"seed": seed} | job for seed, job in enumerate(jobs)]
+    return Footnotes({"scenarios": [], "summary": [names], "jobs": jobs}).lines()
+
+
+def test_notes_that_differ_only_in_their_figures_are_printed_for_the_worst_seed():
+    jobs = [{"notes": [f"{count:,} were cut."], "regret": count / 1e6} for count in (5, 1200, 30)]
+    assert footnotes(*jobs) == ["Note 1: 1,200 were cut. These figures are for seed 1."]
 
 
 @pytest.mark.parametrize(("seeds", "is_said"), [([0], True), ([0, 1], False)])
