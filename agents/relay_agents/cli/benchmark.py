@@ -176,9 +176,11 @@ def _print_results(results: dict[str, Any]) -> None:
             say(scenario["note"])
         header, *rows = tables.ranking(results, scenario, notes)
         print_table(header, rows, text=[0, len(header) - 1], spare=2)
-        gains = filter(None, map(tables.gain_line, tables.rows_of(results, scenario)))
+        gains = map(tables.gain_line, tables.rows_of(results, scenario))
         comparisons = tables.comparison_lines(results, scenario)[:MOST_COMPARISONS]
-        for line in (*gains, *comparisons):
+        for line in filter(
+            None, [*gains, *comparisons, tables.rare_failure_line(results, scenario)]
+        ):
             say(line)
     say("\n" + "\n".join([*notes.lines(), *tables.legend(results)]))
 

@@ -10,6 +10,7 @@ from relay_agents.reports.tables import (
     legend,
     optimum_line,
     ranking,
+    rare_failure_line,
     rows_of,
 )
 
@@ -24,8 +25,8 @@ def as_markdown(results: Row) -> str:
         lines += [_markdown(scenario["note"]), ""] if scenario["note"] else []
         header, *rows = ranking(results, scenario, notes)
         lines += [line(header), f"|---|{'--:|' * (len(header) - 2)}---|", *map(line, rows), ""]
-        gains = filter(None, map(gain_line, rows_of(results, scenario)))
-        lines += [f"{_markdown(text)}\n" for text in gains]
+        gains = [*map(gain_line, rows_of(results, scenario)), rare_failure_line(results, scenario)]
+        lines += [f"{_markdown(text)}\n" for text in gains if text]
     lines += [f"{_markdown(text)}\n" for text in notes.lines()]
     return "\n".join([*lines, *legend(results), ""])
 

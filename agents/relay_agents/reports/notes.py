@@ -4,7 +4,12 @@ import re
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+
 Job = dict[str, Any]
+# Seeds stand apart if the gap to the rest is this many times all other spread, and this regret.
+FAR_APART = 3
+LEAST_GAP = 0.01
 _FIGURE = re.compile(r"\d[\d,.]*")
 
 
@@ -21,6 +26,7 @@ class Footnotes:
         for row in results["summary"]:
             key = row["scenario"], row["agent"]
             texts = [text for text in _notes_of(jobs[key]) if text not in of_splits]
+            texts += filter(None, [_note_on_outliers(jobs[key])])
             for text in texts:
                 self._numbers.setdefault(text, len(self._numbers) + 1)
             self._by_row[key] = sorted(self._numbers[text] for text in texts)
@@ -54,6 +60,25 @@ def _notes_of(jobs: list[Job]) -> list[str]:
             text += f" This concerns only {_seeds(sorted(by_seed))}."
         texts.append(text)
     return texts
+
+
+def _note_on_outliers(jobs: list[Job]) -> str:
+    """Empty unless the seeds fall into two groups, by more than the noise of their scores."""
+    if len(jobs) < 3:
+        return ""
+    ranked = sorted(jobs, key=lambda job: job["regret"])
+    gaps = np.diff([job["regret"] for job in ranked])
+    noise = np.median([job["regret_ci_high"] - job["regret_ci_low"] for job in jobs])
+    if gaps.max() <= max(FAR_APART * (gaps.sum() - gaps.max()), LEAST_GAP, noise):
+        return ""
+    cut = gaps.argmax() + 1
+    few, rest = sorted([ranked[cut:], ranked[:cut]], key=len)
+    apart, usual = (np.median([job["regret"] for job in group]) for group in (few, rest))
+    return (
+        f"The regret is {apart:z.1%} under {_seeds(sorted(job['seed'] for job in few))}, far from "
+        f"the {usual:z.1%} of the rest. The score and its intervals do not describe such a "
+        "learner: report every seed, and run more."
+    )
 
 
 def _seeds(seeds: list[int]) -> str:

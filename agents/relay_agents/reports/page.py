@@ -76,6 +76,7 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
         "score": rivals and _score_of(rivals[0]),
         "against_optimum": any(row["best_simple_rule"] == "optimal" for row in rows),
         "comparisons": tables.comparison_lines(results, scenario),
+        "rare_failures": tables.rare_failure_line(results, scenario),
         "best": rivals and rivals[0],
         "solver_leads": rivals and rivals[0] is not rows[0],
         "best_by_worst_seed": rivals and min(rivals, key=lambda row: round(row["worst_regret"], 5)),

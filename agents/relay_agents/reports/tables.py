@@ -87,9 +87,26 @@ def comparison_lines(results: Row, scenario: Row) -> list[str]:
         f"{row['first']} minus {row['second']}: "
         + verdict_of(row["difference"], row["ci_low"], row["ci_high"])
         + _caveat(min(seeds[row["first"]], seeds[row["second"]], key=len))
-        for row in results.get("comparisons", ())
-        if row["scenario"] == scenario["name"]
+        for row in rows_of(results, scenario, "comparisons")
     ]
+
+
+def rare_failure_line(results: Row, scenario: Row) -> str:
+    """What to bear in mind beside the differences between its agents, if there are any."""
+    compared = {
+        pair[side]
+        for pair in rows_of(results, scenario, "comparisons")
+        for side in ("first", "second")
+    }
+    rows = rows_of(results, scenario)
+    counts = [len(r["seeds"]) for r in rows if r["gain"] is not None or r["agent"] in compared]
+    seeds = min((count for count in counts if count > 1), default=0)
+    if not seeds or (missed := 0.8**seeds) <= 0.05:
+        return ""
+    return (
+        f"These 95% intervals assume that training never fails. If one run in five does, {seeds} "
+        f"seeds often show no failure, and the true coverage is only about {1 - missed:.0%}."
+    )
 
 
 def mistakes_line(row: Row) -> str:

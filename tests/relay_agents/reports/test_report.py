@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import scipy
 
+from cases import SIGMAS
 from command import run_json
 from relay_agents import OptimalAgent, evaluate
 from relay_agents.benchmark.summary import seed_interval, summarise
@@ -208,6 +209,32 @@ def footnotes(*jobs):
 def test_notes_that_differ_only_in_their_figures_are_printed_for_the_worst_seed():
     jobs = [{"notes": [f"{count:,} were cut."], "regret": count / 1e6} for count in (5, 1200, 30)]
     assert footnotes(*jobs) == ["Note 1: 1,200 were cut. These figures are for seed 1."]
+
+
+@pytest.mark.parametrize(
+    ("regrets", "words"),
+    [
+        ([0.011, 0.012, 0.6, 0.011, 0.009], "60.0% under seed 2, far from the 1.1% of the rest"),
+        ([0.5, 0.012, 0.52, 0.011, 0.009], "51.0% under seeds 0, 2"),
+        ([0.08, 0.08, 0.08, 0.001, 0.08], "0.1% under seed 3, far from the 8.0%"),
+        ([0.01, 0.03, 0.05, 0.08, 0.12], None),
+        ([0.0001, 0.0001, 0.003], None),
+        ([0.01, 0.6], None),
+    ],
+)
+def test_a_seed_that_lies_far_from_the_rest_gets_a_note(regrets, words):
+    lines = footnotes(*({"regret": regret} for regret in regrets))
+    assert words in lines[0] if words else not lines
+
+
+def test_the_coverage_under_rare_failures_is_stated_beside_the_gains(folder):
+    generator = np.random.default_rng(0)
+    gains = generator.normal(0, 0.01, (4000, 5)) - (generator.random((4000, 5)) < 0.2)
+    low, high = scipy.stats.ttest_1samp(gains, 0, axis=1).confidence_interval()
+    covered = np.mean((low <= -0.2) & (high >= -0.2))
+    for name in ("table.md", "report.html"):
+        (stated,) = re.findall(r"coverage is only about (\d+)%", (folder / name).read_text("utf-8"))
+        assert abs(int(stated) / 100 - covered) < 0.005 + SIGMAS * np.sqrt(0.67 * 0.33 / 4000)
 
 
 @pytest.mark.parametrize(("seeds", "is_said"), [([0], True), ([0, 1], False)])
