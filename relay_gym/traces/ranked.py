@@ -18,7 +18,7 @@ from relay_gym.traces.wide import read_wide
 
 
 def read_ranked(table: Table, source: Source) -> Columns:
-    """A series for each cell, in the order of their first rows. Of two values, the left holds."""
+    """A series for each cell, in the order of their ids. Of two values in a row, the left holds."""
     pairs = sorted(
         [names.find_column(table.header, table.names, name) for name in pair]
         for pair in (source.id_columns or {}).items()
@@ -37,7 +37,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
         )
 
     wanted = {names.fold(hop) for hops in source.relays or () for hop in hops}
-    found = list(dict.fromkeys(ids[is_measured].tolist()))
+    found = sorted(set(ids[is_measured].tolist()), key=lambda cell: (len(cell), cell))
     if not 0 < len(found) <= MOST_LINKS:
         raise ValueError(f"{table.origin}: id_columns would make {len(found):,} links")
     if wanted <= {names.fold(prefix + cell) for cell in found}:  # else an error will list them all

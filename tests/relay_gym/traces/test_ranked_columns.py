@@ -74,6 +74,10 @@ def test_cells_come_and_go_and_ids_are_written_in_several_ways():
         assert list(series(read(rows, missing=-999, relays=[52, 31]))) == ["52", "31"]
 
 
+def test_the_order_of_the_cells_does_not_depend_on_which_serves_first():
+    assert list(series(read(["0,101,-80,47,-90", "1,47,-80,101,-90"]))) == ["47", "101"]
+
+
 def test_a_file_of_several_users_is_read_for_one():
     rows = [
         f"{k},{5 + k % 2},{-80 - user},{6 - k % 2},-100,{user}" for k in range(4) for user in (1, 2)
