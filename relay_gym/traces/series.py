@@ -34,7 +34,7 @@ def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
     separator = _separator(max(head, key=len))
     names = [] if header is None else header_names(lines[header], separator)
-    is_timed = separator != " " and separator in head[0] and cells.is_stamp(head[0])
+    is_timed = separator != " " and separator in max(head, key=len) and cells.is_stamp(head[0])
     are_values = cells.value_share(head) > 0.5 and not is_timed
     if are_values and not _has_two_columns(path, head, names, source):
         return _read_column(path, lines, start, header)

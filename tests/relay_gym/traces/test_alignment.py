@@ -67,6 +67,12 @@ def test_one_date_written_in_three_ways_and_the_hops_of_a_relay():
     np.testing.assert_array_equal(trace.snr_db.transpose(0, 2, 1), [[expected] * 2] * 2)
 
 
+def test_a_dated_file_may_start_with_an_empty_cell():
+    path = Path(write("a.csv", range(10, 40), "ISO"))
+    path.write_text(path.read_text().replace("nan", ""))
+    np.testing.assert_array_equal(links(path), [[level(t) for t in range(10, 40)]])
+
+
 def test_a_longer_file_is_cut():
     with pytest.warns(UserWarning, match="two.csv loses 0 samples at its start and 2 at its end"):
         assert links(write("one.csv", range(50)), write("two.csv", range(52))).shape == (2, 50)
