@@ -155,8 +155,15 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
             f"{origin}: read as {len(series):,} links of only {len(series[0]):,} samples; "
             f"{IF_TRANSPOSED}"
         )
-    trace = Trace(origin, links, snr, interval, tuple(dict.fromkeys(notices)))
-    return dataclasses.replace(trace, relay_names=_relay_names(names, source), users=parts[0].users)
+    return Trace(
+        origin,
+        links,
+        snr,
+        interval,
+        tuple(dict.fromkeys(notices)),
+        relay_names=_relay_names(names, source),
+        users=parts[0].users,
+    )
 
 
 def _relay_names(names: list[str], source: Source) -> tuple[str, ...]:

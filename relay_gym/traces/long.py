@@ -156,7 +156,7 @@ def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
 
 def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
     """The links' names, from the values of the keys that vary, and each row's link."""
-    varying = _varying(table, keys).values()
+    varying = _varying({k: table.columns[k] for k in keys}).values()
     if not varying:
         return [], np.zeros(0, int)
     joined = pc.binary_join_element_wise(*varying, "/")
@@ -171,20 +171,18 @@ def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]
     return labels.to_pylist(), pc.index_in(joined, labels).to_numpy(zero_copy_only=False)
 
 
-def _varying(table: Table, keys: list[int]) -> dict[int, pa.Array]:
-    columns = {k: cells.as_text(table.columns[k]) for k in keys}
-    return {k: column for k, column in columns.items() if pc.count_distinct(column).as_py() > 1}
+def _varying(columns: dict[int, pa.Array]) -> dict[int, pa.Array]:
+    texts = {k: cells.as_text(column) for k, column in columns.items()}
+    return {k: text for k, text in texts.items() if pc.count_distinct(text).as_py() > 1}
 
 
 def _users_of(table: Table, keys: list[int], first_rows: list[int]) -> tuple[str, ...]:
     """Whose each link is. Empty if nothing suggests that they are not all one user's."""
-    varying = _varying(table, keys)
+    varying = _varying({k: table.columns[k].take(first_rows) for k in keys})
     if len(varying) == 1 and not names.is_user_key(table.names[min(varying)]):
         return ()
     of_users = [column for k, column in varying.items() if not names.is_cell_key(table.names[k])]
-    if not of_users:
-        return ()
-    return tuple("/".join(column[row].as_py() for column in of_users) for row in first_rows)
+    return tuple(pc.binary_join_element_wise(*of_users, "/").to_pylist()) if of_users else ()
 
 
 def _refuse_other_keys(
