@@ -28,11 +28,6 @@ CLOCKS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def level(t):
     """Both cells are blocked together, in seconds 10 to 20, 30 to 40, and so on."""
     return np.nan if t // 10 % 2 else t % 7 - 1.0

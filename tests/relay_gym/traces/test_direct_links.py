@@ -17,8 +17,7 @@ TIMES = np.arange(400) / 100
 
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def files(in_a_folder_of_its_own):
     np.save("cells.npy", SNR)
     table = np.column_stack([TIMES, SNR])
     np.savetxt("cells.csv", table, "%g", ",", header="time,north,east,south,west", comments="")

@@ -10,11 +10,6 @@ from relay_gym.scenarios import HandoverTraceScenario
 SNR = {"north": 20, "south": 5, "east": 0, "west": -5}
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def wide(name, cells):
     row = ",".join(str(SNR[cell.lower()]) for cell in cells.split(","))
     Path(name).write_text(f"time,{cells}\n" + "".join(f"{t / 100},{row}\n" for t in range(50)))

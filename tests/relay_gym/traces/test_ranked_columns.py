@@ -17,11 +17,6 @@ DRIVE = [
 NAN = np.nan
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(rows, header=HEADER, **keywords):
     Path("drive.csv").write_text("\n".join([header, *rows]))
     usual = {"hops": 1, "noise_floor_dbm": -110, "id_columns": IDS}

@@ -15,11 +15,6 @@ from relay_gym.scenarios.trace_sources import natural_order
 TWO_LINKS = {"relays": [["a", "a"], ["b", "b"]]}
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(text, **keywords):
     Path("t.csv").write_text(text, "utf-8")
     return HandoverTraceScenario(path="t.csv", transmit_time=0.01, **keywords).trace
