@@ -411,6 +411,7 @@ def test_the_best_rule_comes_first():
     rules = solver_of(DEFAULT).rules()
     assert rules.keys() == RULES.keys()
     assert next(iter(rules)) in ("optimistic", "lookahead")  # here the two tie
+    assert next(iter(solver_of(HandoverScenario(**UNLIKE_SPEEDS)).rules())) == "lookahead"
     assert rules["until-blocked"].parameters["threshold"] == solve(DEFAULT).constant_threshold
     assert rules["paper-rule"].parameters["threshold"] == solve(DEFAULT).iid_threshold
 
