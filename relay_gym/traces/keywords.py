@@ -116,11 +116,16 @@ class Source(DataKeywords):
                 )
 
     @property
+    def listed_links(self) -> list[str]:
+        """The columns, links or files in `relays`, hop by hop."""
+        return [link for hops in self.relays or () for link in hops]
+
+    @property
     def expected_names(self) -> list[str]:
         """Words that the header should hold."""
         of_long = [*filter(None, [self.value_column]), *(self.link_columns or ())]
         of_ranked = [name for pair in (self.id_columns or {}).items() for name in pair]
-        return of_long + of_ranked or [hop for pair in self.relays or () for hop in pair]
+        return of_long + of_ranked or self.listed_links
 
     @property
     def missing_texts(self) -> list[str]:

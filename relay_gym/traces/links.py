@@ -48,7 +48,7 @@ def read_hops(file: str, source: Source) -> Columns:
 def read_links(file: str, source: Source) -> Columns:
     """Each column of a wide table, or each link of a long one, as a direct link."""
     table = read_table(file, source)
-    wanted = [name for (name,) in source.relays or ()]
+    wanted = source.listed_links
     keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
     has_columns = any(names.fold(name) in map(names.fold, table.names) for name in wanted)
     if (

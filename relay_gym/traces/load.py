@@ -73,7 +73,7 @@ def _from_files(source: Source) -> Trace:
     if source.path is not None:
         read = read_hops if source.hops == 2 else read_links
         return _assemble(source.path, [read(source.path, source)], source)
-    files = [file for hops in source.relays or () for file in hops]
+    files = source.listed_links
     series = []
     for file in files:
         series.append(read_series(file, source))

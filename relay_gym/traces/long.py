@@ -60,7 +60,7 @@ def read_long(table: Table, source: Source) -> Columns:
     if clock is None:
         return Columns(labels, [values[own] for own in rows], None, table.notices, users=users)
     # Only links that are used and have a value have a say in the grid of times.
-    wanted = {names.fold(hop) for pair in source.relays or () for hop in pair}
+    wanted = set(map(names.fold, source.listed_links))
     timed_links = [
         k
         for k, own in enumerate(rows)

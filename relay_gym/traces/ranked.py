@@ -36,7 +36,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
             "value marks a missing measurement, give it as missing"
         )
 
-    wanted = {names.fold(hop) for hops in source.relays or () for hop in hops}
+    wanted = set(map(names.fold, source.listed_links))
     found = sorted(set(ids[is_measured].tolist()), key=lambda cell: (len(cell), cell))
     if not 0 < len(found) <= MOST_LINKS:
         raise ValueError(f"{table.origin}: id_columns would make {len(found):,} links")
@@ -69,7 +69,7 @@ def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
     users, user_of_row = links_of_rows(table, keys)
     if not users:
         return table, ""
-    asked = {names.fold(hop.rpartition("/")[0]) for hops in source.relays or () for hop in hops}
+    asked = {names.fold(link.rpartition("/")[0]) for link in source.listed_links}
     for number, user in enumerate(users):
         if asked == {names.fold(user)}:
             return table.only_rows(user_of_row == number), f"{user}/"
