@@ -9,6 +9,7 @@ import argparse
 import platform
 import statistics
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -182,7 +183,9 @@ def measure_training(answer: Answer, rounds: int, scale: float) -> str:
     env = gymnasium.make(ENVIRONMENTS[answer.name].env_id, mu=0, **answer.keywords)
     train = partial(relay_agents.train, env, answer.algorithm)
     settings: dict[str, Any] = {} if scale >= 1 else {"steps": round(1e6 * scale)}
-    train(steps=1)  # the first call pays for caches
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the trained agent never")
+        train(steps=1)  # the first call pays for caches
     timings = [
         (seconds_of(partial(train, seed, **settings)), stock_seconds(env, seed, scale))
         for seed in range(rounds)
