@@ -14,17 +14,23 @@ from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.handover_hmm import HmmHandover
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.gaps import PosteriorGaps
-from relay_gym.solvers.handover.hmm_pomdp import pomdp_of
-from relay_gym.solvers.handover.hmm_rule import FilterRule, filter_rule
+from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
+from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.long_run import PRECISION, LongRunSolver
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, hmm_statistics
 from relay_gym.solvers.handover.solver import SCORING_WORK, UpperBound
 from relay_gym.solvers.pomdp.interpolation import upper_bound
-from relay_gym.solvers.pomdp.point_based import PointBased, evaluate_policy, point_based_iteration
+from relay_gym.solvers.pomdp.point_based import (
+    PointBased,
+    affordable_rounds,
+    evaluate_policy,
+    point_based_iteration,
+)
 from relay_gym.solvers.solution import ERRORS_IN_A_RANGE, Solution
 
 # A policy whose gain is further than this share from the g of its values has not converged.
 CONVERGED = 0.01
+FEWEST_ROUNDS = 3  # of value iteration; a POMDP that allows fewer is too large
 INTERPOLATION = "interpolation between beliefs"
 
 
@@ -90,13 +96,15 @@ class HmmSolver(LongRunSolver[HmmHandover]):
 
     def _find_plan(self) -> Plan:
         scenario, radio = self.scenario, radio_of(self.scenario)
-        found = point_based_iteration(pomdp_of(scenario.hmm, radio), stream(0, Purpose.TUNING))
-        if not found:
+        observations = observations_of(scenario.hmm, radio)
+        pomdp = pomdp_of(scenario.hmm, radio, observations)
+        if (rounds := affordable_rounds(pomdp)) < FEWEST_ROUNDS:
             return Plan(None, None)
+        found = point_based_iteration(pomdp, rounds, stream(0, Purpose.TUNING))
         slots = self.warm_up / scenario.tau, self.policy_seconds / scenario.tau
         if not (gain := evaluate_policy(found.values, *slots, stream(0, Purpose.BOUNDS))):
             return Plan(found, None)
-        rule = filter_rule(found.values, scenario.hmm, radio)
+        rule = FilterRule.of(found.values, radio, observations)
         bandwidth = scenario.bandwidth
         return Plan(found, ScoredRule(rule, bandwidth * gain.value, bandwidth * gain.normal_error))
 

@@ -21,7 +21,7 @@ class Levels(NamedTuple):
     """The outcomes of measuring one link.
 
     Attributes:
-        floors: The lowest measured rate of each, in float32 and in rising order.
+        floors: The lowest measured rate of each, in rising order.
         likelihoods: As [outcome, state].
     """
 
@@ -29,13 +29,44 @@ class Levels(NamedTuple):
     likelihoods: np.ndarray
 
 
+class Observations(NamedTuple):
+    """What the source sees of the state.
+
+    Attributes:
+        levels: Of each link.
+        signals: P(signal | state), as [signal, state].
+        sides: Vectors of side information. One that is seen counts as the nearest of these.
+        signal_of_side: For each of the `sides`.
+    """
+
+    levels: list[Levels]
+    signals: np.ndarray
+    sides: np.ndarray
+    signal_of_side: np.ndarray
+
+
+def observations_of(hmm: Hmm, radio: Radio) -> Observations:
+    sides, side_of_state = np.unique(hmm.side, axis=0, return_inverse=True)
+    numbers = np.arange(len(sides))
+    return Observations(
+        levels=[levels_of(rates, radio) for rates in hmm.rates.T],
+        signals=1.0 * (numbers[:, None] == side_of_state.ravel()),
+        sides=sides,
+        signal_of_side=numbers,
+    )
+
+
 def levels_of(rates: np.ndarray, radio: Radio) -> Levels:
-    """From a link's rate in each state. A noisy measurement counts as the level nearest in dB."""
-    shown = rates.astype(np.float32)
-    floors = np.unique(shown)
-    clear = floors[floors > 0].astype(float)
+    """From a link's rate in each state. A measurement counts as the nearest level.
+
+    That matters under noise, where nearness is in dB, and on a channel that is not this chain.
+    """
+    shown = rates.astype(np.float32).astype(float)
+    levels = np.unique(shown)
     if not radio.snr_error_db:
-        return Levels(floors, 1.0 * (shown == floors[:, None]))
+        floors = np.append(levels[0], (levels[:-1] + levels[1:]) / 2)
+        return Levels(floors, 1.0 * (shown == levels[:, None]))
+    clear = levels[levels > 0]
     if len(clear) > MOST_NOISY_LEVELS:
         clear = np.quantile(clear, np.linspace(0, 1, MOST_NOISY_LEVELS))
     clear_db = snr_db_at(clear, radio.hops)
@@ -51,16 +82,15 @@ def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray)
     return selected + links * serving if radio.switch_slots else selected
 
 
-def pomdp_of(hmm: Hmm, radio: Radio) -> Pomdp:
+def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
     links = hmm.rates.shape[1]
     spans = np.union1d([0], step_spans(radio))
-    levels = [levels_of(rates, radio) for rates in hmm.rates.T]
     frame_rates = _summed_over(radio.frame_slots, hmm.transition, hmm.rates)
     switched_rates = hmm.powers(np.array([radio.switch_slots]))[0] @ frame_rates
 
     rewards, durations, before, after, likelihoods = [], [], [], [], []
     for kind in (PROBE, FRAME, SWITCH_AND_FRAME)[: 3 if radio.switch_slots else 2]:
-        for link, (floors, table) in enumerate(levels):
+        for link, (floors, table) in enumerate(observations.levels):
             likelihoods.append(scipy.sparse.csr_array(table))
             if kind == PROBE:  # it shows its first slot
                 slots = [radio.probe_slots(floor > 0) for floor in floors]
@@ -89,7 +119,7 @@ def pomdp_of(hmm: Hmm, radio: Radio) -> Pomdp:
         first_entry=entries.indptr.astype(np.int64),
         states=entries.indices.astype(np.uint32),
         likelihoods=entries.data,
-        signals=np.unique(hmm.side, axis=0, return_inverse=True)[1].ravel(),
+        signals=observations.signals,
         deviations=hmm.deviations(),
     )
 

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
+import scipy
 
-from relay_gym.channels.hmm import Hmm
 from relay_gym.channels.radio import Radio
-from relay_gym.solvers.handover.hmm_pomdp import levels_of, mode_of
+from relay_gym.solvers.handover.hmm_pomdp import Observations, mode_of
 from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
 from relay_gym.solvers.pomdp.alpha_vectors import AlphaVectors
 
@@ -32,6 +33,9 @@ class PosteriorRule(Policy):
     def posterior(self, seen: Features) -> np.ndarray:
         """From features that the env can show."""
 
+    def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        return self.values.q_values(beliefs, modes).argmax(axis=1)
+
     def modes(self, seen: Features) -> np.ndarray:
         in_hand = seen["in_hand"]
         serving = seen["serving"] if self.radio.switch_slots else in_hand
@@ -54,7 +58,7 @@ class IndependentRule(PosteriorRule):
         return joint
 
     def act(self, seen: Features) -> np.ndarray:
-        return self.values.q_values(self.posterior(seen), self.modes(seen)).argmax(axis=1)
+        return self.choose(self.posterior(seen), self.modes(seen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +67,21 @@ class FilterRule(PosteriorRule, RememberingPolicy):
 
     Attributes:
         floors: The lowest measured rate of each outcome, as [link, outcome], padded with infinity.
-        sides: The side information of each signal.
+        sides, signal_of_side: Those of `Observations`.
     """
 
     floors: np.ndarray
     sides: np.ndarray
+    signal_of_side: np.ndarray
+
+    @classmethod
+    def of(cls, values: AlphaVectors, radio: Radio, observations: Observations, **own: Any) -> Self:
+        """`own` has the further fields of a subclass."""
+        levels = observations.levels
+        floors = np.full((len(levels), max(len(each.floors) for each in levels)), np.inf)
+        for link, each in enumerate(levels):
+            floors[link, : len(each.floors)] = each.floors
+        return cls(values, radio, floors, observations.sides, observations.signal_of_side, **own)
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -80,23 +94,19 @@ class FilterRule(PosteriorRule, RememberingPolicy):
 
     def remember(self, memory: np.ndarray | None, seen: Features, starts: np.ndarray) -> np.ndarray:
         pomdp = self.values.pomdp
-        # A step's measurement is at most a probe old, and at an episode's start there is none.
-        longest_probe = np.float32(self.radio.tau * self.radio.probe_slots(True))
-        has_measured = seen["age"].min(axis=1).astype(np.float32) <= longest_probe
-        has_measured &= self.radio.horizon > longest_probe or memory is not None
-        if memory is None and has_measured.any():
+        if memory is None and self.is_under_way(seen):
             raise ValueError(
                 "this agent keeps its belief in `state`, so it must play from an episode's start "
                 "and get that back: action, state = agent.predict(observation, state)"
             )
         beliefs = np.tile(pomdp.start, (len(starts), 1))
         if memory is not None:
-            rows = has_measured & ~starts
+            rows = self._has_measured(seen) & ~starts
             beliefs[rows] = self._after_measurement(memory, seen)[rows]
         beliefs = pomdp.after_signal(beliefs, self._signals(seen))
         beliefs[~beliefs.any(axis=1)] = pomdp.start  # another channel may show the impossible
         modes = self.modes(seen)
-        actions = self.values.q_values(beliefs, modes).argmax(axis=1)
+        actions = self.choose(beliefs, modes)
         return np.column_stack([actions, pomdp.controls[modes, actions], beliefs])
 
     def act(self, seen: Features) -> np.ndarray:
@@ -107,6 +117,18 @@ class FilterRule(PosteriorRule, RememberingPolicy):
 
     def beliefs_in(self, memory: np.ndarray) -> np.ndarray:
         return memory[:, _BELIEF:]
+
+    def is_under_way(self, seen: Features) -> bool:
+        """Whether any of the episodes is surely past its start."""
+        return bool(self.radio.horizon > self._longest_probe and self._has_measured(seen).any())
+
+    @property
+    def _longest_probe(self) -> np.float32:
+        return np.float32(self.radio.tau * self.radio.probe_slots(True))
+
+    def _has_measured(self, seen: Features) -> np.ndarray:
+        """A step's measurement is at most a probe old, and at an episode's start there is none."""
+        return seen["age"].min(axis=1).astype(np.float32) <= self._longest_probe
 
     def _after_measurement(self, memory: np.ndarray, seen: Features) -> np.ndarray:
         pomdp, controls = self.values.pomdp, memory[:, _CONTROL].astype(np.int64)
@@ -119,12 +141,5 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     def _signals(self, seen: Features) -> np.ndarray:
         if not self.sides.size:
             return np.zeros(len(seen["age"]), np.int64)
-        return np.abs(seen["side"][:, None] - self.sides).sum(axis=2).argmin(axis=1)
-
-
-def filter_rule(values: AlphaVectors, hmm: Hmm, radio: Radio) -> FilterRule:
-    floors = np.full((hmm.rates.shape[1], np.diff(values.pomdp.first_outcome).max()), np.inf)
-    for link, rates in enumerate(hmm.rates.T):
-        own = levels_of(rates, radio).floors
-        floors[link, : len(own)] = own
-    return FilterRule(values, radio, floors, np.unique(hmm.side, axis=0))
+        distances = scipy.spatial.distance.cdist(seen["side"], self.sides)
+        return self.signal_of_side[distances.argmin(axis=1)]

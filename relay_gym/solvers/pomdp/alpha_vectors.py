@@ -42,13 +42,16 @@ class AlphaVectors:
     vectors: np.ndarray
     modes: np.ndarray
 
-    def best_vectors(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+    def best_rows(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         best = np.empty(len(beliefs), np.int64)
         for mode in np.unique(modes):
             rows = np.flatnonzero(modes == mode)
             first, end = self._first_vector[mode : mode + 2]
             best[rows] = first + (beliefs[rows] @ self.vectors[first:end].T).argmax(axis=1)
-        return self.vectors[best]
+        return best
+
+    def best_vectors(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        return self.vectors[self.best_rows(beliefs, modes)]
 
     def values(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         return row_products(beliefs, self.best_vectors(beliefs, modes))
@@ -102,7 +105,7 @@ class AlphaVectors:
         afters, places = np.unique(pomdp.after, return_inverse=True)
         exact = np.array(
             [
-                [self.vectors[:, mask] @ transition.T[mask] for mask in pomdp.signal_masks]
+                [(self.vectors * signal) @ transition.T for signal in pomdp.signals]
                 for transition in pomdp.transitions[afters]
             ]
         )

@@ -77,7 +77,7 @@ class _Search:
         self.bound = np.inf
         self.work = 0.0
 
-        outcomes = np.diff(pomdp.first_outcome).max() * (pomdp.signals.max() + 1)
+        outcomes = np.diff(pomdp.first_outcome).max() * len(pomdp.signals)
         pairs_per_node = 2 * pomdp.action_count + REVISITS_PER_NEW_NODE
         node_work = pairs_per_node * outcomes * self._successor_work
         self._new_nodes = int(np.clip(MOST_WORK / FEWEST_ROUNDS / node_work, 0, NEW_NODES))
@@ -132,7 +132,7 @@ class _Search:
         measured = pomdp.move(beliefs, pomdp.before[controls])
         rows, outcomes = np.nonzero(pomdp.outcome_chances(measured, controls) > RARE)
         ended = pomdp.after_outcome(measured[rows], pomdp.first_outcome[controls[rows]] + outcomes)
-        chances = ended @ pomdp.signal_masks.T
+        chances = ended @ pomdp.signals.T
         kept, signals = np.nonzero(chances > RARE)
         return _Successors(
             pairs=pairs[rows[kept]],

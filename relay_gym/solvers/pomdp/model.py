@@ -3,11 +3,11 @@
 A *mode* is the part of the state that the agent knows, such as the selected link. An action in a
 mode applies a *control*, and leads to a known mode. A control has three stages:
 
-    the hidden state moves  ->  an outcome is measured  ->  it moves again, and shows its signal
+    the hidden state moves  ->  an outcome is measured  ->  it moves again, and shows a signal
 
 So the matrix that takes a belief to the next one, unnormalised, is
 
-    before · diag(likelihood of the outcome) · after · diag(the state has the signal).
+    before · diag(likelihood of the outcome) · after · diag(likelihood of the signal).
 
 The factors are kept apart, since all those products would not fit in memory.
 """
@@ -20,7 +20,7 @@ from relay_gym.compiled import compiled_in_place
 
 
 class Pomdp(NamedTuple):
-    """An episode starts in mode 0, with the signal of a state that is drawn from `start`.
+    """An episode starts in mode 0, with a signal from a state that is drawn from `start`.
 
     Attributes:
         start: A distribution over the states.
@@ -31,7 +31,7 @@ class Pomdp(NamedTuple):
         after: For each outcome, which of them comes after.
         first_outcome: The outcomes of control u are those from entry u up to entry u + 1.
         first_entry, states, likelihoods: A sparse table of P(outcome | state), by outcome.
-        signals: For each state, a number from 0.
+        signals: P(signal | state), as [signal, state].
         deviations: Takes a reward per unit of time, by state, to the relative values that it gives.
             It only speeds the solvers up, and no bound rests on it.
     """
@@ -62,11 +62,6 @@ class Pomdp(NamedTuple):
     @property
     def action_count(self) -> int:
         return self.controls.shape[1]
-
-    @property
-    def signal_masks(self) -> np.ndarray:
-        """As [signal, state]."""
-        return np.arange(self.signals.max() + 1)[:, None] == self.signals
 
     @property
     def longest_duration(self) -> float:
@@ -103,7 +98,7 @@ class Pomdp(NamedTuple):
 
     def after_signal(self, beliefs: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """Normalised. A belief in which its signal is impossible becomes 0."""
-        weighted = beliefs * (self.signals == signals[:, None])
+        weighted = beliefs * self.signals[signals]
         return weighted / weighted.sum(axis=1, keepdims=True).clip(np.finfo(float).tiny)
 
     def first_beliefs(self, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -121,7 +116,7 @@ class Pomdp(NamedTuple):
     def _with_drawn_signals(
         self, beliefs: np.ndarray, generator: np.random.Generator
     ) -> np.ndarray:
-        return self.after_signal(beliefs, self.signals[draw_columns(beliefs, generator)])
+        return self.after_signal(beliefs, draw_columns(beliefs @ self.signals.T, generator))
 
 
 def draw_columns(weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:

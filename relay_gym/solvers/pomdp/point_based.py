@@ -18,7 +18,7 @@ from relay_gym.solvers.pomdp.alpha_vectors import AlphaVectors
 from relay_gym.solvers.pomdp.model import Pomdp, draw_columns, row_products
 
 MOST_WORK = 3e11
-FEWEST_ROUNDS, MOST_ROUNDS = 3, 9
+MOST_ROUNDS = 9
 FIRST_BELIEFS, GROWTH = 100, 1.3  # that a round adds, and the factor on that for the next
 EXPLORING_STEPS = 80
 FIRST_RANDOM_SHARE, FALL, LAST_RANDOM_SHARE = 0.5, 2, 0.02  # of the actions, round by round
@@ -49,16 +49,15 @@ class _Step(NamedTuple):
     durations: np.ndarray
 
 
-def point_based_iteration(pomdp: Pomdp, generator: np.random.Generator) -> PointBased | None:
-    """None if the work allows too few rounds."""
-    if not (additions := _affordable_additions(pomdp)):
-        return None
+def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Generator) -> PointBased:
+    """It stops before its last round if the values have converged."""
     modes = np.arange(pomdp.mode_count)
     beliefs = np.tile(pomdp.start, (len(modes), 1))
     gain = np.max(pomdp.rewards @ pomdp.start / (pomdp.durations @ pomdp.start))
     values = AlphaVectors(pomdp, float(gain), np.zeros_like(beliefs), modes)
-    for number, count in enumerate(additions):
-        report(f"round {number + 1} of {len(additions)}")
+    for number in range(rounds):
+        report(f"round {number + 1} of {rounds}")
+        count = _additions(number)
         random_share = max(FIRST_RANDOM_SHARE / FALL**number, LAST_RANDOM_SHARE)
         # A mode that the policy avoids would keep its poor vectors, and so be avoided for ever.
         first_modes = generator.integers(pomdp.mode_count, size=_explorers(count))
@@ -168,24 +167,27 @@ def _explorers(additions: int) -> int:
     return max(32, additions // 8)
 
 
-def _affordable_additions(pomdp: Pomdp) -> list[int]:
-    """How many beliefs each round adds."""
-    additions, beliefs, work = [], pomdp.mode_count, 0.0
-    states, signals = pomdp.state_count, pomdp.signals.max() + 1
+def _additions(number: int) -> int:
+    """How many beliefs the round of this number adds."""
+    return round(FIRST_BELIEFS * GROWTH**number)
+
+
+def affordable_rounds(pomdp: Pomdp, most_work: float | None = None) -> int:
+    beliefs, work = pomdp.mode_count, 0.0
+    states, signals = pomdp.state_count, len(pomdp.signals)
     for number in range(MOST_ROUNDS):
-        count = round(FIRST_BELIEFS * GROWTH**number)
+        count = _additions(number)
         beliefs += count
         choices = EXPLORING_STEPS * _explorers(count) + beliefs * BACKUPS / BACKUPS_PER_CHOICE
         work += choices * _look_ahead_work(pomdp, beliefs)
         work += BACKUPS * beliefs * states * (3 * states + 200 * signals)
-        if work > MOST_WORK:
-            break
-        additions.append(count)
-    return additions if len(additions) >= min(FEWEST_ROUNDS, MOST_ROUNDS) else []
+        if work > (most_work or MOST_WORK):
+            return number
+    return MOST_ROUNDS
 
 
 def _look_ahead_work(pomdp: Pomdp, vectors: int) -> float:
     """Of the Q-values at one belief, and a step from it."""
     entries = (len(pomdp.states) + 10 * len(pomdp.after)) / len(pomdp.rewards)
-    scores = (pomdp.signals.max() + 1) * (vectors / pomdp.mode_count + 50)
+    scores = len(pomdp.signals) * (vectors / pomdp.mode_count + 50)
     return pomdp.action_count * entries * scores + 3 * pomdp.state_count**2

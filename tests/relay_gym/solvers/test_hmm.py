@@ -19,7 +19,7 @@ from relay_gym.scenarios.handover_hmm import joint_chain_of
 from relay_gym.simulation.estimate import Totals
 from relay_gym.simulation.rollout import play_keys
 from relay_gym.solvers import storage
-from relay_gym.solvers.handover.hmm_pomdp import pomdp_of
+from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import IndependentRule
 from relay_gym.solvers.policies import PolicyActor
 from relay_gym.solvers.pomdp import interpolation, point_based
@@ -192,7 +192,8 @@ def test_no_agent_beats_the_upper_bound(seed, states, links, switch_time):
 def test_the_upper_bound_holds_with_any_guide_and_any_work(work, monkeypatch):
     monkeypatch.setattr(interpolation, "MOST_WORK", work)
     scenario = HandoverHMMScenario()
-    pomdp, generator = pomdp_of(scenario.hmm, radio_of(scenario)), np.random.default_rng(0)
+    hmm, radio, generator = scenario.hmm, radio_of(scenario), np.random.default_rng(0)
+    pomdp = pomdp_of(hmm, radio, observations_of(hmm, radio))
     modes = np.arange(4)
     nonsense = AlphaVectors(pomdp, 0.1, generator.normal(0, 5, (4, 19)), modes)
     guide = point_based.PointBased(nonsense, generator.dirichlet(np.ones(19), 4), modes)

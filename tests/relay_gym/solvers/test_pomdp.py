@@ -28,7 +28,7 @@ def tiger(accuracy, listening_time):
         first_entry=outcomes.indptr.astype(np.int64),
         states=outcomes.indices.astype(np.uint32),
         likelihoods=outcomes.data,
-        signals=np.zeros(2, np.int64),
+        signals=np.ones((1, 2)),
         deviations=np.zeros((2, 2)),
     )
 
@@ -45,7 +45,7 @@ def tigers_gain(accuracy, listening_time):
 @pytest.mark.parametrize("problem", [(0.85, 1.0), (0.8, 0.3)], ids=str)
 def test_both_bounds_reach_the_optimum_of_the_tiger_problem(problem):
     generator, optimum = np.random.default_rng(0), tigers_gain(*problem)
-    found = point_based_iteration(tiger(*problem), generator)
+    found = point_based_iteration(tiger(*problem), 9, generator)
     lower = evaluate_policy(found.values, 50, 1000, generator)
     assert lower.normal_error < 1e-3 * optimum
     assert lower.value == pytest.approx(optimum, abs=SIGMAS * lower.normal_error + 1e-9)
