@@ -16,10 +16,22 @@ from relay_agents.environment import make_config
 from relay_agents.files import write_unused
 from relay_agents.reports.style import encode
 from relay_agents.reports.trace import describe_trace, trace_figure
+from relay_gym import checks
 from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
 from relay_gym.scenarios.base import Json
 from relay_gym.traces.names import are_alike, hop_of, is_signal
 from relay_gym.traces.values import Ambiguous, Trace, Unpaired
+
+# Each column's title, its field in `describe_trace`, and its format.
+_COLUMNS = {
+    "Blocked": ("blocked_share", ".2%"),
+    "Blockages": ("blockages", ","),
+    "Mean blockage (s)": ("mean_blockage", ".4g"),
+    "Median SNR (dB)": ("median_snr_db", ".1f"),
+    "In a fade": ("faded_share", ".2%"),
+    "Fades": ("fades", ","),
+    "Mean fade (s)": ("mean_fade", ".4g"),
+}
 
 
 def inspect(
@@ -32,7 +44,11 @@ def inspect(
         Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, FILE's name.")
     ] = None,
     as_json: options.Json = False,
+    fade_depth: Annotated[
+        float, typer.Option(metavar="DB", help="A fade is so many dB below a link's median SNR.")
+    ] = 6.0,
 ) -> None:
+    checks.positive(1e-9, 1000)("--fade-depth", fade_depth)
     plot = plot or Path(f"{files[0].stem}.png")
     kind = options.picture_format(plot)
     names, given = list(map(str, files)), options.assignments(keywords)
@@ -42,7 +58,7 @@ def inspect(
     else:
         trace, pairing, as_direct = _read_either_way(names, given)
     command = as_direct and _training_command(as_direct, _direct_keywords(names, given))
-    found = describe_trace(trace)
+    found = describe_trace(trace, fade_depth)
     plot = write_unused(plot, encode(trace_figure(trace), kind))
     if as_json:
         return print_json("trace", {**found, "plot": str(plot), "as_direct_links": command})
@@ -52,17 +68,8 @@ def inspect(
         f"{trace.origin}: {links}, {trace.samples:,} samples, one every "
         f"{trace.interval:g} s ({found['duration']:g} s in all)"
     )
-    rows = [
-        (
-            link["name"],
-            f"{link['blocked_share']:.2%}",
-            f"{link['blockages']:,}",
-            "-" if link["mean_blockage"] is None else f"{link['mean_blockage']:.4g}",
-            "-" if link["median_snr_db"] is None else f"{link['median_snr_db']:.1f}",
-        )
-        for link in found["links"]
-    ]
-    print_table(("Link", "Blocked", "Blockages", "Mean blockage (s)", "Median SNR (dB)"), rows, [0])
+    print_table(("Link", *_COLUMNS), map(_cells, found["links"]), [0])
+    say(f"A link is in a fade while it is blocked, or {fade_depth:g} dB or more below its median.")
     if pairing:
         say(f"As relays, the links must be paired as hops, such as with {_flags(pairing)}")
     if as_direct and as_direct.users:
@@ -71,6 +78,11 @@ def inspect(
         which = f"those of user {as_direct.users[0]}" if as_direct.users else "them"
         say(f"To train on {which} as direct links: {command}")
     say(f"Plot: {plot}")
+
+
+def _cells(link: Json) -> list[str]:
+    figures = ["-" if link[key] is None else f"{link[key]:{how}}" for key, how in _COLUMNS.values()]
+    return [link["name"], *figures]
 
 
 def _direct_keywords(files: list[str], keywords: Json) -> Json:

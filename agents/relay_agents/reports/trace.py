@@ -22,18 +22,25 @@ def links_of(trace: Trace) -> dict[str, np.ndarray]:
     }
 
 
-def describe_trace(trace: Trace) -> dict[str, Any]:
+def describe_trace(trace: Trace, fade_depth_db: float) -> dict[str, Any]:
+    """A link is in a fade while it is blocked, or so far below its median SNR when clear."""
     links = []
     for name, snr in links_of(trace).items():
         blocked = np.isnan(snr)
-        spells = int(blocked[0]) + int(np.count_nonzero(blocked[1:] > blocked[:-1]))
+        median = None if blocked.all() else float(np.median(snr[~blocked]))
+        faded = blocked if median is None else blocked | (snr <= median - fade_depth_db)
+        blockages, mean_blockage = _spells(blocked, trace.interval)
+        fades, mean_fade = _spells(faded, trace.interval)
         links.append(
             {
                 "name": name,
                 "blocked_share": float(blocked.mean()),
-                "blockages": spells,
-                "mean_blockage": float(blocked.sum() * trace.interval / spells) if spells else None,
-                "median_snr_db": None if blocked.all() else float(np.median(snr[~blocked])),
+                "blockages": blockages,
+                "mean_blockage": mean_blockage,
+                "median_snr_db": median,
+                "faded_share": float(faded.mean()),
+                "fades": fades,
+                "mean_fade": mean_fade,
             }
         )
     return {
@@ -43,7 +50,14 @@ def describe_trace(trace: Trace) -> dict[str, Any]:
         "duration": trace.samples * trace.interval,
         "links": links,
         "notices": list(trace.notices),
+        "fade_depth_db": fade_depth_db,
     }
+
+
+def _spells(marked: np.ndarray, interval: float) -> tuple[int, float | None]:
+    """How many runs of marked samples there are, and their mean seconds."""
+    count = int(marked[0]) + int(np.count_nonzero(marked[1:] > marked[:-1]))
+    return count, float(marked.sum() * interval / count) if count else None
 
 
 @styled()

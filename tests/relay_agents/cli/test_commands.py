@@ -62,6 +62,7 @@ def test_bad_input_ends_the_process_with_one_line(tmp_path):
         ("train handover --algorithm lsm", "cannot choose among relays"),
         ("train --resume absent", "not a saved run"),
         ("inspect absent.csv", "no such file"),
+        ("inspect absent.csv --fade-depth -3", "--fade-depth must be"),
         ("benchmark --suite ful", "did you mean 'full'"),
         ("benchmark --config absent.toml", "absent.toml"),
         ("benchmark --seeds 4-1", "--seeds takes"),
@@ -158,6 +159,18 @@ def test_inspect(capsys):
         main(shlex.split("inspect one.csv --set sample_interval=1 --set noise_floor_dbm=-90")) == 0
     )
     assert "1 link, 4 samples" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flag", "fades", "samples"), [("", 3, 6), ("--fade-depth 10", 2, 3), ("--fade-depth 20", 1, 1)]
+)
+def test_inspect_counts_fades_from_each_links_own_median(flag, fades, samples, capsys):
+    drops = [0, 0, 7, 7, 7, 0, 0, 12, 12, 0, 0, 0, float("nan"), 0, 0, 0]
+    rows = [f"{k / 10},{30 - drop},{15 - drop}" for k, drop in enumerate(drops)]
+    Path("t.csv").write_text("\n".join(["time,a_hop1,a_hop2", *rows]))
+    for link in run_json(capsys, f"inspect t.csv {flag}")["links"]:
+        assert (link["blockages"], link["fades"], link["faded_share"]) == (1, fades, samples / 16)
+        assert link["mean_fade"] == pytest.approx(0.1 * samples / fades)
 
 
 @pytest.mark.slow
