@@ -7,6 +7,7 @@ from relay_gym import registry as _registry
 from relay_gym import scenarios, theory
 from relay_gym.channels.street import street_trace
 from relay_gym.envs.single import RelayEnv
+from relay_gym.fitting.fit_hmm import fit_hmm
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, Scenario
 from relay_gym.scenarios.cell import CellScenario
@@ -28,6 +29,7 @@ __all__ = [
     "Scenario",
     "Solution",
     "combine_chains",
+    "fit_hmm",
     "scenarios",
     "solve",
     "street_trace",

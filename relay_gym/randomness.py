@@ -33,6 +33,7 @@ class Purpose(IntEnum):
     BOUNDS = 6
     SCENE = 7
     TRIALS = 8
+    FITTING = 9
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> np.random.Generator:

@@ -15,7 +15,7 @@ from relay_agents import batched, compare, evaluate, user_code
 from relay_agents import train as train_agent
 from relay_agents.cli import benchmark, main
 from relay_agents.training import defaults, train
-from relay_gym import HandoverChannel, __version__, solve
+from relay_gym import HandoverChannel, __version__, fit_hmm, solve
 from relay_gym.registry import ENVIRONMENTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -105,7 +105,9 @@ def test_the_tables_of_results_are_those_of_the_summaries():
         assert text == script["with_tables"](text), "run python benchmarks/results.py"
 
 
-@pytest.mark.parametrize("thing", [train_agent, evaluate, batched, compare, solve, HandoverChannel])
+@pytest.mark.parametrize(
+    "thing", [train_agent, evaluate, batched, compare, solve, fit_hmm, HandoverChannel]
+)
 def test_a_docstrings_example_runs(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -43,7 +43,7 @@ def random_chain(generator, states, links):
 
 @dataclass(frozen=True, kw_only=True)
 class SampledChain(HandoverChannel):
-    """A chain as direct links, drawn slot by slot."""
+    """A chain as direct links, drawn slot by slot, with its side information if it has any."""
 
     chain: dict
     hops: int = 1
@@ -55,4 +55,15 @@ class SampledChain(HandoverChannel):
         for chance in rng.random(len(times) - 1):
             states.append(np.searchsorted(limits[states[-1]], chance))
         rates = np.array(self.chain["state_rates"], float)[states]
-        return 10 * np.log10(np.where(rates > 0, 2**rates - 1, np.nan))
+        snr_db = 10 * np.log10(np.where(rates > 0, 2**rates - 1, np.nan))
+        if "state_side" in self.chain:
+            return snr_db, np.array(self.chain["state_side"], float)[states]
+        return snr_db
+
+
+def ring(links, speed=4.0):
+    """Only one link is clear, and it jumps nearly halfway round. `links` is odd."""
+    return {
+        "transition_rates": (speed * np.roll(np.eye(links), links // 2, axis=1)).tolist(),
+        "state_rates": (2 * np.eye(links)).tolist(),
+    }

@@ -1,0 +1,1 @@
+"""Fits a hidden Markov chain to the samples of traces and worlds."""

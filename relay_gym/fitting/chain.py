@@ -1,0 +1,169 @@
+"""From samples to a hidden Markov chain: k-means for a first guess, and then Baum–Welch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.channels.hmm import off_diagonal
+from relay_gym.fitting import baum_welch
+from relay_gym.fitting.alphabet import Alphabet, k_means, nearest
+from relay_gym.fitting.baum_welch import Counts, DiscreteHmm
+from relay_gym.fitting.samples import Samples
+from relay_gym.progress import report
+
+# Of the recent rates and the forecast beside the present rates, in each first guess.
+CONTEXT_WEIGHTS = (0.5, 0.1, 0.02)
+FIRST_ROUNDS, MOST_ROUNDS = 12, 100
+# Pseudo-counts keep all symbols and moves possible: a share of each state's samples, and so many
+# moves for each state.
+STRAY_SHARE, STRAY_MOVES = 1e-3, 0.3
+CONVERGED = 1e-5  # a round's gain in log-likelihood per sample
+CHANGES_PER_STATE = 15
+
+
+class FittedChain(NamedTuple):
+    """A chain whose states emit each link's level, and the signal, independently and at random.
+
+    Attributes:
+        interval: The seconds of one step of the `model`.
+        mean_rates: Of the samples that each state explains, as [state, link].
+        rounds: How many of Baum–Welch were made.
+        converged: Whether the last of them changed little.
+    """
+
+    alphabet: Alphabet
+    model: DiscreteHmm
+    interval: float
+    mean_rates: np.ndarray
+    rounds: int
+    converged: bool
+
+    @property
+    def transition_rates(self) -> np.ndarray:
+        """Per second. Each state keeps its mean duration, and its share of the time."""
+        return off_diagonal(self.model.transition) / self.interval
+
+    @property
+    def level_chances(self) -> np.ndarray:
+        """As [link, level, state]."""
+        return self.model.emission[:-1, : len(self.alphabet.levels)]
+
+    @property
+    def signal_chances(self) -> np.ndarray:
+        """As [signal, state]."""
+        return self.model.emission[-1, : self.alphabet.signal_count]
+
+
+class _Attempt(NamedTuple):
+    model: DiscreteHmm
+    log_likelihood: float = -np.inf
+    rounds: int = 0
+    converged: bool = False
+
+
+def supported_states(samples: Samples, alphabet: Alphabet) -> int:
+    """How many states the data can support, by how often its symbols change from frame to frame."""
+    stride = max(round(samples.frame / samples.interval), 1)
+    runs = samples.runs_of(alphabet.symbols_of(samples))
+    changes = sum(np.diff(run[::stride], axis=0).any(axis=1).sum() for run in runs)
+    return max(int(changes) // CHANGES_PER_STATE, 1)
+
+
+def fit_chain(
+    samples: Samples,
+    alphabet: Alphabet,
+    states: int,
+    generator: np.random.Generator,
+    thorough: bool = False,
+) -> FittedChain:
+    """It has fewer states if the samples have too few different values.
+
+    Baum–Welch finds a local optimum. So a `thorough` fit tries several first guesses, and goes on
+    from the most likely one until it converges.
+    """
+    sequences = samples.runs_of(alphabet.symbols_of(samples))
+    attempts = []
+    for weight in CONTEXT_WEIGHTS if thorough else CONTEXT_WEIGHTS[:1]:
+        paths = samples.runs_of(_first_guess(samples, alphabet, states, weight, generator))
+        first = _Attempt(_estimate(_counts_of(paths, sequences, alphabet), alphabet))
+        attempts.append(_improved(first, sequences, alphabet, FIRST_ROUNDS))
+    best = max(attempts, key=lambda attempt: attempt.log_likelihood)
+    if thorough:
+        best = _improved(best, sequences, alphabet, MOST_ROUNDS)
+    return FittedChain(
+        alphabet=alphabet,
+        model=best.model,
+        interval=samples.interval,
+        mean_rates=_mean_rates(best.model, sequences, samples),
+        rounds=best.rounds,
+        converged=best.converged,
+    )
+
+
+def _improved(
+    attempt: _Attempt, sequences: list[np.ndarray], alphabet: Alphabet, most_rounds: int
+) -> _Attempt:
+    least_gain = CONVERGED * sum(map(len, sequences))
+    while attempt.rounds < most_rounds and not attempt.converged:
+        report(f"round {attempt.rounds + 1} of Baum–Welch")
+        counts, log_likelihood = baum_welch.expected_counts(attempt.model, sequences)
+        attempt = _Attempt(
+            model=_estimate(counts, alphabet),
+            log_likelihood=log_likelihood,
+            rounds=attempt.rounds + 1,
+            converged=log_likelihood - attempt.log_likelihood < least_gain,
+        )
+    return attempt
+
+
+def _first_guess(
+    samples: Samples,
+    alphabet: Alphabet,
+    states: int,
+    context_weight: float,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """Each sample's state. The recent rates tell apart, for one, two directions of a movement."""
+    context = np.hstack([samples.recent_rates(), alphabet.forecasts[alphabet.cells_of(samples)]])
+    points = np.hstack([samples.rates, context_weight * context])
+    clusters = nearest(points, k_means(points, states, generator))
+    return np.unique(clusters, return_inverse=True)[1]
+
+
+def _counts_of(paths: list[np.ndarray], sequences: list[np.ndarray], alphabet: Alphabet) -> Counts:
+    """For known `paths` of states."""
+    states, columns = max(map(np.max, paths)) + 1, sequences[0].shape[1]
+    symbols = max(len(alphabet.levels), alphabet.signal_count)
+    counts = Counts(np.zeros((states, states)), np.zeros((columns, symbols, states)))
+    for path, sequence in zip(paths, sequences, strict=True):
+        np.add.at(counts.transition, (path[:-1], path[1:]), 1)
+        np.add.at(counts.emission, (np.arange(columns), sequence, path[:, None]), 1)
+    return counts
+
+
+def _estimate(counts: Counts, alphabet: Alphabet) -> DiscreteHmm:
+    """The M step, with pseudo-counts."""
+    visits = counts.emission[0].sum(axis=0) + 1e-9  # a state may have lost all its samples
+    shares = visits / visits.sum()
+    moves = counts.transition + STRAY_MOVES * len(shares) * np.outer(shares, shares)
+    # Moves from the runs' ends to their starts let each state be left as often as it is entered.
+    # So the stationary distribution is the data's, even if all runs end in the same state.
+    surplus = counts.transition.sum(axis=0) - counts.transition.sum(axis=1)
+    ends, starts = surplus.clip(0), (-surplus).clip(0)
+    moves += np.outer(ends, starts) / (ends.sum() + 1e-300)
+
+    emission = counts.emission.copy()
+    levels, signals = len(alphabet.levels), alphabet.signal_count
+    emission[:-1, :levels] += STRAY_SHARE * visits / levels
+    emission[-1, :signals] += STRAY_SHARE * visits / signals
+    return baum_welch.most_likely(Counts(moves, emission), start=shares)
+
+
+def _mean_rates(model: DiscreteHmm, sequences: list[np.ndarray], samples: Samples) -> np.ndarray:
+    sums = np.zeros((len(model.start), samples.rates.shape[1]))
+    visits = np.full(len(model.start), 1e-300)
+    for symbols, rates in zip(sequences, samples.runs_of(samples.rates), strict=True):
+        posteriors = baum_welch.posteriors(model, symbols)
+        sums += posteriors.T @ rates
+        visits += posteriors.sum(axis=0)
+    return sums / visits[:, None]
