@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,14 @@ from relay_agents.environment import config_of
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
-from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import relay_names
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation
 from relay_gym.simulation.protocols import protocol_of
 from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
+from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule
 from relay_gym.solvers.handover.rules.table import RULES, rules_for
 from relay_gym.solvers.policies import (
@@ -112,6 +113,9 @@ class RuleAgent(BuiltInAgent):
                 if protocol.continuing
                 else f"{name} has a rule for handover, and this env has periods"
             )
+        if config and isinstance(self._rule, FilterRule):
+            scenario = cast(Handover, config.scenario)
+            self._rule.check_fits(scenario.relay_count, radio_of(scenario))
         if self._rule.chooses_relays and not protocol.chooses_relays:
             raise ValueError("this agent chooses relays, so it runs only on RelaySelection-v0")
         if isinstance(self._rule, ConstantThreshold) and "rate" not in columns:

@@ -4,9 +4,11 @@ import dataclasses
 import pickle
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 from relay_agents.agent import Env
+from relay_agents.scenario_file import is_scenario_file, read_scenario_file
 from relay_agents.user_code import import_object
 from relay_gym import checks
 from relay_gym.envs.config import ENV_KEYWORDS, EnvConfig
@@ -139,13 +141,18 @@ def config_of(env: Env) -> EnvConfig:
 
 
 def make_config(name: str, keywords: Mapping[str, object]) -> EnvConfig:
-    """`name` is an id, its short name, or a user's scenario as `module:Name` or `file.py:Name`."""
+    """`name` is an id, its short name, a scenario file, `module:Name` or `file.py:Name`."""
+    if is_scenario_file(name):
+        file = read_scenario_file(Path(name))
+        name, keywords = file.env, {**file.keywords, **keywords}
     if "scenario" in keywords:
         raise ValueError("name the scenario itself, not with the keyword 'scenario'")
     return EnvConfig.from_keywords(scenario=_scenario_named(name), **keywords)
 
 
 def keywords_taken_by(name: str) -> set[str]:
+    if is_scenario_file(name):
+        name = read_scenario_file(Path(name)).env
     scenario = _scenario_named(name)
     kind = scenario_class(scenario)
     refused = {"max_probes"} if protocol_name(kind) == "handover" else {"true_rates"}

@@ -20,6 +20,8 @@ from relay_agents.benchmark.named_baselines import (
     named_baseline,
     pattern_of,
 )
+from relay_agents.environment import make_config
+from relay_agents.scenario_file import is_scenario_file
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
@@ -126,6 +128,24 @@ class SavedRun(AgentSpec):
 
 
 @dataclass(frozen=True)
+class SolvedModel(AgentSpec):
+    """The solver's rule for the scenario of a file, played on another scenario."""
+
+    model: EnvConfig
+    agent: RuleAgent
+
+    @property
+    def about(self) -> str:
+        return "the solver's rule for the model in a scenario file"
+
+    def identity(self) -> object:
+        return self.model.describe()
+
+    def build(self, seed: int, progress: Progress | None = None) -> Agent:
+        return self.agent
+
+
+@dataclass(frozen=True)
 class Factory(AgentSpec):
     """A user's callable. It gets its settings and, if it takes them, an env and `seed`."""
 
@@ -149,7 +169,7 @@ class Factory(AgentSpec):
 def agent_spec(
     name: str, env_config: EnvConfig, settings: dict[str, Any] | None = None
 ) -> AgentSpec:
-    """What `name` stands for: an algorithm, a baseline, a saved run or `module:factory`."""
+    """`name` is an algorithm, a baseline, a saved run, a scenario file or `module:factory`."""
     if (algorithm := algorithm_in(name)) is not None:
         resolved = resolve_settings(algorithm, env_config, settings or {})
         return TrainingRun(env_config, algorithm, resolved)
@@ -162,6 +182,11 @@ def agent_spec(
         # A baseline is shown what its rule needs, whatever the learners are shown.
         features = ["rate"] if isinstance(agent, list) else agent.policy.features
         return Baseline(observing(env_config, features), name, agent)
+    if is_scenario_file(name) and not Path(name).is_dir():
+        model = make_config(name, {})
+        policy = solve(for_training(model.scenario)).policy
+        env_config = observing(env_config, policy.features)
+        return SolvedModel(env_config, model, RuleAgent(policy, env_config))
     if Path(name).exists():
         env_config = observing(env_config, read_record(Path(name))["scenario"]["observation"])
         relay_agents.load(name).for_env(env_config)

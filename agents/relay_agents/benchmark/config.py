@@ -1,7 +1,6 @@
 """A benchmark as users describe it: a built-in suite or a TOML file, and flags on top."""
 
 import re
-import tomllib
 from dataclasses import dataclass, field, fields, replace
 from importlib.resources import files
 from pathlib import Path
@@ -11,7 +10,7 @@ from relay_agents.benchmark.agent_specs import factory_in
 from relay_agents.benchmark.factory import named_settings
 from relay_agents.environment import keywords_taken_by
 from relay_agents.evaluation.evaluate import check_episodes
-from relay_agents.files import FORMAT_VERSION
+from relay_agents.scenario_file import parse_toml
 from relay_agents.training.learners import SETTING_NAMES, algorithm_in
 from relay_gym import checks
 from relay_gym.checks import optional, parameter
@@ -190,11 +189,7 @@ def _without(table: dict[str, Any], keys: Any) -> dict[str, Any]:
 
 
 def _parse(text: str) -> Config:
-    table = tomllib.loads(text)
-    if not table:
-        raise ValueError("the file is empty")
-    if (version := table.pop("format_version", 1)) != FORMAT_VERSION:
-        raise ValueError(f"format_version is {version!r}; this relay-gym reads {FORMAT_VERSION}")
+    table = parse_toml(text)
     if "scenario" in table:
         rows = checks.listed("scenario", table["scenario"], "one or more [[scenario]] tables")
         if not rows:

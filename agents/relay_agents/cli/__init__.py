@@ -17,6 +17,7 @@ COMMANDS = {
     "benchmark": ("benchmark", "benchmark", "Compare agents in a report. Run it again to resume."),
     "figures": ("benchmark", "figures", "Draw the paper's figures, with their data as CSV."),
     "inspect": ("traces", "inspect", "Show what is read from a trace, and plot it."),
+    "fit": ("fit", "fit", "Fit a hidden Markov chain to data, and save it as a scenario."),
 }
 
 

@@ -36,6 +36,7 @@ from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 
 PROBE_BUDGET = 2e7
+_AGENT_HELP = "A saved run, a baseline, module:factory, or a scenario file, for its solver's rule."
 
 
 def train(
@@ -67,7 +68,11 @@ def train(
         env_config = observing(env_config, record["scenario"]["observation"])
         name = [resume.resolve().name, f"stage{len(record['stages']) + 1}"]
     else:
-        name = [name[0], check_algorithm(name[1]), f"seed{checks.seed('seed', seed)}"]
+        name = [
+            name[0].removesuffix(".toml"),
+            check_algorithm(name[1]),
+            f"seed{checks.seed('seed', seed)}",
+        ]
     output = output or Path("runs", file_name(*name))
     (check_replaceable if overwrite else refuse_existing)(output)
     check_writable(output)
@@ -100,7 +105,7 @@ def train(
 
 
 def evaluate(
-    agent: Annotated[str, typer.Argument(help="A saved run, a baseline, or module:factory.")],
+    agent: Annotated[str, typer.Argument(help=_AGENT_HELP)],
     scenario: Annotated[
         str | None, typer.Argument(help="By default the saved run's own, or else paper.")
     ] = None,
@@ -148,7 +153,7 @@ def evaluate(
 
 
 def compare(
-    first: Annotated[str, typer.Argument(help="A saved run, a baseline, or module:factory.")],
+    first: Annotated[str, typer.Argument(help=_AGENT_HELP)],
     second: Annotated[str, typer.Argument(help="Another.")],
     scenario: Annotated[
         str | None, typer.Argument(help="By default a saved run's own, or else paper.")

@@ -7,7 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-_SCENARIO_HELP = "A name or id from `relay-gym list`, or your own as file.py:Name or module:Name."
+_SCENARIO_HELP = (
+    "A name or id from `relay-gym list`, a file from `relay-gym fit`, or your own as file.py:Name "
+    "or module:Name."
+)
 _LISTS = (
     "observation",
     "layers",

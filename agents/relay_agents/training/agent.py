@@ -1,6 +1,7 @@
 """A trained agent, and its saved form."""
 
 import copy
+import dataclasses
 import hashlib
 import os
 import warnings
@@ -54,6 +55,7 @@ class TrainedAgent(BuiltInAgent):
         self._hold = hold_of(record)
         self._as_recorded = self._digest(), getattr(model, "num_timesteps", 0)
         self._resized: dict[int, Self] = {}
+        self._own_columns: list[int] | slice = slice(None)
 
     def predict(
         self,
@@ -68,7 +70,7 @@ class TrainedAgent(BuiltInAgent):
         Memory is cleared where `episode_start` is true. `deterministic=False` samples an action,
         and `action_masks` marks those that "maskable_ppo" may take.
         """
-        batch = np.atleast_2d(np.asarray(observation, np.float32))
+        batch = np.atleast_2d(np.asarray(observation, np.float32))[:, self._own_columns]
         if self._is_shared:
             self = self._for_relays(batch.shape[1] // len(self.record["scenario"]["observation"]))
         starts = np.zeros(len(batch), bool)
@@ -140,6 +142,17 @@ class TrainedAgent(BuiltInAgent):
         return known_worlds(self.record["stages"], scenario)
 
     def for_env(self, config: EnvConfig) -> Self:
+        """In handover, it ignores any features that it was not trained on."""
+        own = tuple(self.record["scenario"]["observation"])
+        if not (config.protocol.continuing and {*own} < {*config.features}):
+            return self.for_same_features(config)
+        agent = copy.copy(self.for_same_features(dataclasses.replace(config, features=own)))
+        agent._own_columns = [  # noqa: SLF001
+            place for name in own for place, column in enumerate(config.columns) if column == name
+        ]
+        return agent
+
+    def for_same_features(self, config: EnvConfig) -> Self:
         trained = self.record["scenario"]
         scored = config.scenario
         self.check_relay_order(scored)

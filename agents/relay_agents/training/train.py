@@ -93,7 +93,9 @@ def train(
     )
     earlier = resume if resume is None or isinstance(resume, TrainedAgent) else load(resume)
     if earlier:
-        record = _continued(earlier.for_env(config).true_record(), config, algorithm, settings)
+        record = _continued(
+            earlier.for_same_features(config).true_record(), config, algorithm, settings
+        )
         if warning := earlier.warning_on_relays(scenario):
             warnings.warn(warning, stacklevel=2)
         if mu is None and record["stages"]:

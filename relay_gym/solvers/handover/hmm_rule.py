@@ -118,6 +118,19 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     def beliefs_in(self, memory: np.ndarray) -> np.ndarray:
         return memory[:, _BELIEF:]
 
+    def check_fits(self, links: int, radio: Radio) -> None:
+        """It may play on any channel with its links, and with its probes' durations."""
+        for name, ours, theirs in (
+            ("the number of links", len(self.floors), links),
+            ("tau", self.radio.tau, radio.tau),
+            ("hops", self.radio.hops, radio.hops),
+        ):
+            if ours != theirs:
+                raise ValueError(
+                    f"this agent was solved for a chain in which {name} is {ours:g}, and in this "
+                    f"env it is {theirs:g}"
+                )
+
     def is_under_way(self, seen: Features) -> bool:
         """Whether any of the episodes is surely past its start."""
         return bool(self.radio.horizon > self._longest_probe and self._has_measured(seen).any())

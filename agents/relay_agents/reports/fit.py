@@ -1,0 +1,120 @@
+"""A fitted chain beside its data: figures per link, and a plot."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from relay_agents.reports.style import COLOURS, shortened, styled
+from relay_gym.fitting.fit_hmm import Fit
+from relay_gym.fitting.quality import (
+    LinkStatistics,
+    likelihoods_of,
+    statistics_of_chain,
+    statistics_of_samples,
+)
+from relay_gym.fitting.samples import Samples
+from relay_gym.scenarios import HandoverHMMScenario
+from relay_gym.scenarios.worlds import relay_names
+from relay_gym.simulation.handover.batch import true_rates_over
+
+SOURCES = {"training": "Training data", "held_out": "Held-out data", "model": "Fitted chain"}
+STATISTICS = {
+    "mean_rate": "Mean rate (bit/s/Hz)",
+    "blocked_share": "Share of time blocked",
+    "mean_blockage": "Mean blockage (s)",
+}
+SHOWN_FRAMES, MOST_NAMES = 200, 12
+
+
+def describe_fit(fit: Fit, held_out: Samples | None) -> dict[str, Any]:
+    state_rates = np.array(fit.keywords["state_rates"])
+    statistics = {"training": statistics_of_samples(fit.training)}
+    if held_out:
+        statistics["held_out"] = statistics_of_samples(held_out)
+    statistics["model"] = statistics_of_chain(
+        np.array(fit.keywords["transition_rates"]), state_rates
+    )
+    names = relay_names(fit.scenario) or [str(k + 1) for k in range(fit.scenario.relay_count)]
+    return {
+        "states": len(state_rates),
+        "levels": np.unique(state_rates).tolist(),
+        "sample_interval": fit.training.interval,
+        "training_seconds": fit.training.seconds,
+        "held_out_seconds": held_out.seconds if held_out else 0.0,
+        "rounds": fit.chain.rounds,
+        "converged": fit.chain.converged,
+        "log_likelihood": likelihoods_of(fit.chain, held_out)._asdict() if held_out else None,
+        "links": [
+            {"name": name} | {source: _of_link(each, link) for source, each in statistics.items()}
+            for link, name in enumerate(names)
+        ],
+    }
+
+
+@styled()
+def fit_figure(fit: Fit, held_out: Samples | None, links: list[dict[str, Any]]) -> Figure:
+    """`links` are those of `describe_fit`."""
+    figure = Figure((9, 7))
+    grid = figure.add_gridspec(2, height_ratios=(4, 3))
+    paths, bars = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    names = [shortened(link["name"], 16) for link in links]
+
+    samples = held_out or fit.training
+    count = round(SHOWN_FRAMES * samples.frame / samples.interval)
+    data = samples.runs_of(samples.rates)[0][: max(count, 2)]
+    slots = np.rint(np.arange(len(data)) * samples.interval / fit.scenario.tau)
+    simulated = true_rates_over(HandoverHMMScenario(**fit.keywords), 0, slots)
+    titles = (
+        f"{SOURCES['held_out' if held_out else 'training']}, from the start",
+        "The fitted chain, simulated",
+    )
+    both = paths.subplots(2, sharex=True)
+    for axes, rates, title in zip(both, (data, simulated), titles, strict=True):
+        image = axes.imshow(
+            np.where(rates > 0, rates, np.nan).T,
+            cmap=colormaps["Blues"].with_extremes(bad=COLOURS[1]),
+            vmin=0,
+            vmax=max(data.max(), simulated.max()),
+            aspect="auto",
+            interpolation="nearest",
+            extent=(0, len(data) * samples.interval, len(links) - 0.5, -0.5),
+        )
+        axes.set_yticks(*_ticks(names))
+        axes.set(title=title, ylabel="Link")
+        axes.grid(False)
+    both[1].set_xlabel("Time (s)")
+    paths.colorbar(image, ax=both, label="Rate (bit/s/Hz)")
+    paths.legend([Patch(color=COLOURS[1])], ["blocked"], loc="outside upper right")
+
+    for axes, statistic in zip(bars.subplots(1, len(STATISTICS)), STATISTICS, strict=True):
+        _draw_bars(axes, links, statistic)
+        axes.set_xticks(*_ticks(names), rotation=90 if max(map(len, names)) > 4 else 0)
+    bars.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(SOURCES))
+    return figure
+
+
+def _draw_bars(axes: Axes, links: list[dict[str, Any]], statistic: str) -> None:
+    colours = dict(zip(SOURCES, (COLOURS[5], COLOURS[0], COLOURS[4]), strict=True))
+    sources = [source for source in SOURCES if source in links[0]]
+    width = 0.8 / len(sources)
+    for number, source in enumerate(sources):
+        places = np.arange(len(links)) + (number + 0.5) * width - 0.4
+        heights = [link[source][statistic] or 0 for link in links]
+        axes.bar(places, heights, width, color=colours[source], label=SOURCES[source])
+    axes.set(title=STATISTICS[statistic], xlabel="Link", ylim=(0, None))
+    axes.grid(False, axis="x")
+
+
+def _ticks(names: list[str]) -> tuple[range, list[str]]:
+    stride = math.ceil(len(names) / MOST_NAMES)
+    return range(0, len(names), stride), names[::stride]
+
+
+def _of_link(statistics: LinkStatistics, link: int) -> dict[str, float | None]:
+    values = {name: float(column[link]) for name, column in statistics._asdict().items()}
+    return {name: None if math.isnan(value) else value for name, value in values.items()}

@@ -1,0 +1,70 @@
+"""A scenario file: a benchmark's TOML file that holds one scenario, and nothing else."""
+
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from relay_agents.files import FORMAT_VERSION
+from relay_gym import checks
+from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES
+from relay_gym.textfile import read_text
+
+
+class ScenarioFile(NamedTuple):
+    env: str
+    keywords: dict[str, Any]
+
+
+def is_scenario_file(name: str) -> bool:
+    return name.lower().endswith(".toml")
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The tables of a file of ours, without its `format_version`."""
+    table = tomllib.loads(text)
+    if not table:
+        raise ValueError("the file is empty")
+    if (version := table.pop("format_version", 1)) != FORMAT_VERSION:
+        raise ValueError(f"format_version is {version!r}; this relay-gym reads {FORMAT_VERSION}")
+    return table
+
+
+def read_scenario_file(path: Path) -> ScenarioFile:
+    text = read_text(path, warn=True)
+    try:
+        return _scenario_in(parse_toml(text))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def scenario_text(env: str, keywords: Mapping[str, Any], comments: Iterable[str]) -> str:
+    """The keywords are numbers, and tables of numbers."""
+    lines = [f"# {''.join(filter(str.isprintable, comment))}" for comment in comments]
+    lines += [f"format_version = {FORMAT_VERSION}", "", "[[scenario]]", f'env = "{env}"']
+    lines += ["", "[scenario.set]"]
+    for name, value in keywords.items():
+        if isinstance(value, list):
+            lines += [f"{name} = [", *(f"  {json.dumps(row)}," for row in value), "]"]
+        else:
+            lines.append(f"{name} = {json.dumps(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _scenario_in(table: dict[str, Any]) -> ScenarioFile:
+    match table:
+        case {"scenario": [{"env": str(env), **entry}], **others}:
+            keywords = entry.pop("set", {})
+        case _:
+            raise ValueError("a scenario file needs exactly one [[scenario]] table, with an env")
+    if unused := [*others, *entry]:
+        raise ValueError(
+            f"a scenario file has only env and set, and this one has {unused[0]} too. Give a "
+            "benchmark's file to `relay-gym benchmark --config`"
+        )
+    if not isinstance(keywords, dict):
+        raise ValueError(f"set must be a table of keys and values, got {keywords!r}")
+    # Only a built-in one, so that reading the file never imports code.
+    checks.refuse_unknown("scenario", [env], [*ENVIRONMENTS, *SCENARIO_CLASSES])
+    return ScenarioFile(env, keywords)
