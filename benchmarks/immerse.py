@@ -9,6 +9,7 @@ every ten are held out. With --later its last ones are, whose links are much wea
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from relay_agents import cli
 from relay_gym.scenarios import StreetScenario
@@ -41,19 +42,28 @@ def split_runs(folder: Path, later: bool) -> tuple[list[Path], list[Path]]:
     return training, held_out
 
 
+def keywords_for(folder: Path, later: bool) -> dict[str, Any]:
+    """Those of `RelayHandoverTrace-v0`."""
+    training, held_out = split_runs(folder, later)
+    recordings = [
+        {"relays": [str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in MODEMS]}
+        for run in training + held_out
+    ]
+    return ASSUMED | {"split": len(training) / len(recordings), "recordings": recordings}
+
+
 def main(folder: str, *options: str) -> int:
-    training, held_out = split_runs(Path(folder), "--later" in options)
+    keywords = keywords_for(Path(folder), "--later" in options)
     options = tuple(option for option in options if option != "--later")
-    split = len(training) / len(training + held_out)
-    keywords = ASSUMED | {"split": split, "observation": StreetScenario.default_observation}
+    recordings = keywords.pop("recordings")
+    keywords["observation"] = StreetScenario.default_observation
     lines = ['seeds = [0, 1, 2, 3, 4]\nepisodes = 10_000\nagents = ["ppo", "es"]']
     lines += ['[[scenario]]\nenv = "handover-trace"\nname = "immerse"']
     lines += [f"set.{key} = {json.dumps(value)}" for key, value in keywords.items()]
-    for run in training + held_out:
-        links = [str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in MODEMS]
+    for recording in recordings:
         lines += [
             "[[scenario.set.recordings]]",
-            f"relays = {json.dumps(links, ensure_ascii=False)}",
+            f"relays = {json.dumps(recording['relays'], ensure_ascii=False)}",
         ]
     config = Path("results/immerse/immerse.toml")
     config.parent.mkdir(parents=True, exist_ok=True)

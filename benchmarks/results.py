@@ -164,6 +164,24 @@ def solver_times() -> Iterator[Iterable[str]]:
         )
 
 
+def fitted() -> Iterator[Iterable[str]]:
+    yield (
+        *("Channel", "States", "Best simple rule", "Its Mbit/s", "`fitted`", "Lead (%)"),
+        *("Makes the lower bound", "Seconds"),
+    )
+    for name, row in summary_of("fitted")["rows"].items():
+        low, high = (100 * end / row["rule_throughput"] for end in row["lead_interval"])
+        yield (
+            name,
+            str(row["states"]),
+            f"`{row['best_simple_rule']}`",
+            *(f"{row[key] / 1e6:.1f}" for key in ("rule_throughput", "throughput")),
+            f"{(low + high) / 2:+.2f} ± {(high - low) / 2:.2f}".replace("-", "−"),
+            "yes" if row["makes_the_lower_bound"] else "no",
+            f"{row['seconds']:.0f}",
+        )
+
+
 def with_tables(page: str) -> str:
     tables = {
         "headlines": regrets(HEADLINES, "es"),
@@ -173,6 +191,7 @@ def with_tables(page: str) -> str:
         "rules": rules(),
         "chains": chains(),
         "solver": solver_times(),
+        "fitted": fitted(),
         "reliability": reliability(),
     }
 

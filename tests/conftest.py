@@ -28,7 +28,7 @@ def brief_searches(request, monkeypatch):
     """
     if request.node.get_closest_marker("full_effort"):
         return
-    from relay_gym.solvers.handover import planner, solver, unknown
+    from relay_gym.solvers.handover import fitted, planner, solver, traces, unknown, validation
     from relay_gym.solvers.handover.rules import tuning
     from relay_gym.solvers.pomdp import interpolation, point_based
 
@@ -42,9 +42,12 @@ def brief_searches(request, monkeypatch):
         (planner, "WORK_PER_PASS"),
         (solver, "SCORING_WORK"),
         (unknown, "SCORING_WORK"),
+        (traces, "FITTED_FRAMES"),
+        (validation, "VALIDATION_FRAMES"),
     ):
         monkeypatch.setattr(module, name, getattr(module, name) / 8)
     monkeypatch.setattr(unknown, "SETS", 16)
+    monkeypatch.setattr(fitted, "MOST_STATES", 12)
     monkeypatch.setattr(point_based, "MOST_ROUNDS", 4)
     monkeypatch.setattr(point_based, "MOST_EPISODES", 16)
     monkeypatch.setattr(interpolation, "MOST_ROUNDS", 4)

@@ -52,6 +52,13 @@ def test_the_es_script_writes_each_seeds_regret(tmp_path):
     assert 0 < row["regret_by_seed"][0] < row["target"]
 
 
+def test_the_fitted_script_writes_each_channels_lead(tmp_path):
+    name = "One simulated street, held-out part"
+    run("fitted.py", name, "--episodes=50", "--output=fitted.json", folder=tmp_path)
+    row = json.loads((tmp_path / "fitted.json").read_text("utf-8"))["rows"][name]
+    assert row["throughput"] < row["rule_throughput"] and not row["makes_the_lower_bound"]
+
+
 def test_the_hmm_script_writes_each_chains_bounds(tmp_path):
     run("hmm.py", "three independent relays", "--output=hmm.json", folder=tmp_path)
     (row,) = json.loads((tmp_path / "hmm.json").read_text("utf-8"))["rows"].values()

@@ -15,11 +15,12 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
 from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.split import for_training
-from relay_gym.scenarios.worlds import relay_names
+from relay_gym.scenarios.worlds import Worlds, relay_names
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation
 from relay_gym.simulation.protocols import protocol_of
 from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
+from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED, FittedChainRule
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule
 from relay_gym.solvers.handover.rules.table import RULES, rules_for
@@ -33,18 +34,26 @@ from relay_gym.solvers.policies import (
 from relay_gym.solvers.solve import solver_of
 
 
+def _knows_relays(policy: Policy) -> bool:
+    """Whether it has learned something of each relay from the training data."""
+    if isinstance(policy, SimpleRule):
+        return RULES[policy.name].is_told
+    return isinstance(policy, FittedChainRule)
+
+
 class RuleAgent(BuiltInAgent):
     """Follows a policy. Without an env, it takes the observation's first entry as the rate."""
 
     # What a rule with memory falls back on, for callers who do not pass `state` back.
     _stateless: Policy | None = None
+    _fallback: "RuleAgent | None" = None  # likewise for a filter
     _relay_names: tuple[str, ...] = ()
 
     def __init__(self, policy: Policy, env: Env = None) -> None:
         self.policy = policy
         config = None if env is None else config_of(env)
-        is_told = isinstance(policy, SimpleRule) and RULES[policy.name].is_told
-        self._relay_names = relay_names(config.scenario) if config and is_told else ()
+        if config and _knows_relays(policy):
+            self._relay_names = relay_names(config.scenario)
         self.attach(config)
 
     def predict(
@@ -61,6 +70,8 @@ class RuleAgent(BuiltInAgent):
         """
         batch = np.atleast_2d(observation)
         seen = {name: batch[:, columns] for name, columns in self._places.items()}
+        if state is None and self._fallback and cast(FilterRule, self._rule).is_under_way(seen):
+            return self._fallback.predict(observation)[0], None
         starts = np.zeros(len(batch), bool)
         starts[:] = state is None or (False if episode_start is None else episode_start)
         earlier = dict(zip(self._tracked, state, strict=True)) if state else {}
@@ -199,7 +210,12 @@ class OptimalAgent(RuleAgent):
     agent plays one that was fitted without it, and can fall short of the bound. Likewise, a
     rule with memory gives way to a simpler one if `predict` is not given its `state` back. On a
     hidden Markov chain, `state` holds the filter, and it is an error not to give it back.
+
+    Where the rule is `fitted`, the best simple rule plays in its place if `state` is not given
+    back, or if `fitted` cannot play in the env, as when the observation lacks the channel's `side`.
     """
+
+    _simple_rule: Policy | None = None
 
     def __init__(self, env: Env) -> None:
         config = config_of(env)
@@ -210,11 +226,28 @@ class OptimalAgent(RuleAgent):
         if isinstance(rule, RememberingPolicy):
             counting = FromCounts(rule) if isinstance(rule, FittedRule) else None
             self._stateless = solution.baselines.get("stateless", counting)
+        if isinstance(rule, FittedChainRule):
+            self._simple_rule = solution.baselines["simple"]
         super().__init__(rule, env)
+
+    def attach(self, config: EnvConfig | None) -> None:
+        if config and self._simple_rule:
+            self._fallback = RuleAgent(self._simple_rule, config)
+            if not _can_play(self.policy, config):
+                self.policy, self._simple_rule, self._fallback = self._simple_rule, None, None
+        super().attach(config)
+
+
+def _can_play(policy: Policy, config: EnvConfig) -> bool:
+    try:
+        RuleAgent(policy, config)
+    except ValueError:
+        return False
+    return True
 
 
 class HandoverAgent(RuleAgent):
-    """A simple handover rule. Only data before the split, if there is one, is used to tune it.
+    """A handover baseline. Only data before the split, if there is one, is used to tune it.
 
     Args:
         rule: "paper-rule" searches again before every frame. "until-blocked" stays until the rate
@@ -226,7 +259,8 @@ class HandoverAgent(RuleAgent):
             "neighbours" searches the beams next to the last good one, on the beams alone.
             "a3" measures the others periodically, as 3GPP's event A3 does. "ucb" and "thompson"
             are bandits that forget. These four and "paper-rule" keep their memory in `state`,
-            as do all that filter measurement noise.
+            as do all that filter measurement noise. "fitted" is no simple rule. On traces and
+            worlds, it plans on a fitted hidden Markov chain, and must get its `state` back.
         env: A handover env, its id or its scenario.
     """
 
@@ -234,5 +268,14 @@ class HandoverAgent(RuleAgent):
         config = config_of(env)
         if not isinstance(config.scenario, Handover):
             raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
-        checks.one_of(*rules_for(config.scenario))("rule", rule)
-        super().__init__(solver_of(for_training(config.scenario)).rule(rule), env)
+        if rule == FITTED and not isinstance(config.scenario, Worlds):
+            raise ValueError("fitted needs data: a trace, recordings, the street or your own class")
+        checks.one_of(*handover_baselines(config.scenario))("rule", rule)
+        solver = solver_of(for_training(config.scenario))
+        super().__init__(solver.fitted() if rule == FITTED else solver.rule(rule), env)
+
+
+def handover_baselines(scenario: Handover) -> dict[str, str]:
+    """The name of each that this scenario has, and what it does."""
+    rules = {name: rule.about for name, rule in rules_for(scenario).items()}
+    return rules | {FITTED: ABOUT_FITTED} if isinstance(scenario, Worlds) else rules

@@ -31,6 +31,7 @@ from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.split import for_training
 from relay_gym.simulation.protocols import check_features
+from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
 from relay_gym.solvers.handover.rules.table import RULES
 
 _SOLVERS_RULE = "the solver's rule; called solver-rule where there are only bounds"
@@ -230,7 +231,7 @@ def all_baselines() -> dict[str, str]:
     for name, rule in RULES.items():
         about = f"in handover, {rule.about}"
         found[name] = f"{found[name]}; {about}" if name in found else about
-    return found
+    return found | {FITTED: f"on traces and worlds in handover, {ABOUT_FITTED}"}
 
 
 def applies_to(name: str, env_config: EnvConfig) -> bool:

@@ -11,12 +11,12 @@ from relay_agents.baselines import (
     MyopicAgent,
     RuleAgent,
     ThresholdAgent,
+    handover_baselines,
 )
 from relay_gym import solve, theory
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
-from relay_gym.solvers.handover.rules.table import rules_for
 
 
 class StoppingBaseline(NamedTuple):
@@ -73,7 +73,7 @@ def pattern_of(name: str) -> str:
 def baselines_of(config: EnvConfig) -> dict[str, str]:
     """The name of each that this env has, and what it does."""
     if isinstance(config.scenario, Handover):
-        return {name: rule.about for name, rule in rules_for(config.scenario).items()}
+        return handover_baselines(config.scenario)
     rules = STOPPING_RULES | PAIR_RULES if config.protocol.pair_names else STOPPING_RULES
     return {name: rule.about for name, rule in rules.items()}
 

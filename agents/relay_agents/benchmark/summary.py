@@ -17,6 +17,7 @@ from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
 from relay_gym.scenarios.split import for_training, split_note
+from relay_gym.solvers.handover.fitted import FITTED
 
 
 def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
@@ -31,7 +32,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
         solution = solve(case.env_config.scenario)
         # The solver's own rule is a simple one only where it is one threshold.
         is_simple = solution.exact and solution.threshold is not None
-        simple = baselines - (set() if is_simple else {"optimal", "solver-rule"})
+        simple = baselines - {FITTED} - (set() if is_simple else {"optimal", "solver-rule"})
         best = next((row["agent"] for row in rows if row["agent"] in simple), None)
         for row in rows:
             against = agents[best] if best and row["agent"] not in baselines else []

@@ -22,8 +22,10 @@ from relay_gym.registry import ENVIRONMENTS
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.split import split_note
-from relay_gym.solvers.handover.rules.policy import SimpleRule
+from relay_gym.scenarios.worlds import Worlds
+from relay_gym.solvers.handover.fitted import FITTED
 from relay_gym.solvers.handover.rules.table import NEVER
+from relay_gym.solvers.policies import Policy
 from relay_gym.solvers.solve import solver_of
 
 STEPS_FOR_A_RULE = 100_000
@@ -92,6 +94,11 @@ def solve(
             name: {"parameters": rule.parameters, "remark": rule.remark, **_score(rule, env_config)}
             for name, rule in rules.items()
         }
+    if isinstance(problem, Worlds):
+        fitted = solver_of(problem).fitted()
+        states = {"states": fitted.values.pomdp.state_count}
+        remark = "It is no simple rule."
+        data[FITTED] = {"parameters": states, "remark": remark, **_score(fitted, env_config)}
     if as_json:
         return print_json("solution", data)
     say(f"{data['scenario']['name']}: {optimum_line(data)} ({solution.method})")
@@ -105,7 +112,7 @@ def solve(
     constant = f"gives {about}{mbps(solution.constant_throughput)} Mbit/s"
     is_best = solution.exact or solution.constant_throughput >= solution.throughput
     if rules:
-        _print_rules(data["rules"], solution.exact)
+        _print_rules(data["rules"], data.get(FITTED), solution.exact)
     elif solution.threshold is not None and is_best:
         say(f"Stop at the first rate of at least {solution.threshold:.5g} bit/s/Hz.")
     else:
@@ -120,7 +127,7 @@ def solve(
         say(note)
 
 
-def _score(rule: SimpleRule, config: EnvConfig) -> Json:
+def _score(rule: Policy, config: EnvConfig) -> Json:
     """A brief one. Its fields are None where a single episode has too many steps for that."""
     config = dataclasses.replace(config, features=rule.features, max_episode_steps=None)
     try:
@@ -130,13 +137,15 @@ def _score(rule: SimpleRule, config: EnvConfig) -> Json:
     return {name: getattr(score, name) for name in _SCORE_FIELDS}
 
 
-def _print_rules(rules: Json, is_exact: bool) -> None:
+def _print_rules(rules: Json, fitted: Json | None, is_exact: bool) -> None:
     scored = [name for name in rules if rules[name]["regret"] is not None]
     scored.sort(key=lambda name: rules[name]["regret"])
     rows = [
         [name, *_score_cells(rules[name]), _parameters_line(rules[name])]
         for name in dict.fromkeys([*scored, *rules])
     ]
+    if fitted:
+        rows.append([FITTED, *_score_cells(fitted), _parameters_line(fitted)])
     header = "Rule", "Mbit/s", "Regret", "Its 95% interval", "Tuned to (s, bit/s/Hz)"
     print_table(header, rows, text=(0, 4))
     if len(scored) < len(rules):

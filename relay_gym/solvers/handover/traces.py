@@ -1,5 +1,6 @@
-"""Handover on traces: the best tuned baseline below, and the clairvoyant planner above."""
+"""Handover on traces: the best baseline below, and the clairvoyant planner above."""
 
+import dataclasses
 import math
 from functools import cached_property
 from typing import Self
@@ -12,7 +13,9 @@ from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
+from relay_gym.simulation.rollout import final_states, play_keys
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
+from relay_gym.solvers.handover.fitted import FittedChainRule, fitted_rule
 from relay_gym.solvers.handover.planner import (
     BATCHES,
     check_plannable,
@@ -22,7 +25,13 @@ from relay_gym.solvers.handover.planner import (
 from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, trace_statistics
 from relay_gym.solvers.handover.solver import SCORING_EPISODES, HandoverSolver, UpperBound
+from relay_gym.solvers.handover.validation import is_better, split_for_validation
+from relay_gym.solvers.policies import PolicyActor
+from relay_gym.solvers.solution import Solution
 
+# A step of `fitted` costs far more than a simple rule's. So many frames score it, and only if an
+# episode has at most so many slots.
+FITTED_FRAMES, MOST_FITTED_SLOTS = 400_000, 100_000
 _HOW_WORLDS_ARE_PLAYED = "start", "start_at", "links"
 
 
@@ -32,7 +41,31 @@ class WorldsSolver(HandoverSolver[Worlds]):
 
     def find_lower_bound(self) -> ScoredRule:
         check_plannable(self.scenario)  # now, and not after all the tuning
-        return super().find_lower_bound()
+        return self._score_fitted() if self.prefers_fitted() else super().find_lower_bound()
+
+    def fitted(self) -> FittedChainRule:
+        """It is fitted to the training part, less the stretches that `prefers_fitted` plays."""
+        training = self.tuner.scenario
+        return self.tuner.remembered(
+            "Fitting a chain to",
+            lambda: fitted_rule(training, split_for_validation(training).fitting),
+        )
+
+    def prefers_fitted(self) -> bool:
+        """Whether it beats the best simple rule on training data that it was not fitted to."""
+        training = self.tuner.scenario
+        if training.horizon_slots > MOST_FITTED_SLOTS:
+            return False
+
+        def find() -> bool:
+            stretches = split_for_validation(training).validation
+            return is_better(self.fitted(), self.best_rule(), training, stretches)
+
+        return self.tuner.remembered("Choosing the best baseline of", find)
+
+    def find_solution(self) -> Solution:
+        solution = super().find_solution()
+        return dataclasses.replace(solution, baselines={"simple": self.best_rule()})
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
         """As the planner does, in batches that spread their starts evenly over every world.
@@ -49,6 +82,17 @@ class WorldsSolver(HandoverSolver[Worlds]):
         ]
         bits, seconds = np.sum(batches, axis=2).T
         return ScoredRule.of(rule, Played(bits, seconds))
+
+    def _score_fitted(self) -> ScoredRule:
+        """In the same kind of batches, which are all played at once."""
+        scenario, generator = self.scenario, stream(0, Purpose.BOUNDS)
+        episodes = FITTED_FRAMES * scenario.transmit_time / scenario.horizon
+        each = starts_in_a_batch(scenario, int(min(episodes, SCORING_EPISODES) / BATCHES))
+        keys = np.array([scenario.spread_keys(generator, each) for _ in range(BATCHES)])
+        states = final_states(play_keys(scenario, PolicyActor(self.fitted()), keys.ravel()))
+        batches = states[np.searchsorted(states["key"], keys)]
+        played = Played(batches["bits"].sum(axis=1), batches["duration"].sum(axis=1))
+        return ScoredRule.of(self.fitted(), played)
 
     def find_upper_bound(self) -> UpperBound:
         first_guess = self.lower_bound().throughput / self.scenario.bandwidth

@@ -76,6 +76,15 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
     return PointBased(values, beliefs, modes)
 
 
+def vectors_with_actions(found: PointBased) -> tuple[AlphaVectors, np.ndarray]:
+    """One more backup at every belief, and the first action of each of its vectors."""
+    order = np.argsort(found.modes, kind="stable")
+    values, beliefs, modes = found.values, found.beliefs[order], found.modes[order]
+    actions = values.q_values(beliefs, modes).argmax(axis=1)
+    vectors = values.backup(beliefs, modes, actions)
+    return AlphaVectors(values.pomdp, values.gain, vectors, modes), actions
+
+
 def evaluate_policy(
     values: AlphaVectors, warm_up: float, duration: float, generator: np.random.Generator
 ) -> Ratio | None:

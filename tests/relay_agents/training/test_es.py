@@ -13,6 +13,7 @@ from relay_agents.training.es import search
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario
 from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.solvers.solve import solver_of
 
 BRIEF = {"steps": 200_000, "window": 10}
 
@@ -153,7 +154,9 @@ def test_side_information_that_foretells_a_blockage_pays():
     blind = EnvConfig.from_keywords(
         held_out, observation=[name for name in told.features if name != "side"]
     )
-    with_side, without = (
-        evaluate(train(config, "es", 200), config, 1000) for config in (told, blind)
-    )
-    assert with_side.regret_ci_high < min(without.regret_ci_low, 0)
+    agent, blind_agent = (train(config, "es", 200) for config in (told, blind))
+    with_side, without = evaluate(agent, told, 1000), evaluate(blind_agent, blind, 1000)
+    assert with_side.regret_ci_high < without.regret_ci_low
+    # The lower bound comes from `fitted`, which sees the side information too.
+    rule = HandoverAgent(solver_of(held_out).best_rule().name, held_out)
+    assert compare(agent, rule, told, 1000).ci_low > 0

@@ -1,0 +1,93 @@
+"""The baseline `fitted`: fit a hidden Markov chain to worlds, solve it, and play its policy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_gym.channels.hmm import Hmm, stationary_distribution, transition_in
+from relay_gym.channels.radio import Radio
+from relay_gym.fitting.alphabet import fit_alphabet
+from relay_gym.fitting.chain import FittedChain, fit_chain, supported_states
+from relay_gym.fitting.samples import samples_of
+from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.handover import radio_of
+from relay_gym.scenarios.worlds import Worlds
+from relay_gym.solvers.handover.hmm_pomdp import Levels, Observations, levels_of, pomdp_of
+from relay_gym.solvers.handover.hmm_rule import FilterRule
+from relay_gym.solvers.pomdp.point_based import (
+    affordable_rounds,
+    point_based_iteration,
+    vectors_with_actions,
+)
+
+FITTED = "fitted"
+ABOUT_FITTED = "plans on a hidden Markov chain that is fitted to the training data"
+LEVELS = 6
+MOST_STATES = 96
+MOST_JOINT_STATES = 14_000  # states × modes; it binds only with a switch time, beyond 12 links
+PLANNING_WORK = 5e10
+PLANNING_ROUNDS, ROUNDS_WITH_A_SWITCH = 4, 7  # a switch time squares the number of modes
+
+
+@dataclass(frozen=True, eq=False)
+class FittedChainRule(FilterRule):
+    """Takes the action of the best α-vector.
+
+    That is ten times quicker than comparing Q-values, and on a fitted chain nearly as good. But it
+    can probe one link for ever, so the Q-values decide whether to probe the selected link again.
+    """
+
+    actions: np.ndarray
+
+    name = FITTED
+
+    @property
+    def method(self) -> str:
+        return f"the baseline fitted, with {self.values.pomdp.state_count} states,"
+
+    def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        actions = self.actions[self.values.best_rows(beliefs, modes)]
+        repeats = actions == 1 + modes % len(self.floors)
+        actions[repeats] = super().choose(beliefs[repeats], modes[repeats])
+        return actions
+
+
+def fitted_rule(scenario: Worlds, stretches: Sequence[range]) -> FittedChainRule:
+    """From these rows of the scenario's `world_table` alone."""
+    radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
+    samples = samples_of(scenario, stretches)
+    alphabet = fit_alphabet(samples, LEVELS, generator)
+    modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
+    states = min(supported_states(samples, alphabet), MOST_STATES, MOST_JOINT_STATES // modes)
+    chain = fit_chain(samples, alphabet, states, generator)
+
+    observations = _observations_of(chain, radio)
+    pomdp = pomdp_of(_hmm_of(chain, radio), radio, observations)
+    enough = ROUNDS_WITH_A_SWITCH if radio.switch_slots else PLANNING_ROUNDS
+    rounds = min(max(affordable_rounds(pomdp, PLANNING_WORK), 1), enough)
+    values, actions = vectors_with_actions(point_based_iteration(pomdp, rounds, generator))
+    return FittedChainRule.of(values, radio, observations, actions=actions)
+
+
+def _hmm_of(chain: FittedChain, radio: Radio) -> Hmm:
+    """Its rates give the rewards. What is seen of a state is in `_observations_of`."""
+    return Hmm(
+        transition=transition_in(radio.tau, chain.transition_rates),
+        stationary=stationary_distribution(chain.transition_rates),
+        rates=chain.mean_rates,
+        side=np.zeros((len(chain.mean_rates), 0)),
+    )
+
+
+def _observations_of(chain: FittedChain, radio: Radio) -> Observations:
+    """A state emits a level, and the radio measures that level with its noise."""
+    alphabet = chain.alphabet
+    measured = levels_of(alphabet.levels, radio)
+    floors = measured.floors if radio.snr_error_db else alphabet.floors
+    return Observations(
+        levels=[Levels(floors, measured.likelihoods @ chances) for chances in chain.level_chances],
+        signals=np.ascontiguousarray(chain.signal_chances),
+        sides=alphabet.sides,
+        signal_of_side=alphabet.signal_of_side,
+    )
