@@ -108,6 +108,9 @@ def _draw_bars(axes: Axes, links: list[dict[str, Any]], statistic: str) -> None:
         axes.bar(places, heights, width, color=colours[source], label=SOURCES[source])
     axes.set(title=STATISTICS[statistic], xlabel="Link", ylim=(0, None))
     axes.grid(False, axis="x")
+    if not any(link[source][statistic] for link in links for source in sources):
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "None was seen", ha="center", transform=axes.transAxes)
 
 
 def _ticks(names: list[str]) -> tuple[range, list[str]]:
