@@ -102,7 +102,6 @@ def summarise(jobs: list[Row]) -> Row:
             high = throughput + math.hypot(high - throughput, shared)
     of_one_seed, worst = first["method"], max(jobs, key=lambda job: job["regret"])
     periods = sum(job["episodes"] for job in jobs)
-    seconds = [job["train_seconds"] for job in jobs if job["train_seconds"] is not None]
     return {
         "scenario": first["scenario"],
         "agent": first["agent"],
@@ -121,7 +120,7 @@ def summarise(jobs: list[Row]) -> Row:
         "mean_probes": float(np.mean([job["mean_probes"] for job in jobs])),
         "truncated_share": sum(job["truncated"] for job in jobs) / periods,
         "method": "/".join(sorted({job["method"] for job in jobs})),
-        "train_seconds": float(np.median(seconds)) if seconds else None,
+        "train_seconds": _median(jobs, "train_seconds"),
         "regret_range_low": lowest,
         "regret_range_high": highest,
         "given_up_share": float(np.mean([job["given_up_share"] for job in jobs])),
@@ -138,7 +137,16 @@ def summarise(jobs: list[Row]) -> Row:
             f"link_{key}": first["link"] and float(np.mean([job["link"][key] for job in jobs]))
             for key in LINK_SCORES
         },
+        "threshold": _median(jobs, "threshold"),
+        "threshold_by_seed": [job["threshold"] for job in jobs],
+        "optimal_threshold": first["optimal_threshold"],
     }
+
+
+def _median(jobs: list[Row], key: str) -> float | None:
+    """Over the seeds, if they all have a value."""
+    values: list[Any] = [job.get(key) for job in jobs]
+    return None if None in values else float(np.median(values))
 
 
 class _Difference(NamedTuple):

@@ -226,8 +226,10 @@ def _report(
     if as_json:
         return print_json("evaluation", {"agent": name, "scenario": described, **more, **fields})
     say(f"{described['name']}: {tables.optimum_line(solve(env_config.scenario).as_data())}")
-    row = summarise([{"scenario": "", "agent": name, "seed": 0, "train_seconds": None, **fields}])
+    row = summarise([{"scenario": "", "agent": name, "seed": 0, **fields}])
     print_table(tables.HEADER, [tables.cells(row)], text=[0, 6], spare=2)
+    if policies := tables.policy_table([row]):
+        print_table(policies[0], policies[1:], text=[0])
     if score.link:
         print_table(
             [title for title, _ in tables.LINK_SCORES.values()], [tables.link_cells(row)], []

@@ -107,7 +107,12 @@ def _jobs_to_run(jobs: list[Job], store: Store, reuse: bool) -> list[Job]:
         say(f"Your factories' jobs reused: {reused}. The files they read were not checked.", True)
     if again:
         say(f"Your factories' jobs that run again: {len(again)}. --reuse would keep them.", True)
-    return sorted((job for job in jobs if job.key not in kept), key=lambda job: not job.spec.trains)
+    return sorted((job for job in jobs if job.key not in kept), key=_is_long, reverse=True)
+
+
+def _is_long(job: Job) -> tuple[bool, bool]:
+    """Training takes longest, and most of all in handover."""
+    return job.spec.trains, job.spec.env_config.protocol.continuing
 
 
 def _run_jobs(
@@ -176,6 +181,9 @@ def _print_results(results: dict[str, Any]) -> None:
             say(scenario["note"])
         header, *rows = tables.ranking(results, scenario, notes)
         print_table(header, rows, text=[0, len(header) - 1], spare=2)
+        if policies := tables.policy_table(tables.rows_of(results, scenario)):
+            say()
+            print_table(policies[0], policies[1:], text=[0])
         gains = map(tables.gain_line, tables.rows_of(results, scenario))
         comparisons = tables.comparison_lines(results, scenario)[:MOST_COMPARISONS]
         for line in filter(

@@ -13,8 +13,9 @@ from relay_agents.evaluation.methods.residuals import ResidualMethod
 from relay_agents.evaluation.mismatch import warn_of_mismatches
 from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
 from relay_agents.evaluation.pairs import pair_scores
-from relay_agents.evaluation.result import Evaluation, LinkScores
+from relay_agents.evaluation.result import Evaluation
 from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.progress import showing_progress
@@ -81,8 +82,8 @@ def evaluate(
     methods = [estimator, count]
     if method != "simulation" and not runner.wrappers:
         methods.insert(0, ExactMethod(runner, deterministic))
-    meter = LinkMeter(config, outage_rate) if config.protocol.continuing else None
-    observers = [*methods, meter] if meter else [*methods]
+    meter = LinkMeter(config, outage_rate) if config.protocol.continuing else ThresholdMeter(runner)
+    observers = [*methods, meter]
 
     def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         for observer in observers:
@@ -98,7 +99,7 @@ def evaluate(
         )
     notes = [*mismatches, *notes_on(count, episodes or runner.usual_episodes)]
     notes += notes_on_agent(runner, count)
-    return _result(score, count, estimator, meter.scores() if meter else None, notes)
+    return _result(score, count, estimator, meter, notes)
 
 
 def _estimator_for(count: Count) -> Method:
@@ -110,7 +111,11 @@ def _estimator_for(count: Count) -> Method:
 
 
 def _result(
-    score: Score, count: Count, estimator: Method, link: LinkScores | None, notes: list[str]
+    score: Score,
+    count: Count,
+    estimator: Method,
+    meter: LinkMeter | ThresholdMeter,
+    notes: list[str],
 ) -> Evaluation:
     solution, totals, protocol = count.solution, count.totals, count.config.protocol
     throughput, regret, simulated = score.throughput, score.regret, count.throughput
@@ -142,6 +147,8 @@ def _result(
         regret_wrong_relay=wrong_relay,
         given_up_share=0.0 if protocol.continuing else totals.given_up / totals.episodes,
         pairs=pairs,
-        link=link,
+        link=meter.scores() if isinstance(meter, LinkMeter) else None,
         worlds=totals.throughput.worlds,
+        threshold=meter.threshold(score) if isinstance(meter, ThresholdMeter) else None,
+        optimal_threshold=solution.threshold if solution.exact else None,
     )

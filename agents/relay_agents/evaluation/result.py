@@ -93,6 +93,11 @@ class Evaluation:
             and from probing the wrong relay. None where there are only bounds, or a note says that
             the solver's values were not used.
         optimum, upper_bound, optimum_is_exact: The scenario's solution.
+        threshold: The rate from which on the agent stops probing, in bit/s/Hz. It is exact for our
+            threshold baselines, and where `method` is exact. Otherwise, the decisions that the
+            agent played must all agree with it, and fix it to within 0.001. It is None if they do
+            not, and in handover.
+        optimal_threshold: The same of the optimal rule, where that is one constant threshold.
         simulated_throughput, simulated_ci_low, simulated_ci_high: The plain count of bits over
             time in the simulation, which runs under either method.
         episodes, truncated, mean_probes: Of the simulated episodes.
@@ -129,6 +134,8 @@ class Evaluation:
     link: LinkScores | None = None
     worlds: int = 0
     regret_worst_case: float = 1.0
+    threshold: float | None = None
+    optimal_threshold: float | None = None
 
 
 def regret_of(throughput: float, best: float) -> float:

@@ -18,6 +18,7 @@ _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
 _LATER_COLUMNS = (
     ("sample_actions", "pair_exploitability_range", "worlds", "link_"),
     ("regret_worst_case",),
+    ("threshold", "optimal_threshold"),
 )
 _NESTED = ("curve", "rule", "settings", "link", "timeline")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.

@@ -1,4 +1,4 @@
-"""The summary as a LaTeX table."""
+"""The summary as LaTeX tables."""
 
 import re
 import unicodedata
@@ -8,7 +8,9 @@ from relay_agents.reports.tables import (
     Row,
     legend,
     optimum_line,
+    policy_table,
     ranking,
+    rows_of,
 )
 
 _GREEK = (
@@ -48,26 +50,53 @@ _LATEX = {
 
 def as_latex(results: Row) -> str:
     """It fits a page of `article`, and so leaves out the mean probes and the method."""
-    notes = Footnotes(results)
-    tables = [ranking(results, scenario, notes) for scenario in results["scenarios"]]
-    header = tables[0][0][:-2]
-    count = len(header)
-
-    def across(text: str) -> str:
-        return rf"\multicolumn{{{count}}}{{@{{}}p{{0.98\linewidth}}@{{}}}}{{{text}}} \\"
-
     lines = [r"% Needs \usepackage{booktabs}.", *(f"% {text}" for text in legend(results))]
-    lines += [r"{\noindent\footnotesize\setlength{\tabcolsep}{3pt}"]
-    lines += [rf"\begin{{tabular}}{{@{{}}p{{0.2\linewidth}}{'r' * (count - 1)}@{{}}}}"]
-    lines += [r"\toprule", _line(header)]
-    for scenario, (_, *rows) in zip(results["scenarios"], tables, strict=True):
+    return "\n".join([*lines, *_ranking(results), *_policies(results), ""])
+
+
+def _ranking(results: Row) -> list[str]:
+    notes, body = Footnotes(results), []
+    for scenario in results["scenarios"]:
+        header, *rows = ranking(results, scenario, notes)
+        count = len(header) - 2
         name, optimum = _latex(scenario["name"]), _latex(optimum_line(scenario["solution"]))
-        lines += [r"\midrule", across(rf"\textbf{{{name}}}: {optimum}")]
-        lines += [_line(row[:count]) for row in rows]
+        body += [r"\midrule", _across(count, rf"\textbf{{{name}}}: {optimum}")]
+        body += [_line(row[:count]) for row in rows]
         remarks = [f"{row[0]}: {row[-1].partition(', ')[2]}." for row in rows if ", " in row[-1]]
-        lines += [across(_latex(" ".join(remarks)))] if remarks else []
-    lines += [r"\bottomrule", r"\addlinespace", *(across(_latex(text)) for text in notes.lines())]
-    return "\n".join([*lines, r"\end{tabular}}", ""])
+        body += [_across(count, _latex(" ".join(remarks)))] if remarks else []
+    return _tabular(header[:count], body, notes.lines())
+
+
+def _policies(results: Row) -> list[str]:
+    """The columns are those that any scenario has."""
+    if not (table := policy_table(results["summary"])):
+        return []
+    header, body = table[0], []
+    for scenario in results["scenarios"]:
+        if own := policy_table(rows_of(results, scenario)):
+            body += [r"\midrule", _across(len(header), rf"\textbf{{{_latex(scenario['name'])}}}")]
+        for row in own[1:]:
+            by_title = dict(zip(own[0], row, strict=True))
+            body.append(_line([by_title.get(title, "") for title in header]))
+    return ["", r"\bigskip", *_tabular(header, body, [])]
+
+
+def _tabular(header: list[str], body: list[str], notes: list[str]) -> list[str]:
+    return [
+        r"{\noindent\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\begin{{tabular}}{{@{{}}p{{0.2\linewidth}}{'r' * (len(header) - 1)}@{{}}}}",
+        r"\toprule",
+        _line(header),
+        *body,
+        r"\bottomrule",
+        r"\addlinespace",
+        *(_across(len(header), _latex(text)) for text in notes),
+        r"\end{tabular}}",
+    ]
+
+
+def _across(columns: int, text: str) -> str:
+    return rf"\multicolumn{{{columns}}}{{@{{}}p{{0.98\linewidth}}@{{}}}}{{{text}}} \\"
 
 
 def _line(cells: list[str]) -> str:

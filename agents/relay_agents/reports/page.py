@@ -82,6 +82,7 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
         "best_by_worst_seed": rivals and min(rivals, key=lambda row: round(row["worst_regret"], 5)),
         "gains": list(filter(None, map(tables.gain_line, rows))),
         "ranking": tables.ranking(results, scenario, notes),
+        "policies": tables.policy_table(tables.rows_of(results, scenario)),
         "details": [table for table in _details(rows) if table.rows],
         "seeds": [
             (

@@ -1,7 +1,6 @@
 """The plots of one scenario of a benchmark. Each draws on axes that it is given."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from relay_agents.reports.style import COLOURS, INK, MEGA, PALE, THROUGHPUT, look, shortened, styled
-from relay_agents.reports.tables import Row, rows_of, shown_rows
+from relay_agents.reports.tables import Row, rows_of, shown_rows, threshold_span
 
 Plot = Callable[[Axes, Row, Row], None]
 MOST_PANELS = 24
@@ -84,7 +83,7 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         axes.set_xscale("logit")
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
-    thresholds = _learned_thresholds(results, scenario) if best["axis"] == "rate" else {}
+    thresholds = {row["agent"]: threshold_span(row) for row in rows_of(results, scenario)}
     for number, agent, rule in _per_seed(results, scenario, "rule"):
         style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75}
         if best["axis"] == "rate" and len(rule["x"]) > 24:
@@ -92,21 +91,8 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         elif best["axis"] == "rate":  # a line would claim rates that never occur
             style |= {"linestyle": "none", "markersize": 6}
         line = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[0]
-        entries[agent + thresholds.get(agent, "")] = line
-    _legend(axes, entries)
-
-
-def _learned_thresholds(results: Row, scenario: Row) -> dict[str, str]:
-    """Each agent's, as its label shows it: the lowest and highest over the seeds."""
-    found = defaultdict(list)
-    for _, agent, rule in _per_seed(results, scenario, "rule"):
-        stops = [share >= 0.5 for share in rule["y"]]
-        if any(stops) and stops == sorted(stops) and len(stops) > 24:  # else it has no threshold
-            found[agent].append(rule["x"][stops.index(True)])
-    return {
-        agent: ": " + " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(each), max(each))))
-        for agent, each in found.items()
-    }
+        entries[": ".join(filter(None, [shortened(agent, 24), thresholds[agent]]))] = line
+    axes.legend(list(entries.values()), list(entries), fontsize=8)
 
 
 @styled()

@@ -1,10 +1,11 @@
-"""Throughput against each number that a benchmark sweeps, of a scenario or of an agent."""
+"""Throughputs and thresholds against each number that a benchmark sweeps."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -12,6 +13,7 @@ from relay_agents.reports.style import INK, MEGA, PALE, THROUGHPUT, look, shorte
 from relay_agents.reports.tables import SOLVERS_NAMES, Row, rows_of
 
 MOST_PANELS = 12
+_SOLVERS_LINE: Row = {"linestyle": "--", "color": INK, "linewidth": 1.2, "zorder": 3}
 
 
 @dataclass
@@ -20,6 +22,11 @@ class Panel:
 
     solutions: dict[float, Row] = field(default_factory=dict)
     lines: dict[str, dict[float, Row]] = field(default_factory=lambda: defaultdict(dict))
+
+    @property
+    def has_thresholds(self) -> bool:
+        rows = (row for line in self.lines.values() for row in line.values())
+        return any(row["threshold"] is not None for row in rows)
 
 
 def sweep_panels(results: Row) -> dict[tuple[str, str], Panel]:
@@ -51,42 +58,80 @@ def sweep_panels(results: Row) -> dict[tuple[str, str], Panel]:
 @styled()
 def sweeps_figure(results: Row) -> Figure | None:
     panels = list(sweep_panels(results).items())[:MOST_PANELS]
-    if not panels:
+    drawings = [(_draw_throughputs, place, panel) for place, panel in panels]
+    drawings += [
+        (_draw_thresholds, place, panel) for place, panel in panels if panel.has_thresholds
+    ]
+    if not drawings:
         return None
-    figure = Figure((7, 3.6 * len(panels)))
+    figure = Figure((7, 3.6 * len(drawings)))
     names = list(dict.fromkeys(name for _, panel in panels for name in panel.lines))
-    for place, ((key, title), panel) in enumerate(panels, 1):
-        axes = figure.add_subplot(len(panels), 1, place)
-        _draw(axes, panel, names)
-        axes.set(xlabel=shortened(key), ylabel=THROUGHPUT, title=shortened(title, 60))
+    for number, (draw, (key, title), panel) in enumerate(drawings, 1):
+        axes = figure.add_subplot(len(drawings), 1, number)
+        axes.set(xlabel=shortened(key), title=shortened(title, 60))
+        entries = draw(axes, panel, names)
+        _set_ticks(axes, sorted(panel.solutions))
+        labels = [shortened(name) for name in entries]
+        axes.legend(
+            [*entries.values()], labels, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
+        )
     return figure
 
 
-def _draw(axes: Axes, panel: Panel, names: list[str]) -> None:
+def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
+    """Returns the entries of its legend."""
     values = sorted(panel.solutions)
     solutions = [panel.solutions[value] for value in values]
     low, high = ([each[key] / MEGA for each in solutions] for key in ("throughput", "upper_bound"))
-    line = axes.plot(values, low, "--", color=INK, linewidth=1.2, zorder=3)[0]
+    line = axes.plot(values, low, **_SOLVERS_LINE)[0]
     entries: Row = {"optimum": line}
     if not all(each["exact"] for each in solutions):
         band = axes.fill_between(values, low, high, color=PALE)
         entries = {"lower bound": line, "up to the upper": band}
     for name, rows in panel.lines.items():
-        x = sorted(rows)
-        y, below, above = (
-            np.array([rows[value][key] for value in x]) / MEGA
-            for key in ("throughput", "ci_low", "ci_high")
-        )
-        errors = np.maximum([y - below, above - y], 0)
-        style = look(names.index(name))
-        entries[name] = axes.errorbar(x, y, errors, linewidth=1, markersize=4, **style)
+        points = {
+            value: [row[key] / MEGA for key in ("throughput", "ci_low", "ci_high")]
+            for value, row in rows.items()
+        }
+        entries[name] = _draw_line(axes, points, names.index(name))
+    axes.set_ylabel(THROUGHPUT)
+    return entries
+
+
+def _draw_thresholds(axes: Axes, panel: Panel, names: list[str]) -> Row:
+    """The median over the seeds, with their range. A line breaks where there is no threshold."""
+    values = sorted(panel.solutions)
+    solutions = [panel.solutions[value] for value in values]
+    optimal = np.array([each["threshold"] if each["exact"] else None for each in solutions], float)
+    entries: Row = {}
+    if not np.isnan(optimal).all():
+        entries["optimal threshold"] = axes.plot(values, optimal, **_SOLVERS_LINE)[0]
+    for name, rows in panel.lines.items():
+        points = {value: [np.nan] * 3 for value in rows}
+        for value, row in rows.items():
+            if row["threshold"] is not None:
+                by_seed = row["threshold_by_seed"]
+                points[value] = [row["threshold"], min(by_seed), max(by_seed)]
+        if not np.isnan([*points.values()]).all():
+            entries[name] = _draw_line(axes, points, names.index(name))
+    axes.set_ylabel("Threshold (bit/s/Hz)")
+    return entries
+
+
+def _draw_line(axes: Axes, points: dict[float, list[float]], number: int) -> ErrorbarContainer:
+    """Each point has a value, and the two ends of its bar."""
+    x = sorted(points)
+    y, below, above = np.transpose([points[value] for value in x])
+    errors = np.maximum([y - below, above - y], 0)
+    return axes.errorbar(x, y, errors, linewidth=1, markersize=4, **look(number))
+
+
+def _set_ticks(axes: Axes, values: list[float]) -> None:
     if values[0] > 0 and values[-1] >= 30 * values[0]:
         axes.set_xscale("log")
     if len(values) <= 6:
         axes.set_xticks(values, [f"{value:g}" for value in values])
         axes.xaxis.set_minor_locator(NullLocator())
-    labels = [shortened(name) for name in entries]
-    axes.legend(list(entries.values()), labels, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _numbers(point: Row) -> dict[str, float]:

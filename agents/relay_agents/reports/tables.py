@@ -8,6 +8,8 @@ from relay_agents.reports.notes import Footnotes
 
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
+POLICY_HEADER = ("Agent", "Threshold", "Optimal threshold")
+WORD_COLUMNS = ("Agent", "Method")  # these are aligned to the left
 SOLVERS_NAMES = ("optimal", "solver-rule")
 MISTAKES = {
     "regret_too_early": "transmitting too early",
@@ -79,6 +81,32 @@ def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
         for line in table:
             del line[HEADER.index("Worst seed")]
     return table
+
+
+def policy_table(rows: list[Row]) -> list[list[str]]:
+    """The header and a line for each agent with a threshold. Empty if there is none."""
+    lines = [policy_cells(row) for row in rows]
+    lines = [line for line in lines if any(line[1:])]
+    columns = zip(POLICY_HEADER, *lines, strict=True)
+    return [list(line) for line in zip(*(c for c in columns if any(c[1:])), strict=True)]
+
+
+def policy_cells(row: Row) -> list[str]:
+    """A row of the summary, under POLICY_HEADER."""
+    thresholds, optimal = threshold_span(row), row["optimal_threshold"]
+    return [row["agent"], thresholds, f"{optimal:.3f}" if thresholds and optimal else ""]
+
+
+def threshold_span(row: Row) -> str:
+    """The lowest and the highest over the seeds."""
+    by_seed = row["threshold_by_seed"]
+    found = [threshold for threshold in by_seed if threshold is not None]
+    if not found:
+        return ""
+    # A threshold of 0 would stop at a blocked relay, and one just above it does not.
+    ends = ["just above 0" if 0 < end < 5e-4 else f"{end:.3f}" for end in (min(found), max(found))]
+    span = " to ".join(dict.fromkeys(ends))
+    return span if len(found) == len(by_seed) else f"{span} ({len(found)} of {len(by_seed)} seeds)"
 
 
 def comparison_lines(results: Row, scenario: Row) -> list[str]:
@@ -190,6 +218,11 @@ def legend(results: Row) -> list[str]:
             "Where the optimum is only known to lie between bounds, the regret is a range: from "
             "that against the lower bound to that against the upper, widened by all sampling "
             "errors."
+        )
+    if any(map(threshold_span, rows)):
+        lines.append(
+            "An agent with a threshold stops at the first rate of at least that many bit/s/Hz."
+            + " A range goes from the lowest seed to the highest." * (most > 1)
         )
     if giving_up := {row["scenario"] for row in rows if row["given_up_share"] > 0.01}:
         lines.append("A period is given up if it ends with nothing to send.")

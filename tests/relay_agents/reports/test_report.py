@@ -24,8 +24,10 @@ from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.page import as_html
+from relay_agents.reports.sweeps import sweeps_figure
 from relay_agents.reports.tables import comparison_lines
-from relay_gym.scenarios import HandoverScenario
+from relay_gym import solve
+from relay_gym.scenarios import HandoverScenario, PaperScenario
 
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""
@@ -131,7 +133,7 @@ def test_a_lower_bound_of_zero_on_worlds_can_be_summarised(folder):
 
 def test_the_summary_of_short_episodes_keeps_the_regret_and_the_throughput_apart():
     scenario = HandoverScenario(horizon=0.1)
-    names = {"scenario": "", "agent": "", "train_seconds": None}
+    names = {"scenario": "", "agent": ""}
     scores = [evaluate(OptimalAgent(scenario), scenario, 20_000, seed) for seed in range(3)]
     row = summarise([asdict(score) | names | {"seed": k} for k, score in enumerate(scores)])
     regrets = [row[key] for key in row if "regret" in key and isinstance(row[key], float)]
@@ -143,7 +145,7 @@ def test_names_stay_text_in_csv_and_markdown(folder):
     assert {row["scenario"] for row in rows_of(folder / "results.csv")} == {"'" + NAME}
     table = (folder / "table.md").read_text("utf-8")
     widths = {len(re.findall(r"(?<!\\)\|", line)) for line in table.splitlines() if line[:1] == "|"}
-    assert widths == {8} and "<script>" not in table
+    assert widths == {8, 3} and "<script>" not in table
 
 
 @pytest.mark.parametrize("separator", ",;\t")
@@ -291,8 +293,26 @@ def test_a_learned_threshold_is_labelled_and_held_against_the_optimal_one():
     )
     page = Path("results/report.html").read_text("utf-8")
     pictures = [base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]*)', page)]
-    assert any(re.search(r"mine.py:make: 0\.8[01]", svg) for svg in pictures)
+    assert any(re.search(r"mine.py:make: 0\.800", svg) for svg in pictures)
     assert "Against the optimal threshold" in page and "best simple rule" not in page
+
+
+def test_thresholds_are_in_every_table_and_in_the_plot_of_a_sweep(capsys):
+    Path("mine.py").write_text(
+        "def make(seed):\n    return lambda seen: int(seen[0] < [0.8, 0.5, 0.6][seed])\n"
+    )
+    line = "benchmark --agent mine.py:make,fixed-5 --sweep p=0.3,0.6 --seeds 0-2 --episodes 50"
+    assert main([*line.split(), "--workers=1"]) == 0
+    optimal = [solve(PaperScenario(p=p)).threshold for p in (0.3, 0.6)]
+    rows = [row for row in rows_of(Path("results/results.csv")) if row["swept_p"] == "0.3"]
+    found = [float(row["threshold"] or "nan") for row in rows]
+    assert found == pytest.approx([optimal[0]] * 3 + [0.8, 0.5, 0.6] + [np.nan] * 3, nan_ok=True)
+    files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
+    for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
+        assert re.search(rf"0\.500 to 0\.800\D+{optimal[0]:.3f}", text)
+    _, axes = sweeps_figure(json.loads(Path("results/results.json").read_text())).axes
+    drawn = np.array([line.get_ydata() for line in axes.lines], float)
+    np.testing.assert_allclose(drawn, [optimal, [0.6, 0.6]], rtol=1e-6)
 
 
 def test_running_again_changes_no_file(folder):

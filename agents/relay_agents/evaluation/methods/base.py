@@ -27,13 +27,14 @@ class Shares(NamedTuple):
 
 
 class Score(NamedTuple):
-    """The fields are those of `Evaluation`. Only the exact method knows the `exact_shares`."""
+    """The fields are those of `Evaluation`. Only the exact method knows the last two."""
 
     throughput: Estimate
     regret: Estimate
     regret_range: tuple[float, float]
     regret_worst_case: float
     exact_shares: Shares | None = None
+    exact_threshold: float | None = None
 
 
 class Observer:

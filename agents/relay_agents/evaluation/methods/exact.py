@@ -1,5 +1,6 @@
 """Exact scores, for agents whose stopping rule can be tabulated and integrated."""
 
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -53,7 +54,15 @@ class ExactMethod(Method):
         if 0 < value / best - 1 < 1e-6:  # the two integrals differ in their last digits
             value = best
         regret = regret_of(value, best)
-        return Score(Estimate(*[value] * 3), Estimate(*[regret] * 3), (regret,) * 2, regret, shares)
+        thresholds = {rule.threshold for rule in self._confirmed_rules}
+        return Score(
+            throughput=Estimate(value, value, value),
+            regret=Estimate(regret, regret, regret),
+            regret_range=(regret, regret),
+            regret_worst_case=regret,
+            exact_shares=shares,
+            exact_threshold=thresholds.pop() if len(thresholds) == 1 else None,
+        )
 
     def _shares(self) -> Shares | None:
         runner = self._runner
@@ -62,7 +71,7 @@ class ExactMethod(Method):
         if self._distribution and runner.in_batches and type(agent) is FixedBudgetAgent:
             throughput = theory.fixed_budget_throughput(scenario, agent.n) * (agent.n <= most)
             return Shares(np.array([throughput]), np.array([1 / agent.n]))
-        if not (rules := self._confirmed_rules()):
+        if not (rules := self._confirmed_rules):
             return None
         pairs = list(zip(rules, self._rates, strict=True))
         stops = np.array([rule.stopped_part(rates.at_least) for rule, rates in pairs])
@@ -74,6 +83,7 @@ class ExactMethod(Method):
         throughput = rule_throughput(scenario, self._distribution, rule.edges, rule.stops, most)
         return Shares(np.array([throughput]), stops)
 
+    @cached_property
     def _confirmed_rules(self) -> list[RateRule]:
         """One for each pair, or none at all."""
         agents, rules = self._runner.agents, []

@@ -37,6 +37,11 @@ class RateRule:
         self.edges = np.concatenate([[0], (switches.astype(float) + below) / 2, [np.inf]])
         self.stops = (np.arange(len(switches) + 1) % 2 == 0) == stops_at_zero
 
+    @property
+    def threshold(self) -> float | None:
+        """The rate from which on it stops. None if it never does, or probes on at a higher rate."""
+        return float(self.edges[-2]) if self.stops.tolist() in ([True], [False, True]) else None
+
     def stopped_part(self, tail: Callable[[np.ndarray], np.ndarray]) -> float:
         """Of a chance or a mean that `tail` gives from each rate on, the part where it stops."""
         return -np.diff(tail(self.edges)) @ self.stops
