@@ -13,7 +13,7 @@ from relay_agents.benchmark.plan import Case, Plan
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
-from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row
+from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row, link_columns
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
 from relay_gym.scenarios.split import for_training, split_note
@@ -133,14 +133,37 @@ def summarise(jobs: list[Row]) -> Row:
         "worst_throughput": worst["throughput"],
         "worst_regret": worst["regret"],
         "worst_regret_range": list(worst["regret_range"]),
-        **{
-            f"link_{key}": first["link"] and float(np.mean([job["link"][key] for job in jobs]))
-            for key in LINK_SCORES
-        },
+        **_link_scores(jobs),
         "threshold": _median(jobs, "threshold"),
         "threshold_by_seed": [job["threshold"] for job in jobs],
         "optimal_threshold": first["optimal_threshold"],
     }
+
+
+def _link_scores(jobs: list[Row]) -> Row:
+    """Plain means over the seeds. An interval is at least as wide as the scores' own noise."""
+    found: Row = {}
+    for key in LINK_SCORES:
+        if not jobs[0]["link"]:
+            found |= link_columns(key, None, None, None)
+            continue
+        values = np.array([job["link"][key] for job in jobs])
+        ends = np.mean([job["link_intervals"][key] for job in jobs], axis=0)
+        # All seeds meet the same worlds, so more seeds do not average that luck away.
+        noise = np.abs(ends - values.mean()) / (1 if jobs[0]["worlds"] else len(jobs) ** 0.5)
+        combine = np.hypot if jobs[0]["worlds"] else np.maximum
+        down, up = combine(noise, _half_width(values.tolist())).tolist()
+        mean, most = float(values.mean()), 1.0 if key.endswith("share") else math.inf
+        found |= link_columns(key, mean, max(mean - down, 0.0), min(mean + up, most))
+    return found
+
+
+def _half_width(values: list[float]) -> float:
+    """Of Student's 95% interval for their mean; 0 for a single value."""
+    if len(values) < 2:
+        return 0.0
+    error = np.std(values, ddof=1) / len(values) ** 0.5
+    return float(scipy.special.stdtrit(len(values) - 1, 0.975) * error)
 
 
 def _median(jobs: list[Row], key: str) -> float | None:
@@ -162,10 +185,7 @@ def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
     if not pairs:
         return None
     gains = [own["throughput"] - other["throughput"] for own, other in pairs]
-    mean, half = float(np.mean(gains)), 0.0
-    if len(gains) > 1:
-        error = np.std(gains, ddof=1) / len(gains) ** 0.5
-        half = float(scipy.special.stdtrit(len(gains) - 1, 0.975) * error)
+    mean, half = float(np.mean(gains)), _half_width(gains)
     if len(gains) == 1 or jobs[0]["worlds"]:
         half = math.hypot(half, np.mean([math.hypot(*map(_own_error, pair)) for pair in pairs]))
     return _Difference(mean, mean - half, mean + half)

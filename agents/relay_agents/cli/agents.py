@@ -34,6 +34,7 @@ from relay_agents.training.record import RECORD, check_replaceable, read_record
 from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
+from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 
 PROBE_BUDGET = 2e7
 _AGENT_HELP = "A saved run, a baseline, module:factory, or a scenario file, for its solver's rule."
@@ -120,7 +121,7 @@ def evaluate(
     sample_actions: options.SampleActions = False,
     outage_rate: Annotated[
         float, typer.Option(help="In handover, a lower rate is an outage.")
-    ] = 0.1,
+    ] = OUTAGE_RATE,
     plot: Annotated[
         Path | None, typer.Option(help="In handover, draw what it does: a .png, .pdf or .svg file.")
     ] = None,
@@ -231,9 +232,9 @@ def _report(
     if policies := tables.policy_table([row]):
         print_table(policies[0], policies[1:], text=[0])
     if score.link:
-        print_table(
-            [title for title, _ in tables.LINK_SCORES.values()], [tables.link_cells(row)], []
-        )
+        titles = [title for title, _ in tables.LINK_SCORES.values()]
+        lines = zip(titles, tables.link_cells(row), strict=True)
+        print_table(["The link", "With its 95% interval"], lines, text=[0])
     for line in (tables.mistakes_line(row), tables.pairs_line(row), *score.notes):
         if line:
             say(line)

@@ -21,6 +21,7 @@ from relay_gym import checks
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.simulation.episodes import Episodes
+from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 from relay_gym.solvers.solve import solver_of
 
 check_episodes = checks.optional(checks.whole(2, 10**10))
@@ -35,7 +36,7 @@ def evaluate(
     method: str = "auto",
     deterministic: bool = True,
     probe_budget: float | None = None,
-    outage_rate: float = 0.1,
+    outage_rate: float = OUTAGE_RATE,
 ) -> Evaluation:
     """Score an agent on complete episodes, against the scenario's optimum or bounds.
 
@@ -122,6 +123,7 @@ def _result(
     pairs = pair_scores(count, score) if protocol.pair_names else None
     notes = [*notes, *estimator.notes(), *notes_on_score(score, count, pairs)]
     too_early, too_long, wrong_relay = estimator.by_kind(regret.value)
+    link, link_intervals = meter.scores() if isinstance(meter, LinkMeter) else (None, {})
     return Evaluation(
         throughput=throughput.value,
         ci_low=throughput.low,
@@ -147,7 +149,8 @@ def _result(
         regret_wrong_relay=wrong_relay,
         given_up_share=0.0 if protocol.continuing else totals.given_up / totals.episodes,
         pairs=pairs,
-        link=meter.scores() if isinstance(meter, LinkMeter) else None,
+        link=link,
+        link_intervals=link_intervals,
         worlds=totals.throughput.worlds,
         threshold=meter.threshold(score) if isinstance(meter, ThresholdMeter) else None,
         optimal_threshold=solution.threshold if solution.exact else None,

@@ -104,6 +104,7 @@ class Evaluation:
         given_up_share: The share of periods that sent nothing, truncated ones included.
         pairs: In the pairs' scenario, a `PairScores`.
         link: In handover, a `LinkScores`.
+        link_intervals: The 95% interval of each of its six scores, by the score's name.
         worlds: How many were played, if the intervals take the world as their unit; else 0.
         notes: What to know before quoting these numbers.
     """
@@ -134,6 +135,7 @@ class Evaluation:
     link: LinkScores | None = None
     worlds: int = 0
     regret_worst_case: float = 1.0
+    link_intervals: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     threshold: float | None = None
     optimal_threshold: float | None = None
 

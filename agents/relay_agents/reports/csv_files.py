@@ -11,6 +11,7 @@ from relay_agents.reports.tables import (
     LINK_SCORES,
     MISTAKES,
     Row,
+    link_columns,
 )
 
 # Columns only ever join a CSV file at its end, for programs that read them by place.
@@ -18,9 +19,9 @@ _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
 _LATER_COLUMNS = (
     ("sample_actions", "pair_exploitability_range", "worlds", "link_"),
     ("regret_worst_case",),
-    ("threshold", "optimal_threshold"),
+    ("threshold", "optimal_threshold", *(f"link_{key}_ci_" for key in LINK_SCORES)),
 )
-_NESTED = ("curve", "rule", "settings", "link", "timeline")
+_NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
 
@@ -50,7 +51,8 @@ def tidy_rows(results: Row, part: str) -> list[Row]:
             flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
             flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
             flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}
-            flat |= {f"link_{key}": row["link"][key] for key in LINK_SCORES if row["link"]}
+            for key in LINK_SCORES if row["link"] else ():
+                flat |= link_columns(key, row["link"][key], *row["link_intervals"][key])
         rows.append({key: value for key, value in flat.items() if key not in _NESTED})
     return rows
 

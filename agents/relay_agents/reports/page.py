@@ -157,7 +157,7 @@ def _details(rows: list[Row]) -> list[Table]:
             "An interruption is a stretch in which no data flows: the source probes, switches, "
             "or sends below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a "
             "handover that undoes the one before within 1 s. "
-            "These are plain means over all seeds.",
+            "These are plain means over all seeds, with their 95% intervals.",
             [title for title, _ in tables.LINK_SCORES.values()],
             links,
         ),

@@ -156,11 +156,18 @@ def pairs_line(row: Row) -> str:
     )
 
 
+def link_columns(key: str, value: float | None, low: float | None, high: float | None) -> Row:
+    return {f"link_{key}": value, f"link_{key}_ci_low": low, f"link_{key}_ci_high": high}
+
+
 def link_cells(row: Row) -> list[str]:
-    return [
-        f"{row[f'link_{key}'] * unit:.{0 if unit > 100 else 2}f}"
-        for key, (_, unit) in LINK_SCORES.items()
-    ]
+    """Each score, ± the longer side of its interval."""
+    found = []
+    for key, (_, unit) in LINK_SCORES.items():
+        value, low, high = (unit * row[f"link_{key}{end}"] for end in ("", "_ci_low", "_ci_high"))
+        digits = 0 if unit > 100 else 2
+        found.append(f"{value:.{digits}f} ± {max(value - low, high - value):.{digits}f}")
+    return found
 
 
 def verdict_of(difference: float, low: float, high: float) -> str:

@@ -3,6 +3,7 @@ import pytest
 
 from cases import SIGMAS
 from command import run_json
+from own_models import Announced
 from relay_agents import HandoverAgent, ThresholdAgent, compare, evaluate
 from relay_gym import theory
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, PaperScenario
@@ -27,6 +28,35 @@ def test_one_markov_relay_has_geometric_interruptions():
     assert link.probing_share == link.handovers_per_second == link.ping_pong_share == 0
     assert np.mean(link.episode_throughputs) == pytest.approx(score.simulated_throughput)
     assert evaluate(always_send, scenario, 2, outage_rate=2.1).link.outage_share == 1
+
+
+def test_the_intervals_of_the_link_cover_its_scores_and_are_not_much_wider():
+    scenario = HandoverScenario(horizon=10)
+    agent = HandoverAgent("until-blocked", scenario)
+    truth = evaluate(agent, scenario, 20_000, seed=1000)
+    scores = [evaluate(agent, scenario, 100, seed) for seed in range(60)]
+    for name in truth.link_intervals:
+        lows, highs = np.transpose([score.link_intervals[name] for score in scores])
+        value = getattr(truth.link, name)
+        covered = np.mean((lows <= value) & (value <= highs))
+        assert covered > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60), name
+        spread = np.std([getattr(score.link, name) for score in scores])
+        assert np.mean(highs - lows) < 2 * (2 * 1.96 * spread), name
+    assert len(truth.link_intervals) == 6
+
+
+def test_what_never_happened_still_has_an_interval():
+    score = evaluate(always_send, HandoverScenario(relays=[[2, 1e5, 1e-3]], horizon=5), 4)
+    link, intervals = score.link, score.link_intervals
+    assert link.outage_share == link.mean_interruption == link.handovers_per_second == 0
+    assert intervals["handovers_per_second"] == pytest.approx((0, 3.7 / 20))
+    assert intervals["long_interruption"] == intervals["mean_interruption"] == (0, 5)
+
+
+def test_more_episodes_of_the_same_worlds_leave_the_luck_of_those_worlds():
+    scenario = Announced(part="test")
+    few, many = (evaluate(always_send, scenario, count).link_intervals for count in (2000, 20_000))
+    assert np.ptp(many["outage_share"]) > 0.6 * np.ptp(few["outage_share"])
 
 
 @pytest.mark.parametrize(("relays", "frames", "undone"), [(2, 1, 1), (3, 1, 0), (2, 11, 0)])

@@ -172,7 +172,12 @@ def test_handover_and_pairs_are_in_the_report():
     )
     assert page.index("A source sends") < page.index("Best") < page.index("How to read this")
     assert "Worst seed" not in page + Path("results/table.md").read_text("utf-8")
-    assert float(rows_of(Path("results/results.csv"))[0]["link_outage_share"]) > 0
+    for name in ("results.csv", "summary.csv"):
+        row = rows_of(Path("results", name))[0]
+        low, share, high = (
+            float(row[f"link_outage_share{e}"]) for e in ("_ci_low", "", "_ci_high")
+        )
+        assert 0 < low < share < high and f"{100 * share:.2f} ± {100 * (high - share):.2f}" in page
 
 
 def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
