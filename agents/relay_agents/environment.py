@@ -11,7 +11,7 @@ from relay_agents.agent import Env
 from relay_agents.scenario_file import is_scenario_file, read_scenario_file
 from relay_agents.user_code import import_object
 from relay_gym import checks
-from relay_gym.envs.config import ENV_KEYWORDS, EnvConfig
+from relay_gym.envs.config import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id, scenario_class
 from relay_gym.scenarios.base import BaseScenario, keyword_names
 from relay_gym.scenarios.split import for_scoring as held_out_part
@@ -155,7 +155,7 @@ def keywords_taken_by(name: str) -> set[str]:
         name = read_scenario_file(Path(name)).env
     scenario = _scenario_named(name)
     kind = scenario_class(scenario)
-    refused = {"max_probes"} if protocol_name(kind) == "handover" else {"true_rates"}
+    refused = {"max_probes"} if protocol_name(kind) == "handover" else {*HANDOVER_KEYWORDS}
     return {*keyword_names(kind), *ENV_KEYWORDS} - refused
 
 

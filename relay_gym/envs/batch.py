@@ -11,6 +11,7 @@ from relay_gym.compiled import compiled
 from relay_gym.envs.action_log import ActionLog
 from relay_gym.envs.base import BaseEnv, reward
 from relay_gym.envs.config import EnvConfig
+from relay_gym.envs.step_info import Columns, StepInfo
 from relay_gym.randomness import new_keys
 from relay_gym.simulation.channel import state_size
 from relay_gym.simulation.episodes import NO_ROWS, Episodes, Step
@@ -28,6 +29,7 @@ class BatchStep:
     """
 
     observation: np.ndarray
+    info: Columns  # of `StepInfo`
     true_rates: np.ndarray | None = None  # if they are asked for, and before any such restart
     final_observations: Sequence[np.ndarray] = ()  # of the ended, if they were restarted at once
 
@@ -68,6 +70,7 @@ class BatchEnv(BaseEnv):
         )
         self.configure(config)
         self.waiting = NO_ROWS  # envs whose episode has ended, and that have no new one yet
+        self.step_info = StepInfo(config, self.num_envs)
         self._actions = config.protocol.actions
         self._episodes: Episodes | None = None
 
@@ -104,7 +107,9 @@ class BatchEnv(BaseEnv):
         """Act in all envs. Those that were waiting ignore their action, and start a new episode."""
         episodes, features = self.episodes, self.config.features
         chosen = self._actions.check(actions, (self.num_envs,))
+        self.step_info.before_step(episodes, chosen)
         step = BatchStep(self.act(chosen), episodes.states, self._mu, self.reward_unit)
+        step.info = self.step_info.after_step(step.outcome.bits, step.outcome.seconds)
         if self.action_log:
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.action_log.add(row, chosen.item(row))

@@ -27,8 +27,10 @@ ENV_KEYWORDS = (
     "full_info",
     "step_seconds",
     "true_rates",
+    "step_metrics",
     "max_episode_steps",
 )
+HANDOVER_KEYWORDS = ("true_rates", "step_metrics")
 check_mu = checks.number(0, 10**16)
 
 
@@ -50,6 +52,7 @@ class EnvConfig:
     full_info: bool = False
     step_seconds: bool = False
     true_rates: bool = False
+    step_metrics: bool = False
 
     @classmethod
     def from_keywords(
@@ -65,6 +68,7 @@ class EnvConfig:
         full_info: object = False,
         step_seconds: object = False,
         true_rates: object = False,
+        step_metrics: object = False,
         registered_as: object = None,
         **keywords: object,
     ) -> EnvConfig:
@@ -76,8 +80,9 @@ class EnvConfig:
             max_probes = DEFAULT_MAX_PROBES if max_probes is None else max_probes
         elif max_probes is not None:
             raise ValueError(f"{protocol.name} takes no max_probes: its episodes end at horizon")
-        if checks.flag("true_rates", true_rates) and not protocol.continuing:
-            raise ValueError("true_rates is for handover, whose relays stay")
+        for name, value in zip(HANDOVER_KEYWORDS, (true_rates, step_metrics), strict=True):
+            if checks.flag(name, value) and not protocol.continuing:
+                raise ValueError(f"{name} is for handover, and this env has periods")
         return cls(
             scenario,
             protocols.check_features(scenario, observation),
@@ -89,6 +94,7 @@ class EnvConfig:
             checks.flag("full_info", full_info),
             checks.flag("step_seconds", step_seconds),
             bool(true_rates),
+            bool(step_metrics),
         )
 
     @property

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward
 from relay_gym.envs.config import RENDER_MODES, EnvConfig
+from relay_gym.envs.step_info import Columns, StepInfo
 
 
 class RelayEnv(BaseEnv, gymnasium.Env):
@@ -34,7 +35,9 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`. With
     `full_info`, so has every other info, as zeros, and all are NumPy scalars. With
     `step_seconds`, every info has the `seconds` that its step was charged. With `true_rates`, in
-    handover, every info has each relay's true rate where the next step starts.
+    handover, every info has each relay's true rate where the next step starts. With
+    `step_metrics`, in handover, every info has the step's `step_bits`, its `step_outage` in
+    seconds, and whether it was a `step_handover`.
 
     ## Arguments
     `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, `full_info`, and the
@@ -49,7 +52,9 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.observation_space = self.config.observation_space()
         self.action_space = self.config.action_space()
         self._action_count, self._full_info = self.config.action_count, self.config.full_info
-        self._step_seconds = self.config.step_seconds
+        self._step_info = StepInfo(self.config, 1)
+        self._step_metrics = self.config.step_metrics
+        self._has_step_info = self.config.step_seconds or self._step_metrics
         self._true_rates = self.config.true_rates
         self._generator: np.random.Generator | None = None
         self._running = False
@@ -73,8 +78,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             self.action_log.begin(0, int(self.episode.key))
             self.refresh_screen()
         info = _in_full({}) if self._full_info else {}
-        if self._step_seconds:
-            info["seconds"] = np.float64(0)
+        if self._has_step_info:
+            info |= _first(self._step_info.at_reset())
         if self._true_rates:
             info["true_rates"] = self.episode.true_rates()
         return self.episode.observe(), info
@@ -89,6 +94,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if type(action) is not int or not 0 <= action < self._action_count:
             action = int(self.config.protocol.actions.check(action, ()))
         episode, info = self.episode, {}
+        if self._step_metrics:
+            self._step_info.before_step(episode.batch, np.array([action]))
         observation, bits, seconds = episode.step(action)
         gain = reward(bits, seconds, self._mu, self.reward_unit)
         if episode.terminated or episode.truncated:
@@ -96,8 +103,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             info = {"bits": episode.bits, "duration": episode.duration, "probes": episode.probes}
         if self._full_info:
             info = _in_full(info)
-        if self._step_seconds:
-            info["seconds"] = np.float64(seconds)
+        if self._has_step_info:
+            info |= _first(self._step_info.after_step(np.array([bits]), np.array([seconds], float)))
         if self._true_rates:
             info["true_rates"] = episode.true_rates()
         if self.action_log:
@@ -128,3 +135,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
 
 def _in_full(info: dict[str, Any]) -> dict[str, Any]:
     return {name: kind(info.get(name, 0)) for name, kind in INFO_TYPES.items()}
+
+
+def _first(columns: Columns) -> dict[str, Any]:
+    return {key: values[0] for key, values in columns.items()}

@@ -12,6 +12,7 @@ from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.single import RelayEnv
+from relay_gym.envs.step_info import Columns
 
 
 class RelayVectorEnv(BatchEnv, VectorEnv):
@@ -52,9 +53,8 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         observation = self.reset_batch(self.np_random, rows)
         is_reset = np.ones(self.num_envs, bool) if rows is None else mask
-        return observation, self._in_full(
-            self._asked_for(np.zeros(self.num_envs), self.true_rates(), is_reset)
-        )
+        info = _masked(self.step_info.at_reset(), self.true_rates(), is_reset)
+        return observation, self._in_full(info)
 
     def step(
         self, actions: object
@@ -67,10 +67,8 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
             )
         step = self.step_batch(actions, self._same_step)
         info = self._info(step) if len(step.ended) else {}
-        if self.config.step_seconds or self.config.true_rates:
-            info |= self._asked_for(
-                step.outcome.seconds, self.true_rates(), np.ones(self.num_envs, bool)
-            )
+        if step.info or self.config.true_rates:
+            info |= _masked(step.info, self.true_rates(), np.ones(self.num_envs, bool))
         return (
             step.observation,
             step.reward,
@@ -114,17 +112,6 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
     def close_extras(self, **keywords: object) -> None:
         self.close_screen()
 
-    def _asked_for(
-        self, seconds: np.ndarray, true_rates: np.ndarray | None, shown: np.ndarray
-    ) -> dict[str, Any]:
-        """What `step_seconds` and `true_rates` add to the info of the envs that are `shown`."""
-        info: dict[str, Any] = {}
-        if self.config.step_seconds:
-            info |= {"seconds": seconds * shown, "_seconds": shown.copy()}
-        if true_rates is not None:
-            info |= {"true_rates": true_rates * shown[:, None], "_true_rates": shown.copy()}
-        return info
-
     def _in_full(self, info: dict[str, Any]) -> dict[str, Any]:
         for name, kind in INFO_TYPES.items() if self.config.full_info else ():
             info.setdefault(name, np.zeros(self.num_envs, kind))
@@ -147,6 +134,14 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         return {
             "final_obs": final,
             "_final_obs": step.over.copy(),
-            "final_info": info | self._asked_for(step.outcome.seconds, step.true_rates, step.over),
+            "final_info": info | _masked(step.info, step.true_rates, step.over),
             "_final_info": step.over.copy(),
         }
+
+
+def _masked(columns: Columns, true_rates: np.ndarray | None, shown: np.ndarray) -> dict[str, Any]:
+    """As an info of the envs that are `shown`, with Gymnasium's mask beside each key."""
+    info = {key: values * shown for key, values in columns.items()}
+    if true_rates is not None:
+        info["true_rates"] = true_rates * shown[:, None]
+    return info | {f"_{key}": shown.copy() for key in info}

@@ -90,6 +90,7 @@ def train(
         reward_units="normalized",
         render_mode=None,
         true_rates=False,
+        step_metrics=False,
     )
     earlier = resume if resume is None or isinstance(resume, TrainedAgent) else load(resume)
     if earlier:

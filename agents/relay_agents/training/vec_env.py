@@ -72,9 +72,9 @@ class SB3VecEnv(BatchEnv, VecEnv):
                 "terminal_observation": last,
                 "TimeLimit.truncated": truncated,
             }
-        if self.config.step_seconds:
-            for info, seconds in zip(infos, step.outcome.seconds.tolist(), strict=True):
-                info["seconds"] = seconds
+        for key, values in step.info.items():
+            for info, value in zip(infos, values.tolist(), strict=True):
+                info[key] = value
         if step.true_rates is not None:
             for info, rates in zip(infos, step.true_rates, strict=True):
                 info["true_rates"] = rates

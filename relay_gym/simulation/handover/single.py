@@ -38,8 +38,8 @@ class SingleHandover(SingleEpisode):
     def start(self) -> None:
         keys = new_keys(self._generator, 1)
         self.key = keys[0]
-        self._batch = HandoverBatch(self._scenario, keys, self._limits)
-        links, radio, states, measurements = self._batch.engine
+        self.batch = HandoverBatch(self._scenario, keys, self._limits)
+        links, radio, states, measurements = self.batch.engine
         self._engine = links, tuple(radio), states, measurements  # Numba takes a plain tuple faster
 
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
@@ -48,18 +48,18 @@ class SingleHandover(SingleEpisode):
             *self._engine, action, self._readings, observation
         )
         if self.truncated:
-            totals = self._batch.states[["bits", "duration", "probes"]].item()
+            totals = self.batch.states[["bits", "duration", "probes"]].item()
             self.bits, self.duration, self.probes = totals
         return observation, bits, seconds
 
     def observe(self) -> np.ndarray:
-        return self._batch.observe(self._features)[0]
+        return self.batch.observe(self._features)[0]
 
     def true_rates(self) -> np.ndarray:
-        return self._batch.true_rates()[0]
+        return self.batch.true_rates()[0]
 
     def action_masks(self) -> np.ndarray:
-        return self._batch.action_masks()[0]
+        return self.batch.action_masks()[0]
 
 
 @compiled_in_place
