@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from relay_agents.evaluation.evaluate import evaluate
     from relay_agents.evaluation.result import Comparison, Evaluation, LinkScores, PairScores
     from relay_agents.training.agent import TrainedAgent, load
+    from relay_agents.training.discount import DiscountByTime
     from relay_agents.training.train import train
     from relay_agents.training.vec_env import SB3VecEnv
 
@@ -31,6 +32,7 @@ _MODULES = {
     "evaluation.evaluate": "evaluate",
     "evaluation.result": "Comparison Evaluation LinkScores PairScores",
     "training.agent": "TrainedAgent load",
+    "training.discount": "DiscountByTime",
     "training.train": "train",
     "training.vec_env": "SB3VecEnv",
 }

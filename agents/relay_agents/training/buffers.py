@@ -4,10 +4,12 @@ A discount per step would let an agent push a bad outlook away by many short pro
 a step of s seconds is discounted by exp(−s / discount_time).
 """
 
+from abc import abstractmethod
 from typing import Any, cast
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.type_aliases import ReplayBufferSamples
@@ -20,22 +22,31 @@ from relay_gym.envs.base import reward
 class TimeDiscountedAdvantages(BaseCallback):
     """Takes over the advantages of any of the rollout buffers: plain, masked or recurrent."""
 
-    def __init__(self, envs: TrainingEnvs, buffer: RolloutBuffer) -> None:
-        super().__init__()
-        self._envs, self._buffer = envs, buffer
-        self._discounts = np.ones_like(buffer.rewards)
-        vars(buffer)["compute_returns_and_advantage"] = self._estimate_advantages
+    discount_time: float
+
+    @abstractmethod
+    def latest_step(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each env, its seconds and whether it truncated the episode."""
+
+    def _on_training_start(self) -> None:
+        self._buffer: RolloutBuffer = cast(Any, self.model).rollout_buffer
+        self._discounts = np.ones_like(self._buffer.rewards)
+        vars(self._buffer)["compute_returns_and_advantage"] = self._estimate_advantages
 
     def _on_step(self) -> bool:
-        discounts = self._envs.discounts(self._envs.latest.seconds)
-        self._discounts[self._buffer.pos], cut = discounts, self._envs.latest.truncated.nonzero()[0]
-        # SB3 bootstraps truncated episodes one at a time, which is slow. Only an LSTM needs that.
-        if len(cut) and "lstm_states" not in self.locals:
+        seconds, truncated = self.latest_step()
+        discounts, cut = np.exp(-seconds / self.discount_time), truncated.nonzero()[0]
+        self._discounts[self._buffer.pos] = discounts
+        # SB3 bootstraps truncated episodes one at a time, with `gamma`, and that is slow. Only an
+        # LSTM and a dict of observations need it.
+        is_plain = isinstance(self.model.observation_space, spaces.Box)
+        if len(cut) and is_plain and "lstm_states" not in self.locals:
             infos = [self.locals["infos"][row] for row in cut]
-            last = torch.from_numpy(np.array([info.pop("terminal_observation") for info in infos]))
+            last = np.array([info.pop("terminal_observation") for info in infos])
             with torch.no_grad():
-                values = cast(Any, self.model.policy).predict_values(last).numpy().ravel()
-            self.locals["rewards"][cut] += discounts[cut] * values
+                policy = cast(Any, self.model.policy)
+                values = policy.predict_values(torch.as_tensor(last, device=self.model.device))
+            self.locals["rewards"][cut] += discounts[cut] * values.cpu().numpy().ravel()
         return True
 
     def _on_training_end(self) -> None:
@@ -45,7 +56,7 @@ class TimeDiscountedAdvantages(BaseCallback):
         """Generalised advantage estimation (Schulman et al., 2016), with each step's discount."""
         buffer, advantage = self._buffer, np.zeros(len(dones))
         discounts = self._discounts * (1 - np.vstack([buffer.episode_starts[1:], dones]))
-        next_values = np.vstack([buffer.values[1:], last_values.numpy().ravel()])
+        next_values = np.vstack([buffer.values[1:], last_values.cpu().numpy().ravel()])
         errors = buffer.rewards + discounts * next_values - buffer.values
         for step in reversed(range(len(errors))):
             advantage = errors[step] + buffer.gae_lambda * discounts[step] * advantage
@@ -53,13 +64,25 @@ class TimeDiscountedAdvantages(BaseCallback):
         buffer.returns = buffer.advantages + buffer.values
 
 
+class TrainingAdvantages(TimeDiscountedAdvantages):
+    """For `train`, whose envs save time by keeping arrays in place of infos."""
+
+    def __init__(self, envs: TrainingEnvs) -> None:
+        super().__init__()
+        self._envs = envs
+        self.discount_time = cast(float, envs.discount_time)
+
+    def latest_step(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._envs.latest.seconds, self._envs.latest.truncated
+
+
 class PricedReplay(ReplayBuffer):
     """Keeps each step's bits and seconds, so that a sampled reward is priced at today's μ."""
 
     def __init__(self, plain: ReplayBuffer, envs: TrainingEnvs) -> None:
         size = plain.buffer_size * plain.n_envs
-        spaces = (plain.observation_space, plain.action_space)
-        super().__init__(size, *spaces, "cpu", plain.n_envs, handle_timeout_termination=False)
+        both = (plain.observation_space, plain.action_space)
+        super().__init__(size, *both, "cpu", plain.n_envs, handle_timeout_termination=False)
         self._envs, self._payer = envs, np.zeros(self.rewards.shape, np.int16)
         self._bits, self._seconds, self._charged = np.zeros((3, *self.rewards.shape), np.float32)
 
@@ -83,5 +106,5 @@ class PricedReplay(ReplayBuffer):
         )
         parts = [*transitions, rewards.astype(np.float32)]
         if envs.discount_time:
-            parts.append(envs.discounts(picked(self._seconds)))
+            parts.append(np.exp(-picked(self._seconds) / envs.discount_time))
         return ReplayBufferSamples(*map(torch.from_numpy, parts))

@@ -68,9 +68,6 @@ class TrainingEnvs(SB3VecEnv):
             return self.episodes.act(actions)
         return self._hold.act(cast(HandoverBatch, self.episodes), actions)
 
-    def discounts(self, seconds: np.ndarray) -> np.ndarray:
-        return np.exp(-seconds / (self.discount_time or np.inf))
-
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         self.payer = (
             self.episodes["pair"].copy() if self._own_rewards else np.zeros(self.num_envs, int)

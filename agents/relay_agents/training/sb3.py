@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback, CallbackList
+from stable_baselines3.common.callbacks import CallbackList
 from stable_baselines3.common.logger import Logger
 
 from relay_agents.isolation import seeded
-from relay_agents.training.buffers import PricedReplay, TimeDiscountedAdvantages
+from relay_agents.training.buffers import PricedReplay, TrainingAdvantages
 from relay_agents.training.constants import TUNING
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
@@ -19,10 +19,10 @@ from relay_agents.training.hold import hold_of
 from relay_agents.training.model import build_model
 from relay_agents.training.mu import MuLearner
 from relay_agents.training.record import Learned, Record, Task, is_same_scenario, settings_of
+from relay_agents.training.schedules import Schedules
 from relay_agents.training.settings import (
     ActorCriticSettings,
     DQNSettings,
-    PPOSettings,
     SB3Settings,
 )
 from relay_agents.training.stack import stacked_space
@@ -42,7 +42,7 @@ def learn(task: Task) -> Learned:
     mu_step = 0 if fixed_mu else settings.mu_step
     learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)
     trials = GreedyTrials(envs, record, learner.curve) if settings.trials else None
-    callbacks = CallbackList([*filter(None, [trials]), learner, _Schedules(settings, envs)])
+    callbacks = CallbackList([*filter(None, [trials]), learner, Schedules(settings, envs)])
     seeds = stream(record["seed"], Purpose.TRAINING).integers(2**62, size=(stage + 1, 2))[stage]
     with seeded(record["seed"], stage), _unchecked_distributions():
         model = build_model(
@@ -68,7 +68,7 @@ def learn(task: Task) -> Learned:
             plain = model.replay_buffer
             model.replay_buffer = PricedReplay(model.replay_buffer, envs)
         elif envs.discount_time:
-            callbacks.callbacks.append(TimeDiscountedAdvantages(envs, model.rollout_buffer))
+            callbacks.callbacks.append(TrainingAdvantages(envs))
         envs.seed(int(seeds[0]))
         model.action_space.seed(int(seeds[1]))
         if tensorboard is None:
@@ -96,33 +96,6 @@ def _reward_scale(settings: SB3Settings, record: Record, config: EnvConfig) -> f
     seconds = scales.get("coherence_time", 0) / TUNING.values_per_coherence
     frames = max(seconds / config.scenario.transmit_time, 1)
     return settings.reward_scale / scales["rate_unit"] / frames
-
-
-class _Schedules(BaseCallback):
-    """What Stable-Baselines3 has no schedule for."""
-
-    def __init__(self, settings: SB3Settings, envs: TrainingEnvs) -> None:
-        super().__init__()
-        self._settings = settings
-        self._envs = envs
-
-    def _on_step(self) -> bool:
-        settings = self._settings
-        done = min(self.num_timesteps / settings.steps, 1)
-        share = float(np.interp(done, TUNING.charge_times, TUNING.charge_shares))
-        self._envs.probe_charge = settings.probe_charge * share
-        if isinstance(settings, PPOSettings) and settings.final_ent_coef is not None:
-            fall = settings.ent_coef - settings.final_ent_coef
-            left = (1 - done) ** TUNING.entropy_decay
-            vars(self.model)["ent_coef"] = settings.final_ent_coef + fall * left
-        if isinstance(settings, DQNSettings):
-            is_filled = self.num_timesteps > settings.learning_starts
-            vars(self.model)["gradient_steps"] = settings.gradient_steps if is_filled else 0
-        return True
-
-    def _on_training_end(self) -> None:
-        if isinstance(self._settings, DQNSettings):
-            vars(self.model)["gradient_steps"] = self._settings.gradient_steps
 
 
 @contextmanager

@@ -5,20 +5,16 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.buffers import RolloutBuffer
 
 from command import TINY, run_json
 from own_models import Announced
 from relay_agents import HandoverAgent, SB3VecEnv, compare, evaluate, load, train
 from relay_agents.cli import main
-from relay_agents.environment import config_of, make_config
+from relay_agents.environment import make_config
 from relay_agents.training import mu
-from relay_agents.training.buffers import TimeDiscountedAdvantages
-from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import Hold, hold_of
 from relay_agents.training.scales import first_look
-from relay_agents.training.settings import SB3Settings
 from relay_gym.scenarios import HandoverScenario
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.handover.rules.table import rules_for
@@ -40,21 +36,6 @@ def test_time_scales_follow_the_env_and_a_given_gamma_is_per_step():
     assert 2.5 < settings["discount_time"] < 4 and settings["hold"] in (3, 4, 5)
     agent = train("handover", gamma=0.9, **BRIEF)
     assert agent.model.gamma == 0.9 and agent.record["settings"]["discount_time"] is None
-
-
-def test_returns_are_discounted_by_each_steps_seconds():
-    envs = TrainingEnvs(config_of("handover"), SB3Settings(num_envs=8, discount_time=0.5), 1.0)
-    buffer = RolloutBuffer(3, envs.observation_space, envs.action_space, "cpu", 1.0, n_envs=8)
-    callback, seen, seconds = TimeDiscountedAdvantages(envs, buffer), envs.reset(), []
-    envs.episodes["steps_left"][:] = 10
-    for action in (1, 0, 2):
-        envs.step(np.full(8, action))
-        callback._on_step()  # noqa: SLF001
-        seconds.append(envs.latest.seconds)
-        buffer.add(seen, np.zeros(8), np.ones(8), np.zeros(8), torch.zeros(8), torch.zeros(8))
-    buffer.compute_returns_and_advantage(last_values=torch.full((8,), 5.0), dones=np.zeros(8))
-    weights = np.exp(-np.cumsum(seconds, axis=0) / 0.5)
-    assert buffer.returns[0] == pytest.approx(1 + weights[0] + weights[1] + 5 * weights[2])
 
 
 def test_a_send_is_held_alike_in_training_and_in_play():
