@@ -262,17 +262,22 @@ class HandoverAgent(RuleAgent):
             as do all that filter measurement noise. "fitted" is no simple rule. On traces and
             worlds, it plans on a fitted hidden Markov chain, and must get its `state` back.
         env: A handover env, its id or its scenario.
+        **fixed: Values for any of the rule's parameters, and only the others are tuned. For "a3"
+            they are `hysteresis_db`, `time_to_trigger`, `period` and `threshold`. Times are in
+            seconds, and rates in bit/s/Hz. `relay-gym solve` prints every rule's parameters.
     """
 
-    def __init__(self, rule: str, env: Env) -> None:
+    def __init__(self, rule: str, env: Env, **fixed: float) -> None:
         config = config_of(env)
         if not isinstance(config.scenario, Handover):
             raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
         if rule == FITTED and not isinstance(config.scenario, Worlds):
             raise ValueError("fitted needs data: a trace, recordings, the street or your own class")
         checks.one_of(*handover_baselines(config.scenario))("rule", rule)
+        if rule == FITTED and fixed:
+            raise ValueError(f"fitted has no parameters, and so takes no {min(fixed)}")
         solver = solver_of(for_training(config.scenario))
-        super().__init__(solver.fitted() if rule == FITTED else solver.rule(rule), env)
+        super().__init__(solver.fitted() if rule == FITTED else solver.rule(rule, fixed), env)
 
 
 def handover_baselines(scenario: Handover) -> dict[str, str]:

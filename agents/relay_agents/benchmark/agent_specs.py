@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import relay_agents
 from relay_agents.agent import Agent
-from relay_agents.baselines import RuleAgent
+from relay_agents.baselines import HandoverAgent, RuleAgent
 from relay_agents.benchmark.factory import Make, Watch, call_factory, check_settings
 from relay_agents.benchmark.named_baselines import (
     PAIR_RULES,
@@ -69,7 +69,7 @@ class AgentSpec(ABC):
 class Baseline(AgentSpec):
     name: str
     agent: RuleAgent | list[RuleAgent]  # or one for each pair
-    is_baseline = True
+    is_baseline: ClassVar[bool] = True
 
     @property
     def about(self) -> str:
@@ -85,6 +85,22 @@ class Baseline(AgentSpec):
 
     def build(self, seed: int, progress: Progress | None = None) -> Agent:
         return self.agent
+
+
+@dataclass(frozen=True)
+class FixedRule(Baseline):
+    """A handover rule at a user's settings. It is compared as a learner is, and sets no bar."""
+
+    settings: dict[str, Any]
+    is_baseline = False
+
+    @property
+    def about(self) -> str:
+        fixed = ", ".join(f"{key}={value}" for key, value in self.settings.items())
+        return f"{self.name} at {fixed}, with any other parameters tuned. {self.remark}".strip()
+
+    def identity(self) -> object:
+        return [self.name, self.settings]
 
 
 @dataclass(frozen=True)
@@ -177,6 +193,9 @@ def agent_spec(
     if make := factory_in(name):
         check_settings(make, settings or {})
         return Factory(env_config, name, make, settings or {})
+    if settings and name in RULES and env_config.protocol.continuing:
+        rule = HandoverAgent(name, observing(env_config, None), **settings)
+        return FixedRule(observing(env_config, rule.policy.features), name, rule, settings)
     if settings:
         raise ValueError(f"{name} is not trained here, so it takes no settings")
     if (agent := _baseline(name, env_config)) is not None:

@@ -15,6 +15,8 @@ from relay_agents.training.learners import SETTING_NAMES, algorithm_in
 from relay_gym import checks
 from relay_gym.checks import optional, parameter
 from relay_gym.registry import ENVIRONMENTS, full_id
+from relay_gym.solvers.handover.rules.table import RULES
+from relay_gym.solvers.handover.rules.view import Care
 from relay_gym.textfile import read_text
 
 SUITES = ("quick", "tour", "full")
@@ -122,9 +124,9 @@ def with_flags(
     entries = [entry for name in scenarios for entry in _entries_named(config, name)]
     entries = entries or config.scenario
     names = agents or replace(config, scenario=entries).agent_names
-    factories = _factory_settings(config, names) if settings or sweep else {}
-    own = {key for keys in factories.values() for key in keys} - {*SETTING_NAMES}
-    # A name that a factory shares with a scenario, such as tau, is the scenario's.
+    named = _own_settings(config, names) if settings or sweep else {}
+    own = {key for keys in named.values() for key in keys} - {*SETTING_NAMES}
+    # A name that an agent shares with a scenario, such as tau, is the scenario's.
     sweeps_agents = {*SETTING_NAMES} | {
         key
         for key in own & sweep.keys()
@@ -154,7 +156,7 @@ def with_flags(
         ],
     )
     flagged = {*settings, *tuning}
-    taken = {name: flagged & {*keys} for name, keys in factories.items()}
+    taken = {name: flagged & {*keys} for name, keys in named.items() if flagged & {*keys}}
     taken |= {name: flagged - own for name in names if algorithm_in(config.entry_of(name).use)}
     if unused := flagged.difference(*taken.values()):
         raise ValueError(f"{min(unused)} is a training setting, and no agent is trained")
@@ -169,9 +171,16 @@ def with_flags(
     return replace(config, agent=config.agent | changed)
 
 
-def _factory_settings(config: Config, agents: list[str]) -> dict[str, list[str]]:
-    factories = {name: factory_in(config.entry_of(name).use) for name in agents}
-    return {name: named_settings(make) for name, make in factories.items() if make}
+def _own_settings(config: Config, agents: list[str]) -> dict[str, list[str]]:
+    """Those that each factory or handover rule takes. A name that both have is the factory's."""
+    uses = {name: config.entry_of(name).use for name in agents}
+    found = {name: named_settings(make) for name, use in uses.items() if (make := factory_in(use))}
+    of_factories = {key for keys in found.values() for key in keys}
+    return found | {
+        name: [key for key in (*RULES[use].parameters, *Care._fields) if key not in of_factories]
+        for name, use in uses.items()
+        if use in RULES
+    }
 
 
 def refuse_set_and_swept(fixed: dict[str, Any], sweep: dict[str, Any]) -> None:

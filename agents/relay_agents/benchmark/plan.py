@@ -17,12 +17,13 @@ from relay_agents.benchmark.agent_specs import (
     observing,
     shown_name,
 )
-from relay_agents.benchmark.config import Config, ScenarioEntry, refuse_set_and_swept
+from relay_agents.benchmark.config import AgentEntry, Config, ScenarioEntry, refuse_set_and_swept
 from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.named_baselines import references_of
 from relay_agents.environment import make_config, scoring_config
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
+from relay_gym.solvers.handover.rules.table import RULES
 
 MAX_JOBS = 100_000
 
@@ -89,7 +90,7 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
             for seed in config.seeds
         ]
     variants = {
-        _label(name, point): (name, point)
+        _label(_title(name, entry), point): (_title(name, entry), point)
         for name, entry in config.agent.items()
         for point in _grid(entry.sweep)
         if point
@@ -137,7 +138,13 @@ def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
             if entry.observation is not None:
                 env_config = observing(env_config, entry.observation)
             for point in _grid(entry.sweep):
-                yield _label(name, point), agent_spec(entry.use, env_config, entry.settings | point)
+                spec = agent_spec(entry.use, env_config, entry.settings | point)
+                yield _label(_title(name, entry), point), spec
+
+
+def _title(name: str, entry: AgentEntry) -> str:
+    """A rule at given settings must not take the place of the tuned rule of that name."""
+    return _label(name, entry.settings) if name in RULES else name
 
 
 @contextmanager

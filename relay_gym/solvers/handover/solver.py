@@ -3,6 +3,7 @@
 A solver for a kind of channel overrides what it can do better.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
@@ -15,7 +16,7 @@ from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, sampled_statistics
-from relay_gym.solvers.handover.rules.table import rules_for
+from relay_gym.solvers.handover.rules.table import RULES, check_fixed, parameters_of, rules_for
 from relay_gym.solvers.handover.rules.tuning import best_of, tuned_rule
 from relay_gym.solvers.solution import Solution, in_order
 from relay_gym.solvers.solver import Solver
@@ -72,11 +73,13 @@ class HandoverSolver(Solver[AnyHandover]):
     def statistics(self) -> RelayStatistics:
         return self.tuner.remembered("Measuring", self.tuner.find_statistics)
 
-    def rule(self, name: str) -> SimpleRule:
-        """The baseline of this name, tuned."""
-        scenario = self.tuner.scenario
+    def rule(self, name: str, fixed: Mapping[str, object] = {}) -> SimpleRule:
+        """The baseline of this name, with the parameters that are not `fixed` tuned."""
+        scenario, statistics = self.tuner.scenario, self.statistics()
+        values = check_fixed(name, fixed, parameters_of(RULES[name], scenario, statistics.told))
+        label = " ".join([name, *(f"{key}={value}" for key, value in values.items())])
         return self.tuner.remembered(
-            f"Tuning {name} for", lambda: tuned_rule(name, scenario, self.statistics())
+            f"Tuning {label} for", lambda: tuned_rule(name, scenario, statistics, values)
         )
 
     def best_rule(self) -> SimpleRule:

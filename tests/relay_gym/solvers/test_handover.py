@@ -380,7 +380,7 @@ def test_tuning_does_not_depend_on_the_threads(monkeypatch):
 def searched(monkeypatch):
     """The name of each rule that is tuned from now on, with nothing remembered."""
 
-    def tune(name, scenario, statistics):
+    def tune(name, scenario, statistics, fixed):
         names.append(name)
         untuned = dict.fromkeys(parameters_of(RULES[name], scenario, statistics.told), 1.0)
         return simple_rule(name, untuned, scenario, statistics.told)

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from relay_gym import checks
 from relay_gym.scenarios.handover import Handover, HandoverScenario
 from relay_gym.scenarios.handover_hmm import BeamsScenario
 from relay_gym.solvers.handover.rules import bandits, event_a3, indices, neighbours, thresholds
 from relay_gym.solvers.handover.rules.view import Told
 
 NEVER = 1e9  # seconds
+_ABOVE_0 = 1e-12  # the least of a parameter that its rule divides by
 
 
 class Parameter(NamedTuple):
@@ -64,7 +66,11 @@ class Rule(NamedTuple):
 _THRESHOLD = Parameter(-0.05, 1, "top_rate")
 _PRIOR_RATE = Parameter(0.3, 1.3, "top_rate", for_unknown_relays=True)
 _MARGIN = Parameter(-0.2, 0.6, least=-0.9)
-_BANDIT = {"memory_time": Parameter(0.05, 100, "coherence_time"), "exploration": Parameter(0.01, 2)}
+_BANDIT = {
+    "memory_time": Parameter(0.05, 100, "coherence_time", _ABOVE_0),
+    "exploration": Parameter(0.01, 2),
+}
+_HEALING_TIME = Parameter(0.05, 3, "coherence_time", _ABOVE_0)
 _SWITCH_MARGIN = Parameter(0, 1)
 _FILTER_TIME = Parameter(0.05, 50, "coherence_time")
 
@@ -103,7 +109,7 @@ RULES = {
         indices.optimistic,
         {
             "optimism": Parameter(0.7, 2),
-            "healing_time": Parameter(0.05, 3, "coherence_time"),
+            "healing_time": _HEALING_TIME,
             "margin": _MARGIN,
             "prior_rate": _PRIOR_RATE,
         },
@@ -114,9 +120,9 @@ RULES = {
         "goes to the best mean rate over a look-ahead, with each relay at its own speed",
         indices.lookahead,
         {
-            "look_ahead": Parameter(0.1, 10, "coherence_time"),
+            "look_ahead": Parameter(0.1, 10, "coherence_time", _ABOVE_0),
             "optimism": Parameter(0.7, 2),
-            "healing": Parameter(0.05, 3),
+            "healing": Parameter(0.05, 3, least=_ABOVE_0),
             "margin": _MARGIN,
             "prior_rate": _PRIOR_RATE,
         },
@@ -169,9 +175,9 @@ RULES = {
             "fall": Parameter(0.05, 0.8),
             "lead": Parameter(0, 1.5),
             "speed": Parameter(0, 1, "decorrelation_rate"),
-            "width": Parameter(0.2, 2),
+            "width": Parameter(0.2, 2, least=_ABOVE_0),
             "widening": Parameter(0.05, 2, "decorrelation_rate"),
-            "healing_time": Parameter(0.05, 3, "coherence_time"),
+            "healing_time": _HEALING_TIME,
         },
         keeps_notes=True,
         state_size=neighbours.NEIGHBOURS_STATE,
@@ -197,3 +203,15 @@ def parameters_of(rule: Rule, scenario: Handover, told: Told) -> dict[str, Param
     if rule.looks and scenario.snr_error_db and not rule.knows_the_rates(told):
         found["filter_time"] = _FILTER_TIME
     return found
+
+
+def check_fixed(
+    name: str, fixed: Mapping[str, object], parameters: Mapping[str, Parameter]
+) -> dict[str, float]:
+    """The values at which a user has fixed some of this rule's `parameters`."""
+    if fixed and not parameters:
+        raise ValueError(f"{name} has no parameters in this scenario, and so takes no {min(fixed)}")
+    checks.refuse_unknown(f"{name} parameter", fixed, parameters)
+    return {
+        key: checks.number(parameters[key].least, NEVER)(key, fixed[key]) for key in sorted(fixed)
+    }

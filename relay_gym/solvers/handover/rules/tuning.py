@@ -7,6 +7,7 @@ candidate lasts. SciPy's keeps each parent's first score.
 """
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cmp_to_key
 
 import numpy as np
@@ -38,11 +39,12 @@ JITTER = 0.03  # of each child, as a share of the ranges
 REACH = 2  # ranges beyond either end; a parameter that changes nothing would drift without end
 
 
-def tuned_rule(name: str, scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
+def tuned_rule(
+    name: str, scenario: Handover, statistics: RelayStatistics, fixed: Mapping[str, float] = {}
+) -> SimpleRule:
     """The result does not depend on the number of threads, or on which other rules are tuned."""
-    found = [
-        _Search(name, scenario, statistics, seed).run() for seed in range(RULES[name].searches)
-    ]
+    seeds = range(RULES[name].searches)
+    found = [_Search(name, scenario, statistics, fixed, seed).run() for seed in seeds]
     return best_of(found, scenario, statistics) if len(found) > 1 else found[0]
 
 
@@ -72,13 +74,19 @@ def trial_seconds(scenario: Handover, statistics: RelayStatistics) -> float:
 
 
 class _Search:
-    """A point has a coordinate for each parameter, in which 0 and 1 are its range's ends."""
+    """A point has a coordinate for each free parameter, in which 0 and 1 are its range's ends."""
 
     def __init__(
-        self, name: str, scenario: Handover, statistics: RelayStatistics, seed: int
+        self,
+        name: str,
+        scenario: Handover,
+        statistics: RelayStatistics,
+        fixed: Mapping[str, float],
+        seed: int,
     ) -> None:
-        self._parameters = parameters_of(RULES[name], scenario, statistics.told)
-        untuned = dict.fromkeys(self._parameters, 0.0)
+        parameters = parameters_of(RULES[name], scenario, statistics.told)
+        self._parameters = {key: each for key, each in parameters.items() if key not in fixed}
+        untuned = {key: fixed.get(key, 0.0) for key in parameters}
         self._rule = simple_rule(name, untuned, scenario, statistics.told)
         self._statistics = statistics
         self._trials = _Trials(scenario, statistics, seed)
@@ -132,7 +140,7 @@ class _Search:
         return points[np.argsort(gains, kind="stable")[::-1]]
 
     def _rule_at(self, point: np.ndarray) -> SimpleRule:
-        values = {}
+        values = dict(self._rule.parameters)
         for (name, each), place in zip(self._parameters.items(), point.tolist(), strict=True):
             if each.low > 0:
                 value = each.low * (each.high / each.low) ** place
