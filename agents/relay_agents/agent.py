@@ -27,6 +27,11 @@ class BuiltInAgent(ABC):
     def memoryless(self) -> bool:
         """Whether an action depends on the latest observation alone."""
 
+    @property
+    @abstractmethod
+    def features(self) -> tuple[str, ...]:
+        """An observation that it can play on."""
+
     def known_worlds(self, scenario: BaseScenario) -> int:
         """How many of the scenario's worlds it has learned from."""
         return 0

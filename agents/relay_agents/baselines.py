@@ -96,6 +96,10 @@ class RuleAgent(BuiltInAgent):
         return not self._tracked and type(self).predict is RuleAgent.predict
 
     @property
+    def features(self) -> tuple[str, ...]:
+        return self.policy.features
+
+    @property
     def remark(self) -> str:
         return self.policy.remark if isinstance(self.policy, SimpleRule) else ""
 

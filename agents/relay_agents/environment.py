@@ -15,7 +15,7 @@ from relay_gym.envs.config import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id, scenario_class
 from relay_gym.scenarios.base import BaseScenario, keyword_names
 from relay_gym.scenarios.split import for_scoring as held_out_part
-from relay_gym.simulation.protocols import protocol_name
+from relay_gym.simulation.protocols import check_features, protocol_name
 
 # Wrappers that only watch, and those that change only rewards.
 _RECORDERS = {
@@ -165,6 +165,10 @@ def _scenario_named(name: str) -> object:
         return import_object(name)
     checks.refuse_unknown("scenario", [name], [*ENVIRONMENTS, *SCENARIO_CLASSES])
     return full_id(name)
+
+
+def observing(config: EnvConfig, features: object) -> EnvConfig:
+    return dataclasses.replace(config, features=check_features(config.scenario, features))
 
 
 def scoring_config(config: EnvConfig) -> EnvConfig:

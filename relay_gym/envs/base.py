@@ -18,7 +18,7 @@ from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solve import solve, solver_of
 
-INFO_TYPES = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
+INFO_TYPES: dict[str, type] = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
 
 
 @formula

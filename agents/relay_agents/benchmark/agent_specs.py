@@ -20,7 +20,7 @@ from relay_agents.benchmark.named_baselines import (
     named_baseline,
     pattern_of,
 )
-from relay_agents.environment import make_config
+from relay_agents.environment import make_config, observing
 from relay_agents.scenario_file import is_scenario_file
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
@@ -30,7 +30,6 @@ from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.split import for_training
-from relay_gym.simulation.protocols import check_features
 from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
 from relay_gym.solvers.handover.rules.table import RULES
 
@@ -232,10 +231,6 @@ def factory_in(name: str) -> Make | None:
     if not callable(make):
         raise ValueError(f"{name} must be a function or class that returns an agent")
     return make
-
-
-def observing(env_config: EnvConfig, features: object) -> EnvConfig:
-    return dataclasses.replace(env_config, features=check_features(env_config.scenario, features))
 
 
 def shown_name(name: str, env_config: EnvConfig) -> str:

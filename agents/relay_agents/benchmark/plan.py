@@ -14,13 +14,12 @@ from relay_agents.benchmark.agent_specs import (
     AgentSpec,
     agent_spec,
     applies_to,
-    observing,
     shown_name,
 )
 from relay_agents.benchmark.config import AgentEntry, Config, ScenarioEntry, refuse_set_and_swept
 from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.named_baselines import references_of
-from relay_agents.environment import make_config, scoring_config
+from relay_agents.environment import make_config, observing, scoring_config
 from relay_gym import solve
 from relay_gym.envs.config import EnvConfig
 from relay_gym.solvers.handover.rules.table import RULES

@@ -10,15 +10,13 @@ from typing import Annotated
 import typer
 
 import relay_agents
-from relay_agents.benchmark.agent_specs import AgentSpec, agent_spec, observing, shown_name
+from relay_agents.benchmark.agent_specs import AgentSpec, agent_spec, shown_name
 from relay_agents.benchmark.summary import summarise
 from relay_agents.cli import options
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
-from relay_agents.environment import make_config, scoring_config
-from relay_agents.evaluation.compare import compare_runners
+from relay_agents.environment import make_config, observing, scoring_config
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.result import Evaluation
-from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import check_writable, file_name, refuse_existing, write_unused
 from relay_agents.reports import tables
@@ -167,10 +165,15 @@ def compare(
 ) -> None:
     env_config, specs = _specs_for([first, second], scenario, keywords)
     seed, count = checks.seed("seed", seed), check_episodes("episodes", episodes)
-    runners = [
-        Runner(spec.build(seed), spec.env_config, seed, not sample_actions) for spec in specs
-    ]
-    found = compare_runners(runners, count, seed)
+    found = relay_agents.compare(
+        specs[0].build(seed),
+        specs[1].build(seed),
+        specs[0].env_config,
+        count,
+        seed,
+        deterministic=not sample_actions,
+        second_env=specs[1].env_config,
+    )
     if as_json:
         names = {"first": first, "second": second, "scenario": env_config.describe(), "seed": seed}
         return print_json("comparison", names | dataclasses.asdict(found))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from relay_agents.agent import Agent, Env
+from relay_agents.agent import Agent, BuiltInAgent, Env
+from relay_agents.environment import observing, unwrap
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.mismatch import warn_of_mismatches
 from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
@@ -11,7 +12,9 @@ from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.unseen import largest_difference, likely_loss, with_allowance
 from relay_agents.isolation import seeded
 from relay_gym import checks
+from relay_gym.envs.config import EnvConfig
 from relay_gym.progress import showing_progress
+from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.split import split_note
 from relay_gym.scenarios.worlds import world_count
 from relay_gym.simulation.estimate import Difference, world_of
@@ -26,11 +29,16 @@ def compare(
     seed: int = 0,
     *,
     deterministic: bool = True,
+    second_env: Env = None,
 ) -> Comparison:
     """Play two agents on the same channels (common random numbers), and count their bits.
 
     The arguments are as for `evaluate`, and no solver is needed. The interval is for these two
     agents, and says nothing of how training varies between seeds.
+
+    The two may see different features of one scenario. Where `env` does not show what one of our
+    own agents needs, that agent gets its own observation. For any other agent, pass the env that
+    the second one knows as `second_env`. A note then says what each saw.
 
     Returns:
         A `Comparison`, whose `difference` is the first agent's throughput less the second's.
@@ -43,12 +51,43 @@ def compare(
     """
     count = check_episodes("episodes", episodes)
     seed = checks.seed("seed", seed)
-    runners = [Runner(agent, env, seed, deterministic) for agent in (first, second)]
-    return compare_runners(runners, count, seed)
+    sides = (first, env), (second, env if second_env is None else second_env)
+    runners = [Runner(agent, _env_for(agent, own), seed, deterministic) for agent, own in sides]
+    _check_same_problem(runners[0].config, runners[1].config)
+    return _play_both(runners, count, seed)
 
 
-def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comparison:
-    """The two may see different features of one scenario."""
+def _env_for(agent: Agent, env: Env) -> Env:
+    config, wrappers = unwrap(env, for_scoring=True)
+    if wrappers or not isinstance(agent, BuiltInAgent):
+        return env
+    try:
+        agent.for_env(config)
+    except ValueError:
+        # If the observation was not the cause, scoring raises the same error again.
+        is_offered = {*agent.features} <= config.protocol.features.keys()
+        return observing(config, agent.features) if is_offered else env
+    return env
+
+
+def _check_same_problem(first: EnvConfig, second: EnvConfig) -> None:
+    ours, theirs = _problem_of(first), _problem_of(second)
+    for key, value in ours.items():
+        if value != theirs.get(key):
+            raise ValueError(
+                f"env and second_env may differ only in what they show, but their {key} is "
+                f"{value!r} and {theirs.get(key)!r}"
+            )
+
+
+def _problem_of(config: EnvConfig) -> Json:
+    described = config.describe()
+    del described["observation"]
+    keywords = described.pop("keywords")
+    return described | keywords
+
+
+def _play_both(runners: list[Runner], count: int | None, seed: int) -> Comparison:
     config = runners[0].config
     played = []
     for runner in runners:
@@ -73,6 +112,9 @@ def compare_runners(runners: list[Runner], count: int | None, seed: int) -> Comp
     )
     half = with_allowance(found.quantile * found.standard_error, loss / seconds)
     notes = [split_note(config.scenario)]
+    if config.features != runners[1].config.features:
+        seen = [", ".join(runner.config.features) for runner in runners]
+        notes.append(f"The first agent saw {seen[0]}. The second saw {seen[1]}.")
     for runner in runners:
         notes += warn_of_mismatches(runner)
         notes += notes_on_worlds(runner, found.worlds)

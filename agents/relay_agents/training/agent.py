@@ -134,6 +134,10 @@ class TrainedAgent(BuiltInAgent):
         return not (self._learner.recurrent or self._history or self._hold)
 
     @property
+    def features(self) -> tuple[str, ...]:
+        return tuple(self.record["scenario"]["observation"])
+
+    @property
     def relay_names(self) -> tuple[str, ...]:
         treats_all_alike = self._is_shared or getattr(self.model, "takes_any_count", False)
         return () if treats_all_alike else tuple(self.record.get("relay_names", ()))
@@ -143,7 +147,7 @@ class TrainedAgent(BuiltInAgent):
 
     def for_env(self, config: EnvConfig) -> Self:
         """In handover, it ignores any features that it was not trained on."""
-        own = tuple(self.record["scenario"]["observation"])
+        own = self.features
         if not (config.protocol.continuing and {*own} < {*config.features}):
             return self.for_same_features(config)
         agent = copy.copy(self.for_same_features(dataclasses.replace(config, features=own)))

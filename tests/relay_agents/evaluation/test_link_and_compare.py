@@ -1,10 +1,11 @@
+import gymnasium
 import numpy as np
 import pytest
 
 from cases import SIGMAS
-from command import run_json
+from command import TINY, run_json
 from own_models import Announced
-from relay_agents import HandoverAgent, ThresholdAgent, compare, evaluate
+from relay_agents import HandoverAgent, ThresholdAgent, compare, evaluate, train
 from relay_gym import theory
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, PaperScenario
 
@@ -86,6 +87,36 @@ def test_the_interval_of_a_difference_covers_the_truth(other):
     covered = np.mean([each.ci_low <= truth <= each.ci_high for each in found])
     assert covered > 0.95 - 2 * np.sqrt(0.95 * 0.05 / 100)
     assert other > 1 or all(each.ci_low > 0 for each in found)
+
+
+@pytest.mark.filterwarnings("ignore:the trained agent never")
+@pytest.mark.parametrize(
+    ("env_id", "observations"),
+    [
+        ("RelayProbing-v0", (["rate"], ["first_hop_clear", "rate"])),
+        ("RelayHandover-v0", (["in_hand", "belief"], ["in_hand", "last_rate", "age"])),
+    ],
+)
+def test_trained_agents_are_compared_on_their_own_observations(env_id, observations):
+    envs = [gymnasium.make(env_id, mu=0, observation=names) for names in observations]
+    agents = [train(env, **TINY, stop_bias=0, trials=0) for env in envs]
+    alone = [evaluate(*each, 20).simulated_throughput for each in zip(agents, envs, strict=True)]
+    for env in (*envs, env_id):
+        found = compare(*agents, env, 20)
+        assert [found.first_throughput, found.second_throughput] == pytest.approx(alone)
+
+
+def test_a_users_agents_are_compared_on_an_env_each():
+    first, second = (
+        gymnasium.make("RelayProbing-v0", observation=names)
+        for names in (["rate"], ["probes", "rate"])
+    )
+    agents = lambda seen: int(seen[0] < 0.8), lambda seen: int(seen[1] < 0.8)
+    found = compare(*agents, first, 100, second_env=second)
+    assert found.difference == 0 < found.first_throughput and found.episodes == 100
+    assert "The first agent saw rate. The second saw probes, rate." in found.notes
+    with pytest.raises(ValueError, match=r"their p is 0\.5 and 0\.3"):
+        compare(*agents, first, second_env=gymnasium.make("RelayProbing-v0", p=0.3))
 
 
 def test_the_commands_compare_and_draw(capsys, tmp_path):
