@@ -106,7 +106,8 @@ def _swap_in(stage: Path, folder: Path, old: Iterable[str], aside: Path) -> None
     """
     json_last = functools.partial(sorted, key=lambda name: (name.endswith(".json"), name))
     moves = [(folder / name, aside / name) for name in reversed(json_last(old))]
-    moves += [(stage / name, folder / name) for name in json_last(names_in(stage))]
+    staged = [str(path.relative_to(stage)) for path in stage.rglob("*") if path.is_file()]
+    moves += [(stage / name, folder / name) for name in json_last(staged)]
     done = []
     try:
         for source, target in moves:

@@ -53,7 +53,7 @@ def benchmark(
     ] = False,
 ) -> None:
     from relay_agents.benchmark.summary import gather
-    from relay_agents.reports.page import SWEEPS, report_files
+    from relay_agents.reports.page import optional_files, report_files
 
     if suite and config:
         raise ValueError("give --suite or --config, not both")
@@ -81,7 +81,7 @@ def benchmark(
         rows, failures = _collect(plan.jobs, store, errors)
         results = gather(plan, rows, failures)
         files = report_files(results)
-        earlier = publish(output, files, stale=[SWEEPS])
+        earlier = publish(output, files, stale=optional_files(output))
         if not failures:
             store.finish()
     if as_json:
@@ -89,7 +89,8 @@ def benchmark(
     else:
         _print_results(results)
     folders = ["agents/"] if (output / "agents").is_dir() else []
-    say_written(output, [*files, *folders], earlier)
+    names = dict.fromkeys("".join(name.partition("/")[:2]) for name in files)  # a folder once
+    say_written(output, [*names, *folders], earlier)
     if failures:
         say(f"error: {len(failures)} of {len(plan.jobs)} jobs failed; see {output / 'jobs'}", True)
         raise typer.Exit(1)

@@ -1,13 +1,15 @@
 """The files of a benchmark's report, and among them one HTML page that needs no other."""
 
 import base64
+from collections.abc import Iterator
 from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
-from relay_agents.files import versioned_json
+from relay_agents.files import file_name, versioned_json
 from relay_agents.reports import plots, tables
 from relay_agents.reports.csv_files import as_csv, tidy_rows
 from relay_agents.reports.latex import as_latex
@@ -26,7 +28,13 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-SWEEPS = "sweeps.png"  # only where a number is swept
+class Picture(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+PLOTS = "plots"  # the folder of the page's figures
 COMPARISON_COLUMNS = ("scenario", "first", "second", "difference", "ci_low", "ci_high")
 PROBLEMS = {
     "period": "A source probes relays one by one, and each probe costs time. It must decide when "
@@ -39,7 +47,6 @@ PROBLEMS = {
 
 
 def report_files(results: Row) -> dict[str, str | bytes]:
-    sweeps = sweeps_figure(results)
     return {
         "results.json": versioned_json("results", results),
         "results.csv": as_csv(tidy_rows(results, "jobs")),
@@ -47,10 +54,26 @@ def report_files(results: Row) -> dict[str, str | bytes]:
         "comparisons.csv": as_csv(results.get("comparisons", ()), COMPARISON_COLUMNS),
         "table.md": as_markdown(results),
         "table.tex": as_latex(results),
-        "rules.png": encode(plots.rules_figure(results), "png"),
-        **({SWEEPS: encode(sweeps, "png")} if sweeps else {}),
+        **dict(_figure_files(results)),
         "report.html": as_html(results),
     }
+
+
+def optional_files(folder: Path) -> list[str]:
+    """Those that an earlier report may have left here, and that the next one need not have."""
+    figures = folder.glob(f"{PLOTS}/[0-9]*_*_*.pdf")
+    return ["sweeps.png", "sweeps.pdf", *(f"{PLOTS}/{path.name}" for path in figures)]
+
+
+def _figure_files(results: Row) -> Iterator[tuple[str, bytes]]:
+    for name, figure in {"rules": plots.rules_figure, "sweeps": sweeps_figure}.items():
+        if drawn := figure(results):
+            yield from ((f"{name}.{kind}", encode(drawn, kind)) for kind in ("png", "pdf"))
+    # Two scenarios' names may give one file name, so each also has its number.
+    for number, scenario in enumerate(results["scenarios"], 1):
+        for each in [*_timelines(results, scenario), *_plots(results, scenario)]:
+            name = file_name(number, scenario["name"], each.name)
+            yield f"{PLOTS}/{name}.pdf", encode(each.figure, "pdf")
 
 
 def as_html(results: Row) -> str:
@@ -66,7 +89,7 @@ def as_html(results: Row) -> str:
 
 
 def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
-    rows, jobs = tables.shown_rows(results, scenario), tables.rows_of(results, scenario, "jobs")
+    rows = tables.shown_rows(results, scenario)
     rivals = [row for row in rows if row["agent"] not in tables.SOLVERS_NAMES]
     return {
         "scenario": scenario,
@@ -92,12 +115,8 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
             for row in rows
         ],
         "notes": notes.lines(scenario["name"]),
-        "timelines": _timelines(rows, jobs),
-        "pictures": {
-            caption: _svg(plots.figure_of(plot, results, scenario))
-            for caption, plot, is_wanted in _plots(scenario, jobs)
-            if is_wanted
-        },
+        "timelines": {each.caption: _svg(each.figure) for each in _timelines(results, scenario)},
+        "pictures": {each.caption: _svg(each.figure) for each in _plots(results, scenario)},
     }
 
 
@@ -106,11 +125,12 @@ def _score_of(row: Row) -> str:
     return f"{throughput} Mbit/s and a regret of {regret}"
 
 
-def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object]]:
+def _plots(results: Row, scenario: Row) -> list[Picture]:
+    jobs = tables.rows_of(results, scenario, "jobs")
     curves = [job["curve"] for job in jobs if job["curve"]]
     has_training = any(curve["throughput"] for curve in curves)
     has_trials = any(len(curve.get("greedy_steps", ())) > 1 for curve in curves)
-    return [
+    offered: list[tuple[str, plots.Plot, object]] = [
         ("Regret, with its 95% interval. Each tick is one seed.", plots.draw_regret, jobs),
         (
             "When each agent transmits, a line per seed. The solver's rule is dashed.",
@@ -125,6 +145,13 @@ def _plots(scenario: Row, jobs: list[Row]) -> list[tuple[str, plots.Plot, object
             has_trials,
         ),
         ("The price of time μ while training", plots.draw_mu, any(c["mu"] for c in curves)),
+    ]
+    return [
+        Picture(
+            plot.__name__.removeprefix("draw_"), caption, plots.figure_of(plot, results, scenario)
+        )
+        for caption, plot, is_wanted in offered
+        if is_wanted
     ]
 
 
@@ -177,17 +204,18 @@ def _details(rows: list[Row]) -> list[Table]:
     ]
 
 
-def _timelines(rows: list[Row], jobs: list[Row]) -> dict[str, str]:
+def _timelines(results: Row, scenario: Row) -> list[Picture]:
     """Of the best few learners, each under its worst seed."""
     worst = [
         job
-        for row in rows
-        for job in jobs
+        for row in tables.rows_of(results, scenario)
+        for job in tables.rows_of(results, scenario, "jobs")
         if job["timeline"] and (job["agent"], job["seed"]) == (row["agent"], row["worst_seed"])
     ]
-    return {
-        _caption(job): _svg(timeline_figure(job["timeline"], job["agent"])) for job in worst[:2]
-    }
+    return [
+        Picture(f"timeline-{rank}", _caption(job), timeline_figure(job["timeline"], job["agent"]))
+        for rank, job in enumerate(worst[:2], 1)
+    ]
 
 
 def _caption(job: Row) -> str:

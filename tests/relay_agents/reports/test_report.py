@@ -326,6 +326,27 @@ def test_running_again_changes_no_file(folder):
     assert (folder / "report.html").read_bytes() == before and not (folder / "earlier").exists()
 
 
+def test_each_figure_is_a_pdf_too(folder):
+    files = sorted((folder / "plots").iterdir())
+    assert len(files) == (folder / "report.html").read_text("utf-8").count("<img") == 5
+    for file in [*files, folder / "rules.pdf"]:
+        content = file.read_bytes()
+        assert content.startswith(b"%PDF") and b"/Subtype /Image" not in content
+
+
+def test_the_figures_of_an_earlier_run_move_aside_and_a_users_files_stay():
+    line = ["benchmark", "--agent=myopic", "--episodes=10", "--workers=1"]
+    assert main([*line, "--sweep=p=0.3,0.6"]) == 0
+    Path("results/plots/mine.pdf").write_text("mine")
+    assert main(line) == 0
+    now, earlier = (
+        sorted(path.name for path in Path(place).glob("*.pdf"))
+        for place in ("results/plots", "results/earlier/1/plots")
+    )
+    assert now == ["1_paper_regret.pdf", "mine.pdf"] and len(earlier) == 2
+    assert Path("results/earlier/1/sweeps.pdf").exists() and not Path("results/sweeps.pdf").exists()
+
+
 def test_files_that_would_be_lost_are_moved_aside():
     assert publish(Path("out"), {"a": "1", "b": "2"}) is None
     earlier = publish(Path("out"), {"a": "1", "b": "3"})
