@@ -13,7 +13,7 @@ from relay_agents.benchmark.plan import Case, Plan
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
-from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row, link_columns
+from relay_agents.reports.tables import LINK_SCORES, MISTAKES, SOLVERS_NAMES, Row, link_columns
 from relay_gym import solve
 from relay_gym.scenarios.base import plain
 from relay_gym.scenarios.split import for_training, split_note
@@ -43,7 +43,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
                 names = {"scenario": case.name, "first": first, "second": second}
                 comparisons.append(names | found._asdict())
     return {
-        "scenarios": [_describe(case, plan) for case in plan.cases],
+        "scenarios": [_describe(case, plan, groups[case.name]) for case in plan.cases],
         "summary": summary,
         "jobs": jobs,
         "failures": failures,
@@ -223,7 +223,7 @@ def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:
     )
 
 
-def _describe(case: Case, plan: Plan) -> Row:
+def _describe(case: Case, plan: Plan, jobs: dict[str, list[Row]]) -> Row:
     scenario = case.env_config.scenario
     training = solve(for_training(scenario))
     specs = {job.agent: job.spec for job in plan.jobs if job.scenario == case.name}
@@ -242,7 +242,20 @@ def _describe(case: Case, plan: Plan) -> Row:
         "protocol": case.env_config.protocol.name,
         "about": _about(type(scenario)),
         "remarks": {name: spec.remark for name, spec in specs.items() if spec.remark},
+        "identical_rules": _identical(
+            {name: jobs[name] for name in jobs if specs[name].is_baseline}
+        ),
     }
+
+
+def _identical(rules: dict[str, list[Row]]) -> list[list[str]]:
+    """Groups of handover rules that played every episode alike. The solver's comes last."""
+    groups = defaultdict(list)
+    for name in sorted(rules, key=lambda name: name in SOLVERS_NAMES):
+        if rules[name][0]["link"]:
+            played = [[job[key] for key in ("seed", "mean_probes", "link")] for job in rules[name]]
+            groups[repr(played)].append(name)
+    return [names for names in groups.values() if len(names) > 1]
 
 
 def _about(kind: type) -> str:

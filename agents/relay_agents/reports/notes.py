@@ -31,9 +31,10 @@ class Footnotes:
                 self._numbers.setdefault(text, len(self._numbers) + 1)
             self._by_row[key] = sorted(self._numbers[text] for text in texts)
 
-    def mark(self, scenario: str, agent: str) -> str:
-        """What follows the agent's name in its row."""
-        numbers = ", ".join(map(str, self._by_row[scenario, agent]))
+    def mark(self, scenario: str, agents: list[str]) -> str:
+        """What follows the names of the agents that share a row."""
+        own = {number for agent in agents for number in self._by_row[scenario, agent]}
+        numbers = ", ".join(map(str, sorted(own)))
         return numbers and f" ({'notes' if ',' in numbers else 'note'} {numbers})"
 
     def lines(self, scenario: str | None = None) -> list[str]:

@@ -31,9 +31,16 @@ def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
     lowest = min(100 * min(row["regret_ci_low"], *row["regret_by_seed"]) for row in rows)
     axes.set_xlim(min(-0.03, 1.5 * lowest), 150)
-    axes.set_yticks(range(len(rows)), [shortened(row["agent"], 24) for row in rows])
+    axes.set_yticks(range(len(rows)), [_row_label(row["names"]) for row in rows])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xlabel("Regret (%)" if exact else "Regret against the lower bound (%)")
+
+
+def _row_label(names: list[str]) -> str:
+    label = " = ".join(names)
+    if len(names) > 1 and len(label) > 30:
+        return f"{names[0]} and {len(names) - 1} more"
+    return shortened(label, 30)
 
 
 def draw_learning(axes: Axes, results: Row, scenario: Row) -> None:
@@ -49,7 +56,7 @@ def draw_greedy(axes: Axes, results: Row, scenario: Row) -> None:
 def draw_cdf(axes: Axes, results: Row, scenario: Row) -> None:
     """The learners, and the three best of the rest."""
     jobs, entries = rows_of(results, scenario, "jobs"), {}
-    names = [row["agent"].split(" = ")[0] for row in shown_rows(results, scenario)]
+    names = [row["names"][0] for row in shown_rows(results, scenario)]
     learners = list(dict.fromkeys(job["agent"] for job in jobs if job["timeline"]))
     rules, shares = [name for name in names if name not in learners][:3], np.linspace(0, 1, 201)
     for number, name in enumerate(learners + rules):

@@ -76,7 +76,7 @@ def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
     table = [list(HEADER)]
     for row in shown_rows(results, scenario):
         name, *numbers = cells(row)
-        table.append([name + notes.mark(scenario["name"], row["own_name"]), *numbers])
+        table.append([name + notes.mark(scenario["name"], row["names"]), *numbers])
     if all(len(row["seeds"]) == 1 for row in results["summary"]):
         for line in table:
             del line[HEADER.index("Worst seed")]
@@ -189,15 +189,12 @@ def _caveat(seeds: list[int]) -> str:
 
 
 def shown_rows(results: Row, scenario: Row) -> list[Row]:
-    """The summary, with one row for a baseline that is also the solver's rule."""
-    rows = [row | {"own_name": row["agent"]} for row in rows_of(results, scenario)]
-    same = scenario["solver_baseline"]
-    if not any(row["agent"] == same for row in rows):
-        return rows
+    """The summary, with one row for identical rules. Its `names` are those of its agents."""
+    groups = {name: names for names in scenario["identical_rules"] for name in names}
     return [
-        row | {"agent": f"{same} = solver-rule"} if row["agent"] == same else row
-        for row in rows
-        if row["agent"] != "solver-rule"
+        row | {"agent": " = ".join(names), "names": names}
+        for row in rows_of(results, scenario)
+        if (names := groups.get(row["agent"], [row["agent"]]))[0] == row["agent"]
     ]
 
 
@@ -226,6 +223,8 @@ def legend(results: Row) -> list[str]:
             "that against the lower bound to that against the upper, widened by all sampling "
             "errors."
         )
+    if any(scenario["identical_rules"] for scenario in results["scenarios"]):
+        lines.append("Rules that are joined by = got the same bits in every episode.")
     if any(map(threshold_span, rows)):
         lines.append(
             "An agent with a threshold stops at the first rate of at least that many bit/s/Hz."

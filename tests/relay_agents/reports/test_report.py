@@ -25,7 +25,7 @@ from relay_agents.reports.latex import as_latex
 from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.page import as_html
 from relay_agents.reports.sweeps import sweeps_figure
-from relay_agents.reports.tables import comparison_lines
+from relay_agents.reports.tables import comparison_lines, shown_rows
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, PaperScenario
 
@@ -187,6 +187,12 @@ def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
     files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
     for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
         assert "it never measures, and so is until-blocked" in text
+        assert re.search(r"until-blocked =.* a3", text.replace(r"\hspace{0pt}", ""))
+    results = json.loads(Path("results/results.json").read_text())
+    rows = shown_rows(results, results["scenarios"][0])
+    names = sorted(name for row in rows for name in row["names"])
+    assert names == sorted(row["agent"] for row in rows_of(Path("results/summary.csv")))
+    assert ["stay"] in [row["names"] for row in rows]
 
 
 def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):

@@ -73,9 +73,9 @@ class SimpleRule(Policy):
         """What tuning has made of it, if that is another rule."""
         for name, parameter in RULES[self.name].parameters.items():
             if parameter.if_never and self.parameters.get(name) == NEVER:
-                return f"As tuned, {parameter.if_never}."
+                return f"As {self.name} is tuned here, {parameter.if_never}."
         if self.parameters.get("threshold") == 0:
-            return "As tuned, it never leaves a relay for being blocked."
+            return f"As {self.name} is tuned here, it never leaves a relay for being blocked."
         return ""
 
     def new_notes(self, episodes: int) -> np.ndarray:
