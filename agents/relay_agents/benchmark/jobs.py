@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import importlib
 import json
 import pickle
 import tempfile
@@ -12,12 +13,13 @@ import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
 from relay_agents.benchmark.factory import trial_score
+from relay_agents.evaluation.adapter import unbatched
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
@@ -97,25 +99,61 @@ def run_packed(packed: bytes, progress: Progress | None = None) -> Outcome:
         return Outcome.failed(error)
 
 
-def _build(job: Job, progress: Progress | None) -> tuple[Agent, Curve | None]:
-    if not isinstance(job.spec, Factory):
-        agent = job.spec.build(job.seed, progress)
-        return agent, agent.record["curve"] if job.spec.trains else None
+class _Built(NamedTuple):
+    """An agent, and what is known of its training."""
+
+    agent: Agent
+    curve: Curve | None
+    steps: int | None
+    seconds: float | None
+
+
+def _build(job: Job, progress: Progress | None) -> _Built:
+    if isinstance(job.spec, Factory):
+        return _build_by_factory(job, job.spec)
+    started = _start_clock() if job.spec.trains else 0.0
+    agent = job.spec.build(job.seed, progress)
+    if not job.spec.trains:
+        return _Built(agent, None, _steps_of(agent), None)
+    return _Built(agent, agent.record["curve"], _steps_of(agent), time.perf_counter() - started)
+
+
+def _build_by_factory(job: Job, factory: Factory) -> _Built:
+    """The trials of the agents that it yields are ours, and do not count as its time."""
+    curve, trial_seconds = Curve(steps=[], throughput=[], mu=[]), []
 
     def watch(steps: int, agent: Agent) -> None:
-        trial = job.spec.env_config, job.seed, not job.sample_actions, job.probe_budget
+        paused = time.perf_counter()
+        trial = factory.env_config, job.seed, not job.sample_actions, job.probe_budget
         add_trial(curve, steps, *trial_score(agent, *trial))
+        trial_seconds.append(time.perf_counter() - paused)
 
-    curve = Curve(steps=[], throughput=[], mu=[])
-    agent = job.spec.build(job.seed, watch=watch)
-    return agent, curve if "greedy_steps" in curve else None
+    started = _start_clock()
+    agent = factory.build(job.seed, watch=watch)
+    seconds = time.perf_counter() - started - sum(trial_seconds)
+    if "greedy_steps" in curve:
+        return _Built(agent, curve, curve["greedy_steps"][-1], seconds)
+    return _Built(agent, None, _steps_of(agent), seconds)
+
+
+def _start_clock() -> float:
+    """Importing torch takes seconds, which only a worker's first job would pay."""
+    importlib.import_module("stable_baselines3")
+    return time.perf_counter()
+
+
+def _steps_of(agent: Agent) -> int | None:
+    """By its own count, which our runs and Stable-Baselines3's models keep."""
+    agent = unbatched(agent)
+    if isinstance(agent, TrainedAgent):
+        return agent.true_record()["trained_steps"]
+    steps = getattr(agent, "num_timesteps", None)
+    return steps if isinstance(steps, int) else None
 
 
 def _score(job: Job, progress: Progress | None) -> Outcome:
     spec = job.spec
-    started = time.perf_counter()
-    agent, curve = _build(job, progress)
-    seconds = time.perf_counter() - started
+    agent, curve, steps, seconds = _build(job, progress)
     score = evaluate(
         agent,
         spec.env_config,
@@ -128,7 +166,8 @@ def _score(job: Job, progress: Progress | None) -> Outcome:
     shows_timeline = score.link and not spec.is_baseline
     result = {
         **dataclasses.asdict(score),
-        "train_seconds": round(seconds, 2) if spec.trains else None,
+        "train_seconds": None if seconds is None else round(seconds, 2),
+        "train_steps": steps,
         "sample_actions": job.sample_actions,
         "settings": record.get("settings", plain(getattr(spec, "settings", None) or None)),
         "observation": list(spec.env_config.features),

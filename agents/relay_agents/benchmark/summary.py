@@ -137,6 +137,7 @@ def summarise(jobs: list[Row]) -> Row:
         "threshold": _median(jobs, "threshold"),
         "threshold_by_seed": [job["threshold"] for job in jobs],
         "optimal_threshold": first["optimal_threshold"],
+        "train_steps": _median(jobs, "train_steps"),
     }
 
 

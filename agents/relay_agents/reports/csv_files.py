@@ -19,7 +19,7 @@ _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
 _LATER_COLUMNS = (
     ("sample_actions", "pair_exploitability_range", "worlds", "link_"),
     ("regret_worst_case",),
-    ("threshold", "optimal_threshold", *(f"link_{key}_ci_" for key in LINK_SCORES)),
+    ("threshold", "optimal_threshold", "train_steps", *(f"link_{key}_ci_" for key in LINK_SCORES)),
 )
 _NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.

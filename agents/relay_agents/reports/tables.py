@@ -8,7 +8,7 @@ from relay_agents.reports.notes import Footnotes
 
 Row = dict[str, Any]
 HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
-POLICY_HEADER = ("Agent", "Threshold", "Optimal threshold")
+POLICY_HEADER = ("Agent", "Threshold", "Optimal threshold", "Training steps", "Seconds")
 WORD_COLUMNS = ("Agent", "Method")  # these are aligned to the left
 SOLVERS_NAMES = ("optimal", "solver-rule")
 MISTAKES = {
@@ -84,7 +84,7 @@ def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
 
 
 def policy_table(rows: list[Row]) -> list[list[str]]:
-    """The header and a line for each agent with a threshold. Empty if there is none."""
+    """The header and a line for each agent that has a threshold or was trained, if any."""
     lines = [policy_cells(row) for row in rows]
     lines = [line for line in lines if any(line[1:])]
     columns = zip(POLICY_HEADER, *lines, strict=True)
@@ -94,7 +94,14 @@ def policy_table(rows: list[Row]) -> list[list[str]]:
 def policy_cells(row: Row) -> list[str]:
     """A row of the summary, under POLICY_HEADER."""
     thresholds, optimal = threshold_span(row), row["optimal_threshold"]
-    return [row["agent"], thresholds, f"{optimal:.3f}" if thresholds and optimal else ""]
+    steps, seconds = row["train_steps"], row["train_seconds"]
+    return [
+        row["agent"],
+        thresholds,
+        f"{optimal:.3f}" if thresholds and optimal else "",
+        "" if steps is None else f"{steps:,.0f}",
+        "" if seconds is None else f"{seconds:.1f}",
+    ]
 
 
 def threshold_span(row: Row) -> str:
@@ -229,6 +236,11 @@ def legend(results: Row) -> list[str]:
         lines.append(
             "An agent with a threshold stops at the first rate of at least that many bit/s/Hz."
             + " A range goes from the lowest seed to the highest." * (most > 1)
+        )
+    if any(row["train_seconds"] is not None for row in rows):
+        lines.append(
+            "The seconds are those that a learner took to train, or a factory to return its agent."
+            + " They and the steps are medians over the seeds." * (most > 1)
         )
     if giving_up := {row["scenario"] for row in rows if row["given_up_share"] > 0.01}:
         lines.append("A period is given up if it ends with nothing to send.")

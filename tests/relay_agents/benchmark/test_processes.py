@@ -44,8 +44,13 @@ def users_files(in_a_folder_of_its_own):
     Path("helper.py").write_text("LEVEL = 3")
 
 
+def untimed(out):
+    """The results without the seconds of training, which no two runs share."""
+    return json.loads(out, object_hook=lambda row: {k: row[k] for k in row if k != "train_seconds"})
+
+
 def scores(out):
-    return [{**job, "train_seconds": None} for job in json.loads(out)["jobs"]]
+    return untimed(out)["jobs"]
 
 
 def wait_for(condition):
@@ -92,7 +97,7 @@ def test_the_same_command_resumes_and_repeats_nothing(tmp_path, how):
     assert "reused: 2. The files they read were not checked" in err
     assert [seed for seed, _ in started()] == [0, 1, 2, 2, 3]
     _, whole, _ = finish(start(f"{GATED} --workers 2 --output elsewhere", tmp_path))
-    assert json.loads(resumed) == json.loads(whole)
+    assert untimed(resumed) == untimed(whole)
 
 
 def test_failed_jobs_are_reported_and_the_rest_go_on(tmp_path):

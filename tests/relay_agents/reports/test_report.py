@@ -16,7 +16,7 @@ import scipy
 
 from cases import SIGMAS
 from command import run_json
-from relay_agents import OptimalAgent, evaluate
+from relay_agents import OptimalAgent, evaluate, load
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
@@ -145,7 +145,7 @@ def test_names_stay_text_in_csv_and_markdown(folder):
     assert {row["scenario"] for row in rows_of(folder / "results.csv")} == {"'" + NAME}
     table = (folder / "table.md").read_text("utf-8")
     widths = {len(re.findall(r"(?<!\\)\|", line)) for line in table.splitlines() if line[:1] == "|"}
-    assert widths == {8, 3} and "<script>" not in table
+    assert widths == {8, 5} and "<script>" not in table
 
 
 @pytest.mark.parametrize("separator", ",;\t")
@@ -324,6 +324,26 @@ def test_thresholds_are_in_every_table_and_in_the_plot_of_a_sweep(capsys):
     _, axes = sweeps_figure(json.loads(Path("results/results.json").read_text())).axes
     drawn = np.array([line.get_ydata() for line in axes.lines], float)
     np.testing.assert_allclose(drawn, [optimal, [0.6, 0.6]], rtol=1e-6)
+
+
+def test_tables_show_the_training_of_learners_and_of_factories(capsys):
+    Path("mine.py").write_text(
+        "from stable_baselines3 import A2C\n"
+        "from relay_agents import MyopicAgent\n"
+        "def model(env):\n    return A2C('MlpPolicy', env).learn(35)\n"
+        "def stages():\n    yield 10, MyopicAgent()\n    yield 12345, MyopicAgent()\n"
+        "def silent():\n    return MyopicAgent()\n"
+    )
+    agents = "lsm,mine.py:model,mine.py:stages,mine.py:silent"
+    line = f"benchmark --agent {agents} --setting steps=5000 --set max_probes=200 --episodes 10"
+    assert main([*line.split(), "--workers=1"]) == 0
+    jobs = {row["agent"]: row for row in rows_of(Path("results/results.csv"))}
+    trained = load(Path("results", jobs["lsm"]["saved_agent"])).record["trained_steps"]
+    assert [job["train_steps"] for job in jobs.values()] == ["", str(trained), "35", "12345", ""]
+    assert [name for name, job in jobs.items() if job["train_seconds"]] == agents.split(",")
+    files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
+    for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
+        assert f"{trained:,}" in text and re.search(r"12,345\D+\d+\.\d", text)
 
 
 def test_running_again_changes_no_file(folder):
