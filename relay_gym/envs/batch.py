@@ -11,7 +11,7 @@ from relay_gym.compiled import compiled
 from relay_gym.envs.action_log import ActionLog
 from relay_gym.envs.base import BaseEnv, reward
 from relay_gym.envs.config import EnvConfig
-from relay_gym.envs.step_info import Columns, StepInfo
+from relay_gym.envs.step_metrics import Columns, StepMetrics
 from relay_gym.randomness import new_keys
 from relay_gym.simulation.channel import state_size
 from relay_gym.simulation.episodes import NO_ROWS, Episodes, Step
@@ -29,7 +29,7 @@ class BatchStep:
     """
 
     observation: np.ndarray
-    info: Columns  # of `StepInfo`
+    info: Columns  # what `step_seconds` and `step_metrics` ask for
     true_rates: np.ndarray | None = None  # if they are asked for, and before any such restart
     final_observations: Sequence[np.ndarray] = ()  # of the ended, if they were restarted at once
 
@@ -70,7 +70,7 @@ class BatchEnv(BaseEnv):
         )
         self.configure(config)
         self.waiting = NO_ROWS  # envs whose episode has ended, and that have no new one yet
-        self.step_info = StepInfo(config, self.num_envs)
+        self.metrics = StepMetrics(config.scenario, self.num_envs) if config.step_metrics else None
         self._actions = config.protocol.actions
         self._episodes: Episodes | None = None
 
@@ -107,9 +107,12 @@ class BatchEnv(BaseEnv):
         """Act in all envs. Those that were waiting ignore their action, and start a new episode."""
         episodes, features = self.episodes, self.config.features
         chosen = self._actions.check(actions, (self.num_envs,))
-        self.step_info.before_step(episodes, chosen)
+        if self.metrics:
+            self.metrics.before_step(episodes, chosen)
         step = BatchStep(self.act(chosen), episodes.states, self._mu, self.reward_unit)
-        step.info = self.step_info.after_step(step.outcome.bits, step.outcome.seconds)
+        step.info = {"seconds": step.outcome.seconds} if self.config.step_seconds else {}
+        if self.metrics:
+            step.info |= self.metrics.after_step(step.outcome.bits)
         if self.action_log:
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.action_log.add(row, chosen.item(row))

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward
 from relay_gym.envs.config import RENDER_MODES, EnvConfig
-from relay_gym.envs.step_info import Columns, StepInfo
+from relay_gym.envs.step_metrics import Columns, StepMetrics
 
 
 class RelayEnv(BaseEnv, gymnasium.Env):
@@ -52,9 +52,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.observation_space = self.config.observation_space()
         self.action_space = self.config.action_space()
         self._action_count, self._full_info = self.config.action_count, self.config.full_info
-        self._step_info = StepInfo(self.config, 1)
-        self._step_metrics = self.config.step_metrics
-        self._has_step_info = self.config.step_seconds or self._step_metrics
+        self._step_seconds = self.config.step_seconds
+        self._metrics = StepMetrics(self.scenario, 1) if self.config.step_metrics else None
         self._true_rates = self.config.true_rates
         self._generator: np.random.Generator | None = None
         self._running = False
@@ -78,8 +77,10 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             self.action_log.begin(0, int(self.episode.key))
             self.refresh_screen()
         info = _in_full({}) if self._full_info else {}
-        if self._has_step_info:
-            info |= _first(self._step_info.at_reset())
+        if self._step_seconds:
+            info["seconds"] = np.float64(0)
+        if self._metrics:
+            info |= _first(self._metrics.at_reset())
         if self._true_rates:
             info["true_rates"] = self.episode.true_rates()
         return self.episode.observe(), info
@@ -94,8 +95,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if type(action) is not int or not 0 <= action < self._action_count:
             action = int(self.config.protocol.actions.check(action, ()))
         episode, info = self.episode, {}
-        if self._step_metrics:
-            self._step_info.before_step(episode.batch, np.array([action]))
+        if self._metrics:
+            self._metrics.before_step(episode.batch, np.array([action]))
         observation, bits, seconds = episode.step(action)
         gain = reward(bits, seconds, self._mu, self.reward_unit)
         if episode.terminated or episode.truncated:
@@ -103,8 +104,10 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             info = {"bits": episode.bits, "duration": episode.duration, "probes": episode.probes}
         if self._full_info:
             info = _in_full(info)
-        if self._has_step_info:
-            info |= _first(self._step_info.after_step(np.array([bits]), np.array([seconds], float)))
+        if self._step_seconds:
+            info["seconds"] = np.float64(seconds)
+        if self._metrics:
+            info |= _first(self._metrics.after_step(np.array([bits])))
         if self._true_rates:
             info["true_rates"] = episode.true_rates()
         if self.action_log:

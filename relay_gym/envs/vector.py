@@ -12,7 +12,7 @@ from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.single import RelayEnv
-from relay_gym.envs.step_info import Columns
+from relay_gym.envs.step_metrics import Columns
 
 
 class RelayVectorEnv(BatchEnv, VectorEnv):
@@ -53,8 +53,10 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         observation = self.reset_batch(self.np_random, rows)
         is_reset = np.ones(self.num_envs, bool) if rows is None else mask
-        info = _masked(self.step_info.at_reset(), self.true_rates(), is_reset)
-        return observation, self._in_full(info)
+        columns: Columns = {"seconds": np.zeros(self.num_envs)} if self.config.step_seconds else {}
+        if self.metrics:
+            columns |= self.metrics.at_reset()
+        return observation, self._in_full(_masked(columns, self.true_rates(), is_reset))
 
     def step(
         self, actions: object
