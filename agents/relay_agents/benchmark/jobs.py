@@ -111,11 +111,13 @@ class _Built(NamedTuple):
 def _build(job: Job, progress: Progress | None) -> _Built:
     if isinstance(job.spec, Factory):
         return _build_by_factory(job, job.spec)
-    started = _start_clock() if job.spec.trains else 0.0
-    agent = job.spec.build(job.seed, progress)
     if not job.spec.trains:
+        agent = job.spec.build(job.seed, progress)
         return _Built(agent, None, _steps_of(agent), None)
-    return _Built(agent, agent.record["curve"], _steps_of(agent), time.perf_counter() - started)
+    started = _start_clock()
+    agent = job.spec.build(job.seed, progress)
+    seconds = time.perf_counter() - started
+    return _Built(agent, agent.record["curve"], _steps_of(agent), seconds)
 
 
 def _build_by_factory(job: Job, factory: Factory) -> _Built:

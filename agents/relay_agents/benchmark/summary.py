@@ -142,21 +142,24 @@ def summarise(jobs: list[Row]) -> Row:
 
 
 def _link_scores(jobs: list[Row]) -> Row:
-    """Plain means over the seeds. An interval is at least as wide as the scores' own noise."""
     found: Row = {}
     for key in LINK_SCORES:
-        if not jobs[0]["link"]:
-            found |= link_columns(key, None, None, None)
-            continue
-        values = np.array([job["link"][key] for job in jobs])
-        ends = np.mean([job["link_intervals"][key] for job in jobs], axis=0)
-        # All seeds meet the same worlds, so more seeds do not average that luck away.
-        noise = np.abs(ends - values.mean()) / (1 if jobs[0]["worlds"] else len(jobs) ** 0.5)
-        combine = np.hypot if jobs[0]["worlds"] else np.maximum
-        down, up = combine(noise, _half_width(values.tolist())).tolist()
-        mean, most = float(values.mean()), 1.0 if key.endswith("share") else math.inf
-        found |= link_columns(key, mean, max(mean - down, 0.0), min(mean + up, most))
+        score = _link_score(jobs, key) if jobs[0]["link"] else (None, None, None)
+        found |= link_columns(key, *score)
     return found
+
+
+def _link_score(jobs: list[Row], key: str) -> tuple[float, float, float]:
+    """The plain mean over the seeds, and an interval at least as wide as the scores' own noise."""
+    values = [job["link"][key] for job in jobs]
+    mean, between_seeds = float(np.mean(values)), _half_width(values)
+    noise = np.abs(np.mean([job["link_intervals"][key] for job in jobs], axis=0) - mean)
+    if jobs[0]["worlds"]:  # all seeds meet the same worlds, so that luck does not average away
+        down, up = np.hypot(noise, between_seeds).tolist()
+    else:
+        down, up = np.maximum(noise / len(jobs) ** 0.5, between_seeds).tolist()
+    most = 1.0 if key.endswith("share") else math.inf
+    return mean, max(mean - down, 0.0), min(mean + up, most)
 
 
 def _half_width(values: list[float]) -> float:
