@@ -56,6 +56,10 @@ class Moments:
         """Standard errors in half a 95% interval, by Student's t."""
         return float(scipy.special.stdtrit(max((self.worlds or self.count) - 1, 1), 0.975))
 
+    def widened(self, error: float) -> float:
+        """A standard error, widened for few units so that two of them still cover 95%."""
+        return error * self.quantile / 1.96
+
 
 class Ratio(Moments):
     def __init__(self, worlds: int = 0) -> None:
@@ -75,8 +79,7 @@ class Ratio(Moments):
 
     @property
     def normal_error(self) -> float:
-        """The standard error, widened for few episodes so that two of them still cover 95%."""
-        return self.standard_error * self.quantile / 1.96
+        return self.widened(self.standard_error)
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -69,4 +69,4 @@ def is_better(policy: Policy, rival: Policy, scenario: Worlds, stretches: list[r
     gain = Difference(len(stretches))
     columns = ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]
     gain.add(*columns, world=ours["world"])
-    return gain.value > gain.standard_error * gain.quantile / 1.96
+    return gain.value > gain.widened(gain.standard_error)
