@@ -11,9 +11,9 @@ from relay_gym.fitting.chain import FittedChain, fit_chain, supported_states
 from relay_gym.fitting.samples import Samples, samples_of
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.base import BaseScenario, keyword_names
+from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.chain_keywords import MAX_STATES
-from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.handover import radio_keywords
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 
@@ -74,7 +74,7 @@ def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fit:
     tables = {"transition_rates": chain.transition_rates, "state_rates": _state_rates(chain)}
     if samples.side.size:
         tables["state_side"] = _state_side(chain, samples)
-    radio = {name: getattr(scenario, name) for name in keyword_names(Handover)}
+    radio = radio_keywords(scenario)
     return Fit(scenario, samples, chain, radio | {k: _rounded(v) for k, v in tables.items()})
 
 

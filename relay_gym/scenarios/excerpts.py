@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from relay_gym.scenarios.base import keyword_names
-from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.handover import radio_keywords
 from relay_gym.scenarios.worlds import World, Worlds, WorldSource
 
 
@@ -42,5 +41,4 @@ class _Excerpts(Worlds):
 
 def excerpts_of(scenario: Worlds, stretches: Sequence[range]) -> Worlds:
     """`stretches` are rows of the scenario's `world_table`. Each must be longer than a step."""
-    radio = {name: getattr(scenario, name) for name in keyword_names(Handover)}
-    return _Excerpts(source=_ExcerptSource(scenario, stretches), **radio)
+    return _Excerpts(source=_ExcerptSource(scenario, stretches), **radio_keywords(scenario))

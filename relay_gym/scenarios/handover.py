@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from relay_gym.channels.radio import MAX_RELAYS, Radio
 from relay_gym.checks import parameter
 from relay_gym.compiled import Numbers
 from relay_gym.randomness import Draws
-from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State, bits_at
+from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State, bits_at, keyword_names
 from relay_gym.scenarios.catalogue import listed_as
 
 MAX_SIDE = 1_000_000
@@ -76,6 +76,11 @@ class Handover(BaseScenario):
     @abstractmethod
     def links(self, state: State) -> Links:
         """The channel of a batch of episodes that `start` drew, as compiled loops take it."""
+
+
+def radio_keywords(scenario: Handover) -> dict[str, Any]:
+    """The keywords that every handover scenario takes, to give another channel the same radio."""
+    return {name: getattr(scenario, name) for name in keyword_names(Handover)}
 
 
 def radio_of(scenario: Handover) -> Radio:

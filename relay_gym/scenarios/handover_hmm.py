@@ -13,7 +13,7 @@ from relay_gym.channels.hmm_links import HmmLinks, hmm_tables, start_hmm
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import parameter
 from relay_gym.randomness import Draws
-from relay_gym.scenarios.base import MAX_RATE, HoldsArrays, State, keyword_names
+from relay_gym.scenarios.base import MAX_RATE, HoldsArrays, State
 from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.chain_keywords import (
     CHAIN_KEYWORDS,
@@ -21,7 +21,13 @@ from relay_gym.scenarios.chain_keywords import (
     combine_chains,
     normalised,
 )
-from relay_gym.scenarios.handover import SUMMARIES, Handover, HandoverScenario, radio_of
+from relay_gym.scenarios.handover import (
+    SUMMARIES,
+    Handover,
+    HandoverScenario,
+    radio_keywords,
+    radio_of,
+)
 
 Chain = dict[str, np.ndarray]
 # Saved runs and results spell out a chain of up to so many states. Of an array they keep a digest.
@@ -118,8 +124,7 @@ def joint_chain_of(scenario: HandoverScenario) -> HandoverHMMScenario:
         state_rates[:, relay] = rate, 0
         moves = [[0, 1 / mean_clear], [1 / mean_blocked, 0]]
         parts.append({"transition_rates": moves, "state_rates": state_rates})
-    radio = {name: getattr(scenario, name) for name in keyword_names(Handover)}
-    return HandoverHMMScenario(**combine_chains(*parts), **radio)
+    return HandoverHMMScenario(**combine_chains(*parts), **radio_keywords(scenario))
 
 
 def _walkway() -> Chain:

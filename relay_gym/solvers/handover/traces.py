@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.base import is_built_in, keyword_names, plain
-from relay_gym.scenarios.handover import Handover
+from relay_gym.scenarios.base import is_built_in, plain
+from relay_gym.scenarios.handover import radio_keywords
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
@@ -109,7 +109,7 @@ class WorldsSolver(HandoverSolver[Worlds]):
             return None
         table, source = scenario.world_table, scenario.world_source
         return [
-            [getattr(scenario, name) for name in keyword_names(Handover)],
+            list(radio_keywords(scenario).values()),
             [source.interval, source.wraps],
             plain([table.hop_rates, table.side, table.edges, table.originals]),
             None if self.tuner is self else self.tuner.identity,

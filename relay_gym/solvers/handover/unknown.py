@@ -15,8 +15,7 @@ import numpy as np
 from relay_gym.channels.markov_links import Chains
 from relay_gym.randomness import Draws, Purpose, new_keys, stream
 from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario
-from relay_gym.scenarios.base import keyword_names
-from relay_gym.scenarios.handover import Handover, chains_of, radio_of
+from relay_gym.scenarios.handover import Handover, chains_of, radio_keywords, radio_of
 from relay_gym.simulation.estimate import Played, ratio_with_upper_error
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.belief_grid import make_grid, solve_grid
@@ -50,10 +49,10 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
     def find_upper_bound(self) -> UpperBound:
         scenario, draws, lower = self.scenario, self._draws, self.lower_bound()
         # The ratio is to the rule's bits, since good relays also lengthen an episode's last step.
-        timing = {key: getattr(scenario, key) for key in keyword_names(Handover)}
+        radio = radio_keywords(scenario)
         informed, bits = np.zeros((2, SETS))
         for place, relays in enumerate(np.stack(scenario.draw_relays(Draws(draws.sets)), axis=2)):
-            known, keys = HandoverScenario(relays=relays, **timing), draws.episodes_of_sets[place]
+            known, keys = HandoverScenario(relays=relays, **radio), draws.episodes_of_sets[place]
             informed[place] = _informed_bound(known)
             bits[place] = play_rule(known, self.best_rule(), keys, SCORING_WORK / SETS).bits.mean()
         ratio, ratio_error = ratio_with_upper_error(informed, bits, draws.resampled_sets)
