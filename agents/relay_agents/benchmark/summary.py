@@ -32,7 +32,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
         solution = solve(case.env_config.scenario)
         # The solver's own rule is a simple one only where it is one threshold.
         is_simple = solution.exact and solution.threshold is not None
-        simple = baselines - {FITTED} - (set() if is_simple else {"optimal", "solver-rule"})
+        simple = baselines - {FITTED} - (set() if is_simple else {*SOLVERS_NAMES})
         best = next((row["agent"] for row in rows if row["agent"] in simple), None)
         for row in rows:
             against = agents[best] if best and row["agent"] not in baselines else []
