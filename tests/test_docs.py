@@ -117,3 +117,11 @@ def test_a_docstrings_example_runs(thing):
 def test_the_version_is_kept_in_one_place_and_saved_with_a_run():
     assert train_agent("paper", "lsm", steps=1).record["versions"]["relay-gym"] == __version__
     assert not re.search(r"^version", (ROOT / "CITATION.cff").read_text("utf-8"), re.M)
+
+
+def test_the_picture_of_a_scenario_can_be_redrawn(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "docs/pictures")
+    draw = runpy.run_path(str(ROOT / "docs/pictures/draw.py"))["draw_scenario"]
+    monkeypatch.setitem(draw.__wrapped__.__globals__, "HERE", tmp_path)
+    draw("pool")
+    assert (tmp_path / "pool.png").stat().st_size > 5000

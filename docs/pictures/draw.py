@@ -71,7 +71,7 @@ def draw_scenario(name: str) -> None:
     frame.set(title="One period, as it ends")
     frame.set_axis_off()
     scenario = {"name": name, "rule": solver_rule(config_of(name)), "solution": solution.as_data()}
-    plots.draw_rules(rule, {"jobs": []}, scenario)
+    plots.draw_rules(rule, {"jobs": [], "summary": []}, scenario)
     save(figure, name)
 
 
