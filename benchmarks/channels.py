@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import relay_gym
+from relay_agents import HandoverAgent
 from relay_gym.scenarios import BeamsScenario
 
 
@@ -25,6 +26,11 @@ class BeamsAsAClass(relay_gym.HandoverChannel):
             states.append(np.searchsorted(limits[states[-1]], chance))
         rates = hmm.rates[states]
         return 10 * np.log10(np.where(rates > 0, 2**rates - 1, np.nan))
+
+
+def fitted_to_beam_samples(seed: int) -> HandoverAgent:
+    """A factory for fitted-on-beams.toml. Each seed fits a chain to other samples."""
+    return HandoverAgent("fitted", BeamsAsAClass(seed=seed))
 
 
 @dataclass(frozen=True, kw_only=True)
