@@ -24,6 +24,21 @@ ASSUMED = {
     "horizon": 3,
     "hops": 1,
 }
+# All three scenarios train on the same runs. They differ in the held-out runs that are scored.
+SCORED_MODES = {"immerse": "", "immerse-pedestrians": "pedestrian", "immerse-vehicles": "agv"}
+HEADER = """\
+seeds = [0, 1, 2, 3, 4]
+episodes = 10_000
+agents = ["ppo", "es", "es-3M", "es-no-summaries"]
+
+[agent.es-3M]
+use = "es"
+settings = { steps = 3_000_000 }
+
+[agent.es-no-summaries]
+use = "es"
+observation = ["in_hand", "last_rate", "age"]
+"""
 
 
 def split_runs(folder: Path, later: bool) -> tuple[list[Path], list[Path]]:
@@ -42,9 +57,10 @@ def split_runs(folder: Path, later: bool) -> tuple[list[Path], list[Path]]:
     return training, held_out
 
 
-def keywords_for(folder: Path, later: bool) -> dict[str, Any]:
-    """Those of `RelayHandoverTrace-v0`."""
+def keywords_for(folder: Path, later: bool, scored_modes: str = "") -> dict[str, Any]:
+    """Those of `RelayHandoverTrace-v0`. Only modes whose names start so are in the test part."""
     training, held_out = split_runs(folder, later)
+    held_out = [run for run in held_out if run.parent.name.startswith(scored_modes)]
     recordings = [
         {"relays": [str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in MODEMS]}
         for run in training + held_out
@@ -52,22 +68,26 @@ def keywords_for(folder: Path, later: bool) -> dict[str, Any]:
     return ASSUMED | {"split": len(training) / len(recordings), "recordings": recordings}
 
 
-def main(folder: str, *options: str) -> int:
-    keywords = keywords_for(Path(folder), "--later" in options)
-    options = tuple(option for option in options if option != "--later")
+def scenario_table(name: str, keywords: dict[str, Any]) -> str:
+    keywords = keywords | {"observation": StreetScenario.default_observation}
     recordings = keywords.pop("recordings")
-    keywords["observation"] = StreetScenario.default_observation
-    lines = ['seeds = [0, 1, 2, 3, 4]\nepisodes = 10_000\nagents = ["ppo", "es"]']
-    lines += ['[[scenario]]\nenv = "handover-trace"\nname = "immerse"']
+    lines = ["", "[[scenario]]", 'env = "handover-trace"', f'name = "{name}"']
     lines += [f"set.{key} = {json.dumps(value)}" for key, value in keywords.items()]
     for recording in recordings:
-        lines += [
-            "[[scenario.set.recordings]]",
-            f"relays = {json.dumps(recording['relays'], ensure_ascii=False)}",
-        ]
+        relays = json.dumps(recording["relays"], ensure_ascii=False)
+        lines += ["[[scenario.set.recordings]]", f"relays = {relays}"]
+    return "\n".join(lines) + "\n"
+
+
+def main(folder: str, *options: str) -> int:
+    tables = [
+        scenario_table(name, keywords_for(Path(folder), "--later" in options, modes))
+        for name, modes in SCORED_MODES.items()
+    ]
+    options = tuple(option for option in options if option != "--later")
     config = Path("results/immerse/immerse.toml")
     config.parent.mkdir(parents=True, exist_ok=True)
-    config.write_text("\n".join(lines), "utf-8")
+    config.write_text(HEADER + "".join(tables), "utf-8")
     return cli.main(["benchmark", f"--config={config}", f"--output={config.parent}", *options])
 
 

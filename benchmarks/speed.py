@@ -6,6 +6,7 @@ gives its episodes a similar length.
 """
 
 import argparse
+import json
 import platform
 import statistics
 import time
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle, islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -22,7 +24,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import relay_agents
-from relay_agents.files import package_versions
+from relay_agents.files import FORMAT_VERSION, package_versions
 from relay_gym.registry import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
@@ -150,20 +152,30 @@ def stepping_rows(scale: float) -> Iterator[Row]:
         yield Row(f"`evaluate`, p = {p}", "our vector env, 4,096", 0.5, *pair)
 
 
-def verdict_on(ratio: float, target: float | None) -> str:
-    if target is None:
-        return ""
-    return f"≥ {target:g} (missed)" if ratio < target else f"≥ {target:g}"
+class Measured(NamedTuple):
+    """The median figures of a row. The ratio is how many times as fast ours is."""
+
+    work: str
+    ours: str
+    against: str
+    baseline: str
+    ratio: float
+    target: float | None
+
+    def line(self) -> str:
+        verdict = ""
+        if self.target is not None:
+            verdict = f"≥ {self.target:g}" + " (missed)" * (self.ratio < self.target)
+        cells = self.work, self.ours, self.against, self.baseline, f"{self.ratio:.2f}", verdict
+        return f"| {' | '.join(cells)} |"
 
 
-def measure(row: Row, rounds: int) -> str:
+def measure(row: Row, rounds: int) -> Measured:
     row.ours(), row.baseline()  # the first call pays for caches
     timings = [(row.ours(), row.baseline()) for _ in range(rounds)]
     ours, baseline = map(statistics.median, zip(*timings, strict=True))
-    ratio = ours / baseline
-    verdict = verdict_on(ratio, row.target)
     mine, theirs = (f"{speed / 1e6:.3g} M/s" for speed in (ours, baseline))
-    return f"| {row.work} | {mine} | {row.against} | {theirs} | {ratio:.2f} | {verdict} |"
+    return Measured(row.work, mine, row.against, theirs, ours / baseline, row.target)
 
 
 def seconds_of(work: Callable[[], object]) -> float:
@@ -178,7 +190,7 @@ def stock_seconds(env: gymnasium.Env, seed: int, scale: float) -> float:
     return seconds * STOCK_STEPS / model.num_timesteps
 
 
-def measure_training(answer: Answer, rounds: int, scale: float) -> str:
+def measure_training(answer: Answer, rounds: int, scale: float) -> Measured:
     """Whole default runs under seeds 0, 1, …, each beside stock PPO on the same env."""
     env = gymnasium.make(ENVIRONMENTS[answer.name].env_id, mu=0, **answer.keywords)
     train = partial(relay_agents.train, env, answer.algorithm)
@@ -192,10 +204,9 @@ def measure_training(answer: Answer, rounds: int, scale: float) -> str:
     ]
     ours, stock = map(statistics.median, zip(*timings, strict=True))
     place = " ".join([answer.name, *(f"{key}={value}" for key, value in answer.keywords.items())])
-    verdict = verdict_on(stock / ours, answer.speed_up)
-    return (
-        f"| `{answer.algorithm}` on `{place}` | {ours:.1f} s | stock PPO there | {stock:.0f} s | "
-        f"{stock / ours:.1f} | {verdict} |"
+    work = f"`{answer.algorithm}` on `{place}`"
+    return Measured(
+        work, f"{ours:.1f} s", "stock PPO", f"{stock:.0f} s", stock / ours, answer.speed_up
     )
 
 
@@ -204,13 +215,25 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=9, help="timings of each stepping row")
     parser.add_argument("--training-rounds", type=int, default=3, help="0 skips the slow rows")
     parser.add_argument("--scale", type=float, default=1, help="below 1, a quick trial")
+    parser.add_argument("--output", type=Path, help="a JSON file for the figures")
     options = parser.parse_args()
     print(platform.machine(), *(f"{name} {v}" for name, v in package_versions().items()), sep=", ")
     print("\n| Work | Ours | Baseline | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|---|")
+    rows = []
     for row in stepping_rows(options.scale):
-        print(measure(row, options.rounds), flush=True)
+        rows.append(measure(row, options.rounds))
+        print(rows[-1].line(), flush=True)
     for answer in ANSWERS if options.training_rounds else ():
-        print(measure_training(answer, options.training_rounds, options.scale), flush=True)
+        rows.append(measure_training(answer, options.training_rounds, options.scale))
+        print(rows[-1].line(), flush=True)
+    if options.output:
+        figures = [row._asdict() for row in rows]
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "versions": package_versions(),
+            "rows": figures,
+        }
+        options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

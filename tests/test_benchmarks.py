@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from cases import IDS, ROOT
+from relay_gym import street_trace
+from relay_gym.scenarios import HandoverTraceScenario
 
 pytestmark = pytest.mark.slow
 
@@ -21,8 +23,10 @@ def run(script, *arguments, folder):
 
 
 def test_the_speed_table_has_every_row(tmp_path):
-    table = run("speed.py", "--rounds=1", "--training-rounds=1", "--scale=0.002", folder=tmp_path)
+    brief = "--rounds=1", "--training-rounds=1", "--scale=0.002", "--output=speed.json"
+    table = run("speed.py", *brief, folder=tmp_path)
     assert len([line for line in table.splitlines() if line.startswith("| ")]) == 21 + len(IDS)
+    assert len(json.loads((tmp_path / "speed.json").read_text("utf-8"))["rows"]) == 20 + len(IDS)
 
 
 def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
@@ -35,7 +39,19 @@ def test_the_immerse_script_on_synthetic_files_in_the_public_layout(tmp_path):
                 ",".join(map(str, generator.integers(-95, -75, 400)))
             )
     scenarios = json.loads(run("immerse.py", tmp_path, *QUICK, folder=tmp_path))["scenarios"]
-    assert "after recording 3 of 5" in scenarios[0]["note"]
+    for scenario, recordings in zip(scenarios, (5, 4, 4), strict=True):
+        assert f"after recording 3 of {recordings}" in scenario["note"]
+
+
+def test_the_street_traces_script_replays_the_traces_that_street_trace_makes(tmp_path):
+    scenarios = json.loads(run("street_traces.py", *QUICK, folder=tmp_path))["scenarios"]
+    keywords = scenarios[0]["env"]["keywords"]
+    from_file = HandoverTraceScenario(
+        path=tmp_path / keywords["path"], sample_interval=keywords["sample_interval"]
+    )
+    made = HandoverTraceScenario(**street_trace(seed=1))
+    assert len(scenarios) == 3
+    assert np.array_equal(from_file.world_table.hop_rates, made.world_table.hop_rates)
 
 
 @pytest.mark.skipif("IMMERSE_FOLDER" not in os.environ, reason="IMMERSE_FOLDER is not set")
@@ -49,7 +65,7 @@ def test_the_documented_immerse_bounds(tmp_path):
 def test_the_es_script_writes_each_seeds_regret(tmp_path):
     run("es.py", "handover", "--seeds=1", "--output=es.json", folder=tmp_path)
     row = json.loads((tmp_path / "es.json").read_text("utf-8"))["rows"]["handover"]
-    assert 0 < row["regret_by_seed"][0] < row["target"]
+    assert 0 < row["regret_by_seed"][0] < 5e-4
 
 
 def test_the_fitted_script_writes_each_channels_lead(tmp_path):
