@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import gymnasium
 
 import relay_agents
-from relay_agents.files import FORMAT_VERSION
+from relay_agents.files import FORMAT_VERSION, package_versions
 
 KNOWN, UNKNOWN = "RelayHandover-v0", "RelayHandoverRandom-v0"
 
@@ -26,14 +26,13 @@ class Case(NamedTuple):
     keywords: dict[str, Any]
     seeds: int
     episodes: int
-    target: float  # for the worst seed
 
 
 CASES = {
-    "handover": Case("Three known relays", KNOWN, {}, 10, 1000, 5e-4),
-    "1ms": Case("τ = 1 ms", KNOWN, {"tau": 1e-3}, 10, 1000, 5e-4),
+    "handover": Case("Three known relays", KNOWN, {}, 10, 1000),
+    "1ms": Case("τ = 1 ms", KNOWN, {"tau": 1e-3}, 10, 1000),
     "5g-10ms": Case(
-        "τ = 125 µs, frames of 10 ms", KNOWN, {"tau": 125e-6, "transmit_time": 0.01}, 10, 100, 2e-3
+        "τ = 125 µs, frames of 10 ms", KNOWN, {"tau": 125e-6, "transmit_time": 0.01}, 10, 100
     ),
     "5g-1ms": Case(
         "τ = 125 µs, frames of 1 ms",
@@ -41,11 +40,10 @@ CASES = {
         {"tau": 125e-6, "transmit_time": 0.001, "horizon": 10},
         10,
         100,
-        2e-3,
     ),
-    "80ms": Case("80 ms to switch", KNOWN, {"switch_time": 0.08}, 10, 1000, 2e-3),
-    "unknown-3": Case("Three unknown relays", UNKNOWN, {}, 5, 4000, 7.5e-3),
-    "unknown-8": Case("Eight unknown relays", UNKNOWN, {"relay_count": 8}, 5, 2000, 2e-2),
+    "80ms": Case("80 ms to switch", KNOWN, {"switch_time": 0.08}, 10, 1000),
+    "unknown-3": Case("Three unknown relays", UNKNOWN, {}, 5, 4000),
+    "unknown-8": Case("Eight unknown relays", UNKNOWN, {"relay_count": 8}, 5, 2000),
 }
 
 
@@ -71,8 +69,8 @@ def main() -> None:
         case = CASES[name]
         regrets = regrets_of(case, options.seeds or case.seeds)
         print(f"{case.title}:", *(f"{regret:.3%}" for regret in regrets), flush=True)
-        rows[name] = {"title": case.title, "target": case.target, "regret_by_seed": regrets}
-        summary = {"format_version": FORMAT_VERSION, "rows": rows}
+        rows[name] = {"title": case.title, "regret_by_seed": regrets}
+        summary = {"format_version": FORMAT_VERSION, "versions": package_versions(), "rows": rows}
         options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
 
 

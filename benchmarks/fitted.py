@@ -26,10 +26,10 @@ HERE = Path(__file__).parent
 # 67 worlds are for training, as by default. Many more are held out, for narrower intervals.
 MANY_WORLDS: dict[str, Any] = {"worlds": 335, "split": 0.2}
 CHANNELS: dict[str, Any] = {
-    "The beams as a class": partial(BeamsAsAClass, **MANY_WORLDS),
+    "Samples of the beams": partial(BeamsAsAClass, **MANY_WORLDS),
     "People who cross three links": partial(Crossing, **MANY_WORLDS),
     "The same, with a camera": partial(Crossing, camera=True, **MANY_WORLDS),
-    "Unseen streets, `seed=2`": partial(StreetScenario, seed=2),
+    "Held-out streets": partial(StreetScenario, seed=2),
     "One simulated street, held-out part": HandoverTraceScenario,
 }
 
@@ -74,7 +74,7 @@ def main() -> None:
     channels, rows = dict(CHANNELS), {}
     if folder := os.environ.get("IMMERSE_FOLDER"):
         keywords = immerse.keywords_for(Path(folder), later=False)
-        channels["Unseen measured runs (IMMERSE)"] = partial(HandoverTraceScenario, **keywords)
+        channels["IMMERSE, held-out runs"] = partial(HandoverTraceScenario, **keywords)
     solver_of(Crossing(worlds=4, part="train")).lower_bound()
     for name in options.names or channels:
         rows[name] = measure(channels[name](part="test"), options.episodes)

@@ -1,4 +1,4 @@
-"""Writes the tables of docs/results.md and the README from the summaries in this folder.
+"""Writes the tables of the README and the manual from the summaries in this folder.
 
     python benchmarks/results.py [results.json ...]
 
@@ -10,49 +10,87 @@ import json
 import re
 import statistics
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from relay_agents.files import FORMAT_VERSION, read_versioned
-from relay_agents.reports.tables import SOLVERS_NAMES, Row, rows_of
+from relay_agents.reports.tables import SOLVERS_NAMES, Row, rows_of, threshold_span
+
+Table = Iterator[Iterable[str]]  # the header, and then the rows
 
 HERE = Path(__file__).parent
 SUMMARIES = HERE / "summaries"
-PAGES = HERE.parent / "README.md", HERE.parent / "docs/results.md"
-HEADLINES = {
-    "paper": "The paper's i.i.d. blockage",
-    "handover": "Handover among three relays",
-    "handover-80ms": "With 80 ms to switch",
-    "handover-random": "Three unknown relays",
-    "street": "Unseen streets, `seed=2`",
-    "handover-trace": "The rest of one street",
-    "immerse": "Unseen measured runs (IMMERSE)",
-}
-MORE_HANDOVER = {
-    "handover-20ms": "With 20 ms to switch",
-    "handover-4": "Four known relays",
-    "handover-8": "Eight known relays",
-    "handover-random-8": "Eight unknown relays",
-    "handover-random-radio": "Three unknown, 80 ms and 2 dB",
-    "street-radio": "Unseen streets, 80 ms and 2 dB",
-}
-CHAINS = {"handover-hmm": "The walkway", "beams": "The beams"}
-PERIODS = ("on-off", "pairs", "pool", "selection", "trace", "markov", "obstacles")
-REFERENCES = "Optimum or bounds (Mbit/s)", "Best simple rule", "Its regret"
+PAGES = [HERE.parent / name for name in ("README.md", "docs/results.md", "docs/speed.md")]
 KEPT = (
-    *("seeds", "throughput", "regret", "regret_by_seed"),
-    *("best_simple_rule", "gain", "gain_ci_low", "gain_ci_high"),
+    *("seeds", "throughput", "regret", "regret_by_seed", "threshold_by_seed"),
+    *("best_simple_rule", "gain", "gain_ci_low", "gain_ci_high", "train_steps", "train_seconds"),
     *("link_outage_share", "link_handovers_per_second", "link_ping_pong_share"),
 )
+
+# The title of each summary in the tables.
+HANDOVER = {
+    "handover": "Three known relays",
+    "handover-20ms": "Three known, 20 ms to switch",
+    "handover-80ms": "Three known, 80 ms to switch",
+    "handover-4": "Four known relays",
+    "handover-8": "Eight known relays",
+    "handover-hmm": "The walkway",
+    "handover-random": "Three unknown relays",
+    "handover-random-radio": "Three unknown, non-ideal radio",
+    "handover-random-8": "Eight unknown relays",
+    "street": "Held-out streets",
+    "street-radio": "Held-out streets, non-ideal radio",
+}
+TRACES = {
+    "handover-trace": "Trace 0, the default",
+    **{f"handover-trace-{seed}": f"Trace {seed}" for seed in (1, 2, 3)},
+}
+IMMERSE = {
+    "immerse": "All held-out runs",
+    "immerse-pedestrians": "Pedestrians",
+    "immerse-vehicles": "Vehicles",
+}
+TRAINED_ON = HANDOVER | {"handover-trace": "One trace", "immerse": "IMMERSE"}
+RULE_COLUMNS = "handover", "handover-80ms", "handover-hmm", "handover-random", "street", "immerse"
+PERIODS = {
+    name: f"`{name}`"
+    for name in ("on-off", "pairs", "pool", "selection", "trace", "markov", "obstacles")
+}
+USES = {
+    "paper": "When to stop probing, under i.i.d. blockage",
+    "selection": "Which relay to probe next",
+    "markov": "A hidden state that blocks all relays",
+    "handover": "Handover among independent relays",
+    "handover-hmm": "Handover on your own hidden Markov model",
+    "beams": "Beam tracking, which needs memory",
+    "handover-random": "Relays whose statistics are unknown",
+    "street": "Generalisation to unseen simulated streets",
+}
+ORDER = "the order of the beams"
+GIVEN_ON_THE_BEAMS = {
+    "ppo-belief": f"the exact filter of the true chain, and {ORDER}",
+    "fitted-to-samples": "samples of all beams at once",
+    "neighbours": ORDER,
+    "ppo": ORDER,
+    "es": "a hand-designed prior",
+    "es-4M": "a hand-designed prior",
+}
 
 
 def summarise(results: Row) -> None:
     for scenario in results["scenarios"]:
-        solution = scenario["solution"]
-        agents = {
-            row["agent"]: {key: row[key] for key in KEPT if row[key] is not None}
-            for row in rows_of(results, scenario)
-        }
+        solution, jobs = scenario["solution"], rows_of(results, scenario, "jobs")
+        throughputs = {(job["agent"], job["seed"]): job["throughput"] for job in jobs}
+        agents = {}
+        for row in rows_of(results, scenario):
+            kept = agents[row["agent"]] = {key: row[key] for key in KEPT if row[key] is not None}
+            if not any(kept["threshold_by_seed"]):
+                del kept["threshold_by_seed"]
+            if rule := row["best_simple_rule"]:
+                kept["gain_by_seed"] = [
+                    throughputs[row["agent"], seed] - throughputs[rule, seed]
+                    for seed in row["seeds"]
+                ]
         summary = {
             "format_version": FORMAT_VERSION,
             "versions": results["versions"],
@@ -67,91 +105,136 @@ def summary_of(name: str) -> Row:
     return json.loads((SUMMARIES / f"{name}.json").read_text("utf-8"))
 
 
+def agent_in(name: str, pattern: str) -> Row | None:
+    agents = summary_of(name)["agents"]
+    return next((row for agent, row in agents.items() if re.fullmatch(pattern, agent)), None)
+
+
+def best_rule_in(name: str) -> tuple[str, Row]:
+    agents = summary_of(name)["agents"]
+    rule = next(row["best_simple_rule"] for row in agents.values() if "gain" in row)
+    return rule, agents[rule]
+
+
 def percent(share: float) -> str:
     return f"{100 * share:z.{1 if abs(share) >= 0.1 else 2}f}".replace("-", "−")
 
 
-def median_and_worst(row: Row | None) -> str:
-    if row is None:
-        return "–"
+def median_and_worst(row: Row) -> str:
     regrets = row["regret_by_seed"]
     return f"{percent(statistics.median(regrets))} ({percent(max(regrets))})"
 
 
-def gain(row: Row | None) -> str:
-    if row is None:
-        return "–"
+def gain(row: Row) -> str:
+    """In bold if the interval excludes 0, and then how many seeds were ahead."""
     half = (row["gain_ci_high"] - row["gain_ci_low"]) / 2
-    word = "wins" if row["gain_ci_low"] > 0 else "loses" if row["gain_ci_high"] < 0 else "ties"
-    return f"{word}: {row['gain'] / 1e6:+z.1f} ± {half / 1e6:.1f}".replace("-", "−")
+    text = f"{row['gain'] / 1e6:+z.1f} ± {half / 1e6:.1f}".replace("-", "−")
+    if row["gain_ci_low"] > 0 or row["gain_ci_high"] < 0:
+        text = f"**{text}**"
+    return f"{text} ({sum(each > 0 for each in row['gain_by_seed'])})"
 
 
-def ppo_of(agents: Row) -> Row | None:
-    return agents.get("ppo") or agents.get("maskable_ppo")
+def budget(row: Row) -> str:
+    return f"{row['train_steps'] / 1e6:.1f}M, {row['train_seconds']:.1f} s"
 
 
-def summaries(titles: dict[str, str]) -> dict[str, Row]:
-    return {title: summary_of(name) for name, title in titles.items()}
-
-
-def reference_cells(summary: Row) -> tuple[str, str, str]:
-    """Under REFERENCES."""
-    solution, agents = summary["solution"], summary["agents"]
+def optimum_or_bounds(name: str) -> str:
+    solution = summary_of(name)["solution"]
     ends = ("throughput",) if solution["exact"] else ("throughput", "upper_bound")
-    rule = next(row["best_simple_rule"] for row in agents.values() if "gain" in row)
-    return (
-        " to ".join(f"{solution[end] / 1e6:.1f}" for end in ends),
-        "one threshold" if rule in SOLVERS_NAMES else f"`{rule}`",
-        percent(agents[rule]["regret"]),
-    )
+    return " to ".join(f"{solution[end] / 1e6:.1f}" for end in ends)
 
 
-def regrets(titles: dict[str, str], learner: str) -> Iterator[Iterable[str]]:
-    yield "Scenario", *REFERENCES, "PPO", f"`{learner}`"
-    for title, summary in summaries(titles).items():
-        learners = ppo_of(summary["agents"]), summary["agents"].get(learner)
-        yield title, *reference_cells(summary), *map(median_and_worst, learners)
+# Each column's title, and a pattern for its agent's name.
+PPO = {"PPO": "(maskable_)?ppo"}
+HANDOVER_LEARNERS = PPO | {"`es`": "es", "`es` at PPO's steps": r"es-\dM"}
+PERIOD_LEARNERS = PPO | {"`lsm`": "lsm"}
+IMMERSE_LEARNERS = HANDOVER_LEARNERS | {"`es` without summary features": "es-no-summaries"}
 
 
-def gains() -> Iterator[Iterable[str]]:
-    yield "Mbit/s more than the best rule", "PPO", "`es`"
-    for title, summary in summaries(HEADLINES | MORE_HANDOVER).items():
-        yield title, gain(ppo_of(summary["agents"])), gain(summary["agents"].get("es"))
+def learner_cells(name: str, learners: dict[str, str], cell: Callable[[Row], str]) -> list[str]:
+    rows = (agent_in(name, pattern) for pattern in learners.values())
+    return [cell(row) if row else "–" for row in rows]
 
 
-def rules() -> Iterator[Iterable[str]]:
-    agents = {title: summary["agents"] for title, summary in summaries(HEADLINES).items()}
-    columns = {title: rows for title, rows in agents.items() if "a3" in rows}
-    yield "Regret", *columns
+def by_learner(
+    titles: dict[str, str], learners: dict[str, str], cell: Callable[[Row], str]
+) -> Table:
+    yield "Scenario", *learners
+    for name, title in titles.items():
+        yield title, *learner_cells(name, learners, cell)
+
+
+def regrets(titles: dict[str, str], learners: dict[str, str]) -> Table:
+    yield "Scenario", "Optimum or bounds (Mbit/s)", "Best simple rule", "Its regret", *learners
+    for name, title in titles.items():
+        rule, row = best_rule_in(name)
+        yield (
+            title,
+            optimum_or_bounds(name),
+            "one threshold" if rule in SOLVERS_NAMES else f"`{rule}`",
+            percent(row["regret"]),
+            *learner_cells(name, learners, median_and_worst),
+        )
+
+
+def headroom() -> Table:
+    yield "Env", "Use it to study", "Optimum or bounds (Mbit/s)", "Headroom (%)"
+    for name, use in USES.items():
+        solution, regret = summary_of(name)["solution"], best_rule_in(name)[1]["regret"]
+        losses = [max(regret, 0)]
+        if not solution["exact"]:
+            losses.append(1 - (1 - regret) * solution["throughput"] / solution["upper_bound"])
+        link = f"[`{name}`](docs/envs/{name}.md)"
+        yield link, use, optimum_or_bounds(name), " to ".join(map(percent, losses))
+
+
+def paper() -> Table:
+    yield "Agent", "Threshold (bit/s/Hz)", "Regret", "Training"
+    for name, row in summary_of("paper")["agents"].items():
+        if "gain" in row:
+            threshold = threshold_span(row) if "threshold_by_seed" in row else "–"
+            yield f"`{name}`", threshold, median_and_worst(row), budget(row)
+
+
+def equal_steps() -> Table:
+    agents = summary_of("handover")["agents"]
+    yield "Learner", "Training", "Regret", "Lead over the best rule (Mbit/s)"
+    for title, name in (("PPO", "ppo"), ("`es`", "es-2M"), ("PPO", "ppo-18M"), ("`es`", "es")):
+        yield title, budget(agents[name]), median_and_worst(agents[name]), gain(agents[name])
+
+
+def rules() -> Table:
+    yield "Rule", *(TRAINED_ON[name] for name in RULE_COLUMNS)
     for rule, row in summary_of("handover")["agents"].items():
         if "gain" not in row and rule not in SOLVERS_NAMES:
-            found = [rows.get(rule) for rows in columns.values()]
+            found = [agent_in(name, rule) for name in RULE_COLUMNS]
             yield f"`{rule}`", *(percent(each["regret"]) if each else "–" for each in found)
 
 
-def reliability() -> Iterator[Iterable[str]]:
-    yield "`es`", "Seeds", "Median (worst)", "Our target for the worst"
+def beams() -> Table:
+    summary = summary_of("beams")
+    lower, upper = (summary["solution"][end] for end in ("throughput", "upper_bound"))
+    agents = summary_of("fitted-on-beams")["agents"] | summary["agents"]
+    yield "Agent", "What else it is given", "Regret", "Training"
+    yield f"Upper bound, {upper / 1e6:.1f} Mbit/s", "", percent(1 - upper / lower), ""
+    yield f"Lower bound, {lower / 1e6:.1f} Mbit/s", "the true chain", percent(0), ""
+    for name, row in sorted(agents.items(), key=lambda item: item[1]["regret"]):
+        if name not in SOLVERS_NAMES:
+            yield (
+                f"`{name}`",
+                GIVEN_ON_THE_BEAMS.get(name, ""),
+                median_and_worst(row) if "gain" in row else percent(row["regret"]),
+                budget(row) if "train_steps" in row else "",
+            )
+
+
+def reliability() -> Table:
+    yield "Scenario", "Seeds", "Regret of `es`"
     for row in summary_of("es")["rows"].values():
-        seeds = row["regret_by_seed"]
-        target = percent(row["target"])
-        if max(seeds) > row["target"]:
-            target += ", missed"
-        yield row["title"], str(len(seeds)), median_and_worst(row), target
+        yield row["title"], str(len(row["regret_by_seed"])), median_and_worst(row)
 
 
-def chains() -> Iterator[Iterable[str]]:
-    columns = summaries(CHAINS)
-    yield "Regret", *columns
-    yield REFERENCES[0], *(reference_cells(summary)[0] for summary in columns.values())
-    for name, row in summary_of("beams")["agents"].items():
-        found = [summary["agents"].get(name) for summary in columns.values()]
-        if "gain" in row:
-            yield f"`{name}`", *map(median_and_worst, found)
-        elif name not in SOLVERS_NAMES:
-            yield f"`{name}`", *(percent(each["regret"]) if each else "–" for each in found)
-
-
-def solver_times() -> Iterator[Iterable[str]]:
+def solver_times() -> Table:
     yield "Chain", "States", "Optimum (Mbit/s)", "Gap (%)", "Seconds", "Of those, the lower bound"
     for name, row in summary_of("hmm-solver")["rows"].items():
         low, high = row["range"]
@@ -164,10 +247,10 @@ def solver_times() -> Iterator[Iterable[str]]:
         )
 
 
-def fitted() -> Iterator[Iterable[str]]:
+def fitted() -> Table:
     yield (
         *("Channel", "States", "Best simple rule", "Its Mbit/s", "`fitted`", "Lead (%)"),
-        *("Makes the lower bound", "Seconds"),
+        *("Gives the lower bound", "Seconds"),
     )
     for name, row in summary_of("fitted")["rows"].items():
         low, high = (100 * end / row["rule_throughput"] for end in row["lead_interval"])
@@ -182,25 +265,48 @@ def fitted() -> Iterator[Iterable[str]]:
         )
 
 
+def speed() -> Table:
+    yield "Work", "Baseline", "Ours", "Ratio"
+    for row in summary_of("speed")["rows"]:
+        yield row["work"], row["against"], row["ours"], f"{row['ratio']:.3g}"
+
+
+def as_markdown(table: Table) -> str:
+    """A column is aligned to the right if it holds only figures."""
+    header, *rows = map(list, table)
+    is_text = [
+        any(re.search(r"[A-Za-z]{3}", cell.replace("exact", "")) for cell in column)
+        for column in zip(*rows, strict=True)
+    ]
+    rule = ["---" if text else "--:" for text in is_text]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *rows))
+
+
 def with_tables(page: str) -> str:
     tables = {
-        "headlines": regrets(HEADLINES, "es"),
-        "more": regrets(MORE_HANDOVER, "es"),
-        "periods": regrets({name: f"`{name}`" for name in PERIODS}, "lsm"),
-        "gains": gains(),
+        "headroom": headroom(),
+        "paper": paper(),
+        "handover": regrets(HANDOVER, HANDOVER_LEARNERS),
+        "gains": by_learner(HANDOVER, HANDOVER_LEARNERS, gain),
+        "budgets": by_learner(TRAINED_ON, HANDOVER_LEARNERS, budget),
+        "equal_steps": equal_steps(),
+        "traces": regrets(TRACES, HANDOVER_LEARNERS),
+        "immerse": regrets(IMMERSE, HANDOVER_LEARNERS),
+        "immerse_gains": by_learner(IMMERSE, IMMERSE_LEARNERS, gain),
         "rules": rules(),
-        "chains": chains(),
+        "beams": beams(),
         "solver": solver_times(),
         "fitted": fitted(),
+        "periods": regrets(PERIODS, PERIOD_LEARNERS),
         "reliability": reliability(),
+        "speed": speed(),
     }
-
-    def block(match: re.Match[str]) -> str:
-        header, *rows = (f"| {' | '.join(cells)} |" for cells in tables[match[1]])
-        line = "|---" + "|--:" * (header.count("|") - 2) + "|"
-        return "\n".join([f"<!-- {match[1]} -->", header, line, *rows, "", "<!-- end -->"])
-
-    return re.sub(r"<!-- (\w+) -->.*?<!-- end -->", block, page, flags=re.S)
+    return re.sub(
+        r"<!-- (\w+) -->.*?<!-- end -->",
+        lambda match: f"<!-- {match[1]} -->\n{as_markdown(tables[match[1]])}\n\n<!-- end -->",
+        page,
+        flags=re.S,
+    )
 
 
 if __name__ == "__main__":

@@ -62,6 +62,21 @@ def test_examples_run(page, tiny_budget, tmp_path):
             assert main([*shlex.split(line, comments=True), *small]) == 0, line
 
 
+@pytest.mark.slow
+@pytest.mark.full_effort
+def test_the_readme_shows_what_its_examples_print(capsys):
+    def figures(text):
+        return [float(figure) for figure in re.findall(r"\d+\.?\d*", text)]
+
+    blocks, names = list(code_blocks(ROOT / "README.md")), {}
+    for language, _, code in blocks:
+        if language == "python":
+            exec(code, names)
+    shown = "".join(code for language, _, code in blocks if language == "text")
+    # On another processor, training may end at a slightly different threshold.
+    assert figures(capsys.readouterr().out) == pytest.approx(figures(shown), abs=0.11)
+
+
 @every_page
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
@@ -101,7 +116,7 @@ def test_the_tables_of_results_are_those_of_the_summaries():
     script = runpy.run_path(str(ROOT / "benchmarks/results.py"))
     for page in script["PAGES"]:
         text = page.read_text("utf-8")
-        assert "<!-- headlines -->" in text
+        assert "<!-- end -->" in text
         assert text == script["with_tables"](text), "run python benchmarks/results.py"
 
 
