@@ -1,4 +1,10 @@
-"""The user's cache folder, for what is slow to make and safe to lose."""
+"""The user's cache folder, for what is slow to make and safe to lose.
+
+Each entry is one file with a checksum. Its key is our code, and for a compiled loop also its types
+and the processor. Processes and machines can therefore share the folder, and a damaged entry is
+made again. The folder is not used if it is read-only, or writable by others. The entries of other
+versions are removed once they have been idle for a week.
+"""
 
 import hashlib
 import io

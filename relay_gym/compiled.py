@@ -1,6 +1,8 @@
 """Numba, for the inner loops. It is imported when the first loop runs, since that takes a while.
 
 Numba's private names serve only for speed here. Where one fails, a loop is compiled without it.
+Ctrl-C cannot stop a compiled loop, so a long one returns after `workers.WORK_BETWEEN_PAUSES`, and
+is called again.
 """
 
 import inspect

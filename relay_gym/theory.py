@@ -70,7 +70,7 @@ def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
 
     The result has the `value` V(μ) = max E[U − μ·T_N] in bits, and the `threshold` ρ in bit/s/Hz.
     ρ solves E[(R − ρ)⁺] = μ·τ·(1 + p)/(W·T), and V(μ) = W·T·ρ − μ·T. A negative ρ means that
-    probes are so dear that the first relay is taken, blocked or not.
+    probes are so costly that the first relay is taken, blocked or not.
     """
     mu, distribution = checks.number(0)("mu", mu), _distribution(scenario)
     threshold = distribution.rate.reservation(
@@ -113,9 +113,9 @@ def pair_solutions(scenario: PairsScenario) -> dict[str, PairSolution]:
     Returns:
         For "team" (the largest sum), "nash" (no pair gains by changing its own rule) and "fair"
         (the largest sum of logarithms), the pairs' `thresholds` in bit/s/Hz and their
-        `throughputs` in bit/s. `tie_chances` has each one's chance to transmit at a rate equal to
-        its threshold, which `fair` can set below 1 at `max_rate`. There can be several equilibria:
-        "nash" is the one with the highest thresholds, which is the best of them for every pair.
+        `throughputs` in bit/s. `tie_chances` has each pair's probability of transmitting at a rate
+        equal to its threshold, which `fair` can set below 1 at `max_rate`. There can be several
+        equilibria. "nash" is the one with the highest thresholds, which is best for every pair.
     """
     if not isinstance(scenario, PairsScenario):
         raise ValueError(f"pair_solutions takes a PairsScenario, got {scenario!r}")

@@ -208,14 +208,17 @@ class FixedBudgetAgent(RuleAgent):
 
 
 class OptimalAgent(RuleAgent):
-    """The solver's rule for `env`: optimal if `solve` is exact, else that of the lower bound.
+    """The solver's rule for `env`: the optimal one if `solve` is exact, else the lower bound's.
 
-    The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that, this
-    agent plays one that was fitted without it, and can fall short of the bound. Likewise, a
-    rule with memory gives way to a simpler one if `predict` is not given its `state` back. On a
-    hidden Markov chain, `state` holds the filter, and it is an error not to give it back.
+    The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that
+    feature, this agent plays a rule that was fitted without it, and can fall short of the bound.
+    Likewise, a rule with memory is replaced by a simpler one if `predict` does not get its `state`
+    back.
 
-    Where the rule is `fitted`, the best simple rule plays in its place if `state` is not given
+    On a hidden Markov chain, `state` holds the Bayesian filter, and it is an error not to pass it
+    back. The filter assumes that the agent's own actions were taken.
+
+    Where the rule is `fitted`, the best simple rule plays in its place if `state` is not passed
     back, or if `fitted` cannot play in the env, as when the observation lacks the channel's `side`.
     """
 
@@ -251,24 +254,25 @@ def _can_play(policy: Policy, config: EnvConfig) -> bool:
 
 
 class HandoverAgent(RuleAgent):
-    """A handover baseline. Only data before the split, if there is one, is used to tune it.
+    """A handover baseline. If the data is split, only the training part is used to tune it.
+
+    Some rules keep a memory in `state`, which you must pass back to `predict`. These are
+    "paper-rule", "neighbours", "a3", "ucb", "thompson", "fitted", and any rule that filters
+    measurement noise.
+
+    A rule is tuned once, when it is first needed. A search can miss a rule's best parameters by a
+    few Mbit/s, so "optimistic", "recheck" and "neighbours", which often lead, get three searches
+    each. A better search or a new rule may tighten the bounds, and so change the default μ, in a
+    later release.
 
     Args:
-        rule: "paper-rule" searches again before every frame. "until-blocked" stays until the rate
-            falls below a threshold. "recheck" also looks at a better relay again after a while.
-            "optimistic" lets what it saw heal toward a hopeful rate, and goes to the highest.
-            "lookahead" does so at each relay's own speed, and goes by the mean rate ahead.
-            "myopic" goes to the relay with the best expected frame. "stay" keeps the relay of the
-            best mean rate. "whittle" follows Whittle's index, where the chains are known.
-            "neighbours" searches the beams next to the last good one, on the beams alone.
-            "a3" measures the others periodically, as 3GPP's event A3 does. "ucb" and "thompson"
-            are bandits that forget. These four and "paper-rule" keep their memory in `state`,
-            as do all that filter measurement noise. "fitted" is no simple rule. On traces and
-            worlds, it plans on a fitted hidden Markov chain, and must get its `state` back.
+        rule: The name of a rule. `relay-gym list` and docs/handover.md describe them all. "whittle"
+            needs known Markov relays, "neighbours" needs the beams, and "fitted" needs a trace or a
+            set of worlds.
         env: A handover env, its id or its scenario.
-        **fixed: Values for any of the rule's parameters, and only the others are tuned. For "a3"
-            they are `hysteresis_db`, `time_to_trigger`, `period` and `threshold`. Times are in
-            seconds, and rates in bit/s/Hz. `relay-gym solve` prints every rule's parameters.
+        **fixed: Values for any of the rule's parameters. Only the others are tuned. For "a3" they
+            are `hysteresis_db`, `time_to_trigger`, `period` and `threshold`. Times are in seconds,
+            and rates in bit/s/Hz. `relay-gym solve` prints every rule's parameters.
     """
 
     def __init__(self, rule: str, env: Env, **fixed: float) -> None:

@@ -47,7 +47,10 @@ DESCRIBED_BY: dict[type, object] = {
     SplitData: TraceScenario,
     StreetLayout: relay_gym.street_trace,
 }
-REWARD = "Each step pays μ times the time of {}. A stop adds its bits − μ·T. All is divided by W·T."
+REWARD = (
+    "Each step costs μ times the duration of {}. A stop adds its bits − μ·T. Rewards are "
+    "divided by W·T."
+)
 PERIOD = {
     "Actions": "0 (`STOP`) transmits, and 1 (`PROBE`) probes the next relay.",
     "Reward": REWARD.format("the probe just observed"),
@@ -55,10 +58,9 @@ PERIOD = {
     "End": "A stop terminates. A probe beyond `max_probes` truncates, with no bits.",
 }
 HANDOVER = {
-    "Actions": "0 sends a frame through the relay in hand. i probes relay i, which is then in "
-    "hand.",
-    "Reward": "The step's bits − μ·its time, divided by W·T.",
-    "Start": "Relay 1 is in hand, and nothing has been seen.",
+    "Actions": "0 sends a frame through the selected relay, and i probes and selects relay i.",
+    "Reward": "The step's bits minus μ times its duration, divided by W·T.",
+    "Start": "Relay 1 is selected, and nothing has been measured.",
     "End": "The first step that reaches `horizon` truncates. Nothing terminates.",
 }
 RULES = {
@@ -162,10 +164,10 @@ def sections(name: str) -> Iterator[str]:
     if name == "handover-trace":
         shared = set(keyword_rows(config_of("trace")))
         rows = [row for row in rows if row not in shared]
-        yield "Beside [the keywords that read a trace](trace.md#keywords):"
+        yield "It takes [the keywords that read a trace](trace.md#keywords), and these:"
     yield table(("Keyword", "Default", "Meaning"), rows)
     yield (
-        "It also takes [the keywords of every env](../environments.md#shared-keywords), such as "
+        "It also takes [the shared keywords](../environments.md#shared-keywords), such as "
         "`mu`, the price of time μ. `python docs/envs/write.py` makes this page."
     )
 

@@ -60,7 +60,7 @@ def problem() -> Figure:
 
 @styled()
 def handover_rule() -> Figure:
-    """The relay in hand has just sent a frame, and the other two were last seen blocked."""
+    """The selected relay has just sent a frame, and the other two were last seen blocked."""
     scenario, ages = HandoverScenario(), np.linspace(0.01, 0.5, 150)
     agent, figure = OptimalAgent(gymnasium.make("RelayHandover-v0")), Figure((8, 3))
     colours, grid = [PALE, BLUE, RED, GREEN], np.dstack(np.meshgrid(ages, ages)).reshape(-1, 2)
@@ -71,7 +71,7 @@ def handover_rule() -> Figure:
         actions = agent.predict(seen.reshape(len(grid), -1))[0].reshape(len(ages), -1)
         axes.pcolormesh(ages, ages, actions, cmap=ListedColormap(colours), vmin=0, vmax=3)
         across, up = (f"Relay {k + 1} seen blocked (s ago)" for k in others)
-        title = f"Relay {hand + 1} in hand, and {'clear' if clear else 'blocked'}"
+        title = f"Relay {hand + 1} is selected, and {'clear' if clear else 'blocked'}"
         axes.set(xlabel=across, ylabel=up, title=title)
     names = ["send a frame", *(f"probe relay {k}" for k in (1, 2, 3))]
     figure.legend([Patch(color=c) for c in colours], names, loc="outside lower center", ncols=4)

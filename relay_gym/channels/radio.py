@@ -1,4 +1,4 @@
-"""The radio in handover: how long each step takes, and what a look shows."""
+"""The radio in handover: how long each step takes, and what a measurement shows."""
 
 from typing import NamedTuple
 
@@ -64,7 +64,7 @@ class Radio(NamedTuple):
         return max(self.send_slots(True), self.probe_slots(True))
 
     def measured_rate(self, rate: float, key: np.uint64, relay: int, slot: int) -> float:
-        """What a look shows of a true `rate` before its cap, in the episode with this `key`."""
+        """What is measured of a true `rate` before its cap, in the episode with this `key`."""
         if self.snr_error_db:
             normal, _ = normal_pair(probe_key(key, slot * MAX_RELAYS + relay), MEASUREMENT)
             rate = shifted(rate, self.snr_error_db * normal, self.hops)

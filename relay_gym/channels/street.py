@@ -162,24 +162,32 @@ def _add_losses_db(
 def street_trace(**scene: object) -> TraceKeywords:
     """The SNRs of a street with moving blockers, as the keywords of either trace env.
 
-    The street runs along x. People walk straight on in random directions, and vehicles drive in
-    two lanes. Each is a screen of 3GPP TR 38.901's blockage model B. Lengths are in metres.
-    The other defaults are those of `RelayHandoverStreet-v0`.
+    The street runs along x. People walk in straight lines in random directions, and vehicles drive
+    in two lanes. Blockers pass through each other, and re-enter on the other side. Lengths are in
+    metres. The defaults that are not given here are those of `RelayHandoverStreet-v0`.
+
+    Each blocker is a screen of blockage model B in 3GPP TR 38.901. The path loss is the first slope
+    of that standard's urban-micro line of sight, at all distances and without shadow fading. The
+    standard states that slope for a base station 10 m high. With our 1.2 m antennas, its breakpoint
+    would fall at 15 m, and add up to 4.5 dB to our hops.
 
     Args:
-        seed: Picks where the blockers start, and how they move. 0 by default.
-        duration, sample_interval: In seconds; 60 and 0.005.
-        area: The length and width of the street, about the origin.
-        source, destination, relays: Places (x, y).
-        source_height, destination_height, relay_height: Of the antennas.
-        pedestrians, vehicles: How many there are.
-        pedestrian_size, vehicle_size: Width and height.
-        pedestrian_speed, vehicle_speed: Top speeds in m/s. Each blocker keeps a speed between half
-            of that and all of it.
+        seed: The seed of the blockers' positions and movements; 0 by default.
+        duration, sample_interval: The length of the trace and the time between samples, in seconds.
+            They are 60 and 0.005 by default.
+        area: The length and width of the street, which is centred on the origin.
+        source, destination, relays: Their positions (x, y).
+        source_height, destination_height, relay_height: The heights of the antennas.
+        pedestrians, vehicles: The number of each.
+        pedestrian_size, vehicle_size: Their width and height.
+        pedestrian_speed, vehicle_speed: Their top speeds in m/s. Each blocker keeps a constant
+            speed of between 50 and 100% of that.
         lane_offset: The lanes lie this far to either side of y = 0.
-        relay_speed: In m/s. Each relay walks straight on, and turns back at the area's edge.
-        frequency: In Hz.
-        power_dbm, gain_db, noise_dbm: Of each hop. The gain is that of both antennas together.
+        relay_speed: The relays' speed in m/s. Each moves in a straight line, and turns back at the
+            edge of the area.
+        frequency: The carrier frequency, in Hz.
+        power_dbm, gain_db, noise_dbm: The transmit power, antenna gain and noise power of each hop.
+            The gain is that of both antennas together.
 
     Returns:
         `first_hop_snr_db` and `second_hop_snr_db` of shape (samples, relays), and

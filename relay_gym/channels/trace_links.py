@@ -56,7 +56,7 @@ class TraceLinks(NamedTuple):
 
     Attributes:
         hop_rates: Of all worlds end to end, as [sample, relay, hop]. They have no cap yet, since
-            a look's error applies to the true SNR.
+            a measurement's error applies to the true SNR.
         rate_sums: Row i is the sum of each relay's capped rates before sample i.
         side: The side information, as [sample, column], or empty.
         starts, lasts: Each episode's first sample, and the last that it may read.

@@ -15,33 +15,45 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     """Probe relays and transmit. An episode is one period, or in handover a stretch of time.
 
     ## Actions
-    0 (STOP) transmits. 1 (PROBE) probes the next relay; at a pool's last relay it acts as STOP.
-    In `RelaySelection-v0`, action i probes relay i. In handover, 0 sends a frame through the relay
-    in hand, and i probes relay i.
+    0 (STOP) transmits. 1 (PROBE) probes the next relay; at a pool's last relay it acts as STOP. In
+    `RelaySelection-v0`, action i probes relay i. In handover, 0 sends a frame through the selected
+    relay, and i probes and selects relay i.
 
     ## Observations
-    A float32 Box of the features named by `observation`.
+    A float32 Box of the features named by `observation`. Its bounds do not depend on the scenario's
+    parameters, so a model that was trained at one p or τ loads at another. That is why `max_rate`
+    can be at most 16.
 
     ## Rewards
-    Each step pays μ times the duration of the probe just observed (in `RelaySelection-v0`, just
-    chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default. In
-    handover a step pays its own bits − μ·its own time.
+    Each step costs μ times the duration of the probe just observed (in `RelaySelection-v0`, just
+    chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default. In handover,
+    a step's reward is its bits minus μ times its duration.
+
+    With `mu=None`, μ is the solver's optimum or lower bound. In handover the upper bound is not
+    computed for that. So if sampled bounds cross by chance, μ may lie slightly above the lower
+    bound that `solve` reports.
 
     ## Start
     `reset` probes the first relay, except in `RelaySelection-v0` and in handover.
 
     ## End
-    STOP terminates. Asking for a probe beyond `max_probes` truncates, with no bits. Handover is
-    truncated at `horizon`. The last step's info has `bits`, `duration` and `probes`. With
-    `full_info`, so has every other info, as zeros, and all are NumPy scalars. With
-    `step_seconds`, every info has the `seconds` that its step was charged. With `true_rates`, in
-    handover, every info has each relay's true rate where the next step starts. With
-    `step_metrics`, in handover, every info has the step's `step_bits`, its `step_outage` in
+    STOP terminates the episode. Asking for a probe beyond `max_probes` truncates it, with no bits.
+    The optimum assumes no such limit, so an env with `mu=None` warns if the limit would cut more
+    than 0.1% of the optimal rule's periods. Handover is truncated at `horizon`.
+
+    ## Info
+    The last step's info has `bits`, `duration` and `probes`. With `full_info`, every other info has
+    them too, as zeros, and all are NumPy scalars. With `step_seconds`, every info has the `seconds`
+    for which its step was charged.
+
+    Handover has two more options. With `true_rates`, every info has each relay's true rate at the
+    start of the next step. With `step_metrics`, it has the step's `step_bits`, its `step_outage` in
     seconds, and whether it was a `step_handover`.
 
     ## Arguments
-    `mu`, `reward_units`, `observation`, `max_probes`, `render_mode`, `full_info`, and the
-    scenario's keywords or a `scenario` object. docs/environments.md lists them.
+    It takes the scenario's keywords or a `scenario` object, and the shared keywords that
+    docs/environments.md lists. Only `mu` can be changed later. Setting another keyword, or passing
+    it in the `options` of `reset`, gives a warning.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}
@@ -121,7 +133,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         return super().set_wrapper_attr(name, value, force=force)
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are of any use: all but probing a relay again in `RelaySelection-v0`."""
+        """Which actions are useful. Only probing a relay again in `RelaySelection-v0` is not."""
         if self._generator is None:
             return np.ones(self._action_count, bool)
         return self.episode.action_masks()

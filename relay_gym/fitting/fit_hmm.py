@@ -34,17 +34,35 @@ class Fit(NamedTuple):
 def fit_hmm(env: Any, states: int = 64, levels: int = 6, seed: int = 0) -> dict[str, Any]:
     """Fit a hidden Markov chain to the training part of a trace, recordings or a class.
 
-    The optimum of the fitted chain is that of a model, and is no bound for the data. Too little
-    data for so many states gets a warning, and far too little an error.
+    The optimum of the fitted chain is that of a model, and is not a bound for the data. The fit has
+    five steps:
+
+    1. The data is sampled ten times per frame, but at most once per slot. If that gives more than
+    200,000 samples, evenly spread stretches are used.
+    2. k-means quantises the rates to `levels` values. Side information becomes one of six symbols,
+    which group its values by the rates that follow them.
+    3. The states are initialised by a k-means clustering of the present rates, the recent rates,
+    and what the side information predicts.
+    4. The Baum–Welch algorithm improves the best of three such initialisations. Given the state,
+    the links' levels and the symbol are independent. Small pseudo-counts keep every transition and
+    level possible.
+    5. Each state gets one rate for each link: 0 if the link is mostly blocked there, and otherwise
+    the nearest level. With more distinct rates, one probe would identify the state.
+
+    A chain has one rate per relay. So a probe that finds only the second hop blocked takes one slot
+    in the model, and two in the data.
+
+    The data supports one state for every 15 changes of its quantised rates between frames. Asking
+    for more states gives a warning, and asking for over ten times as many is an error.
 
     Args:
         env: An env or scenario of `RelayHandoverTrace-v0`, the street or a `HandoverChannel`.
-        states: The chain has fewer if the data has too few different values.
-        levels: The most values in `state_rates`. One of them is 0, for blocked.
-        seed: The same seed gives the same chain.
+        states: The number of hidden states. The chain has fewer if the data has too few values.
+        levels: The largest number of distinct values in `state_rates`. One is 0, for blocked.
+        seed: The same seed gives the same chain, on the same kind of processor.
 
     Returns:
-        The keywords of `RelayHandoverHMM-v0`, with the radio's, as numbers and lists.
+        The keywords of `RelayHandoverHMM-v0`, including timing and radio, as numbers and lists.
 
     Example:
         >>> import gymnasium, relay_gym

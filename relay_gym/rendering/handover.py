@@ -44,7 +44,7 @@ class HandoverRenderer(Renderer):
         mean = state["bits"] / state["duration"] / 1e6 if self.events else 0
         status = (
             f"{state['duration']:.2f} s, {state['probes']} probes, {mean:.0f} Mbit/s so far; "
-            f"in hand: relay {state['relay'] + 1}"
+            f"selected: relay {state['relay'] + 1}"
         )
         if self._episode.radio.switch_slots:
             status += f"; serving: {state['serving_relay'] + 1}"

@@ -148,7 +148,7 @@ def _draw_legend(canvas: Canvas, scene: Scene) -> None:
         _draw_outcome(canvas, np.array([422, 320 + 22 * row]), bool(first), bool(both))
         canvas.text((434, 320 + 22 * row), words)
     canvas.disc((582, 320), 6, GREEN)
-    canvas.text((594, 320), "relay in hand")
+    canvas.text((594, 320), "selected relay")
     canvas.text((576, 342), "S source, D destination")
     if scene.geometry.obstacle_radius:
         canvas.disc((582, 364), 6, "#6B7280")

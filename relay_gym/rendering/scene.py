@@ -53,7 +53,7 @@ class Scene:
         count = len(self.probes)
         spent = f"{count} probe{'s' * (count != 1)} in {1000 * self.probing_time:g} ms"
         if self.stopped is None:
-            return f"{spent}; in hand: {rate:.2f} bit/s/Hz"
+            return f"{spent}; selected: {rate:.2f} bit/s/Hz"
         if self.stopped:
             return f"{spent}; transmits at {rate:.2f} bit/s/Hz for {self.transmit_time:g} s"
         return f"{spent}; truncated"

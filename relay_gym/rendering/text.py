@@ -6,7 +6,7 @@ from relay_gym.rendering.scene import Scene, extent
 
 COLUMNS, ROWS = 41, 17
 LISTED = 12
-LEGEND = "S source  D destination  o clear  1/2 that hop blocked  * in hand  # obstacle"
+LEGEND = "S source  D destination  o clear  1/2 that hop blocked  * selected  # obstacle"
 
 
 def draw_text(scene: Scene) -> str:

@@ -77,17 +77,19 @@ class BaseScenario(ABC):
 class Scenario(BaseScenario):
     """A period: probe, stop, and transmit once. Subclass it as a frozen dataclass, with `probe`.
 
+    The built-in scenarios cannot be subclassed, since their solvers would not know of your changes.
+
     Attributes:
-        tau: Seconds to probe one hop.
-        transmit_time: Seconds of transmission, T.
-        bandwidth: W, in Hz.
+        tau: The time to probe one hop, τ, in seconds.
+        transmit_time: The duration of the transmission, T, in seconds.
+        bandwidth: The bandwidth W, in Hz.
         max_rate: The cap on the rate, in bit/s/Hz.
         recall: Whether a stop uses the best relay so far, or only the last.
-        iid: Set it in a subclass whose probes are independent and alike. `probe` then gets no
-            state and an index of 0, and the bounds are tight.
-        iid_given_state: Set it in a subclass whose hidden state stays fixed within a period, with
-            probes that are independent and alike given that state. The upper bound is then tight.
-        default_observation: The features that the envs show unless told otherwise.
+        iid: Set it in a subclass whose probes are i.i.d. `probe` then gets no state and an index of
+            0, and the bounds are tight.
+        iid_given_state: Set it in a subclass whose hidden state stays fixed within a period, and
+            whose probes are i.i.d. given that state. The upper bound is then tight.
+        default_observation: The features that the env shows by default.
     """
 
     recall: bool = parameter(True, checks.flag)

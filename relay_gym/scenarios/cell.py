@@ -19,19 +19,18 @@ from relay_gym.scenarios.base import Scenario
 class CellScenario(Scenario):
     """A source, a destination, and relays in a disc about the origin. Lengths are in metres.
 
-    A hop's mean SNR in dB is power + gain − loss − noise, with
-    loss = path_loss_db + 10·path_loss_exponent·log10(d / 1000 m) and
-    noise = noise_density_dbm + 10·log10(bandwidth) + noise_figure_db.
-    A subclass adds blockage, in `probe`.
+    A hop's mean SNR in dB is power + gain − loss − noise, with loss = path_loss_db +
+    10·path_loss_exponent·log10(d / 1000 m) and noise = noise_density_dbm + 10·log10(bandwidth) +
+    noise_figure_db. A subclass adds blockage, in `probe`.
 
     Attributes:
-        source, destination: Their places (x, y), in metres.
-        relay_radius: Relays are uniform by area in a disc of this radius, about the origin.
-        min_distance: A floor on a hop's length.
-        first_hop_power_dbm, second_hop_power_dbm: What the source and a relay transmit.
+        source, destination: Their positions (x, y), in metres.
+        relay_radius: Relays are uniformly distributed in a disc of this radius, about the origin.
+        min_distance: A shorter hop is treated as having this length.
+        first_hop_power_dbm, second_hop_power_dbm: The transmit power of the source and of a relay.
         first_hop_gain_db, second_hop_gain_db: Each is the sum of both antennas' gains.
-        noise_density_dbm, noise_figure_db: The noise per Hz, and what a receiver adds.
-        path_loss_db, path_loss_exponent: The loss at 1 km, and the power of a hop's length in it.
+        noise_density_dbm, noise_figure_db: The noise power per Hz, and the receiver's noise figure.
+        path_loss_db, path_loss_exponent: The path loss at 1 km, and its exponent.
         shadowing_db: The standard deviation of a hop's shadowing, which is normal in dB.
     """
 
@@ -67,11 +66,11 @@ class CellScenario(Scenario):
         )
 
     def relay_position(self, random: Draws) -> tuple[np.ndarray, np.ndarray]:
-        """x and y in metres, uniform by area. The same `random` gives the same relay again."""
+        """Draw x and y in metres, uniformly in the disc. The same `random` gives the same relay."""
         return _positions(self.cell_model[:], random.keys)
 
     def hop_lengths(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The metres of the two hops of relays at (x, y), floored at `min_distance`."""
+        """The lengths in metres of both hops of relays at (x, y), each at least `min_distance`."""
         return (
             link_budget.hop_length(self.cell_model, self.source, x, y),
             link_budget.hop_length(self.cell_model, self.destination, x, y),
@@ -82,7 +81,7 @@ class CellScenario(Scenario):
         return link_budget.mean_snrs_db(self.cell_model, first, second)
 
     def unblocked_rate(self, x: np.ndarray, y: np.ndarray, random: Draws) -> np.ndarray:
-        """The bit/s/Hz of relays at (x, y) with both hops clear, with shadowing from `random`."""
+        """The rate in bit/s/Hz of unblocked relays at (x, y), with shadowing from `random`."""
         x, y = (np.full(len(random), place, float) for place in (x, y))
         return _rates(self.cell_model[:], x, y, random.keys)
 

@@ -116,18 +116,18 @@ def _check_relays(name: str, value: object) -> Relays:
     return tuple(relays)
 
 
-@listed_as("handover", "RelayHandover-v0", "blockage that runs on; exact up to three relays")
+@listed_as("handover", "RelayHandover-v0", "Markov relays; exact up to three up to three relays")
 @dataclass(frozen=True, kw_only=True)
 class HandoverScenario(Handover):
     """Each relay is clear or blocked, by a two-state Markov chain of its own.
 
     Attributes:
         relays: A row [rate in bit/s/Hz, mean seconds clear, mean seconds blocked] per relay.
-        transmit_time: The seconds of a frame: a whole number of slots of `tau`.
-        horizon: The seconds after which an episode is truncated.
-        switch_time: The seconds with no data before a frame through another relay than the
-            serving one: a whole number of slots.
-        snr_error_db: The standard deviation of the Gaussian error in the SNR that each look shows.
+        transmit_time: The duration of a frame in seconds. It must be a multiple of `tau`.
+        horizon: The time after which an episode is truncated, in seconds.
+        switch_time: The time without data when the source hands over to another relay, in seconds.
+            It must be a multiple of `tau`.
+        snr_error_db: The standard deviation of the Gaussian noise in each SNR measurement.
         hops: 2 for relays, or 1 for direct links, such as cells or beams.
     """
 

@@ -17,17 +17,23 @@ from relay_gym.scenarios.worlds import Worlds
 
 @dataclass(frozen=True, kw_only=True)
 class HandoverChannel(Worlds):
-    """Your own channel for handover. Subclass it as a frozen dataclass, with `snr_db`.
+    """Your own channel for handover. Subclass it as a frozen dataclass, and write `snr_db`.
 
-    It also takes `HandoverScenario`'s radio. World k depends on `seed` and k alone.
+    A world is one realisation of the channel, and world k depends only on `seed` and k. The class
+    also takes the timing and radio keywords of `HandoverScenario`.
+
+    The worlds of a part are held in memory, up to 100 million samples of a relay. It is an error if
+    `snr_db` returns a wrong shape, a changing number of relays, or values that cannot be SNRs in
+    dB, or if it draws random numbers from anything but `rng`.
 
     Attributes:
-        worlds: How many there are.
-        seed: Picks the set of worlds.
-        duration: The seconds of a world; by default a tenth more than `horizon`, and two frames.
-        sample_interval: The seconds between two of the `times`.
-        split: The share of the worlds, from the first, that is for training.
-        part: "all", "train" or "test".
+        worlds: The number of worlds.
+        seed: The seed of the whole set of worlds.
+        duration: A world's length in seconds. By default it is 1.1 times `horizon`, plus two
+            frames.
+        sample_interval: The time between two samples, in seconds.
+        split: The share of the worlds that is used for training, counted from the first.
+        part: Which worlds the env plays: "all", "train" or "test".
         surely_db: Set it in a subclass whose SNRs look like linear ratios, but are in dB.
 
     Example:

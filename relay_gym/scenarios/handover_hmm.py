@@ -84,15 +84,24 @@ class HmmHandover(Handover):
 class HandoverHMMScenario(HoldsArrays, HmmHandover):
     """The state of one hidden Markov chain gives the rate of every link.
 
-    It also takes `HandoverScenario`'s radio. With no chain it is the walkway, where a person
-    passes through four relays' links in turn.
+    The chain must have a unique stationary distribution, from which episodes start. It also takes
+    the timing and radio keywords of `HandoverScenario`. A probe shows the rate in its first slot,
+    and a frame shows the rate in its last. `side` is that of the slot in which the next step
+    starts.
+
+    The default chain is the walkway. It has four relays, with rates of 2, 1.7, 1.4 and 1.1
+    bit/s/Hz. After a mean of 0.5 s, a person enters from either side and passes nine positions, for
+    a mean of 0.15 s each. Counting from 0, link k is blocked at the positions 2k, 2k + 1 and 2k +
+    2.
 
     Attributes:
-        transition_rates: Per second, from row to column, for up to 1,024 states. The diagonal is 0,
-            or minus the sum of the row's other entries.
-        transition_matrix: In place of `transition_rates`: the probabilities per slot of `tau`.
-        state_rates: In bit/s/Hz, as [state, link]. 0 is blocked.
-        state_side: As [state, link]: what the feature `side` shows, such as a camera's warning.
+        transition_rates: The transition rates per second, from row to column, for up to 1,024
+            states. The diagonal is 0, or minus the sum of the row's other entries.
+        transition_matrix: The transition probabilities per slot of `tau`, as an alternative to
+            `transition_rates`.
+        state_rates: Each link's rate in bit/s/Hz, indexed by [state, link]. 0 means blocked.
+        state_side: Side information, such as a camera's warning, indexed by [state, link]. The
+            agent sees it as the feature `side`.
     """
 
     transition_rates: Any = None
@@ -149,15 +158,16 @@ def _walkway() -> Chain:
 class BeamsScenario(HmmHandover):
     """A device turns through a ring of beams, and a blocker sometimes cuts them all.
 
-    It also takes `HandoverScenario`'s radio. All times are exponentially distributed.
+    All times are exponentially distributed. It also takes the timing and radio keywords of
+    `HandoverScenario`.
 
     Attributes:
-        beams: How many there are, from 3 to 64. The last is next to the first.
+        beams: The number of beams, from 3 to 64. The last is next to the first.
         centre_rate: A beam's rate in bit/s/Hz while the device points at its centre.
-        edge_rate: The rate of both beams while it points between two. All others have 0.
-        beam_time: The mean seconds to pass one beam: half at its centre, and half at an edge.
-        reversal_time: The mean seconds until the device turns the other way.
-        mean_clear, mean_blocked: The mean seconds without the blocker, and with it.
+        edge_rate: The rate of both beams while the device points between two. All others have 0.
+        beam_time: The mean time to pass one beam, in seconds. Half of it is spent at the centre.
+        reversal_time: The mean time until the device reverses its direction, in seconds.
+        mean_clear, mean_blocked: The mean times without the blocker and with it, in seconds.
     """
 
     beams: int = parameter(12, checks.whole(3, MAX_RELAYS))

@@ -34,9 +34,10 @@ class HandoverRandomScenario(Handover):
     """Each episode draws new Gilbert–Elliott relays, whose parameters the agent is not told.
 
     Attributes:
-        relay_count: How many there are; 64 at most.
-        rate_range: Of a relay's rate in bit/s/Hz, which is uniform.
-        clear_range, blocked_range: Of its mean seconds clear and blocked, which are log-uniform.
+        relay_count: The number of relays, up to 64.
+        rate_range: A relay's rate in bit/s/Hz is uniformly distributed in this range.
+        clear_range, blocked_range: Its mean clear and blocked times, in seconds, are log-uniformly
+            distributed in these ranges.
     """
 
     relay_count: int = parameter(3, checks.whole(1, MAX_RELAYS))

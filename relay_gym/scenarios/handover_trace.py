@@ -26,15 +26,21 @@ from relay_gym.traces.values import Trace, number_array
 @listed_as("handover-trace", "RelayHandoverTrace-v0", "handover on SNR over time; bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HandoverTraceScenario(HoldsArrays, DataKeywords, Worlds):
-    """Handover on a trace, from a uniformly random sample on. Time wraps at the end of `part`.
+    """Handover on a trace of SNR over time, or on a set of such recordings.
 
-    It takes the keywords of `TraceScenario` but `recall`, and `HandoverScenario`'s radio.
-    With no data, it replays `street_trace()`.
+    An episode starts at a uniformly random sample. On one trace, time wraps around at the end of
+    `part`. With no data, it replays `street_trace()`. It takes the keywords of `TraceScenario`
+    except `recall`, and the timing and radio keywords of `HandoverScenario`.
+
+    Recordings need the same sample interval and the same relays. Relays are matched by name, in any
+    order and letter case, and by position only if a file has no names. To let different cells stand
+    for each other, give each recording its own `relays`.
 
     Attributes:
-        recordings: In place of one trace: a folder, a glob, or a list of paths or of dicts of trace
-            keywords. Each is a world, whose time never wraps, and the other keywords apply to all.
-            The split lies between whole recordings. Files are sorted by name, with 2 before 10.
+        recordings: Several traces in place of one: a folder, a glob, or a list of paths or of dicts
+            of trace keywords. Each is a world, whose time never wraps, and the other keywords apply
+            to all. The split lies between whole recordings. Files are sorted by name, with 2 before
+            10.
         snr_db: With `hops=1`, an array of shape (samples, links), in place of files.
     """
 

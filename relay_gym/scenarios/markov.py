@@ -25,8 +25,8 @@ class MarkovScenario(CellScenario):
     Each period starts from the stationary distribution.
 
     Attributes:
-        p_clear, p_shadowed: The chance that a hop is clear, in each state.
-        mean_clear, mean_shadowed: The mean seconds in each state.
+        p_clear, p_shadowed: The probability that a hop is clear, in each state.
+        mean_clear, mean_shadowed: The mean time spent in each state, in seconds.
     """
 
     p_clear: float = parameter(0.8, checks.probability)

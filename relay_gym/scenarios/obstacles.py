@@ -27,8 +27,8 @@ class ObstacleScenario(CellScenario):
     A hop of length d is clear with probability exp(−density·(2·radius·d + π·radius²)).
 
     Attributes:
-        density: Discs per m²; at most 2,000 in a period on average.
-        radius: Of a disc, in metres.
+        density: The number of discs per m². A field may have up to 2,000 on average.
+        radius: The radius of a disc, in metres.
     """
 
     density: float = checks.parameter(1e-4, checks.number(0))

@@ -17,8 +17,8 @@ class OnOffScenario(Scenario):
     """Each probe meets a new relay, which is blocked or has one fixed rate. Blockage is i.i.d.
 
     Attributes:
-        p: The chance that a hop is clear.
-        rate: Of a relay with both hops clear, in bit/s/Hz.
+        p: The probability that a hop is clear.
+        rate: The rate of a relay with both hops clear, in bit/s/Hz.
     """
 
     p: float = checks.parameter(0.5, checks.availability)

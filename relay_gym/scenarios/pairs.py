@@ -48,7 +48,7 @@ def _check_pairs(name: str, value: object) -> tuple[Json, ...]:
 
 
 def _check_access(name: str, value: object) -> tuple[float, ...]:
-    chances = checks.listed(name, value, "a list with a chance per pair")
+    chances = checks.listed(name, value, "a list with a probability per pair")
     return tuple(checks.probability(f"{name} of pair_{m}", x) for m, x in enumerate(chances))
 
 
@@ -58,11 +58,12 @@ class PairsScenario(HoldsArrays, Scenario):
     """Pairs contend in slots. A lone contender wins, probes one fresh relay, and may transmit.
 
     Attributes:
-        pairs: A dict per pair, of `p` and the geometry and link budget of `PaperScenario`; up
-            to 1,000.
-        access: Each pair's chance to contend in a slot; 1 / (number of pairs) by default.
-        contention_time: The seconds of a slot. Idle and collided slots cost time, and no steps.
-        recall: It must be False, since a pair that gives the channel back loses its relay.
+        pairs: A dict for each of up to 1,000 pairs, with `p` and the geometry and link budget of
+            `PaperScenario`.
+        access: Each pair's probability of contending in a slot; 1 / (number of pairs) by default.
+        contention_time: The duration of a slot in seconds. Idle and collided slots take time, but
+            are not steps of the env.
+        recall: It must be False, since a pair that releases the channel loses its relay.
     """
 
     pairs: tuple[Json, ...] = parameter(tuple({"p": p} for p in (0.3, 0.5, 0.7, 0.9)), _check_pairs)

@@ -20,7 +20,7 @@ class PaperScenario(CellScenario):
     """Each probe meets a new relay in the paper's cell, and blockage is i.i.d.
 
     Attributes:
-        p: The chance that a hop is clear.
+        p: The probability that a hop is clear.
     """
 
     p: float = checks.parameter(0.5, checks.availability)

@@ -22,35 +22,67 @@ from relay_gym.traces.values import Trace
 @listed_as("trace", "RelayProbingTrace-v0", "measured SNR over time; bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
-    """SNR in dB over time, for both hops of each relay. With no data, a synthetic trace.
+    """Periods on a trace of both hops' SNRs over time. The default trace is synthetic.
 
-    A period starts at a uniformly random sample and relay, and goes round the relays in order.
-    A hop is read at the sample in force when its probe starts. Time wraps at the end of `part`.
+    A period starts at a uniformly random sample and relay, and probes the relays in cyclic order. A
+    hop is read at the sample in force when its probe starts. Time wraps around at the end of
+    `part`.
+
+    ## Layouts
+    A table may have titles, comments, a row of units, empty rows, extra columns, and headers in any
+    letter case. Time may be numbers, dates or clock times, with jitter, under names such as `t`,
+    `Timestamp` or `time_ms`. A file may also hold one series, as a row or a column. Array files
+    hold arrays that are named like the columns, or one matrix whose columns alternate between hop 1
+    and hop 2. MATLAB structs and v7.3 files are read. Nothing is unpickled.
+
+    ## Errors
+    A sample interval is never guessed. Values above 150 dB are refused, and so are values that look
+    like dBm if there is no noise floor. If a date or a decimal mark is ambiguous, the error names
+    the keyword that decides. A spreadsheet is refused if it holds an error or a formula that was
+    never computed, but we cannot detect those in `.xls` and `.xlsb` files. A MATLAB `table` or
+    `datetime` is refused too, so save a CSV with `writetable`.
+
+    ## Warnings
+    In these cases, a warning says how the file was read:
+
+    - The values may be linear, judging by their size or their column's name, as in ns-3's LTE logs.
+    - Times without a unit that are 5 s or more apart may be milliseconds, as srsRAN's are.
+    - A logger's mark for "unavailable", such as −999 or 2147483647, is read as blocked.
+    - Links with their own time stamps are put on one grid. A value holds until its link's next
+    value is due, and after that the link counts as blocked.
+    - Files of one series each are aligned by their times, and cut to the span that all cover.
+    - A gap in time is closed, so the samples on both sides of it become neighbours.
+    - Without a time column, an empty row is a blocked sample if the file marks blockage by empty
+    cells, and is otherwise skipped. Writing `nan` leaves no doubt.
+
+    ## Size
+    The limits are 2 GiB per file and 200 million values. Compressed text, Parquet or a spreadsheet
+    may unpack to 16 MiB, or to 100 times its size. Parquet columns of long text are skipped.
 
     Attributes:
         path: A table with columns NAME_hop1 and NAME_hop2, or with a row per time and link.
-        relays: Pairs of the names of columns or links; without `path`, pairs of files. With
-            `hops=1` in handover, a plain list of them.
+        relays: For each relay, a pair of column or link names, or a pair of files if there is no
+            `path`. With `hops=1` in handover, it is a plain list of names or files.
         first_hop_snr_db, second_hop_snr_db: Arrays of shape (samples, relays), in place of files.
-        sample_interval: Seconds per sample, where there is no time column.
-        noise_floor_dbm: The values are received power: subtract this.
+        sample_interval: The time between samples in seconds, if there is no time column.
+        noise_floor_dbm: Give this if the values are received powers. It is subtracted from them.
         blocked_below_db: An SNR below this is blocked.
         value_column, link_columns: In a long table, the columns of the SNR and of a link's name.
-        id_columns: Where columns are ranks, such as the serving cell and the best neighbour: a dict
-            from each column of values to its column of cell ids. The links are then the cells.
-        time_column: The column of time, where its name does not show it.
+        id_columns: For columns that are ranks, such as the serving cell and the best neighbour, a
+            dict from each column of values to its column of cell ids. The links are then the cells.
+        time_column: The column that holds the time, if its name does not show that.
         time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
-        decimal: "." or ",", where a file leaves that open.
-        linear: True if the values are ratios, or milliwatts, and not dB. False silences a warning.
+        decimal: The decimal mark, "." or ",", if the file is ambiguous.
+        linear: True if the values are ratios or milliwatts, and not dB. False silences a warning.
         missing: A number or a text, or a list of those, that marks a missing measurement. It is
             read as blocked.
-        transpose: The data has a row per link, and a column per sample.
-        footer_lines: Leave out this many lines at the end of a text file or a sheet.
-        merge_rows: Rows with the same time are one sample, as where each row has one quantity.
+        transpose: Set it if the data has a row per link, and a column per sample.
+        footer_lines: The number of lines to skip at the end of a text file or a sheet.
+        merge_rows: Set it if rows with the same time belong to one sample.
         align_times: Files of one series each are aligned by their times, and cut to the span that
-            all cover. False lays them side by side row by row.
-        split: The share of the samples, from the start, that is for training.
-        part: "all", "train" or "test".
+            all cover. False puts them side by side row by row, for files not recorded together.
+        split: The share of the samples that is used for training, counted from the start.
+        part: Which part the env plays: "all", "train" or "test".
     """
 
     recall: bool = checks.parameter(False, checks.flag)

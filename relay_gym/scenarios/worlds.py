@@ -204,7 +204,7 @@ def notes_on_copies(scenario: BaseScenario) -> Iterator[str]:
         if copies := sum(links <= seen for links in worlds):
             yield (
                 f"{copies} of these {len(worlds)} worlds are copies of training worlds, so this is "
-                "no held-out score for a rule or an agent that was tuned on those."
+                "not a held-out score for a rule or an agent that was tuned on those."
             )
 
 

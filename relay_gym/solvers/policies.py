@@ -113,7 +113,7 @@ class CurveThreshold(StoppingRule):
 
 @dataclass(frozen=True, eq=False)
 class OrderedSearch(StoppingRule):
-    """Probe relays in `order`; before the k-th, stop if the rate in hand reaches `curve[k]`."""
+    """Probe relays in `order`; before the k-th, stop if the selected rate reaches `curve[k]`."""
 
     order: np.ndarray
     curve: np.ndarray

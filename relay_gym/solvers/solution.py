@@ -18,16 +18,17 @@ class Solution:
     """A scenario's optimum, or bounds on it. Throughputs are in bit/s, thresholds in bit/s/Hz.
 
     Attributes:
-        throughput: What the best known rule achieves: the optimum if `exact`, else a lower bound.
+        throughput: The throughput of the best known rule. It is the optimum if `exact`, and
+            otherwise a lower bound.
         upper_bound: No rule achieves more. If `exact`, it equals `throughput`, or on a hidden
             Markov chain agrees with it to 1e-4.
         exact: Whether `throughput` is the optimum.
         method: How the numbers were computed.
-        threshold: The best known rule, if one number describes it. On `RelayProbingTrace-v0` it is
-            always a number: the best constant threshold.
-        throughput_error, upper_bound_error: Standard errors; 0 where nothing was sampled.
-        constant_threshold, constant_throughput: The best rule that is one constant threshold. In
-            handover, that of `until-blocked`.
+        threshold: The threshold of the best known rule, if that rule has one constant threshold. On
+            `RelayProbingTrace-v0` it is always the best constant threshold.
+        throughput_error, upper_bound_error: Their standard errors, or 0 if nothing was sampled.
+        constant_threshold, constant_throughput: The best constant threshold, and its throughput. In
+            handover, they are those of the rule `until-blocked`.
         iid_threshold: The paper's threshold, computed as if blockage were i.i.d.
     """
 

@@ -38,7 +38,7 @@ def read_long(table: Table, source: Source) -> Columns:
         raise Ambiguous(
             f"{table.origin}: of the links {', '.join(map(repr, labels[:8]))}, one has no name "
             f"or two differ "
-            "only in spelling; mend that, or name the columns that tell links apart in link_columns"
+            "only in spelling; fix that, or name the columns that tell links apart in link_columns"
         )
     if source.linear is None and names.is_linear(table.names[value], table.names):
         table.notices.append(

@@ -1,4 +1,8 @@
-"""The same jobs on Ray. Each carries its data and the user's code, so no disk is shared."""
+"""The same jobs on Ray. Each carries its data and the user's code, so no disk is shared.
+
+Without a cluster to join, it starts a Ray of its own on 127.0.0.1, with no dashboard and no usage
+statistics. Workers whose relay-gym differs from ours are refused.
+"""
 
 import atexit
 import importlib.util

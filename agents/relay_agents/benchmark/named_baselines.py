@@ -47,17 +47,17 @@ STOPPING_RULES = {
         "stops at the first clear relay", lambda scenario, name: MyopicAgent()
     ),
     "fixed-N": StoppingBaseline(
-        "probes N relays, as in fixed-5",
+        "probes a fixed number of relays, and then stops",
         lambda scenario, name: FixedBudgetAgent(int(name.removeprefix("fixed-"))),
     ),
     "threshold-X": StoppingBaseline(
-        "stops at X bit/s/Hz, as in threshold-0.8",
+        "stops at the first rate of at least that many bit/s/Hz",
         lambda scenario, name: ThresholdAgent(float(name.removeprefix("threshold-"))),
     ),
 }
 PAIR_RULES = {
     "nash": StoppingBaseline(
-        "among pairs, each pair's threshold is its best answer to the others'", _pair_thresholds
+        "among pairs, each pair's threshold is its best response to the others'", _pair_thresholds
     ),
     "fair": StoppingBaseline(
         "among pairs, the thresholds of proportional fairness", _pair_thresholds

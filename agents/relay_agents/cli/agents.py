@@ -35,25 +35,32 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 
 PROBE_BUDGET = 2e7
-_AGENT_HELP = "A saved run, a baseline, module:factory, or a scenario file, for its solver's rule."
+_AGENT_HELP = (
+    "The agent: a saved run's folder, a baseline's name, or your own function as module:name. A "
+    "scenario file stands for its solver's rule."
+)
 
 
 def train(
     scenario: Annotated[
-        str | None, typer.Argument(help="By default paper, or the resumed run's own.")
+        str | None, typer.Argument(help="The scenario. By default the resumed run's, or paper.")
     ] = None,
-    algorithm: Annotated[str | None, typer.Option(help=f"{', '.join(ALGORITHMS)}.")] = None,
+    algorithm: Annotated[str | None, typer.Option(help=f"One of {', '.join(ALGORITHMS)}.")] = None,
     keywords: options.Keywords = None,
     settings: options.Settings = None,
     seed: options.Seed = 0,
     mu: Annotated[
-        float | None, typer.Option(help="Train at this mu in bit/s, in place of learning it.")
+        float | None,
+        typer.Option(help="Fix the price of time at this many bit/s. By default it is learned."),
     ] = None,
     resume: Annotated[Path | None, typer.Option(help="A saved run to train further.")] = None,
     output: Annotated[
-        Path | None, typer.Option(help="The run's folder; by default in runs/.")
+        Path | None,
+        typer.Option(help="The folder to save the run in. By default it is under runs/."),
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run there.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a run that is in that folder.")
+    ] = False,
     tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard logs.")] = None,
     episodes: options.Episodes = None,
     as_json: options.Json = False,
@@ -106,22 +113,26 @@ def train(
 def evaluate(
     agent: Annotated[str, typer.Argument(help=_AGENT_HELP)],
     scenario: Annotated[
-        str | None, typer.Argument(help="By default the saved run's own, or else paper.")
+        str | None, typer.Argument(help="The scenario. By default the saved run's, or paper.")
     ] = None,
     keywords: options.Keywords = None,
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
-    method: Annotated[str, typer.Option(help="auto, exact or simulation.")] = "auto",
+    method: Annotated[
+        str, typer.Option(help="The scoring method: auto, exact or simulation.")
+    ] = "auto",
     probe_budget: Annotated[
-        float | None, typer.Option(metavar="N", help="About the most steps to play.")
+        float | None,
+        typer.Option(metavar="N", help="Start no new episode after about this many steps."),
     ] = None,
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
     outage_rate: Annotated[
-        float, typer.Option(help="In handover, a lower rate is an outage.")
+        float, typer.Option(help="In handover, a rate below this many bit/s/Hz is an outage.")
     ] = OUTAGE_RATE,
     plot: Annotated[
-        Path | None, typer.Option(help="In handover, draw what it does: a .png, .pdf or .svg file.")
+        Path | None,
+        typer.Option(help="In handover, plot the agent's actions in this .png, .pdf or .svg file."),
     ] = None,
 ) -> None:
     env_config, (chosen,) = _specs_for([agent], scenario, keywords)
@@ -153,9 +164,9 @@ def evaluate(
 
 def compare(
     first: Annotated[str, typer.Argument(help=_AGENT_HELP)],
-    second: Annotated[str, typer.Argument(help="Another.")],
+    second: Annotated[str, typer.Argument(help="The agent to compare it with.")],
     scenario: Annotated[
-        str | None, typer.Argument(help="By default a saved run's own, or else paper.")
+        str | None, typer.Argument(help="The scenario. By default a saved run's, or paper.")
     ] = None,
     keywords: options.Keywords = None,
     episodes: options.Episodes = None,

@@ -25,31 +25,48 @@ MOST_COMPARISONS = 6  # on the screen; comparisons.csv has all
 
 
 def benchmark(
-    suite: Annotated[str | None, typer.Option(help="quick (the default), tour or full.")] = None,
-    config: Annotated[Path | None, typer.Option(help="A TOML file, in place of a suite.")] = None,
+    suite: Annotated[
+        str | None, typer.Option(help="A built-in suite: quick (the default), tour or full.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A TOML file that describes your own suite.")
+    ] = None,
     scenario: Annotated[
-        list[str] | None, typer.Option("--scenario", "--scenarios", help="Only these scenarios.")
+        list[str] | None,
+        typer.Option("--scenario", "--scenarios", help="Run only these scenarios."),
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option("--agent", "--agents", help="Algorithms, baselines, runs or module:factory."),
+        typer.Option(
+            "--agent",
+            "--agents",
+            help="The algorithms, baselines, saved runs or module:name to score.",
+        ),
     ] = None,
-    seeds: Annotated[str | None, typer.Option(help="Such as 0,1,2 or 0-4.")] = None,
+    seeds: Annotated[str | None, typer.Option(help="The seeds, such as 0,1,2 or 0-4.")] = None,
     keywords: options.Keywords = None,
     settings: options.Settings = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=V1,V2", help="Try each value of a keyword or setting."),
     ] = None,
-    episodes: Annotated[float | None, typer.Option(metavar="N", help="Episodes per score.")] = None,
-    output: Annotated[Path, typer.Option(help="Where results are kept.")] = Path("results"),
-    workers: Annotated[int | None, typer.Option(help="Jobs at once; by default all cores.")] = None,
-    backend: Annotated[str, typer.Option(help="local or ray.")] = "local",
-    ray_address: Annotated[str | None, typer.Option(help="A running Ray cluster.")] = None,
+    episodes: Annotated[
+        float | None, typer.Option(metavar="N", help="How many episodes each score uses.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option(help="The folder for the results. A stopped run resumes from it.")
+    ] = Path("results"),
+    workers: Annotated[
+        int | None, typer.Option(help="How many jobs run at once. By default, one per core.")
+    ] = None,
+    backend: Annotated[str, typer.Option(help="Where jobs run: local or ray.")] = "local",
+    ray_address: Annotated[
+        str | None, typer.Option(help="The address of a running Ray cluster.")
+    ] = None,
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
     reuse: Annotated[
-        bool, typer.Option("--reuse", help="Keep the stored jobs of your own factories too.")
+        bool, typer.Option("--reuse", help="Also reuse the stored results of your own agents.")
     ] = False,
 ) -> None:
     from relay_agents.benchmark.summary import gather
@@ -196,7 +213,9 @@ def _print_results(results: dict[str, Any]) -> None:
 
 def figures(
     output: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("figures"),
-    episodes: Annotated[float, typer.Option(metavar="N", help="Periods per point.")] = 20_000,
+    episodes: Annotated[
+        float, typer.Option(metavar="N", help="How many periods to simulate per point.")
+    ] = 20_000,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:

@@ -20,16 +20,24 @@ from relay_gym.scenarios.worlds import Worlds
 
 def fit(
     scenario: Annotated[
-        str, typer.Argument(help="handover-trace, street, or your own channel as file.py:Name.")
+        str,
+        typer.Argument(help="The data: handover-trace, street, or your own class as file.py:Name."),
     ],
     keywords: options.Keywords = None,
     states: Annotated[int, typer.Option(help="The number of hidden states.")] = 64,
-    levels: Annotated[int, typer.Option(help="How many rates there are, with 0 for blocked.")] = 6,
+    levels: Annotated[
+        int, typer.Option(help="The number of rate levels, including 0 for blocked.")
+    ] = 6,
     seed: options.Seed = 0,
-    output: Annotated[Path, typer.Option(help="The scenario file.")] = Path("fitted.toml"),
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    output: Annotated[Path, typer.Option(help="The scenario file to write.")] = Path("fitted.toml"),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace that file if it exists.")
+    ] = False,
     plot: Annotated[
-        Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, the output's name.")
+        Path | None,
+        typer.Option(
+            help="The .png, .pdf or .svg file for the plot. By default, beside the output."
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -57,7 +65,7 @@ def fit(
     _print_fit(described)
     say(f"Plot: {plot}")
     say(f"Saved in {output}. To solve this model: relay-gym solve {quote(str(output))}")
-    say("Its optimum is that of the model, and is no bound for the data.")
+    say("Its optimum is that of the model, and is not a bound for the data.")
 
 
 def _held_out_samples(scenario: Worlds) -> Samples | None:

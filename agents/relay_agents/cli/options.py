@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 _SCENARIO_HELP = (
-    "A name or id from `relay-gym list`, a file from `relay-gym fit`, or your own as file.py:Name "
-    "or module:Name."
+    "The scenario: a name or id from `relay-gym list`, a file from `relay-gym fit`, or your own "
+    "class as file.py:Name or module:Name."
 )
 _LISTS = (
     "observation",
@@ -35,15 +35,17 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--setting", metavar="KEY=VALUE", help="A training setting, such as steps=1e5."),
 ]
-Seed = Annotated[int, typer.Option(help="The seed.")]
+Seed = Annotated[int, typer.Option(help="The random seed.")]
 Episodes = Annotated[
     float | None,
     typer.Option(
-        metavar="N", help="Episodes to simulate: 100,000 periods, or 250 to 4,000 in handover."
+        metavar="N",
+        help="How many episodes to score. By default 100,000, or 250 to 4,000 in handover.",
     ),
 ]
 SampleActions = Annotated[
-    bool, typer.Option("--sample-actions", help="Score a stochastic policy by drawing its actions.")
+    bool,
+    typer.Option("--sample-actions", help="Score a stochastic policy by sampling its actions."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 

@@ -39,7 +39,9 @@ def list_names(
     scenario: Annotated[
         str | None, typer.Argument(help="Show this scenario's keywords and training settings.")
     ] = None,
-    algorithm: Annotated[str | None, typer.Option(help="Whose settings to show.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(help="Show the settings of this algorithm.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     if scenario or algorithm:
@@ -97,7 +99,7 @@ def solve(
     if isinstance(problem, Worlds):
         fitted = solver_of(problem).fitted()
         states = {"states": fitted.values.pomdp.state_count}
-        remark = "It is no simple rule."
+        remark = "It does not count as a simple rule."
         data[FITTED] = {"parameters": states, "remark": remark, **_score(fitted, env_config)}
     if as_json:
         return print_json("solution", data)
@@ -118,7 +120,7 @@ def solve(
     else:
         say(f"The best constant threshold, {solution.constant_threshold:.4g} bit/s/Hz, {constant}.")
     if not problem.iid:
-        say(f"Taken as i.i.d., the paper's threshold is {solution.iid_threshold:.4g} bit/s/Hz.")
+        say(f"Under i.i.d. blockage, the threshold would be {solution.iid_threshold:.4g} bit/s/Hz.")
     if "pairs" in data:
         each = [found["throughputs"] for found in data["pairs"].values()]
         rows = [[f"pair_{m}", *map(mbps, row)] for m, row in enumerate(zip(*each, strict=True))]
@@ -146,17 +148,17 @@ def _print_rules(rules: Json, fitted: Json | None, is_exact: bool) -> None:
     ]
     if fitted:
         rows.append([FITTED, *_score_cells(fitted), _parameters_line(fitted)])
-    header = "Rule", "Mbit/s", "Regret", "Its 95% interval", "Tuned to (s, bit/s/Hz)"
+    header = "Rule", "Mbit/s", "Regret", "Its 95% interval", "Tuned parameters (s, bit/s/Hz)"
     print_table(header, rows, text=(0, 4))
     if len(scored) < len(rules):
         say("A rule with no score has very long episodes. Score it with `relay-gym evaluate`.")
     elif is_exact:
-        say(f"So learning can win about {percent(rules[scored[0]]['regret'])} over the best rule.")
+        say(f"So learning can gain about {percent(rules[scored[0]]['regret'])} over the best rule.")
     else:
         low, high = (percent(max(end, 0)) for end in rules[scored[0]]["regret_range"])
         say(
             "These regrets are from the lower bound. Against the optimum, the best rule loses "
-            f"between {low} and {high}, which is what learning can win."
+            f"between {low} and {high}, which is what learning can gain."
         )
 
 

@@ -37,15 +37,21 @@ _COLUMNS = {
 def inspect(
     files: Annotated[
         list[Path],
-        typer.Argument(help="A table, or files of one series each: direct links, or hops in turn."),
+        typer.Argument(
+            help="One table, or one file per link. For relays, give the two hops in turn."
+        ),
     ],
     keywords: options.Keywords = None,
     plot: Annotated[
-        Path | None, typer.Option(help="A .png, .pdf or .svg file. By default, FILE's name.")
+        Path | None,
+        typer.Option(
+            help="The .png, .pdf or .svg file for the plot. By default, named after FILE."
+        ),
     ] = None,
     as_json: options.Json = False,
     fade_depth: Annotated[
-        float, typer.Option(metavar="DB", help="A fade is so many dB below a link's median SNR.")
+        float,
+        typer.Option(metavar="DB", help="A fade is at least this far below a link's median SNR."),
     ] = 6.0,
 ) -> None:
     checks.positive(1e-9, 1000)("--fade-depth", fade_depth)

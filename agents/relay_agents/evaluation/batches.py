@@ -18,7 +18,7 @@ _TRUSTED_PACKAGES = ("relay_agents", "stable_baselines3", "sb3_contrib")
 
 
 def batched(agent: Agent) -> Agent:
-    """Mark your agent as one that can play many episodes at once, which is far quicker.
+    """Mark your agent as one that can play many episodes at once, which is much faster.
 
     You promise that it takes a batch of observations, with a row for each episode, and keeps any
     memory in the `state` that it returns, cleared where `episode_start` is true. Nothing checks

@@ -33,15 +33,16 @@ def compare(
 ) -> Comparison:
     """Play two agents on the same channels (common random numbers), and count their bits.
 
-    The arguments are as for `evaluate`, and no solver is needed. The interval is for these two
-    agents, and says nothing of how training varies between seeds.
+    The arguments are as for `evaluate`, and no solver is needed. The interval also allows for a few
+    differences that are too rare to have been seen. It is for these two agents, and says nothing of
+    how training varies between seeds.
 
-    The two may see different features of one scenario. Where `env` does not show what one of our
-    own agents needs, that agent gets its own observation. For any other agent, pass the env that
-    the second one knows as `second_env`. A note then says what each saw.
+    The two may see different features of one scenario. If `env` does not show what one of our own
+    agents needs, that agent gets its own observation. For any other agent, pass the second agent's
+    env as `second_env`. A note then says what each saw.
 
     Returns:
-        A `Comparison`, whose `difference` is the first agent's throughput less the second's.
+        A `Comparison`, whose `difference` is the first agent's throughput minus the second's.
 
     Example:
         >>> from relay_agents import MyopicAgent, ThresholdAgent, compare

@@ -40,26 +40,39 @@ def evaluate(
 ) -> Evaluation:
     """Score an agent on complete episodes, against the scenario's optimum or bounds.
 
-    Your agent plays the plain loop of `reset` and `step`, and its own `reset()`, if it has one,
-    is called at each episode's start. Our own agents, Stable-Baselines3's models and `batched`
-    agents play many episodes at once, which is far quicker.
+    Your agent plays the ordinary Gymnasium loop, and its own `reset()`, if it has one, is called at
+    the start of each episode. If its first call fails on a single observation, it gets batches of
+    one. Our own agents, Stable-Baselines3's models and `batched` agents play many episodes at once,
+    which is much faster. Both ways meet the same episodes.
+
+    A period that is given up or truncated takes the time of a transmission and sends no bits, since
+    it would otherwise be a free restart. An agent that stops in none of its first 128 periods
+    scores 0.
+
+    ## Wrappers
+    An env inside wrappers is stepped itself, with its running statistics frozen, and is then
+    restored. A wrapped vector env gives the agent batches. If the first batch fails, or the agent
+    has a `reset()`, it plays only the first env. You get a warning if a normalising wrapper has
+    seen almost no data, or if you pass the bare env for a model that was trained under
+    `VecNormalize`, although the file of a saved DQN does not always show that. Three kinds of
+    wrapper are refused: one that swaps the env inside it, those of PettingZoo and SuperSuit, and
+    those inside subprocesses. For the last, pass the same envs in a `DummyVecEnv`.
 
     Args:
         agent: An object with SB3's `predict`, or with fewer of its arguments; a function from
             observations to actions; or a torch module. For pairs, also a list or dict of these.
-        env: One of our envs, an id or a scenario. Inside wrappers that change what the agent sees
-            or does, it is stepped itself, with frozen statistics, and then put back as it was.
+        env: One of our envs, inside any wrappers, or an id or a scenario.
         episodes: By default 100,000 periods, or 1,000 handover episodes (4,000 among unknown
-            relays, and 250 on a hidden Markov chain); a tenth inside wrappers. The plain loop then
-            starts none after 300,000 steps.
-        seed: One seed gives one result, and agents scored under it meet the same channels.
-        method: "auto" scores exactly where it can: on an i.i.d. scenario with a known distribution,
-            a memoryless agent that sees only the rate, or a fixed budget. "simulation" never does,
-            and "exact" raises where it cannot.
+            relays, and 250 on a hidden Markov chain), and a tenth of that inside wrappers. With
+            this default, the ordinary loop starts no episode after 300,000 steps.
+        seed: The same seed gives the same result, and the same channels for every agent.
+        method: "auto" scores exactly where it can. That needs an i.i.d. scenario with a known
+            distribution, and a fixed budget or a memoryless agent that sees only the rate.
+            "simulation" never scores exactly, and "exact" raises an error where it cannot.
         deterministic: Passed to `predict`.
-        probe_budget: Play only as many whole episodes as about this many steps allow. One episode
+        probe_budget: Play only as many whole episodes as fit in about this many steps. One episode
             that is longer than this, and than 100,000 steps, is an error.
-        outage_rate: In handover, no data counts as flowing below this rate, in bit/s/Hz.
+        outage_rate: In handover, a rate below this counts as an outage, in bit/s/Hz.
 
     Returns:
         An `Evaluation`, with throughputs in bit/s and regrets as fractions.

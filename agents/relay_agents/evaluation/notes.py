@@ -44,12 +44,13 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
     if not (continuing or config.scenario.iid) and totals.given_up > 0.01 * totals.episodes:
         yield (
             f"{totals.given_up / totals.episodes:.1%} of the periods sent nothing. In this model "
-            "the next period meets a fresh channel, so giving up can pay; in handover it cannot."
+            "the next period draws a new channel, so giving up can raise the throughput. In "
+            "handover it cannot."
         )
     if count.is_skewed:
         yield (
             "A few episodes carry much of the total, so the interval of simulated_throughput may "
-            "cover less than 95%. More episodes mend that."
+            "cover less than 95%. Play more episodes to correct that."
         )
 
 
@@ -57,7 +58,7 @@ def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iter
     throughput, solution = score.throughput, count.solution
     if count.disagrees_with(throughput):
         yield (
-            f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the plain count of bits, "
+            f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the simulated throughput, "
             f"{count.throughput.value / 1e6:.5g}, disagree by more than their noise. Try more "
             "episodes."
         )
@@ -67,9 +68,9 @@ def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iter
         is_too_short = count.totals.throughput.mean_denominator < solution.settling_time
         if is_too_short or effect > NOTABLE_SHARE * solution.throughput:
             yield (
-                "These episodes are too short for the long run, which the optimum and its bounds "
-                "are for. The throughput includes what an episode's start and end gain or lose. "
-                "The regret leaves that out, so it is not 1 − throughput / optimum."
+                "The optimum and its bounds are long-run rates, and these episodes are too short "
+                "to reach one. The throughput includes the effect of an episode's start and end. "
+                "The regret excludes it, so it is not 1 − throughput / optimum."
             )
     if pairs and not score.exact_shares:
         low, high = (end / 1e6 for end in pairs.exploitability_range)
@@ -85,7 +86,7 @@ def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
     worlds = world_count(scenario)
     if isinstance(agent, BuiltInAgent) and (known := agent.known_worlds(scenario)):
         what = f"{known} of these {worlds} worlds" if worlds else "this stretch of the trace"
-        yield f"The agent was trained on {what}, so this is no held-out score."
+        yield f"The agent was trained on {what}, so this is not a held-out score."
     yield from notes_on_copies(scenario)
     if worlds and not played:
         yield "Only one world was played, so the intervals say nothing of other worlds."
@@ -123,5 +124,5 @@ def notes_on_calls(runner: Runner) -> Iterator[str]:
     if not (runner.in_batches or runner.wrappers) and runner.steps >= LONG_LOOP:
         yield (
             "The agent was played one step at a time. If it takes a batch of observations, and "
-            "keeps any memory in `state`, relay_agents.batched(agent) is far quicker."
+            "keeps any memory in `state`, relay_agents.batched(agent) is much faster."
         )

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True, kw_only=True)
 class PairScores:
-    """How each of several pairs fares.
+    """The scores of the individual pairs.
 
     Attributes:
-        throughputs: Each pair's own, in bit/s.
-        best_responses: The most that each could get by changing only its own rule, in bit/s.
+        throughputs: Each pair's throughput, in bit/s.
+        best_responses: The most that each pair could get by changing only its own rule, in bit/s.
         exploitability: The largest such gain of any one pair, in bit/s. It is 0 at an equilibrium.
-        fairness: Jain's index of the throughputs: 1 if all are equal, and 1/M if one has all.
+        fairness: Jain's index of the throughputs: 1 if all are equal, and 1/M if one pair has all.
         exploitability_range: Its 95% interval. A sampled exploitability is the largest of several
-            noisy gains, and so too high.
+            noisy gains, and so is biased upward.
     """
 
     throughputs: tuple[float, ...]
@@ -26,19 +26,20 @@ class PairScores:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkScores:
-    """A handover link as radio engineers judge it.
+    """The outage and handover statistics of a link.
 
-    An interruption is an unbroken stretch in which no data flows: the source probes or switches,
-    or sends in a slot whose rate is below `evaluate`'s `outage_rate`. An episode's end also
-    ends it.
+    An interruption is an unbroken stretch in which no data flows, because the source probes,
+    switches, or sends in a slot whose rate is below `evaluate`'s `outage_rate`. The end of an
+    episode also ends an interruption.
 
     Attributes:
-        outage_share: The share of time in interruptions.
+        outage_share: The share of time spent in interruptions.
         probing_share: The share of time spent probing.
-        mean_interruption, long_interruption: Their mean and 95th percentile, in seconds; 0 if none.
-        handovers_per_second: Of frames that go through another relay than the frame before.
-        ping_pong_share: The share of handovers that undo the one before, within 1 s.
-        episode_throughputs: One for each episode, in bit/s, for a CDF.
+        mean_interruption, long_interruption: The mean and the 95th percentile of an interruption's
+            length, in seconds. They are 0 if there was none.
+        handovers_per_second: A handover is a frame through another relay than the previous frame's.
+        ping_pong_share: The share of handovers that undo the previous one within 1 s.
+        episode_throughputs: Each episode's throughput in bit/s, for plotting a CDF.
     """
 
     outage_share: float
@@ -52,14 +53,14 @@ class LinkScores:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """What `compare` returns. Throughputs are in bit/s.
+    """The result of `compare`. Throughputs are in bit/s.
 
     Attributes:
-        difference, ci_low, ci_high: The first agent's throughput less the second's, and its 95%
-            interval. It is more than noise if that leaves out 0.
-        first_throughput, second_throughput: The plain counts of bits over time.
-        episodes: How many both agents played.
-        notes: What to know before quoting these numbers.
+        difference, ci_low, ci_high: The first agent's throughput minus the second's, and its 95%
+            confidence interval. The difference is significant if that interval excludes 0.
+        first_throughput, second_throughput: Each agent's total bits divided by its total time.
+        episodes: The number of episodes that both agents played.
+        notes: Caveats to read before quoting these numbers.
     """
 
     difference: float
@@ -76,37 +77,43 @@ class Evaluation:
     """An agent's score. Throughputs are in bit/s, and regrets are fractions.
 
     Attributes:
-        throughput, ci_low, ci_high: The expected bits of an episode over its expected seconds, and
-            a 95% interval for that, which is a point if exact.
-        method: "exact" (the agent's rule was integrated) or "simulation".
-        regret: The share of the optimum that the agent's decisions lose. With only bounds it is
-            against the lower one, and negative for an agent that beats the best known rule. It is
-            1 − throughput / optimum, except on known Markov channels in handover. There the optimum
-            is a long-run rate, and the regret leaves out what an episode's ends gain or lose.
-        regret_ci_low, regret_ci_high: Its 95% interval.
-        regret_worst_case: The interval's upper end, if the agent may also lose whole episodes too
-            rarely to have been seen: n episodes can miss a failure in 3.7 of every n.
-        regret_range: With only bounds, where the true regret lies: from that against the lower
-            bound to that against the upper, widened by all sampling errors. Else `regret` twice.
+        throughput, ci_low, ci_high: The expected bits of an episode divided by its expected
+            duration, and a 95% confidence interval. The interval is a point if the score is exact.
+        method: "exact" if the agent's rule was integrated, and otherwise "simulation".
+        regret: The share of the optimal throughput that the agent's decisions lose. If there are
+            only bounds, it is measured from the lower one, and is negative for an agent that beats
+            the best known rule. It is 1 − throughput / optimum, except on known Markov channels in
+            handover. There the optimum is a long-run rate, and the regret excludes the effect of an
+            episode's start and end.
+        regret_ci_low, regret_ci_high: Its 95% interval. Where it comes from action gaps, mistakes
+            are rare events, so the interval is that of Fay and Feuer (1997). It allows for one
+            unseen mistake, as large as the largest seen or as the loss of one coherence time.
+        regret_worst_case: The interval's upper end if the agent may also lose whole episodes, since
+            n episodes can miss a failure whose probability is below 3.7/n.
+        regret_range: If there are only bounds, the range of the true regret. It runs from the
+            regret against the lower bound to that against the upper, widened by all sampling
+            errors. If the optimum is known, both ends equal `regret`.
         regret_too_early, regret_too_long, regret_wrong_relay: The parts of the regret that come
             from transmitting when a probe was better, from probing when transmitting was better,
-            and from probing the wrong relay. None where there are only bounds, or a note says that
-            the solver's values were not used.
+            and from probing the wrong relay. They are None if there are only bounds, or if a note
+            says that the solver's values were not used.
         optimum, upper_bound, optimum_is_exact: The scenario's solution.
-        threshold: The rate from which on the agent stops probing, in bit/s/Hz. It is exact for our
-            threshold baselines, and where `method` is exact. Otherwise, the decisions that the
-            agent played must all agree with it, and fix it to within 0.001. It is None if they do
-            not, and in handover.
-        optimal_threshold: The same of the optimal rule, where that is one constant threshold.
-        simulated_throughput, simulated_ci_low, simulated_ci_high: The plain count of bits over
-            time in the simulation, which runs under either method.
-        episodes, truncated, mean_probes: Of the simulated episodes.
-        given_up_share: The share of periods that sent nothing, truncated ones included.
+        threshold: The lowest rate at which the agent stops probing, in bit/s/Hz. It is exact for
+            our threshold baselines, and where `method` is exact. Otherwise it lies between the
+            highest rate that the agent refused and the lowest that it accepted. It is None if those
+            overlap or are more than 0.001 apart, and in handover.
+        optimal_threshold: The optimal rule's threshold, if that is one constant.
+        simulated_throughput, simulated_ci_low, simulated_ci_high: The total bits of the simulation
+            divided by its total time, with an interval by the delta method. The simulation runs
+            under either method.
+        episodes, truncated, mean_probes: The number of simulated episodes, how many of them were
+            truncated, and their mean number of probes.
+        given_up_share: The share of periods that sent nothing, including truncated ones.
         pairs: In the pairs' scenario, a `PairScores`.
         link: In handover, a `LinkScores`.
         link_intervals: The 95% interval of each of its six scores, by the score's name.
-        worlds: How many were played, if the intervals take the world as their unit; else 0.
-        notes: What to know before quoting these numbers.
+        worlds: The number of worlds played, if the intervals take the world as their unit; else 0.
+        notes: Caveats to read before quoting these numbers.
     """
 
     throughput: float

@@ -1,6 +1,6 @@
 """A picture of any agent's stopping rule, from what it does in simulated periods.
 
-Where the solver's threshold is constant, it is the share of stops against the rate in hand.
+Where the solver's threshold is constant, it is the share of stops against the selected rate.
 Elsewhere it is, at each value of the solver's context, the rate that best separates stops from
 probes.
 """
@@ -66,7 +66,7 @@ def observed_rule(agent: Agent, config: EnvConfig) -> Json | None:
         stop = (actions == STOP) | (periods["probes"] == periods.rules.last_probe)
         counted = (periods["probes"] > 0) & (name != "probes" or periods["probes"] <= grid[-1])
         if policy.axis is None or is_fitted:
-            # With recall, a refused rate stays in hand, and would be counted at every later probe.
+            # With recall, a refused rate stays selected, and would be counted at every later probe.
             counted &= (stop & (not is_fitted)) | (periods["rate"] == periods.usable_rate)
         np.add.at(counts, (place, rate_bin, stop.astype(int)), counted)
 

@@ -133,18 +133,22 @@ def _plots(results: Row, scenario: Row) -> list[Picture]:
     offered: list[tuple[str, plots.Plot, object]] = [
         ("Regret, with its 95% interval. Each tick is one seed.", plots.draw_regret, jobs),
         (
-            "When each agent transmits, a line per seed. The solver's rule is dashed.",
+            "When each agent stops probing, with one line per seed. The solver's rule is dashed.",
             plots.draw_rules,
             scenario["rule"] and any(job["rule"] for job in jobs),
         ),
-        ("The episodes' throughputs, over all seeds", plots.draw_cdf, jobs and jobs[0]["link"]),
-        ("Throughput while training, exploration included", plots.draw_learning, has_training),
         (
-            "The greedy policy in short trials on training episodes, with 95% intervals",
+            "The CDF of an episode's throughput, over all seeds.",
+            plots.draw_cdf,
+            jobs and jobs[0]["link"],
+        ),
+        ("Throughput while training, including exploration.", plots.draw_learning, has_training),
+        (
+            "Short evaluations of the greedy policy on training episodes, with 95% intervals.",
             plots.draw_greedy,
             has_trials,
         ),
-        ("The price of time μ while training", plots.draw_mu, any(c["mu"] for c in curves)),
+        ("The price of time μ during training.", plots.draw_mu, any(c["mu"] for c in curves)),
     ]
     return [
         Picture(
@@ -180,22 +184,22 @@ def _details(rows: list[Row]) -> list[Table]:
     names = [f"pair_{m}" for m in range(len(pairs[0]) - 3 if pairs else 0)]
     return [
         Table(
-            "The link",
+            "Outage and handovers",
             "An interruption is a stretch in which no data flows: the source probes, switches, "
             "or sends below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a "
             "handover that undoes the one before within 1 s. "
-            "These are plain means over all seeds, with their 95% intervals.",
+            "These are means over all seeds, with their 95% intervals.",
             [title for title, _ in tables.LINK_SCORES.values()],
             links,
         ),
         Table(
-            "Where each agent loses",
-            "Its regret, split by the kind of decision that was worse than the optimal one.",
+            "Regret by kind of mistake",
+            "Each agent's regret, split by the kind of suboptimal decision.",
             [f"By {how}" for how in tables.MISTAKES.values()],
             mistakes,
         ),
         Table(
-            "Pair by pair, in Mbit/s",
+            "Each pair's throughput, in Mbit/s",
             "Jain's index is 1 where all pairs get the same. The gain is the most that one pair "
             "could win by changing only its own rule, and is 0 at an equilibrium.",
             [*names, "Jain's index", "Gain by deviating"],
@@ -221,12 +225,12 @@ def _timelines(results: Row, scenario: Row) -> list[Picture]:
 def _caption(job: Row) -> str:
     has_marks = any(is_costly for *_, is_costly in job["timeline"]["agent"])
     stretch = (
-        "the seconds of one episode in which its marked decisions cost most"
+        "the part of one episode in which its marked decisions cost most"
         if has_marks
-        else "the start of one episode, in which it earned no mark"
+        else "the start of one episode, in which no decision was marked as costly"
     )
-    who = f"{job['agent']} under its worst seed, {job['seed']}"
-    return f"{who}, and the solver's rule on the same channel: {stretch}."
+    who = f"{job['agent']} with its worst seed ({job['seed']})"
+    return f"{who} and the solver's rule, on the same channel. The plot shows {stretch}."
 
 
 def _svg(figure: Figure) -> str:

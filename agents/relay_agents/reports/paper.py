@@ -137,7 +137,7 @@ def availability_figure(episodes: int = 20_000, seed: int = 0) -> tuple[Figure, 
             ]
             _draw(axes, "p", curve, points, number, rule)
             rows += [*curve, *points]
-        axes.set(xlabel="p, the chance that a hop is clear", title=f"τ = {1000 * tau:g} ms")
+        axes.set(xlabel="p, the probability that a hop is clear", title=f"τ = {1000 * tau:g} ms")
     return _finished(figure), rows
 
 

@@ -78,12 +78,14 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
     dashed: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.2, "zorder": 3}
     if best["axis"] == "rate":
         entries = {f"{name}: {best['x'][0]:.3f}": axes.axvline(best["x"][0], **dashed)}
-        axes.set(xlabel="Rate in hand (bit/s/Hz)", ylabel="Share of decisions that stop")
+        axes.set(
+            xlabel="Rate of the selected relay (bit/s/Hz)", ylabel="Share of decisions that stop"
+        )
         axes.set_ylim(-0.04, 1.04)
     else:
         entries = {name: axes.plot(best["x"], np.array(best["y"], float), **dashed)[0]}
         axes.set_xlabel(_CONTEXTS.get(best["axis"], best["axis"].capitalize()))
-        axes.set_ylabel("Stops from this rate (bit/s/Hz)")
+        axes.set_ylabel("Stopping threshold (bit/s/Hz)")
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     if best["axis"] == "belief":
         ticks = [0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999]
@@ -135,7 +137,7 @@ def _draw_curves(
     line = axes.axhline(low, color=INK, linestyle="--", linewidth=1.2, zorder=3)
     entries: dict[str, Any] = {"optimum μ*": line}
     if not solution["exact"]:
-        entries = {"lower bound": line, "up to the upper": axes.axhspan(low, high, color=PALE)}
+        entries = {"lower bound": line, "range of the optimum": axes.axhspan(low, high, color=PALE)}
     for number, agent, curve in _per_seed(results, scenario, "curve"):
         if not curve.get(series):  # es has no μ, and a user's learner only trials
             continue
@@ -165,4 +167,8 @@ def _per_seed(results: Row, scenario: Row, key: str) -> Iterator[tuple[int, str,
 
 
 def _legend(axes: Axes, entries: dict[str, Any]) -> None:
-    axes.legend(list(entries.values()), [shortened(name) for name in entries], fontsize=8)
+    """Above the axes, where it can cover no curve or error bar."""
+    labels = [shortened(name) for name in entries]
+    place: Row = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    columns = 3 if max(map(len, labels)) <= 20 else 2
+    axes.legend(list(entries.values()), labels, fontsize=8, ncols=columns, **place)

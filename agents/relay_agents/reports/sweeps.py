@@ -87,7 +87,7 @@ def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
     entries: Row = {"optimum": line}
     if not all(each["exact"] for each in solutions):
         band = axes.fill_between(values, low, high, color=PALE)
-        entries = {"lower bound": line, "up to the upper": band}
+        entries = {"lower bound": line, "range of the optimum": band}
     for name, rows in panel.lines.items():
         points = {
             value: [row[key] / MEGA for key in ("throughput", "ci_low", "ci_high")]

@@ -192,7 +192,7 @@ def gain_line(row: Row) -> str:
 
 
 def _caveat(seeds: list[int]) -> str:
-    return ", under this one seed" if len(seeds) == 1 else ""
+    return ", for this one seed" if len(seeds) == 1 else ""
 
 
 def shown_rows(results: Row, scenario: Row) -> list[Row]:
@@ -215,7 +215,7 @@ def legend(results: Row) -> list[str]:
     lines = ["Regret is 1 - throughput / optimum."]
     if any(row["link_outage_share"] is not None for row in rows):
         lines[0] += (
-            " On known Markov channels, it leaves out what an episode's start and end gain or lose."
+            " On known Markov channels, it excludes the effect of an episode's start and end."
         )
     if (most := max((len(row["seeds"]) for row in rows), default=0)) > 1:
         lines.append(
@@ -226,12 +226,12 @@ def legend(results: Row) -> list[str]:
         lines.append("The interval of a single seed shows the noise of the simulation.")
     if not all(row["optimum_is_exact"] for row in rows):
         lines.append(
-            "Where the optimum is only known to lie between bounds, the regret is a range: from "
-            "that against the lower bound to that against the upper, widened by all sampling "
-            "errors."
+            "Where the optimum is only known to lie between bounds, the regret is a range. It runs "
+            "from the regret against the lower bound to that against the upper bound, and is "
+            "widened by all sampling errors."
         )
     if any(scenario["identical_rules"] for scenario in results["scenarios"]):
-        lines.append("Rules that are joined by = got the same bits in every episode.")
+        lines.append("Rules that are joined by = delivered the same bits in every episode.")
     if any(map(threshold_span, rows)):
         lines.append(
             "An agent with a threshold stops at the first rate of at least that many bit/s/Hz."
@@ -247,11 +247,11 @@ def legend(results: Row) -> list[str]:
         solutions = [s["solution"] for s in results["scenarios"] if s["name"] in giving_up]
         if not all(found["exact"] and found["threshold"] for found in solutions):  # as if i.i.d.
             lines[-1] += (
-                " The next one meets a fresh channel, which can pay where blockage has memory. "
+                " The next one draws a new channel, which is a gain where blockage has memory. "
                 "Such gains rest on that assumption, which handover does not make."
             )
     if any(row["gain"] is not None for row in rows):
-        lines.append("A difference between two agents is the plain mean over all seeds.")
+        lines.append("A difference between two agents is the untrimmed mean over all seeds.")
     if results["failures"]:
         count = len(results["failures"])
         lines.append(f"Failed jobs are left out: {count}. report.html and results.json name them.")

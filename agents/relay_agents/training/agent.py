@@ -37,12 +37,20 @@ from relay_gym.scenarios.worlds import world_count
 
 
 class TrainedAgent(BuiltInAgent):
-    """What `train` and `load` return.
+    """A trained policy, as `train` and `load` return it.
+
+    An agent that was trained on measured data keeps its relays' names. It refuses the same relays
+    in another order, and warns of relays with other names. A network whose weights all relays share
+    takes any order. A run whose record has no `relay_names` is not checked.
 
     Attributes:
-        model: The Stable-Baselines3 model, or the policy of "lsm" or "es". With `history`, it
-            takes stacked observations.
-        record: The contents of run.json: scenario, settings, seed, learning curve and versions.
+        model: The Stable-Baselines3 model, or the policy of "lsm" or "es". With `history`, it takes
+            stacked observations.
+        record: The contents of run.json: the scenario, settings, seed, package versions and each
+            stage of training. Its `curve` has the throughput during training, μ, and the greedy
+            evaluations. It keeps the tuned `constants` that the agent reads when it plays, so a
+            release that retunes them does not change a saved run. `unaided` is false if the agent
+            was ever given a μ, or if its model was changed by hand.
     """
 
     def __init__(self, model: Any, record: Record) -> None:
@@ -96,9 +104,10 @@ class TrainedAgent(BuiltInAgent):
         return actions if np.ndim(observation) > 1 else actions[0], (*stack, *(state or ())) or None
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write run.json, weights.npz and SB3's model.zip into `folder`, all or nothing.
+        """Write run.json, weights.npz and SB3's model.zip into `folder`, either all or none.
 
-        An existing run is replaced only with `overwrite`, and anything else never.
+        An existing run is replaced only with `overwrite`. A folder that holds anything else is
+        never replaced.
         """
         if overwrite:
             check_replaceable(Path(folder))
@@ -224,7 +233,11 @@ class TrainedAgent(BuiltInAgent):
 
 
 def load(folder: str | os.PathLike[str]) -> TrainedAgent:
-    """The `TrainedAgent` saved in `folder`. Nothing is unpickled or imported from it."""
+    """The `TrainedAgent` saved in `folder`. Nothing is unpickled or imported from it.
+
+    A run therefore cannot rebuild a scenario class of your own, or a hidden Markov chain of more
+    than 128 states. Name such a scenario again when you score the run.
+    """
     folder = Path(folder)
     record = read_record(folder)
     restore = LEARNERS[record["algorithm"]].code.restore

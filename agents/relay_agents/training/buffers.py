@@ -1,6 +1,6 @@
 """Stable-Baselines3's buffers for a semi-Markov problem, whose steps differ in length.
 
-A discount per step would let an agent push a bad outlook away by many short probes. So in handover
+A discount per step rewards an agent for postponing losses with short probes. So in handover
 a step of s seconds is discounted by exp(−s / discount_time).
 """
 

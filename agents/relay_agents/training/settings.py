@@ -92,14 +92,14 @@ class EsSettings(Settings):
     """Evolution strategies. These serve every scenario. C is the coherence time, and T a frame.
 
     Attributes:
-        steps: "auto" is `generations` of them, or fewer on data so short as to be learned by heart.
+        steps: "auto" is `generations` of them, or fewer where there is little data to overfit.
         generations: "auto" is more where relays are unknown or recorded, or the radio is real.
         pairs: The mirrored pairs of a generation.
         window: The seconds of channel that each pair plays. "auto" follows √(C·T).
         sigma, final_sigma: The size of the perturbations, at the ends of a linear schedule.
         learning_rate, final_learning_rate: Likewise, that of a step.
         momentum: The share of a step's direction that the next one keeps.
-        trials: How many trials of the greedy policy the curve has.
+        trials: How often the greedy policy is evaluated for the learning curve.
     """
 
     steps: int = _setting("auto", _or_auto(_steps))
@@ -150,14 +150,16 @@ class SB3Settings(Settings):
             strong one keeps errors from adding up over long periods.
         reward_scale: A factor on the rewards that the algorithm sees.
         mu_step, mu_interval: The share of the way that μ moves, and after how many steps.
-        trials: How many trials of the greedy policy a run has.
+        trials: How often the greedy policy is evaluated during a run.
         reward: Among pairs, "team" pays each for all bits, and "own" for its own.
         discount_time: A step of s seconds is discounted by exp(−s / this), in place of `gamma`.
             "auto" is `lookahead` coherence times.
         lookahead: See `discount_time`.
-        hold: A send is repeated for up to this many frames, unless its rate changes.
+        hold: The action repeat. A frame is sent up to this many times in a row, unless its rate
+            changes by 5%. "auto" is an eighth of the coherence time.
         probe_charge: Seconds added to each probe's cost, early in training. Where probes are nearly
-            free, an agent otherwise settles in waiting for the best relays by probing.
+            free, an agent otherwise learns to wait for the best relays by probing. "auto" starts
+            at a thirtieth of the coherence time minus τ, and falls to a thirtieth of that.
     """
 
     num_envs: int = _setting(1024, _envs)
@@ -203,7 +205,7 @@ class SB3Settings(Settings):
         can_hold = sees_rate and not (self.history or self.is_recurrent)
         if self.hold not in (1, "auto") and not can_hold:
             raise ValueError(
-                "hold needs the rate in hand in the observation, and a learner with no memory"
+                "hold needs the selected relay's rate in the observation, and a memoryless learner"
             )
         frames = round(coherence_time / TUNING.holds_per_coherence / scenario.transmit_time)
         return self._filled(
@@ -246,7 +248,7 @@ class PPOSettings(ActorCriticSettings):
         network: The policy and the value are "separate" networks, one "joint" network, or one
             that is "shared" by all relays.
         batch_size, n_epochs: The samples of a gradient step, and the passes over each rollout.
-        clip_range: How far an update may move an action's chance, as a share.
+        clip_range: How far an update may move an action's probability, as a share.
         final_ent_coef: Where the entropy bonus ends. Without it, the bonus stays.
     """
 
@@ -303,7 +305,7 @@ class DQNSettings(SB3Settings):
         learning_starts: The steps that only fill the buffer.
         train_freq, gradient_steps: After so many steps of all envs come so many gradient steps.
         target_update_interval: The steps between two copies to the target network.
-        exploration_fraction: The share of the run in which the chance of a random action falls.
+        exploration_fraction: The share of the run over which ε, the exploration rate, falls.
         exploration_initial_eps, exploration_final_eps: The ends of that fall.
         reward_scale: SB3's Huber loss clips errors above 1, which would undervalue rare high rates.
     """

@@ -46,24 +46,29 @@ def train(
     progress: Callable[[float], None] | None = None,
     **settings: object,
 ) -> TrainedAgent:
-    """Train an agent. No solver is called.
+    """Train an agent by reinforcement learning. No solver is called.
 
-    The last weights are kept, unless earlier ones did clearly better in the agent's own trials on
-    training episodes. It warns if the result never probes or never transmits. After Ctrl-C, the
-    KeyboardInterrupt has the `agent` so far.
+    Random probes at the start set the scale of the network's inputs, and estimate the channel's
+    coherence time. The greedy policy is evaluated a few times on training episodes. SB3's learners
+    keep their last weights, unless earlier ones were better by three standard errors (`kept_step`
+    in the record). A warning is given if the result never probes or never transmits. After Ctrl-C,
+    the KeyboardInterrupt has the `agent` trained so far.
 
     Args:
-        env: One of our envs, an id or a scenario. Its own μ and reward units are not used.
-            Of a trace or a set of worlds, only the part before the split is.
+        env: One of our envs, an id or a scenario. Its own μ and reward units are not used. If its
+            data is split, only the training part is used.
         algorithm: Stable-Baselines3's "ppo", "dqn", "a2c", "maskable_ppo" or "recurrent_ppo";
             "lsm", least-squares Monte Carlo, for periods; or "es", evolution strategies, for
             handover. The default is "ppo", or "maskable_ppo" in `RelaySelection-v0`.
-        seed: One seed gives one result. Calls in several threads take turns.
+        seed: The same seed gives the same result. Calls in several threads take turns.
         mu: Train at this μ, in bit/s. By default μ starts at 0 and follows the agent's throughput.
-        resume: An agent, or the folder of a saved run, to train on for `steps` more. Its settings,
-            μ, step count and curve carry over, and it stays as it is.
-        tensorboard: A folder for TensorBoard logs.
-        progress: Called now and then with the share of the training that is done.
+            DQN computes a replayed reward with the current μ.
+        resume: An agent, or the folder of a saved run, to train for `steps` more. The result keeps
+            its weights, settings, μ, step count and curve, and the original is not changed. The
+            optimiser, schedules and replay buffer start anew. On another scenario, μ starts from
+            the agent's throughput there.
+        tensorboard: A folder for TensorBoard logs. Our own values are under `relay/`.
+        progress: A function that is called at intervals with the completed share of the training.
         **settings: Overrides of the tuned settings, such as `steps=100_000` or `history=8`.
 
     Returns:

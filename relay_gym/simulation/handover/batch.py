@@ -31,7 +31,7 @@ from relay_gym.simulation.handover.step import Engine, HandoverState, take_step
 
 
 class HandoverBatch(Episodes):
-    """An episode starts with relay 1 in hand and serving, and nothing seen."""
+    """An episode starts with relay 1 selected and serving, and nothing seen."""
 
     record = record_type(HandoverState)
     scenario: Handover

@@ -16,7 +16,7 @@ def coherence_time(scenario: Handover, generator: np.random.Generator, count: in
     first = episodes["rate"].copy()
     lags = np.geomspace(scenario.transmit_time, scenario.horizon, 48)
     of_errors = 0.0
-    if scenario.snr_error_db:  # two looks in a row differ by their errors alone
+    if scenario.snr_error_db:  # two measurements in a row differ by their errors alone
         episodes.act(relays)
         of_errors = np.mean((episodes["rate"] - first) ** 2 * (episodes["rate"] * first > 0))
     changes = np.zeros(len(lags))

@@ -8,7 +8,7 @@ from relay_gym.compiled import formula
 # The rows of an episode's `measured`, which has a column per relay.
 (
     LAST_RATE,
-    LAST_SLOT,  # of the last look
+    LAST_SLOT,  # of the last measurement
     MEAN_RATE,
     PEAK_RATE,
     PREVIOUS_RATE,
@@ -20,7 +20,7 @@ from relay_gym.compiled import formula
     ROW_COUNT,
 ) = range(11)
 GOOD = 0.7  # a relay is good while its rate is more than this share of its peak
-ERRORS_IN_A_LEVEL = 3  # looks within so many standard errors of a level may be of that level
+ERRORS_IN_A_LEVEL = 3  # measurements within so many standard errors of a level may be of that level
 
 
 def new_measurements(episodes: int, relays: int) -> np.ndarray:
@@ -58,7 +58,7 @@ def record_measurement(
 
 @formula
 def _update_noisy_peak(measured: np.ndarray, radio: Radio, relay: int, rate: float) -> float:
-    """The highest of many noisy looks is far too high, so the peak is the mean of those near it.
+    """The highest of many noisy measurements is too high, so the peak is the mean near it.
 
     Returns the rate above which the relay is good.
     """

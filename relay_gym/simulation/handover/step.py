@@ -20,7 +20,7 @@ from relay_gym.simulation.handover.measurements import record_measurement
 @dataclass(slots=True)
 class HandoverState(EpisodeState):
     slots: int = 0  # the time, in units of τ
-    relay: int = 0  # the one in hand, from 0
+    relay: int = 0  # the selected one, from 0
     serving_relay: int = 0  # that of the last frame
     last_action: int = SEND
     end_slot: int = 0  # the first step that reaches it truncates the episode

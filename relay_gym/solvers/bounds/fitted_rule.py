@@ -37,7 +37,7 @@ def _remember(
 
 @dataclass(frozen=True, eq=False)
 class FittedRule(RememberingPolicy):
-    """Stops when the rate in hand reaches the fitted continuation value, or after `horizon` probes.
+    """Stops when the rate reaches the fitted continuation value, or after `horizon` probes.
 
     The fit is linear in the summary and in random ReLU features of it. Each of the first probes
     also has a constant of its own, since relays may differ by their place in the order.

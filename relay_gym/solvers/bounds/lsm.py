@@ -3,7 +3,7 @@
 1. Record periods under the current rule, each some way past its stop.
 2. After every probe, the record shows what going on then brought: the rate at the rule's next stop,
    less λ·(the time until then)/T, where λ = μ/W.
-3. Regress that on a summary of the history. The new rule stops when the rate in hand reaches the
+3. Regress that on a summary of the history. The new rule stops when the selected rate reaches the
    fitted continuation value, and the new μ is the throughput that was recorded.
 
 It sees only observations, bits and time, so it serves both as a lower bound and as a learner.

@@ -5,7 +5,7 @@ solve, at every state s,
 
     V(s) = max over actions of  E[rate integrated] − g·E[slots] + E[V(next state)].
 
-A state is the relay in hand, what was just seen of it, the serving relay, and the belief that each
+A state is the selected relay, what was just seen of it, the serving relay, and the belief that each
 other relay is clear. V is convex in each belief, so interpolating it between grid points
 overestimates g.
 
@@ -30,7 +30,7 @@ from relay_gym.simulation.actions import SEND
 from relay_gym.solvers.policies import Features, Policy
 
 MOST_ITERATIONS = 60
-# What was just seen of the relay in hand.
+# What was just seen of the selected relay.
 BLOCKED, CLEAR_IN_FRAME, CLEAR_IN_PROBE, SHOWN_COUNT = range(4)
 # Spans of time: the entries of `Grid.slots`, and the columns of `Grid.correlation`.
 NO_TIME, ONE_SLOT, BLOCKED_PROBE, CLEAR_PROBE, FRAME, SWITCH, SWITCH_AND_FRAME, UNTIL_LAST_SLOT = (
@@ -48,7 +48,7 @@ class Grid(NamedTuple):
     points: np.ndarray  # the beliefs of the grid
     tracked: np.ndarray  # the relays that have a belief
     groups: np.ndarray  # a switch costs time between relays of different groups
-    first_state: np.ndarray  # of those with this relay in hand
+    first_state: np.ndarray  # of those with this relay selected
     slots: np.ndarray
     frame_slots: int
     # A vanishing discount per slot. It keeps the equations solvable for rules that never switch.
@@ -59,7 +59,7 @@ class LookAhead(NamedTuple):
     """Indexed [state, action]."""
 
     q_values: np.ndarray
-    clear_chance: np.ndarray  # that the step ends with a clear relay in hand
+    clear_chance: np.ndarray  # that the step ends with the selected relay clear
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class BeliefRule(Policy):
         return found
 
     def _places(self, seen: Features) -> tuple[np.ndarray, np.ndarray]:
-        """The relay in hand, and the group of the serving one."""
+        """The selected relay, and the group of the serving one."""
         hand = seen["in_hand"].argmax(axis=1)
         serving = seen["serving"].argmax(axis=1) if "serving" in self.features else hand
         return hand, self.grid.groups[serving]
@@ -135,7 +135,7 @@ def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Gr
 
 def _axis(stationary: float, speed: float, size: int) -> np.ndarray:
     """Beliefs come to rest at `stationary`, so that is a point. Where slots are short beside the
-    dwell times, a source looks again while it is still nearly sure, so points crowd at 0 and 1."""
+    dwell times, a source probes again while it is still nearly sure, so points crowd at 0 and 1."""
     below = int(np.clip(round(stationary * (size - 1)), size // 4, size - 1 - size // 4))
     crowding = np.clip(np.log(speed) / np.log(1 / 32), 1, 4)
     low, high = (np.linspace(0, 1, count + 1) ** crowding for count in (below, size - 1 - below))
@@ -217,13 +217,13 @@ def _new_corners(grid: Grid, *shape: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _latest_beliefs(grid: Grid) -> np.ndarray:
-    """The belief in the relay in hand, indexed [relay, what was just seen]."""
+    """The belief in the selected relay, indexed [relay, what was just seen]."""
     rest = grid.stationary[:, None]
     return rest + ([0, 1, 1] - rest) * grid.correlation[:, [ONE_SLOT, ONE_SLOT, CLEAR_PROBE]]
 
 
 def _states(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The relay in hand, the serving group and the beliefs of every state. NaN is not tracked."""
+    """The selected relay, the serving group and the beliefs of every state. NaN is not tracked."""
     hand = np.repeat(np.arange(len(grid.rates)), np.diff(grid.first_state))
     serving = np.empty_like(hand)
     beliefs = np.full((len(hand), len(grid.rates)), np.nan)

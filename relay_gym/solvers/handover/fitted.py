@@ -44,7 +44,7 @@ class FittedChainRule(FilterRule):
 
     @property
     def method(self) -> str:
-        return f"the baseline fitted, with {self.values.pomdp.state_count} states,"
+        return f"the baseline fitted, with {self.values.pomdp.state_count} states"
 
     def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         actions = self.actions[self.values.best_rows(beliefs, modes)]

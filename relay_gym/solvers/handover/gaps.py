@@ -26,7 +26,7 @@ class HandoverGaps(ActionGaps):
         q_values = self.q_values(episodes)
         rows = np.arange(len(q_values))
         chosen = q_values[rows, actions]
-        # A probe is one too many if a frame was better, if it asks the relay in hand again, or if
+        # A probe is one too many if a frame was better, if it asks the selected relay again, or if
         # it passes over a clear relay that the last probe found. Only otherwise is the relay wrong.
         hand = episodes["relay"]
         was_found = (episodes["rate"] > 0) & (episodes["last_action"] != SEND)

@@ -1,6 +1,12 @@
 """Handover on a hidden Markov chain: point-based value iteration below, and interpolation above.
 
-A POMDP that is too large for those gets the best tuned baseline, and the best link at all times.
+If the policy has not converged, or loses to the baseline `lookahead`, all baselines are tuned, and
+the best policy of all gives the lower bound. A POMDP that is too large for any useful work, such as
+one with 1,024 states and 64 links, gets the best tuned baseline, and the best link at all times.
+
+With measurement noise, the upper bound is that of exact measurements. The policy rounds each
+measurement to the nearest of at most eight clear levels, and filters with that level's probability.
+Noise changes nothing where each link has only one clear rate.
 """
 
 import dataclasses
@@ -112,7 +118,7 @@ class HmmSolver(LongRunSolver[HmmHandover]):
         scenario = self.scenario
         if self.noise_matters:  # a source with exact measurements could add the noise itself
             upper = HmmSolver(dataclasses.replace(scenario, snr_error_db=0)).find_upper_bound()
-            return upper._replace(method=f"{upper.method}, with no noise,")
+            return upper._replace(method=f"{upper.method}, with no noise")
         best_rate = float(scenario.hmm.stationary @ scenario.hmm.rates.max(axis=1))
         best_link = UpperBound(scenario.bandwidth * best_rate, 0.0, "the best link at all times")
         found, played = self.plan()

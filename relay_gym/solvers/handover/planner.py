@@ -1,6 +1,6 @@
 """Handover on traces, for a clairvoyant source that knows the future: an upper bound.
 
-With λ = μ/W, the most that can be gained from slot t on, with relay h in hand and s serving, is
+With λ = μ/W, the most that can be gained from slot t on, with relay h selected and s serving, is
 
     J(t, h, s) = max( ∫ rate of h over a frame − λ·F + J(t + F, h, h),
                       maxⱼ −λ·dⱼ + J(t + dⱼ, j, s) ),
@@ -20,7 +20,7 @@ from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
 from relay_gym.workers import WORK_BETWEEN_PAUSES
 
-WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a relay in hand and a serving one
+WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a selected relay and a serving one
 MOST_WORK_PER_START = 1e9
 BATCHES = 8
 

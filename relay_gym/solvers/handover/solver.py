@@ -110,7 +110,7 @@ class HandoverSolver(Solver[AnyHandover]):
             upper_bound_error=upper.error,
             ratio_error=upper.ratio_error,
             exact=False,
-            method=f"{lower.rule.method} below; {upper.method} above",
+            method=f"lower bound: {lower.rule.method}; upper bound: {upper.method}",
             constant_threshold=self.rule("until-blocked").parameters["threshold"],
             constant_throughput=clipped,
             iid_threshold=self.statistics().iid_threshold,

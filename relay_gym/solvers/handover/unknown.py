@@ -96,7 +96,7 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
 def _allowance(scenario: Handover, chains: Chains, long_run: float) -> float:
     """In bit/s. The last step may overshoot the horizon, and an agent can save it for good relays.
 
-    It then gains at most what the best relay has over the long-run rate. And relay 1 is in hand
+    It then gains at most what the best relay has over the long-run rate. And relay 1 is selected
     and serving at the start, where in the long run that would cost a probe and any switch.
     """
     radio = radio_of(scenario)

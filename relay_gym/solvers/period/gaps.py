@@ -45,7 +45,7 @@ class StoppingGaps(ActionGaps):
 
 
 class RecallGaps(StoppingGaps):
-    """I.i.d. probes with recall. With m above the threshold θ in hand, one more probe is worth
+    """I.i.d. probes with recall. With a best rate m above the threshold θ, a probe is worth
     m + E[(R − m)⁺] − E[(R − θ)⁺], since the last term is a probe's cost."""
 
     def __init__(
@@ -83,7 +83,7 @@ class PoolGaps(StoppingGaps):
 
 
 class SelectionGaps(ActionGaps):
-    """With m in hand, the value is E[Y], where Y = max(m, min(Rⱼ, zⱼ) over the relays left).
+    """At best rate m, the value is E[Y], where Y = max(m, min(Rⱼ, zⱼ) over the relays left).
 
     So a stop loses ∫ P(Y > x) dx from m on. A probe of relay i loses ∫ P(Rᵢ > x)·P(Y > x) dx from
     zᵢ on, which is 0 for the highest zᵢ above m. Probing a relay again loses its time.

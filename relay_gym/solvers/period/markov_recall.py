@@ -61,7 +61,7 @@ def solve_or_bound(scenario: MarkovScenario) -> Solution:
         without_recall,
         upper_bound=time_price * scenario.bandwidth,
         exact=False,
-        method="the optimum without recall below; dynamic programming on a coarse grid above",
+        method="lower bound: the optimum without recall; upper bound: a coarse grid of beliefs",
     )
     if played.throughput - 3 * played.error <= bounds.throughput:
         return bounds
@@ -69,6 +69,6 @@ def solve_or_bound(scenario: MarkovScenario) -> Solution:
         bounds,
         throughput=played.throughput,
         throughput_error=played.error,
-        method="a simulated rule below; dynamic programming on a coarse grid above",
+        method="lower bound: a simulated rule; upper bound: a coarse grid of beliefs",
         policy=policy,
     )

@@ -120,7 +120,7 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
         upper_bound=upper,
         upper_bound_error=upper_error,
         exact=False,
-        method=f"{best.name} below; a genie who tells the field at the first clear relay above",
+        method=f"lower bound: {best.name}; upper bound: a genie who reveals the obstacles",
         constant_threshold=threshold,
         constant_throughput=constant,
         iid_threshold=optimal_threshold(

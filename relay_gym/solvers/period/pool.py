@@ -1,7 +1,7 @@
 """A pool in listed order: finite-horizon optimal stopping, by backward induction.
 
 With λ = μ/W and cᵢ = λ·(τ/T)·(1 + p of relay i's first hop), the value of probing relay i with
-rate m in hand is Cᵢ(m) = −cᵢ + E[Jᵢ(max(m, Rᵢ))], where Jᵢ(m) = max(m, Cᵢ₊₁(m)), and J(m) = m
+best rate m is Cᵢ(m) = −cᵢ + E[Jᵢ(max(m, Rᵢ))], where Jᵢ(m) = max(m, Cᵢ₊₁(m)), and J(m) = m
 after the last relay. Without recall, Rᵢ replaces max(m, Rᵢ). μ* solves C₁(0) = λ.
 Rates lie on a shared grid of a few thousand points, for a relative error of about 1e-5.
 """
@@ -80,7 +80,7 @@ class PoolDistributions:
     def induct(
         self, time_price: float, order: Sequence[int], recall: bool
     ) -> tuple[float, np.ndarray]:
-        """C₁(0) for this order, and the least rate in hand that stops before each relay."""
+        """C₁(0) for this order, and the least selected rate that stops before each relay."""
         thresholds = []
         for continuation in self.continuation_values(time_price, order, recall):
             thresholds.append(np.interp(0, self.rates - continuation, self.rates))

@@ -40,7 +40,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         distributions = _state_distributions(scenario, distribution.rate, generator)
         threshold = distributions.best_threshold(scenario)[0]
         upper, error = genie_bound(scenario, distributions)
-        above = "a genie who tells the state at the first clear relay"
+        above = "a genie who reveals the state at the first clear relay"
     else:
         periods = PeriodBatch(scenario, new_keys(generator, batch_size(scenario, 8192)))
         past = prophet_bound(periods, distribution.rate.top, probe_allowance(scenario, 4e7))
@@ -59,7 +59,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         upper_bound=upper,
         upper_bound_error=error,
         exact=False,
-        method=f"{best.name} below; {above} above",
+        method=f"lower bound: {best.name}; upper bound: {above}",
         threshold=threshold if best is constant else None,
         constant_threshold=threshold,
         constant_throughput=constant.throughput,

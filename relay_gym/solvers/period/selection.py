@@ -134,7 +134,7 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         exact=scenario.recall,
         method="reservation values"
         if scenario.recall
-        else "the best search in a fixed order below; the optimum with recall above",
+        else "lower bound: the best search in a fixed order; upper bound: the optimum with recall",
         policy=policy,
         baselines=baselines,
         **pool.baselines(),

@@ -71,7 +71,7 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         upper_bound=past.prophet.value,
         upper_bound_error=upper_error,
         exact=False,
-        method=f"{best.name} below; the policy that sees the future above, from {starts} starts",
+        method=f"lower bound: {best.name}; upper bound: perfect foresight, from {starts} starts",
         threshold=past.threshold,
         constant_threshold=past.threshold,
         constant_throughput=constant.throughput,

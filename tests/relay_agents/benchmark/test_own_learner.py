@@ -97,7 +97,7 @@ def test_settings_a_curve_and_comparisons(capsys):
     (panel,) = sweep_panels(results).values()
     assert sorted(panel.lines["mine.py:climb"]) == [0.5, 1]
     page = Path("results/report.html").read_text("utf-8")
-    assert page.index("what was swept") < page.index("<h2>") and "short trials" in page
+    assert page.index("the swept parameter") < page.index("<h2>") and "Short evaluations" in page
 
 
 def test_a_setting_that_the_factory_does_not_take_is_refused(capsys):

@@ -55,7 +55,7 @@ def test_it_prints_the_same_and_replaces_a_file_only_if_asked(fitted, capsys):
     assert main(shlex.split(f"fit {DATA} --states 2 --overwrite")) == 0
     printed = capsys.readouterr().out
     assert f"per sample is {fitted['log_likelihood']['chain']:.3f}" in printed
-    assert "40.00%" in printed and "no bound for the data" in printed
+    assert "40.00%" in printed and "not a bound for the data" in printed
 
 
 def test_with_no_held_out_part_it_says_so(fitted, capsys):

@@ -53,7 +53,7 @@ def test_the_note_on_trained_worlds_holds_under_other_keywords():
     swapped = [["relay2_hop1", "relay2_hop2"], ["relay1_hop1", "relay1_hop2"]]
 
     def is_noted(agent, **keywords):
-        return "no held-out" in str(evaluate(agent, recorded(part="test", **keywords), 20).notes)
+        return "not a held-out" in str(evaluate(agent, recorded(part="test", **keywords), 20).notes)
 
     for keywords in ({}, {"blocked_below_db": 0}, {"relays": swapped}):
         assert is_noted(agent, recordings="run[0-6].npy", **keywords)

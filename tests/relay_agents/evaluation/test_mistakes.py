@@ -97,7 +97,7 @@ def test_with_bounds_the_solvers_rule_is_met_on_the_same_periods():
         own.regret_range[1] > 1 - own.throughput / high > 0.02
         and other.regret_range[0] < other.regret
     )
-    assert own.given_up_share > 0.05 and any("giving up can pay" in note for note in own.notes)
+    assert own.given_up_share > 0.05 and any("giving up can raise" in note for note in own.notes)
 
 
 def test_a_subclass_with_its_own_rule_is_not_scored_as_its_parent():

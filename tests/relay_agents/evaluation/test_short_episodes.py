@@ -30,7 +30,7 @@ def test_the_throughputs_interval_covers_what_the_plain_loop_gives():
     score = evaluate(rule, scenario)
     assert score.ci_low < truth.value < score.ci_high < truth.value + 3e6
     assert score.ci_high < score.optimum * (1 - score.regret_ci_high)
-    assert "too short for the long run" in str(score.notes)
+    assert "episodes are too short" in str(score.notes)
 
     scores = [evaluate(rule, scenario, 50, seed) for seed in range(60)]
     covered = np.mean([each.ci_low < truth.value < each.ci_high for each in scores])
@@ -46,7 +46,7 @@ def test_the_optimal_agent_has_no_regret_at_any_horizon(horizon):
         assert score.optimum_is_exact and score.regret == pytest.approx(0, abs=1e-6)
         error = (score.simulated_ci_high - score.simulated_throughput) / 1.96
         assert abs(score.throughput - score.simulated_throughput) < SIGMAS * error
-        assert "too short for the long run" in str(score.notes)
+        assert "episodes are too short" in str(score.notes)
 
 
 @pytest.mark.parametrize("keywords", [{"horizon": 0.1}, {"max_episode_steps": 3}])

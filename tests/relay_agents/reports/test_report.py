@@ -109,9 +109,9 @@ def test_the_verdict_names_another_agent_if_the_worst_seed_favours_it(folder):
     results = json.loads((folder / "results.json").read_text())
     best, second, *_ = (row for row in results["summary"] if row["agent"] != "solver-rule")
     best["worst_regret"], second["worst_regret"] = -0.2, -0.1
-    assert "By the worst seed" not in as_html(results)
+    assert "Judged by the worst seed" not in as_html(results)
     best["worst_regret"] = 0.5
-    assert f"By the worst seed: <b>{second['agent']}</b>" in as_html(results)
+    assert f"Judged by the worst seed, it is <b>{second['agent']}</b>" in as_html(results)
 
 
 def test_a_regret_range_holds_the_spread_between_seeds(folder):
@@ -168,9 +168,11 @@ def test_handover_and_pairs_are_in_the_report():
     assert agents[pairs:][:3] == ["optimal", "fair", "nash"] and "fixed-5" in agents[pairs:]
     page = Path("results/report.html").read_text("utf-8")
     assert all(
-        words in page for words in ("By probing the wrong relay", "Pair by pair", "Outage (%)")
+        words in page for words in ("By probing the wrong relay", "Gain by deviating", "Outage (%)")
     )
-    assert page.index("A source sends") < page.index("Best") < page.index("How to read this")
+    assert (
+        page.index("A source sends") < page.index("The best agent") < page.index("How to read this")
+    )
     assert "Worst seed" not in page + Path("results/table.md").read_text("utf-8")
     for name in ("results.csv", "summary.csv"):
         row = rows_of(Path("results", name))[0]
@@ -209,7 +211,7 @@ def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
         assert len(never_probed) == 2  # of stay, and of two of our three seeds
         (number,) = (n for n, rest in never_probed.items() if "only seeds 0, 2." in rest)
         assert re.search(rf"mine.py:make \(notes [\d, ]*\b{number}\b", text)
-        assert text.count("too short for the long run") == 1
+        assert text.count("episodes are too short") == 1
 
 
 def footnotes(*jobs):
@@ -258,7 +260,7 @@ def test_a_comparison_of_learners_says_if_it_rests_on_one_seed(seeds, is_said):
         "comparisons": [{"scenario": "s", "first": "a", "second": "b"} | difference],
     }
     (line,) = comparison_lines(results, {"name": "s"})
-    assert line.endswith("better, under this one seed") == is_said
+    assert line.endswith("better, for this one seed") == is_said
 
 
 def test_the_page_is_whole_and_names_stay_text(folder):
@@ -305,7 +307,7 @@ def test_a_learned_threshold_is_labelled_and_held_against_the_optimal_one():
     page = Path("results/report.html").read_text("utf-8")
     pictures = [base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]*)', page)]
     assert any(re.search(r"mine.py:make: 0\.800", svg) for svg in pictures)
-    assert "Against the optimal threshold" in page and "best simple rule" not in page
+    assert "from the optimal threshold" in page and "best simple rule" not in page
 
 
 def test_thresholds_are_in_every_table_and_in_the_plot_of_a_sweep(capsys):

@@ -453,7 +453,7 @@ def test_solve_prints_the_tuned_parameters_and_what_a_rule_has_become(capsys):
     assert main(["solve", "handover", "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "healing_time=" in printed and "it never measures, and so is until-blocked" in printed
-    assert "Regret" in printed and "So learning can win about" in printed
+    assert "Regret" in printed and "So learning can gain about" in printed
 
 
 def test_solve_scores_each_rule(capsys):

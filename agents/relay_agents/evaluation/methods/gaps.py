@@ -88,7 +88,7 @@ class GapMethod(Method):
     def notes(self) -> Iterable[str]:
         if self._is_refuted:
             yield (
-                "The plain count of bits contradicts the estimate from the solver's values, "
+                "The simulated throughput contradicts the estimate from the solver's values, "
                 f"{self._throughput().value / 1e6:.5g} Mbit/s, so that is not used. The agent may "
                 "see more than the bare env shows."
             )

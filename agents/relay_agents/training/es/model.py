@@ -84,7 +84,7 @@ class EsModel:
     def _inputs(self, feature: str) -> list[tuple[float, float, bool]]:
         """The gain, the offset and whether it fades, of each input that the feature gives."""
         coherence = self.scales["coherence_time"]
-        if feature == "rate":  # it is the rate in hand
+        if feature == "rate":  # it is the selected rate
             return []
         if feature == "age":
             return [(1 / (share * coherence), 1, True) for share in self.constants.es_age_scales]

@@ -1,6 +1,6 @@
 """The policy of `es`, in compiled loops: one small network scores every relay.
 
-Its outputs are added to a prior score: the rate in hand for a send, and for a probe the relay's
+Its outputs are added to a prior score: the selected rate for a send, and for a probe the relay's
 last rate, fading back to its usual one, less a cost. The faster a relay changes, the nearer the
 prior moves these rates to its mean. Rates are in units of the mean clear rate, and enter as
 differences: inputs that are all near 1 would slow the search.

@@ -1,7 +1,7 @@
 """Bandits that forget: discounted UCB, and Thompson sampling from a normal posterior.
 
 They are told nothing of the relays. A pull of an arm is a frame, and the probe before it only takes
-the relay in hand.
+the selected relay.
 """
 
 import numpy as np
@@ -42,7 +42,7 @@ def _is_pulling(view: View) -> bool:
 
 @formula
 def _count_look(view: View, memory_time: float) -> float:
-    """Update each relay's count of looks and sum of rates. Returns the count of all."""
+    """Update each relay's count of measurements and sum of rates. Returns the count of all."""
     relays = view.relay_count()
     counts, sums = view.relay_notes[:relays], view.relay_notes[relays:]
     kept = np.exp(-view.elapsed / memory_time)

@@ -10,7 +10,7 @@ from relay_gym.solvers.handover.rules.view import View
 
 @formula
 def highest_index(view: View, margin: float, index_of: Callable[..., float], *more: float) -> int:
-    """The relay in hand has its `index_of(view, relay, *more)` raised by the share `margin`."""
+    """The selected relay has its `index_of(view, relay, *more)` raised by the share `margin`."""
     best = 0
     most = -np.inf
     for relay in range(view.relay_count()):
@@ -41,7 +41,7 @@ def whittle(view: View, margin: float) -> int:
 def optimistic(
     view: View, optimism: float, healing_time: float, margin: float, prior_rate: float
 ) -> int:
-    return highest_index(view, margin, _hope, optimism, healing_time, prior_rate)
+    return highest_index(view, margin, _recovered_rate, optimism, healing_time, prior_rate)
 
 
 @formula
@@ -62,7 +62,7 @@ def _rate_ahead(
     """
     speed = view.told.decorrelation_rates[relay]
     mean = view.usual_rate(relay, prior_rate) * view.told.availability[relay]
-    now = _hope(view, relay, optimism, healing / speed, prior_rate)
+    now = _recovered_rate(view, relay, optimism, healing / speed, prior_rate)
     return _mean_while_fading(mean, now - mean, speed * look_ahead)
 
 
@@ -73,8 +73,10 @@ def _mean_while_fading(mean: float, surplus: float, decay: float) -> float:
 
 
 @formula
-def _hope(view: View, relay: int, optimism: float, healing_time: float, prior_rate: float) -> float:
-    """What was seen of another relay heals toward `optimism` times its usual rate."""
+def _recovered_rate(
+    view: View, relay: int, optimism: float, healing_time: float, prior_rate: float
+) -> float:
+    """Another relay's last measurement recovers toward `optimism` times its usual rate."""
     if relay == view.hand:
         return 1.0 * view.last_rate[relay]
     top = optimism * view.usual_rate(relay, prior_rate)

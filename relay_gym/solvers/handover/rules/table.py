@@ -40,7 +40,7 @@ class Rule(NamedTuple):
         parameters: One for each further argument of `choose`, by its name.
         keeps_notes: Whether it reads the view's notes, its clock or the last action.
         state_size, relay_state_size: How many `notes` it has, and `relay_notes` for each relay.
-        looks: Whether it acts on what it sees. It is then tuned for the radio too.
+        measures: Whether it acts on measurements. It is then tuned for the radio too.
         is_told: Whether it reads what the view is `told` of the relays.
         needs: The kind of scenario that it is for.
         searches: A search may settle on a lesser peak, so the rules that set the bar for learners
@@ -53,7 +53,7 @@ class Rule(NamedTuple):
     keeps_notes: bool = False
     state_size: int = 0
     relay_state_size: int = 0
-    looks: bool = True
+    measures: bool = True
     is_told: bool = False
     needs: type = Handover
     searches: int = 1
@@ -87,17 +87,17 @@ RULES = {
         {"threshold": _THRESHOLD},
     ),
     "myopic": Rule(
-        "goes to the relay with the best expected frame",
+        "picks the relay with the highest expected rate in the next frame",
         indices.myopic,
         {"prior_rate": _PRIOR_RATE},
         is_told=True,
     ),
     "recheck": Rule(
-        "until-blocked, which also looks back at a usually better relay",
+        "like until-blocked, but also probes a usually better relay again after a time",
         thresholds.recheck,
         {
             "threshold": _THRESHOLD,
-            "revisit_time": Parameter(0.05, 10, "coherence_time", if_never="it never looks back"),
+            "revisit_time": Parameter(0.05, 10, "coherence_time", if_never="it never rechecks"),
             "margin": Parameter(-0.1, 0.4, least=-0.9),
             "prior_rate": _PRIOR_RATE,
         },
@@ -105,7 +105,8 @@ RULES = {
         searches=3,
     ),
     "optimistic": Rule(
-        "lets what it saw of a relay heal toward a hopeful rate, and goes to the highest",
+        "assumes that a relay's rate recovers after its last measurement, and picks the highest "
+        "estimate",
         indices.optimistic,
         {
             "optimism": Parameter(0.7, 2),
@@ -117,7 +118,7 @@ RULES = {
         searches=3,
     ),
     "lookahead": Rule(
-        "goes to the best mean rate over a look-ahead, with each relay at its own speed",
+        "like optimistic, but averages each relay's predicted rate over a look-ahead time",
         indices.lookahead,
         {
             "look_ahead": Parameter(0.1, 10, "coherence_time", _ABOVE_0),
@@ -128,9 +129,11 @@ RULES = {
         },
         is_told=True,
     ),
-    "stay": Rule("keeps the relay of the best mean rate", indices.stay, looks=False, is_told=True),
+    "stay": Rule(
+        "keeps the relay with the best mean rate", indices.stay, measures=False, is_told=True
+    ),
     "a3": Rule(
-        "measures the others periodically, as 3GPP's event A3 does",
+        "measures the other relays periodically, as 3GPP's event A3 does",
         event_a3.event_a3,
         {
             "threshold": _THRESHOLD,
@@ -145,7 +148,7 @@ RULES = {
         relay_state_size=1,
     ),
     "ucb": Rule(
-        "a bandit with upper confidence bounds, which forgets",
+        "a bandit with upper confidence bounds, which discounts old measurements",
         bandits.ucb,
         _BANDIT,
         keeps_notes=True,
@@ -153,7 +156,7 @@ RULES = {
         relay_state_size=2,
     ),
     "thompson": Rule(
-        "a bandit that samples its posterior, and forgets",
+        "a bandit with Thompson sampling, which discounts old measurements",
         bandits.thompson,
         _BANDIT,
         keeps_notes=True,
@@ -161,14 +164,14 @@ RULES = {
         relay_state_size=2,
     ),
     "whittle": Rule(
-        "Whittle's index for known chains, with a margin for the relay in hand",
+        "follows Whittle's index for known chains, with a margin for the selected relay",
         indices.whittle,
         {"margin": _MARGIN},
         is_told=True,
         needs=HandoverScenario,
     ),
     "neighbours": Rule(
-        "searches next to the last good beam first, in the last direction",
+        "first searches the beams next to the last good one, in the last direction of movement",
         neighbours.neighbours,
         {
             "threshold": _THRESHOLD,
@@ -198,9 +201,9 @@ def parameters_of(rule: Rule, scenario: Handover, told: Told) -> dict[str, Param
         for name, parameter in rule.parameters.items()
         if not (parameter.for_unknown_relays and told.are_known)
     }
-    if rule.looks and scenario.switch_time:
+    if rule.measures and scenario.switch_time:
         found["switch_margin"] = _SWITCH_MARGIN
-    if rule.looks and scenario.snr_error_db and not rule.knows_the_rates(told):
+    if rule.measures and scenario.snr_error_db and not rule.knows_the_rates(told):
         found["filter_time"] = _FILTER_TIME
     return found
 

@@ -29,7 +29,7 @@ def recheck(
 ) -> int:
     """A search starts with the best relay that was not seen to be poor within `revisit_time`.
 
-    After a look at another relay, it goes back to the serving one if that is still worth more.
+    After probing another relay, it goes back to the serving one if that is still worth more.
     """
     can_send = is_usable(view, threshold)
     best = 0

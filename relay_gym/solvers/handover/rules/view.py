@@ -37,7 +37,7 @@ class Care(NamedTuple):
 
     Attributes:
         switch_margin: The share by which another relay must be better than the serving one.
-        filter_time: The seconds in which the filter forgets a look, by a factor of e; 0 for none.
+        filter_time: The filter's time constant, in seconds; 0 for no filter.
     """
 
     switch_margin: float
@@ -66,7 +66,7 @@ class View(NamedTuple):
     Attributes:
         last_rate, age, peak_rate: The features. The last is seen only where relays are unknown.
             With a filter, both rates are filtered.
-        hand, serving: The relay in hand, and the serving one, or −1 where a switch is free.
+        hand, serving: The selected relay, and the serving one, or −1 where a switch is free.
         is_first, just_probed: Whether no step has been taken, and whether the last was a probe.
         clock, elapsed: The time since the episode's start, and that of the last step.
         notes, relay_notes: The rule's own state, of the sizes that its entry in RULES declares.
@@ -104,7 +104,7 @@ class View(NamedTuple):
         return 1.0 if relay == self.serving else 1 / (1 + self.care.switch_margin)
 
     def go_to(self, relay: int) -> int:
-        """The action that sends through this relay if it is in hand, and otherwise probes it."""
+        """The action that sends through this relay if it is selected, and otherwise probes it."""
         return SEND if relay == self.hand else 1 + relay
 
     def search_on(self) -> int:
@@ -171,9 +171,9 @@ def open_view(
 
 @formula
 def _filter(view: View, notes: np.ndarray, has_peak: bool) -> None:
-    """An exponential filter in dB over the clear looks, as 3GPP's layer-3 filter (TS 38.331).
+    """An exponential filter in dB over clear measurements, as 3GPP's layer-3 filter (TS 38.331).
 
-    Looks come at uneven times, so their weights fall with time. A blocked link still shows 0.
+    They come at uneven times, so their weights fall with time. A blocked link still shows 0.
     """
     hops = view.radio.hops
     if view.last_rate[view.hand] > 0:
