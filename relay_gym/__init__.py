@@ -17,7 +17,7 @@ from relay_gym.simulation.actions import PROBE, STOP
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solve import solve
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "PROBE",
     "STOP",
