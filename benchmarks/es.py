@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium
+from summary_file import write_summary
 
 import relay_agents
-from relay_agents.files import FORMAT_VERSION, package_versions
 
 KNOWN, UNKNOWN = "RelayHandover-v0", "RelayHandoverRandom-v0"
 
@@ -70,8 +70,7 @@ def main() -> None:
         regrets = regrets_of(case, options.seeds or case.seeds)
         print(f"{case.title}:", *(f"{regret:.3%}" for regret in regrets), flush=True)
         rows[name] = {"title": case.title, "regret_by_seed": regrets}
-        summary = {"format_version": FORMAT_VERSION, "versions": package_versions(), "rows": rows}
-        options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+        write_summary(options.output, rows)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from typing import Any
 
 import immerse
 from channels import BeamsAsAClass, Crossing
+from summary_file import write_summary
 
 from relay_agents import HandoverAgent, compare
-from relay_agents.files import FORMAT_VERSION, package_versions
 from relay_gym.scenarios import HandoverTraceScenario, StreetScenario
 from relay_gym.scenarios.worlds import Worlds, world_count
 from relay_gym.solvers.solve import solver_of
@@ -79,8 +79,7 @@ def main() -> None:
     for name in options.names or channels:
         rows[name] = measure(channels[name](part="test"), options.episodes)
         print(name, json.dumps(rows[name]), flush=True)
-    summary = {"format_version": FORMAT_VERSION, "versions": package_versions(), "rows": rows}
-    options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+    write_summary(options.output, rows)
 
 
 if __name__ == "__main__":

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from summary_file import write_summary
 
-from relay_agents.files import FORMAT_VERSION, package_versions
 from relay_gym.scenarios import BeamsScenario, HandoverHMMScenario, HandoverScenario
 from relay_gym.scenarios.handover_hmm import HmmHandover, joint_chain_of
 from relay_gym.solvers.solve import solver_of
@@ -80,8 +80,7 @@ def main() -> None:
         rows[name] = row = measure(scenarios[name])
         row["ratio"] = row["seconds"] / baseline
         print(name, json.dumps(row), flush=True)
-    summary = {"format_version": FORMAT_VERSION, "versions": package_versions(), "rows": rows}
-    options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+    write_summary(options.output, rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ gives its episodes a similar length.
 """
 
 import argparse
-import json
 import platform
 import statistics
 import time
@@ -22,9 +21,10 @@ import gymnasium
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv
+from summary_file import write_summary
 
 import relay_agents
-from relay_agents.files import FORMAT_VERSION, package_versions
+from relay_agents.files import package_versions
 from relay_gym.registry import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
@@ -227,13 +227,7 @@ def main() -> None:
         rows.append(measure_training(answer, options.training_rounds, options.scale))
         print(rows[-1].line(), flush=True)
     if options.output:
-        figures = [row._asdict() for row in rows]
-        summary = {
-            "format_version": FORMAT_VERSION,
-            "versions": package_versions(),
-            "rows": figures,
-        }
-        options.output.write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
+        write_summary(options.output, [row._asdict() for row in rows])
 
 
 if __name__ == "__main__":
