@@ -163,7 +163,8 @@ def test_the_policy_gets_its_value_in_the_env(radio):
     scenario = HandoverHMMScenario(**WARNED, **radio)
     best = solve(scenario)
     value, error = counted(scenario, best.policy, 500)
-    assert "point-based" in best.method and error < 0.002 * value
+    assert best.method.removeprefix("lower bound: ").startswith("point-based")
+    assert error < 0.002 * value
     assert abs(value - best.throughput) <= SIGMAS * np.hypot(error, best.throughput_error)
 
 
