@@ -143,7 +143,9 @@ def _sheet_text(path: Path) -> str:
     if zipfile.is_zipfile(path):
         _refuse_unknown_cells(path)
     with CalamineWorkbook.from_path(str(path)) as book:
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        sheets = [
+            book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names
+        ]
     check_count("it", sum(sheet.height * sheet.width for sheet in sheets))
     cells = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
     filled = [
