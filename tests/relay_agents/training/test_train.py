@@ -232,7 +232,13 @@ def test_a_trained_model_learns_on_by_itself(algorithm, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "algorithm"), [("handover", "ppo"), ("handover", "dqn"), ("selection", "maskable_ppo")]
+    ("name", "algorithm"),
+    [
+        ("handover", "ppo"),
+        ("handover", "dqn"),
+        ("handover-random", "ppo"),
+        ("selection", "maskable_ppo"),
+    ],
 )
 def test_the_manuals_export_recipe_acts_as_the_agent_does(name, algorithm):
     recipe = {}
@@ -241,5 +247,7 @@ def test_the_manuals_export_recipe_acts_as_the_agent_does(name, algorithm):
         name, algorithm, **TINY, trials=0, **{} if algorithm == "dqn" else {"stop_bias": 0}
     )
     seen = torch.randint(2, (200, len(agent.record["columns"]))).float()
-    exported = torch.jit.trace(recipe["Greedy"](agent), seen[:2])
-    assert exported(seen).tolist() == agent.predict(seen)[0].tolist()
+    torch.export.save(recipe["export"](agent), "policy.pt2")
+    exported = torch.export.load("policy.pt2").module()
+    for batch in (seen, seen[:1]):
+        assert exported(batch).tolist() == agent.predict(batch)[0].tolist()
