@@ -12,15 +12,18 @@ import os
 import shutil
 import time
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import platformdirs
+from filelock import FileLock
 
 UNUSED_AFTER = 7 * 24 * 3600  # seconds; another install may still use a younger folder
+LONGEST_WAIT = 300  # seconds, for another process's entry; that process may have been suspended
 
 
 def source_files(package: Path) -> list[Path]:
@@ -88,7 +91,7 @@ def read_entry(key: str) -> bytes | None:
 
 
 def write_entry(key: str, content: bytes) -> None:
-    """Each entry is one file that appears whole, so processes need no lock."""
+    """Each entry is one file that appears whole, so readers need no lock."""
     if (path := _path(key)) is None:
         return
     partial = path.with_name(f"{uuid.uuid4().hex}.partial")
@@ -98,6 +101,23 @@ def write_entry(key: str, content: bytes) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def one_process_at_a_time(key: str) -> Iterator[None]:
+    """Waits while another process makes this entry. That only saves work, so it may fail."""
+    with ExitStack() as held:
+        if path := _path(key):
+            lock = path.with_suffix(".lock")
+            held.callback(_remove, lock)
+            with suppress(OSError, NotImplementedError):  # a timeout, or a disk without locks
+                held.enter_context(FileLock(lock, timeout=LONGEST_WAIT))
+        yield
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
 
 
 def load_arrays(key: str) -> dict[str, np.ndarray] | None:

@@ -19,36 +19,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def brief_effort():
+    from efforts import BRIEF, use_effort  # only now, since NumPy reads OMP_NUM_THREADS on import
+
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        use_effort(monkeypatch, BRIEF)
+        yield
+
+
 @pytest.fixture(autouse=True)
-def brief_searches(request, monkeypatch):
-    """Solving a handover scenario takes half a minute, and most tests need only some solution.
-
-    So the same code runs with a small share of its work, unless a test is marked `full_effort`.
-    The results are remembered under other names, so that the two kinds never mix.
-    """
+def full_effort(request, monkeypatch):
     if request.node.get_closest_marker("full_effort"):
-        return
-    from relay_gym.solvers.handover import fitted, planner, solver, traces, unknown, validation
-    from relay_gym.solvers.handover.rules import tuning
-    from relay_gym.solvers.pomdp import interpolation, point_based
-
-    def remembered(self, task, find):
-        return super(solver.HandoverSolver, self).remembered(f"Briefly: {task}", find)
-
-    monkeypatch.setattr(solver.HandoverSolver, "remembered", remembered)
-    for name in ("FIRST_WORK", "FINALISTS_WORK", "RULES_WORK"):
-        monkeypatch.setattr(tuning, name, getattr(tuning, name) / 50)
-    for module, name in (
-        (planner, "WORK_PER_PASS"),
-        (solver, "SCORING_WORK"),
-        (unknown, "SCORING_WORK"),
-        (traces, "FITTED_FRAMES"),
-        (validation, "VALIDATION_FRAMES"),
-    ):
-        monkeypatch.setattr(module, name, getattr(module, name) / 8)
-    monkeypatch.setattr(unknown, "SETS", 16)
-    monkeypatch.setattr(fitted, "MOST_STATES", 12)
-    monkeypatch.setattr(point_based, "MOST_ROUNDS", 4)
-    monkeypatch.setattr(point_based, "MOST_EPISODES", 16)
-    monkeypatch.setattr(interpolation, "MOST_ROUNDS", 4)
-    monkeypatch.setattr(interpolation, "LAST_SWEEPS", 25)
+        monkeypatch.delenv("RELAY_GYM_EFFORT")

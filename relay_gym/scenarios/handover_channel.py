@@ -88,6 +88,9 @@ class StreetScenario(HandoverChannel, StreetLayout):
             duration=len(times) * self.sample_interval,
             sample_interval=self.sample_interval,
         )
-        if (kept := cache.load_arrays(repr(street))) is None:
-            cache.save_arrays(repr(street), kept := {"snr_db": street.snr_db().astype(np.float32)})
+        key = repr(street)
+        with cache.one_process_at_a_time(key):
+            if (kept := cache.load_arrays(key)) is None:
+                kept = {"snr_db": street.snr_db().astype(np.float32)}
+                cache.save_arrays(key, kept)
         return tuple(kept["snr_db"][-self.hops :])

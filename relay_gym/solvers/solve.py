@@ -12,6 +12,7 @@ from relay_gym.scenarios.handover_hmm import HmmHandover
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers import pairs
 from relay_gym.solvers.action_gaps import ActionGaps
+from relay_gym.solvers.effort import Effort, effort
 from relay_gym.solvers.handover.hmm import HmmSolver
 from relay_gym.solvers.handover.markov import MarkovSolver
 from relay_gym.solvers.handover.solver import HandoverSolver
@@ -95,7 +96,11 @@ def solver_of(scenario: BaseScenario) -> Any:
     raise ValueError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
 
 
-@lru_cache(8)
 def action_gaps_of(scenario: BaseScenario) -> ActionGaps:
     """For a scenario whose solution is exact, or whose solver `has_residuals`."""
+    return _action_gaps(scenario, effort())
+
+
+@lru_cache(8)
+def _action_gaps(scenario: BaseScenario, found_with: Effort) -> ActionGaps:
     return solver_of(scenario).action_gaps()

@@ -9,10 +9,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import scipy
 
+from relay_gym.cache import one_process_at_a_time
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import RESULTS, BaseScenario, identity_of, is_built_in
 from relay_gym.solvers import storage
 from relay_gym.solvers.action_gaps import ActionGaps
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.solution import Solution
 
 CACHE_AFTER = 0.5  # seconds
@@ -44,28 +46,45 @@ class Solver(ABC, Generic[AnyScenario]):
     @cached_property
     def identity(self) -> object:
         """All that its results depend on. None for a user's class, which may read anything."""
-        kind = type(self.scenario)
-        return [kind.__name__, identity_of(self.scenario)] if is_built_in(kind) else None
+        return identity_by_keywords(self.scenario)
 
-    def remembered(self, task: str, find: Callable[[], Result]) -> Result:
-        """A result is kept on the scenario, so that it travels with it to a worker process."""
-        results = vars(self.scenario).setdefault(RESULTS, {})
+    def remembered(self, task: str, find: Callable[[], Result], identity: object = None) -> Result:
+        """A result is kept on the scenario, so that it travels with it to a worker process.
+
+        Give an `identity` if the result depends on less than the solver's other results do.
+        """
+        results = vars(self.scenario).setdefault(RESULTS, {}).setdefault(effort(), {})
         if task not in results:
+            identity = identity or self.identity
             with showing_progress(lambda: f"{task} {type(self.scenario).__name__}"):
-                results[task] = _cached([task, self.identity], find) if self.identity else find()
+                results[task] = _cached([task, identity], find) if identity else find()
         return results[task]
+
+
+def identity_by_keywords(scenario: BaseScenario, ignored: str = "") -> object:
+    kind = type(scenario)
+    if not is_built_in(kind):
+        return None
+    keywords = identity_of(scenario)
+    return [kind.__name__, {name: keywords[name] for name in keywords if name != ignored}]
 
 
 def _cached(identity: object, find: Callable[[], Result]) -> Result:
     """In this process, and if it was slow to find, in the cache folder."""
-    key = repr([identity, np.__version__, scipy.__version__])
+    key = repr([identity, effort(), np.__version__, scipy.__version__])
     if key not in _REMEMBERED:
-        started = time.monotonic()
-        if (result := storage.load(key)) is None:
-            result = find()
-            if time.monotonic() - started > CACHE_AFTER:
-                storage.save(key, result)
+        result = _stored_or_found(key, find)
         if len(_REMEMBERED) >= MOST_REMEMBERED:
             _REMEMBERED.clear()
         _REMEMBERED[key] = result
     return _REMEMBERED[key]
+
+
+def _stored_or_found(key: str, find: Callable[[], Result]) -> Result:
+    with one_process_at_a_time(key):
+        if (result := storage.load(key)) is None:
+            started = time.monotonic()
+            result = find()
+            if time.monotonic() - started > CACHE_AFTER:
+                storage.save(key, result)
+    return result

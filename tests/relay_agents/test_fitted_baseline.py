@@ -8,10 +8,10 @@ import pytest
 from cases import ROOT, SIGMAS
 from chains import SampledChain, ring
 from command import run_json
+from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, OptimalAgent, compare, evaluate
 from relay_gym import RelayEnv, solve
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, StreetScenario
-from relay_gym.solvers.handover import fitted
 from relay_gym.solvers.handover.validation import split_for_validation
 from relay_gym.solvers.solve import solver_of
 from relay_gym.solvers.storage import plain_policy
@@ -108,7 +108,7 @@ def test_copies_of_a_world_are_not_split_between_the_fit_and_the_choice():
 
 
 def test_more_data_gives_more_states_and_too_little_keeps_a_simple_rule(monkeypatch):
-    monkeypatch.setattr(fitted, "MOST_STATES", 96)
+    use_effort(monkeypatch, BRIEF._replace(fitted_states=96))
     solvers = [solver_of(recorded([ring_snr(1, n)], part="test")) for n in (200, 3000, 30_000)]
     states = [solver.fitted().values.pomdp.state_count for solver in solvers]
     assert states[0] == 1 < states[1] < states[2]

@@ -31,6 +31,7 @@ from relay_gym import solve
 from relay_gym.cache import CODE_DIGEST, digest_of, source_files
 from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in, plain
 from relay_gym.scenarios.split import for_training
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.solve import solver_of
 
 # Of both our packages, as they were imported.
@@ -60,7 +61,7 @@ class Job:
             [env_config.describe(), env_config.mu, env_config.reward_units, identity_of(scenario)],
             None if is_built_in(type(scenario)) else _content_of(scenario),
             self.spec.identity(),
-            [package_versions(), SOURCE_DIGEST],
+            [package_versions(), SOURCE_DIGEST, effort()],
         ]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
         object.__setattr__(self, "key", digest[:16])

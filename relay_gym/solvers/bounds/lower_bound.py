@@ -10,6 +10,7 @@ from relay_gym.simulation.channel import probe_allowance
 from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES
 from relay_gym.simulation.estimate import Played
 from relay_gym.solvers.bounds import lsm
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.policies import ConstantThreshold, Policy, play_policy
 
 STEPS, ROUNDS, RANDOM_FEATURES, PERIODS = 5e6, 14, 128, 300_000
@@ -33,9 +34,12 @@ class ScoredRule(NamedTuple):
 
 
 def score(
-    scenario: Scenario, rule: Policy, effort: float = 1.0, purpose: Purpose = Purpose.BOUNDS
+    scenario: Scenario, rule: Policy, work: float = 1.0, purpose: Purpose = Purpose.BOUNDS
 ) -> ScoredRule:
-    budget, periods = probe_allowance(scenario, effort * STEPS), max(round(effort * PERIODS), 256)
+    """`work` is a factor on the usual amount of simulation."""
+    work *= effort().sampling
+    budget = probe_allowance(scenario, work * STEPS)
+    periods = max(round(work * PERIODS), 256)
     # Ask for few periods where they are long, since all that start are played out.
     pilot = play_policy(scenario, rule, 64, stream(1, purpose))
     periods = min(periods, max(round(budget * pilot.episodes / pilot.probes), 256))
@@ -43,17 +47,16 @@ def score(
     return ScoredRule(rule, found.value, found.standard_error)
 
 
-def fitted_rule(
-    scenario: Scenario, sees: tuple[str, ...] = ("rate",), effort: float = 1.0
-) -> Policy:
+def fitted_rule(scenario: Scenario, sees: tuple[str, ...] = ("rate",), work: float = 1.0) -> Policy:
     """The last round's rule, or an earlier one that does clearly better on other periods."""
-    generator, steps = stream(0, Purpose.TUNING), probe_allowance(scenario, effort * STEPS)
+    generator = stream(0, Purpose.TUNING)
+    steps = probe_allowance(scenario, effort().sampling * work * STEPS)
     start = lsm.first_rule(scenario, sees, RANDOM_FEATURES, DEFAULT_MAX_PROBES, generator)
     rounds = list(lsm.improve(scenario, start, steps, ROUNDS, DEFAULT_MAX_PROBES, generator))
     # A round's throughput is that of the rule before it.
     rules = [start, *(found.rule for found in rounds)]
     best = max(range(ROUNDS), key=lambda number: rounds[number].throughput)
-    last, rival = (score(scenario, rules[n], effort / 10, Purpose.MONITORING) for n in (-1, best))
+    last, rival = (score(scenario, rules[n], work / 10, Purpose.MONITORING) for n in (-1, best))
     return rival.rule if rival.throughput > last.throughput + last.error else last.rule
 
 

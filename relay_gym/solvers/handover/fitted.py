@@ -13,6 +13,7 @@ from relay_gym.fitting.samples import samples_of
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.hmm_pomdp import Levels, Observations, levels_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.pomdp.point_based import (
@@ -24,7 +25,6 @@ from relay_gym.solvers.pomdp.point_based import (
 FITTED = "fitted"
 ABOUT_FITTED = "plans on a hidden Markov chain that is fitted to the training data"
 LEVELS = 6
-MOST_STATES = 96
 MOST_JOINT_STATES = 14_000  # states × modes; it binds only with a switch time, beyond 12 links
 PLANNING_WORK = 5e10
 PLANNING_ROUNDS, ROUNDS_WITH_A_SWITCH = 4, 7  # a switch time squares the number of modes
@@ -59,7 +59,8 @@ def fitted_rule(scenario: Worlds, stretches: Sequence[range]) -> FittedChainRule
     samples = samples_of(scenario, stretches)
     alphabet = fit_alphabet(samples, LEVELS, generator)
     modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
-    states = min(supported_states(samples, alphabet), MOST_STATES, MOST_JOINT_STATES // modes)
+    most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
+    states = min(supported_states(samples, alphabet), most_states)
     chain = fit_chain(samples, alphabet, states, generator)
 
     observations = _observations_of(chain, radio)

@@ -24,7 +24,7 @@ from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.long_run import PRECISION, LongRunSolver
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, hmm_statistics
-from relay_gym.solvers.handover.solver import SCORING_WORK, UpperBound
+from relay_gym.solvers.handover.solver import UpperBound
 from relay_gym.solvers.pomdp.interpolation import upper_bound
 from relay_gym.solvers.pomdp.point_based import (
     PointBased,
@@ -64,7 +64,11 @@ class HmmSolver(LongRunSolver[HmmHandover]):
         return hmm_statistics(self.scenario, self.scenario.hmm)
 
     def plan(self) -> Plan:
-        return self.remembered("Solving the beliefs of", self._find_plan)
+        found, played = self.remembered_at_any_horizon("Solving the beliefs of", self._find_plan)
+        if played:  # its rule reads ages, which are capped at this scenario's horizon
+            rule = dataclasses.replace(cast(FilterRule, played.rule), radio=radio_of(self.scenario))
+            played = played._replace(rule=rule)
+        return Plan(found, played)
 
     def find_lower_bound(self) -> ScoredRule:
         found, played = self.plan()
@@ -73,7 +77,7 @@ class HmmSolver(LongRunSolver[HmmHandover]):
         return self.best_of_rules_and(played)
 
     def find_upper_bound(self) -> UpperBound:
-        return self.remembered("Finding the upper bound of", self._certify)
+        return self.remembered_at_any_horizon("Finding the upper bound of", self._certify)
 
     def find_solution(self) -> Solution:
         bounds, upper = super().find_solution(), self.find_upper_bound()
@@ -97,7 +101,7 @@ class HmmSolver(LongRunSolver[HmmHandover]):
         promised = gain * self.scenario.bandwidth
         if abs(played.throughput - promised) > CONVERGED * promised:
             return False
-        rival = self.score(self.rule("lookahead"), SCORING_WORK)
+        rival = self.score(self.rule("lookahead"), self.scoring_work)
         return rival.throughput - 3 * rival.error <= (1 + PRECISION) * played.throughput
 
     def _find_plan(self) -> Plan:

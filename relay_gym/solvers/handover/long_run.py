@@ -2,6 +2,7 @@
 
 import dataclasses
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.rules.policy import MOST_WORK, SimpleRule, play_rule
 from relay_gym.solvers.handover.solver import SCORING_EPISODES, AnyHandover, HandoverSolver
 from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.solver import Result, identity_by_keywords
 
 PRECISION = 1e-4  # of an optimum that is called exact
 # A simulated episode is this many of the channel's mixing times long, at least. The first few are
@@ -17,7 +19,6 @@ PRECISION = 1e-4  # of an optimum that is called exact
 MIXING_TIMES = 25
 WARM_UP = 5
 MOST_SECONDS = 1e6
-SCORING_WORK = 6e7  # steps × relays, for a simple rule
 
 
 class LongRunSolver(HandoverSolver[AnyHandover]):
@@ -44,6 +45,14 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         """Of an episode that measures a policy by its Bellman residuals."""
         return max(MIXING_TIMES * self.mixing_time, 600 * self.scenario.transmit_time)
 
+    @property
+    def _long_run_work(self) -> float:
+        """More than usual, since its episodes are long and so few."""
+        return 3 * self.scoring_work
+
+    def remembered_at_any_horizon(self, task: str, find: Callable[[], Result]) -> Result:
+        return self.remembered(task, find, identity_by_keywords(self.scenario, ignored="horizon"))
+
     def lasting(self, seconds: float) -> AnyHandover:
         return dataclasses.replace(self.scenario, horizon=min(seconds, MOST_SECONDS))
 
@@ -59,13 +68,14 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         return ScoredRule.of(rule, play_rule(self.lasting(seconds), rule, keys, work, self.warm_up))
 
     def score_until_blocked(self) -> ScoredRule:
-        found = self.score(self.rule("until-blocked"), SCORING_WORK / 10)
+        found = self.score(self.rule("until-blocked"), self._long_run_work / 10)
         if found.error > 0.01 * found.throughput:  # short probes leave room for few episodes
-            return self.score(self.rule("until-blocked"), SCORING_WORK)
+            return self.score(self.rule("until-blocked"), self._long_run_work)
         return found
 
     def best_of_rules_and(self, *others: ScoredRule | None) -> ScoredRule:
-        scored = [self.score(rule, SCORING_WORK) for rule in (self.rule("stay"), self.best_rule())]
+        rules = self.rule("stay"), self.best_rule()
+        scored = [self.score(rule, self._long_run_work) for rule in rules]
         scored += filter(None, others)
         return max(scored, key=lambda found: found.throughput - 2 * found.error)
 

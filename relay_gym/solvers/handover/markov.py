@@ -56,7 +56,7 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
         return markov_statistics(self.scenario, self.scenario.chains)
 
     def grid(self) -> GridResult:
-        return self.remembered("Solving the beliefs of", lambda: _solve_grids(self))
+        return self.remembered_at_any_horizon("Solving the beliefs of", lambda: _solve_grids(self))
 
     def find_lower_bound(self) -> ScoredRule:
         trial_seconds(self.scenario, self.statistics())  # it may refuse, and the grid takes a while

@@ -18,6 +18,7 @@ from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
+from relay_gym.solvers.effort import effort
 from relay_gym.workers import WORK_BETWEEN_PAUSES
 
 WORK_PER_PASS = 6e7  # states × starts, where a state is a slot, a selected relay and a serving one
@@ -56,7 +57,8 @@ def clairvoyant_bound(
     `time_price` is a first guess of λ.
     """
     samples = len(scenario.world_table.hop_rates)
-    each = starts_in_a_batch(scenario, int(WORK_PER_PASS / (_work_per_start(scenario) * BATCHES)))
+    work = effort().sampling * WORK_PER_PASS
+    each = starts_in_a_batch(scenario, int(work / (_work_per_start(scenario) * BATCHES)))
     is_whole = samples <= each * BATCHES and scenario.world_source.wraps
     # Otherwise each batch takes one start from each of equal stretches of every world.
     spread = (np.arange(each) + generator.random((BATCHES, each))) / each

@@ -14,6 +14,7 @@ from relay_gym.scenarios.handover import Handover
 from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, sampled_statistics
 from relay_gym.solvers.handover.rules.table import RULES, check_fixed, parameters_of, rules_for
@@ -22,7 +23,7 @@ from relay_gym.solvers.solution import Solution, in_order
 from relay_gym.solvers.solver import Solver
 
 SCORING_EPISODES = 8192
-SCORING_WORK = 2e7  # steps × relays
+SCORING_WORK = 2e7  # steps × relays, for the throughput of one rule
 SAMPLED_SLOTS = 256  # of each episode, for the upper bound
 AnyHandover = TypeVar("AnyHandover", bound=Handover)
 
@@ -37,11 +38,15 @@ class UpperBound(NamedTuple):
 
 
 class HandoverSolver(Solver[AnyHandover]):
+    @property
+    def scoring_work(self) -> float:
+        return effort().sampling * SCORING_WORK
+
     def find_statistics(self) -> RelayStatistics:
         return sampled_statistics(self.scenario)
 
     def find_lower_bound(self) -> ScoredRule:
-        return self.score(self.best_rule(), SCORING_WORK)
+        return self.score(self.best_rule(), self.scoring_work)
 
     def find_upper_bound(self) -> UpperBound:
         """No slot carries more than its best relay, and a last step overshoots the horizon."""
@@ -63,7 +68,7 @@ class HandoverSolver(Solver[AnyHandover]):
         return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, work))
 
     def score_until_blocked(self) -> ScoredRule:
-        return self.score(self.rule("until-blocked"), SCORING_WORK / 10)
+        return self.score(self.rule("until-blocked"), self.scoring_work / 10)
 
     @cached_property
     def tuner(self) -> Self:

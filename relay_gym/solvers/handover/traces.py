@@ -15,6 +15,7 @@ from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.rollout import final_states, play_keys
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.fitted import FittedChainRule, fitted_rule
 from relay_gym.solvers.handover.planner import (
     BATCHES,
@@ -86,7 +87,7 @@ class WorldsSolver(HandoverSolver[Worlds]):
     def _score_fitted(self) -> ScoredRule:
         """In the same kind of batches, which are all played at once."""
         scenario, generator = self.scenario, stream(0, Purpose.BOUNDS)
-        episodes = FITTED_FRAMES * scenario.transmit_time / scenario.horizon
+        episodes = effort().sampling * FITTED_FRAMES * scenario.transmit_time / scenario.horizon
         each = starts_in_a_batch(scenario, int(min(episodes, SCORING_EPISODES) / BATCHES))
         keys = np.array([scenario.spread_keys(generator, each) for _ in range(BATCHES)])
         states = final_states(play_keys(scenario, PolicyActor(self.fitted()), keys.ravel()))

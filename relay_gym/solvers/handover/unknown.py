@@ -18,14 +18,13 @@ from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario
 from relay_gym.scenarios.handover import Handover, chains_of, radio_keywords, radio_of
 from relay_gym.simulation.estimate import Played, ratio_with_upper_error
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.belief_grid import make_grid, solve_grid
 from relay_gym.solvers.handover.markov import mean_best_rate
 from relay_gym.solvers.handover.rules.policy import play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, markov_statistics
 from relay_gym.solvers.handover.solver import HandoverSolver, UpperBound
 
-SCORING_WORK = 8e7  # steps × relays, for the rule's throughput and again for all the sets
-SETS = 128
 RESAMPLES = 4000
 
 
@@ -50,11 +49,12 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
         scenario, draws, lower = self.scenario, self._draws, self.lower_bound()
         # The ratio is to the rule's bits, since good relays also lengthen an episode's last step.
         radio = radio_keywords(scenario)
-        informed, bits = np.zeros((2, SETS))
+        sets = len(draws.sets)
+        informed, bits = np.zeros((2, sets))
         for place, relays in enumerate(np.stack(scenario.draw_relays(Draws(draws.sets)), axis=2)):
             known, keys = HandoverScenario(relays=relays, **radio), draws.episodes_of_sets[place]
             informed[place] = _informed_bound(known)
-            bits[place] = play_rule(known, self.best_rule(), keys, SCORING_WORK / SETS).bits.mean()
+            bits[place] = play_rule(known, self.best_rule(), keys, self._work / sets).bits.mean()
         ratio, ratio_error = ratio_with_upper_error(informed, bits, draws.resampled_sets)
         long_run = ratio * self._played.bits.mean()
         upper = long_run + _allowance(scenario, self._examples, long_run)
@@ -67,11 +67,16 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
 
     def score_until_blocked(self) -> ScoredRule:
         rule, keys = self.rule("until-blocked"), self._draws.until_blocked_episodes
-        return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, SCORING_WORK / 20))
+        return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, self._work / 20))
+
+    @property
+    def _work(self) -> float:
+        """For the rule's throughput, and again for all the sets. Relays differ widely."""
+        return 4 * self.scoring_work
 
     @cached_property
     def _played(self) -> Played:
-        return play_rule(self.scenario, self.best_rule(), self._draws.episodes, SCORING_WORK)
+        return play_rule(self.scenario, self.best_rule(), self._draws.episodes, self._work)
 
     @cached_property
     def _examples(self) -> Chains:
@@ -84,12 +89,13 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
             return new_keys(generator, max(4, int(work / 500 / self.scenario.relay_count)))
 
         generator = stream(0, Purpose.BOUNDS)
+        sets = effort().relay_sets
         return _Draws(
-            sets=new_keys(generator, SETS),
-            episodes_of_sets=np.array([keys_for(SCORING_WORK / SETS) for _ in range(SETS)]),
-            resampled_sets=generator.integers(SETS, size=(RESAMPLES, SETS)),
-            episodes=keys_for(SCORING_WORK),
-            until_blocked_episodes=keys_for(SCORING_WORK / 20),
+            sets=new_keys(generator, sets),
+            episodes_of_sets=np.array([keys_for(self._work / sets) for _ in range(sets)]),
+            resampled_sets=generator.integers(sets, size=(RESAMPLES, sets)),
+            episodes=keys_for(self._work),
+            until_blocked_episodes=keys_for(self._work / 20),
         )
 
 

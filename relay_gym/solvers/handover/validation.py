@@ -13,6 +13,7 @@ from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds, relay_rates
 from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import final_states, play_keys
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.policies import Policy, PolicyActor
 
 VALIDATION_SHARE = 0.2
@@ -60,7 +61,7 @@ def is_better(policy: Policy, rival: Policy, scenario: Worlds, stretches: list[r
         return False
     excerpts = excerpts_of(scenario, stretches)
     seconds = min(max(map(len, stretches)) * scenario.world_source.interval, scenario.horizon)
-    episodes = VALIDATION_FRAMES * scenario.transmit_time / seconds
+    episodes = effort().sampling * VALIDATION_FRAMES * scenario.transmit_time / seconds
     count = len(stretches) * math.ceil(episodes / len(stretches))
     keys = excerpts.spread_keys(stream(0, Purpose.FITTING, 2), count)
     ours, theirs = (

@@ -56,7 +56,7 @@ def solve_or_bound(scenario: MarkovScenario) -> Solution:
     margins = rates[:, None] - continuation_values(time_price)
     curve = np.array([np.interp(0, margin, rates) for margin in margins.T])
     policy = CurveThreshold("best_rate", "belief", grid.beliefs, curve)
-    played = lower_bound.score(scenario, policy, effort=3)
+    played = lower_bound.score(scenario, policy, work=3)
     bounds = dataclasses.replace(
         without_recall,
         upper_bound=time_price * scenario.bandwidth,

@@ -18,6 +18,7 @@ from relay_gym.scenarios.obstacles import ObstacleScenario
 from relay_gym.simulation.channel import draw_start, probe_allowance
 from relay_gym.solvers.bounds import lower_bound
 from relay_gym.solvers.bounds.genie import BATCHES, StateDistributions, genie_bound
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.period.iid import solve_iid
 from relay_gym.solvers.policies import ConstantThreshold
 from relay_gym.solvers.solution import Solution
@@ -62,6 +63,7 @@ def field_distributions(
     snrs_db = snr_grid(cell, scenario.mean_snr_db(*nearest_and_farthest), SNR_POINTS)
     rates = np.append(0, grid_rates(cell, snrs_db))
     tails, first_hops, shut_in, availability = [], [], [], []
+    field_count = probe_allowance(scenario, effort().sampling * FIELDS_PER_BATCH)
     for _ in range(BATCHES):
         area, turn = scipy.stats.qmc.Sobol(2, rng=generator).random(POSITIONS).T
         place = cell.relay_radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
@@ -69,9 +71,7 @@ def field_distributions(
         one, two = (
             reaches(snrs_db, mean, cell.shadowing_db) for mean in scenario.mean_snr_db(*lengths)
         )
-        fields = draw_start(
-            scenario, new_keys(generator, probe_allowance(scenario, FIELDS_PER_BATCH))
-        )
+        fields = draw_start(scenario, new_keys(generator, field_count))
         discs = scenario.radius, fields["discs"], fields["count"]
         first, second = (clear_hops(end, place, *discs) for end in ends)
         both = first & second
@@ -108,7 +108,7 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
     if not distributions.tail.any():
         raise ValueError("a link is never clear in the sampled fields: lower density or radius")
     upper, upper_error = genie_bound(scenario, distributions)
-    best = lower_bound.score(scenario, lower_bound.fitted_rule(scenario), effort=1.5)
+    best = lower_bound.score(scenario, lower_bound.fitted_rule(scenario), work=1.5)
     threshold, constant = distributions.best_threshold(scenario)
     if constant > best.throughput:
         best = lower_bound.better_of(

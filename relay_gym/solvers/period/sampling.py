@@ -20,6 +20,7 @@ from relay_gym.simulation.period.batch import PeriodBatch
 from relay_gym.solvers.bounds import lower_bound
 from relay_gym.solvers.bounds.genie import BATCHES, StateDistributions, genie_bound
 from relay_gym.solvers.bounds.prophet import prophet_bound
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.policies import SMALLEST_RATE, ConstantThreshold, Policy
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.threshold import optimal_threshold
@@ -43,7 +44,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         above = "a genie who reveals the state at the first clear relay"
     else:
         periods = PeriodBatch(scenario, new_keys(generator, batch_size(scenario, 8192)))
-        past = prophet_bound(periods, distribution.rate.top, probe_allowance(scenario, 4e7))
+        past = prophet_bound(periods, distribution.rate.top, _allowance(scenario, 4e7))
         threshold, upper, error = past.threshold, past.prophet.value, past.prophet.standard_error
         above = "the policy that sees the future"
     constant = lower_bound.score(scenario, ConstantThreshold("rate", threshold))
@@ -51,7 +52,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
     best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted))
     baselines: dict[str, Policy] = {}
     if best is not constant:
-        plain = lower_bound.score(scenario, lower_bound.fitted_rule(scenario, effort=0.5), 0.2)
+        plain = lower_bound.score(scenario, lower_bound.fitted_rule(scenario, work=0.5), 0.2)
         baselines["rate-only"] = lower_bound.better_of(constant, plain).rule
     return Solution(
         throughput=best.throughput,
@@ -67,6 +68,10 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         policy=best.rule,
         baselines=baselines,
     )
+
+
+def _allowance(scenario: Scenario, probes: float) -> int:
+    return probe_allowance(scenario, effort().sampling * probes)
 
 
 class _Sample:
@@ -86,7 +91,8 @@ class _Sample:
     ) -> None:
         self._scenario, size = scenario, batch_size(scenario, 50_000)
         self.count = self.first_hops = reached = 0
-        rates, least, most = [], probe_allowance(scenario, least), probe_allowance(scenario, most)
+        rates = []
+        least, most = _allowance(scenario, least), _allowance(scenario, most)
         while self.count < least or (reached < stops and self.count < most):
             keys, index = new_keys(generator, size), np.zeros(size, np.int64)
             clear, rate = draw_probes(
@@ -140,7 +146,7 @@ def _state_distributions(
 ) -> StateDistributions:
     """Each state's distribution from a sample of probes, which is larger where they are cheap."""
     each = int(np.clip(10 * scenario.transmit_time / scenario.tau, 1000, 20_000))
-    states = BATCHES * int(np.clip(probe_allowance(scenario, 5e7) / each / BATCHES, 8, 1500))
+    states = BATCHES * int(np.clip(_allowance(scenario, 5e7) / each / BATCHES, 8, 1500))
     shares = pooled.above(0) * np.append(np.linspace(1, 0.02, 50), np.geomspace(0.02, 1e-5, 30))
     quantiles = np.interp(shares, pooled.tail[::-1], pooled.knots[::-1])
     rates = np.unique([0, *quantiles, pooled.top, scenario.max_rate])

@@ -58,13 +58,9 @@ def bound_trace(scenario: TraceScenario) -> Solution:
         starts, upper_error = "sampled", past.prophet.standard_error
     best = constant
     if past.prophet.value > 1.0001 * constant.throughput:
-        effort = float(
-            np.clip(scenario.start_count / 100_000, 0.01, 0.7)
-        )  # few starts, few periods
-        fitted = lower_bound.fitted_rule(scenario, effort=effort)
-        best = lower_bound.better_of(
-            constant, lower_bound.score(scenario, fitted, max(effort, 0.1))
-        )
+        work = float(np.clip(scenario.start_count / 100_000, 0.01, 0.7))  # few starts, few periods
+        fitted = lower_bound.fitted_rule(scenario, work=work)
+        best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted, max(work, 0.1)))
     return Solution(
         throughput=best.throughput,
         throughput_error=best.error,

@@ -10,20 +10,21 @@ import numpy as np
 import scipy
 
 from relay_gym.progress import report
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.pomdp.finite_mdp import FiniteMdp
 from relay_gym.solvers.pomdp.point_based import PointBased
 from relay_gym.solvers.pomdp.simplex import best_weights
 
 MOST_WORK = 2.5e11  # multiplications, roughly
 SMALL_GAP, WORK_ON_A_SMALL_GAP = 1e-3, 2.5e10
-FEWEST_ROUNDS, MOST_ROUNDS = 12, 80
+FEWEST_ROUNDS = 12
 NEW_NODES = 200  # in a round; many small rounds reach deeper beliefs than a few large ones
 REVISITS_PER_NEW_NODE = 15  # nodes whose best action is interpolated again, at most
 FIRST_NODES = 300  # from the lower bound's beliefs; more of those do not help
 # The nodes that a successor may be mixed from. More of them help only once the gap is small.
 NEIGHBOURS, NEIGHBOURS_ON_A_SMALL_GAP = 15, 31
 RARE = 1e-5  # a successor with a lower chance is left to the corners
-SWEEPS, LAST_SWEEPS = 25, 400  # of value iteration, in a round and at the end
+SWEEPS = 25  # of value iteration, in a round
 DAMPING, SLOW_STEP = 0.9, 0.3  # the shares of a sweep and of its slow correction that are taken
 
 
@@ -42,7 +43,7 @@ def upper_bound(lower: PointBased, lower_gain: float, precision: float) -> float
     The lower bound only guides the choice of nodes. The result holds however poor that is.
     """
     search = _Search(lower)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(effort().interpolation_rounds):
         search.refine()
         gap = 1 - lower_gain / search.bound if search.bound > 0 else 0.0
         report(f"the bounds are {gap:.2%} apart")
@@ -52,7 +53,7 @@ def upper_bound(lower: PointBased, lower_gain: float, precision: float) -> float
             search.neighbour_count = NEIGHBOURS_ON_A_SMALL_GAP
         if search.work >= (WORK_ON_A_SMALL_GAP if gap <= SMALL_GAP else MOST_WORK):
             break
-    search.iterate_values(min(LAST_SWEEPS, int(0.2 * MOST_WORK / search.sweep_work)))
+    search.iterate_values(min(effort().last_sweeps, int(0.2 * MOST_WORK / search.sweep_work)))
     return search.bound
 
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from relay_gym.progress import report
 from relay_gym.simulation.estimate import Played, Ratio
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.pomdp.alpha_vectors import AlphaVectors
 from relay_gym.solvers.pomdp.model import Pomdp, draw_columns, row_products
 
 MOST_WORK = 3e11
-MOST_ROUNDS = 9
 FIRST_BELIEFS, GROWTH = 100, 1.3  # that a round adds, and the factor on that for the next
 EXPLORING_STEPS = 80
 FIRST_RANDOM_SHARE, FALL, LAST_RANDOM_SHARE = 0.5, 2, 0.02  # of the actions, round by round
@@ -27,7 +27,7 @@ BACKUPS_PER_CHOICE = 3  # choosing an action costs as much as a backup of every 
 DAMPING, SLOW_STEP = 0.5, 0.15  # the shares of a backup and of its slow correction that are taken
 CONVERGED = 5e-5  # the mean Bellman residual of a step, as a share of the longest step's reward
 SCORING_WORK = 2e11
-FEWEST_EPISODES, MOST_EPISODES = 8, 64
+FEWEST_EPISODES = 8
 MOST_STEPS = 60_000  # of an episode
 
 
@@ -97,7 +97,7 @@ def evaluate_policy(
     pomdp = values.pomdp
     affordable = SCORING_WORK / _look_ahead_work(pomdp, len(values.vectors))
     usual_steps = 2 * duration / pomdp.longest_duration
-    episodes = min(int(affordable / usual_steps), MOST_EPISODES)
+    episodes = min(int(affordable / usual_steps), effort().policy_episodes)
     if episodes < FEWEST_EPISODES or usual_steps > 2 * MOST_STEPS:
         return None
     clock, residuals, counted = np.zeros((3, episodes))
@@ -184,7 +184,8 @@ def _additions(number: int) -> int:
 def affordable_rounds(pomdp: Pomdp, most_work: float | None = None) -> int:
     beliefs, work = pomdp.mode_count, 0.0
     states, signals = pomdp.state_count, len(pomdp.signals)
-    for number in range(MOST_ROUNDS):
+    most_rounds = effort().point_based_rounds
+    for number in range(most_rounds):
         count = _additions(number)
         beliefs += count
         choices = EXPLORING_STEPS * _explorers(count) + beliefs * BACKUPS / BACKUPS_PER_CHOICE
@@ -192,7 +193,7 @@ def affordable_rounds(pomdp: Pomdp, most_work: float | None = None) -> int:
         work += BACKUPS * beliefs * states * (3 * states + 200 * signals)
         if work > (most_work or MOST_WORK):
             return number
-    return MOST_ROUNDS
+    return most_rounds
 
 
 def _look_ahead_work(pomdp: Pomdp, vectors: int) -> float:

@@ -28,11 +28,13 @@ def test_truncation_is_no_way_past_the_optimum():
     assert score.simulated_ci_low < score.optimum
 
 
+@pytest.mark.full_effort
 def test_crowd_declared_has_a_gap_of_at_most_one_and_a_half_percent():
     low, high = mbps_range(DeclaredCrowd())
     assert low <= 789.3 <= high <= 1.015 * low
 
 
+@pytest.mark.full_effort
 def test_crowd_with_cheap_probes_has_bounds_round_its_optimum():
     low, high = mbps_range(Crowd(**FAST))
     assert 970 < low <= 979.1 <= high <= 1000
@@ -42,21 +44,25 @@ def test_the_upper_bound_scales_with_the_rate():
     assert solve(Crowd(rate=0.02)).upper_bound / 1e6 == pytest.approx(8.3, abs=0.1)
 
 
+@pytest.mark.full_effort
 def test_a_sampled_range_holds_the_truth_where_clear_relays_are_rare():
     low, high = mbps_range(OwnOnOff())
     assert low <= 37.736 <= high < 1.03 * low
 
 
+@pytest.mark.full_effort
 def test_obstacles_have_a_gap_of_at_most_three_percent():
     best = solve(scenarios.ObstacleScenario())
     assert best.throughput >= 490.43e6 and best.upper_bound <= min(506e6, best.throughput / 0.97)
 
 
+@pytest.mark.full_effort
 def test_dense_obstacles():
     low, high = mbps_range(scenarios.ObstacleScenario(density=5e-4))
     assert 25.1 < low < high < 48
 
 
+@pytest.mark.full_effort
 def test_a_trace_with_short_probes_has_a_fitted_rule():
     scenario = scenarios.TraceScenario(tau=125e-6, transmit_time=0.01)
     best = solve(scenario)
@@ -76,6 +82,7 @@ def test_a_narrow_law_of_rates_is_integrated_precisely():
 
 
 @pytest.mark.parametrize("timing", [{}, FAST], ids=["default", "fast"])
+@pytest.mark.full_effort
 def test_markov_with_recall_has_a_range_of_some_width(timing):
     low, high = mbps_range(scenarios.MarkovScenario(recall=True, **timing))
     assert low < high < 1.01 * low

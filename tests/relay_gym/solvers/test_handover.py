@@ -27,7 +27,6 @@ from relay_gym.scenarios.handover import radio_of
 from relay_gym.simulation.estimate import Difference
 from relay_gym.simulation.rollout import play_keys
 from relay_gym.solvers.handover import belief_grid
-from relay_gym.solvers.handover.long_run import SCORING_WORK
 from relay_gym.solvers.handover.planner import clairvoyant_bound
 from relay_gym.solvers.handover.rules import view
 from relay_gym.solvers.handover.rules.indices import whittle_index
@@ -229,7 +228,7 @@ def test_frames_as_short_as_a_5g_slot_are_not_scaled_down():
 def test_until_blocked_is_tuned_and_scored_on_whole_searches_when_probes_are_very_short():
     scenario = HandoverScenario(tau=1e-5)
     rule = tuned("until-blocked", scenario)
-    found = solver_of(scenario).score(rule, SCORING_WORK)
+    found = solver_of(scenario).score(rule, 6e7)
     assert 1 < rule.parameters["threshold"] <= 1.5
     assert abs(found.throughput - 737e6) < SIGMAS * found.error < 0.05 * 737e6
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from cases import SIGMAS
 from chains import CASES, TWO_STATES, WARNED, SampledChain, per_slot, random_chain
+from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, OptimalAgent, batched, evaluate
 from relay_agents.baselines import RuleAgent
 from relay_agents.environment import config_of
@@ -202,8 +203,8 @@ def test_the_upper_bound_holds_with_any_guide_and_any_work(work, monkeypatch):
 
 
 def test_a_chain_that_is_too_large_for_the_work_gets_wider_bounds(monkeypatch):
-    monkeypatch.setattr(point_based, "MOST_WORK", 1)
-    scenario = HandoverHMMScenario(horizon=61)
+    use_effort(monkeypatch, BRIEF._replace(point_based_rounds=0))
+    scenario = HandoverHMMScenario()
     best, case = solve(scenario), CASES["walkway"]
     assert "the tuned baseline" in best.method and "the best link" in best.method
     assert best.range[0] <= 1e6 * case["upper"] < best.upper_bound

@@ -3,6 +3,7 @@ import pytest
 import scipy
 
 from cases import SIGMAS
+from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, evaluate
 from relay_gym import Draws, solve
 from relay_gym.randomness import new_keys
@@ -15,7 +16,6 @@ from relay_gym.solvers.handover.rules.view import Told
 from relay_gym.solvers.policies import PolicyActor
 
 DEFAULT = HandoverRandomScenario()
-SETS = unknown.SETS  # before a fixture lowers it
 
 
 def test_relays_are_drawn_by_the_stated_laws():
@@ -46,8 +46,7 @@ def test_the_bounds_of_three_relays_are_close_and_their_ratio_is_known():
 
 @pytest.mark.slow
 def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
-    monkeypatch.setattr(unknown, "SETS", SETS)
-    monkeypatch.setattr(unknown, "SCORING_WORK", 1e7)
+    use_effort(monkeypatch, BRIEF._replace(relay_sets=128))
     fixed = {"rate_range": (2, 2), "clear_range": (0.8, 0.8), "blocked_range": (0.5, 0.5)}
     found = unknown.UnknownRelaysSolver(
         HandoverRandomScenario(relay_count=2, **fixed)
@@ -61,8 +60,7 @@ def test_ranges_of_no_width_give_the_optimum_of_known_relays(monkeypatch):
     "keywords", [{"clear_range": (2, 8), "blocked_range": (2, 8)}, {"relay_count": 1}], ids=str
 )
 def test_an_agent_that_runs_the_clock_out_stays_under_the_bound(keywords, monkeypatch):
-    monkeypatch.setattr(unknown, "SETS", SETS)
-    monkeypatch.setattr(unknown, "SCORING_WORK", 2e7)
+    use_effort(monkeypatch, BRIEF._replace(relay_sets=128, sampling=1 / 4))
     scenario = HandoverRandomScenario(tau=0.001, horizon=0.52, **keywords)
     bound = unknown.UnknownRelaysSolver(scenario).find_upper_bound().throughput
     episodes = HandoverBatch(scenario, new_keys(np.random.default_rng(0), 20_000))

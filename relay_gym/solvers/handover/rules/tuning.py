@@ -17,6 +17,7 @@ from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.estimate import Played
+from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.rules.policy import (
     FEWEST_EPISODES,
     MOST_WORK,
@@ -43,7 +44,7 @@ def tuned_rule(
     name: str, scenario: Handover, statistics: RelayStatistics, fixed: Mapping[str, float] = {}
 ) -> SimpleRule:
     """The result does not depend on the number of threads, or on which other rules are tuned."""
-    seeds = range(RULES[name].searches)
+    seeds = range(min(RULES[name].searches, effort().searches))
     found = [_Search(name, scenario, statistics, fixed, seed).run() for seed in seeds]
     return best_of(found, scenario, statistics) if len(found) > 1 else found[0]
 
@@ -51,7 +52,9 @@ def tuned_rule(
 def best_of(rules: list[SimpleRule], scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
     """On episodes that no search has played. Two rules are compared on all that they share."""
     trials = _Trials(scenario, statistics, CHOICE_SEED)
-    trials.new_keys(RULES_WORK)  # the published bounds rest on the draw after this one
+    trials.new_keys(
+        effort().tuning * RULES_WORK
+    )  # the bounds rest on the draw after this one
     played = dict(zip(rules, trials.play(rules, RULES_WORK), strict=True))
 
     def order(first: SimpleRule, second: SimpleRule) -> int:
@@ -95,7 +98,7 @@ class _Search:
     def run(self) -> SimpleRule:
         best = np.full(len(self._parameters), 0.5)
         if free := sum(each.low < each.high for each in self._parameters.values()):
-            best = self._evolve(best, effort=free)
+            best = self._evolve(best, sized_for=free)
         rule = self._rule_at(best)
         if free == 1:  # its small sample can miss the range's low end, where a threshold is 0
             lowest = self._rule_at(np.zeros_like(best))
@@ -107,15 +110,16 @@ class _Search:
         # Never looking needs a search of its own. If that is as good, the rule is called so.
         for name in can_be_never:
             self._parameters[name] = Parameter(NEVER, NEVER)
-        simpler = self._rule_at(self._evolve(best, effort=2))
+        simpler = self._rule_at(self._evolve(best, sized_for=2))
         gain = Played.gain_over(*self._trials.play([rule, simpler], RULES_WORK))
         return rule if gain.value > gain.standard_error else simpler
 
-    def _evolve(self, start: np.ndarray, effort: int) -> np.ndarray:
-        """`effort` is the number of parameters that it is sized for."""
-        size = 3 * effort + 4
-        generations = 4 * min(effort, 4) + 4
-        sample = scipy.stats.qmc.Sobol(len(start), seed=0).random_base2(3 + min(effort, 4))
+    def _evolve(self, start: np.ndarray, sized_for: int) -> np.ndarray:
+        """The population and the generations are sized for this many parameters."""
+        sized_for = min(sized_for, effort().search_size)
+        size = 3 * sized_for + 4
+        generations = 4 * min(sized_for, 4) + 4
+        sample = scipy.stats.qmc.Sobol(len(start), seed=0).random_base2(3 + min(sized_for, 4))
         population = self._ranked(np.vstack([start, sample]), FIRST_WORK)[:size]
         for generation in range(generations):
             candidates = np.vstack([population, self._children(population)])
@@ -167,6 +171,7 @@ class _Trials:
 
     def play(self, rules: list[SimpleRule], work: float) -> list[Played]:
         """On the same new episodes. A rule that takes many steps gets through fewer."""
+        work *= effort().tuning
         keys = self.new_keys(work)
 
         def play_one(rule: SimpleRule) -> Played:
