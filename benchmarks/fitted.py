@@ -19,7 +19,7 @@ from summary_file import write_summary
 
 from relay_agents import HandoverAgent, compare
 from relay_gym.scenarios import HandoverTraceScenario, StreetScenario
-from relay_gym.scenarios.worlds import Worlds, world_count
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers.solve import solver_of
 
 HERE = Path(__file__).parent
@@ -35,8 +35,8 @@ CHANNELS: dict[str, Any] = {
 
 
 def measure(scenario: Worlds, episodes: int) -> dict[str, Any]:
-    world_count(scenario)  # which makes the worlds, as any solve must
-    solver, start = solver_of(scenario), time.perf_counter()
+    solver = solver_of(scenario)  # which makes the worlds, as any solve must
+    start = time.perf_counter()
     rules = solver.rules()
     tuned = time.perf_counter()
     if is_chosen := solver.prefers_fitted():
@@ -77,7 +77,7 @@ def main() -> None:
         channels["IMMERSE, held-out runs"] = partial(HandoverTraceScenario, **keywords)
     solver_of(Crossing(worlds=4, part="train")).lower_bound()
     for name in options.names or channels:
-        rows[name] = measure(channels[name](part="test"), options.episodes)
+        rows[name] = measure(channels[name](), options.episodes)
         print(name, json.dumps(rows[name]), flush=True)
     write_summary(options.output, rows)
 

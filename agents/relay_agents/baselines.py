@@ -226,7 +226,7 @@ class OptimalAgent(RuleAgent):
 
     def __init__(self, env: Env) -> None:
         config = config_of(env)
-        solution = solve(config.scenario)
+        solution = solve(for_training(config.scenario))
         rule = solution.policy
         if "first_hop_clear" not in config.features:
             rule = solution.baselines.get("rate-only", rule)

@@ -172,7 +172,7 @@ def observing(config: EnvConfig, features: object) -> EnvConfig:
 
 
 def scoring_config(config: EnvConfig) -> EnvConfig:
-    """With the held-out part of a trace in place of the whole."""
+    """With the part of any data that is scored."""
     return dataclasses.replace(config, scenario=held_out_part(config.scenario))
 
 

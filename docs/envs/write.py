@@ -140,7 +140,7 @@ def sections(name: str) -> Iterator[str]:
     if not solution.exact:
         optimum += ", with their sampling errors"
     if isinstance(config.scenario, SplitData):
-        optimum += ", on training and held-out data together"
+        optimum += ", on the held-out data"
     facts = {
         "Make": f'`gymnasium.make("{entry.env_id}")`, or `{name}` in commands',
         "Spaces": f"A float32 `Box` of shape {config.observation_space().shape}, and "

@@ -1,5 +1,6 @@
 """What all our envs share: a config, the reward, and rendering."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
 
@@ -13,6 +14,7 @@ from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.randomness import Purpose, stream
 from relay_gym.rendering.screen import Screen
 from relay_gym.scenarios.base import BaseScenario, bits_at, keyword_names
+from relay_gym.scenarios.split import for_scoring, for_stepping
 from relay_gym.solvers.period.iid import probe_distribution
 from relay_gym.solvers.policies import play_policy
 from relay_gym.solvers.solution import Solution
@@ -47,6 +49,12 @@ class BaseEnv:
     def scenario(self) -> BaseScenario:
         """The scenario, as `solve` takes it."""
         return self.config.scenario
+
+    def play_scored_part(self) -> None:
+        """For `evaluate`, which then resets the env with a seed, and restores it afterwards."""
+        self.config = dataclasses.replace(self.config, scenario=for_scoring(self.scenario))
+        if self.screen and self.render_mode:
+            self.screen = Screen(self.scenario, self.config.limits, self.render_mode)
 
     @property
     def pickled_config(self) -> bytes:
@@ -99,6 +107,7 @@ class BaseEnv:
 
 def optimal_mu(config: EnvConfig) -> float:
     """The solver's throughput, with a warning if the env's limit keeps its rule from it."""
+    config = dataclasses.replace(config, scenario=for_stepping(config.scenario))
     if config.protocol.continuing:
         return solver_of(config.scenario).lower_bound().throughput
     solution = solve(config.scenario)

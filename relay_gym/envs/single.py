@@ -29,9 +29,9 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default. In handover,
     a step's reward is its bits minus μ times its duration.
 
-    With `mu=None`, μ is the solver's optimum or lower bound. In handover the upper bound is not
-    computed for that. So if sampled bounds cross by chance, μ may lie slightly above the lower
-    bound that `solve` reports.
+    With `mu=None`, μ is the solver's optimum or lower bound, on the data that the env steps
+    through. In handover the upper bound is not computed for that. So if sampled bounds cross by
+    chance, μ may lie slightly above the lower bound that `solve` reports.
 
     ## Start
     `reset` probes the first relay, except in `RelaySelection-v0` and in handover.

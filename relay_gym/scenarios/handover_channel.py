@@ -33,7 +33,8 @@ class HandoverChannel(Worlds):
             frames.
         sample_interval: The time between two samples, in seconds.
         split: The share of the worlds that is used for training, counted from the first.
-        part: Which worlds the env plays: "all", "train" or "test".
+        part: With "auto", the env steps through the training worlds, and scores and bounds are for
+            the held-out ones. With "train", "test" or "all", both use the worlds of that name.
         surely_db: Set it in a subclass whose SNRs look like linear ratios, but are in dB.
 
     Example:

@@ -7,14 +7,12 @@ from relay_gym.scenarios.split import SplitData
 from relay_gym.traces.values import Trace
 
 
-def part_name(data: SplitData) -> str:
-    return "the trace" if data.part == "all" else f"the trace's {data.part} part"
-
-
 def part_rates(trace: Trace, data: SplitData, max_rate: float = np.inf) -> np.ndarray:
     part = data.part_of(trace.samples)
     if not part:
-        raise ValueError(f"{trace.origin}: split={data.split:g} leaves {part_name(data)} empty")
+        raise ValueError(
+            f"{trace.origin}: split={data.split:g} leaves {data.part_name} empty{data.remedy}"
+        )
     return hop_rates_of(trace.snr_db[:, part.start : part.stop], max_rate)
 
 
@@ -24,7 +22,8 @@ def check_clear(trace: Trace, data: SplitData, hop_rates: np.ndarray, tau: float
     lag = round_down((len(trace.snr_db) - 1) * tau / trace.interval)
     if not any(np.any(first & np.roll(second, -k, axis=0)) for k in (lag, lag + 1)):
         raise ValueError(
-            f"{trace.origin}: {part_name(data)} is never clear: no probe finds all hops unblocked"
+            f"{trace.origin}: {data.part_name} is never clear: no probe finds all hops unblocked"
+            f"{data.remedy}"
         )
 
 

@@ -82,7 +82,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         align_times: Files of one series each are aligned by their times, and cut to the span that
             all cover. False puts them side by side row by row, for files not recorded together.
         split: The share of the samples that is used for training, counted from the start.
-        part: Which part the env plays: "all", "train" or "test".
+        part: With "auto", the env steps through the training part, and scores and bounds are for
+            the held-out part. With "train", "test" or "all", both use the data of that name.
     """
 
     recall: bool = checks.parameter(False, checks.flag)

@@ -50,8 +50,8 @@ class OneTrace(Measured):
         seconds = len(world.hop_rates) * self.interval
         if seconds < scenario.transmit_time * (1 - 1e-9):
             raise ValueError(
-                f"{self.origin}: {recorded.part_name(scenario)} lasts {seconds:g} s, which is "
-                f"shorter than a frame of {scenario.transmit_time:g} s"
+                f"{self.origin}: {scenario.part_name} lasts {seconds:g} s, which is "
+                f"shorter than a frame of {scenario.transmit_time:g} s{scenario.remedy}"
             )
 
     def describe_split(self, scenario: Worlds) -> str:

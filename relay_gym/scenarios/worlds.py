@@ -39,6 +39,9 @@ class WorldTable(NamedTuple):
     fingerprints: tuple[frozenset[str], ...]
     originals: np.ndarray  # of each world: the number of the first with the same samples
 
+    def rates_of(self, world: int) -> np.ndarray:
+        return self.hop_rates[self.edges[world] : self.edges[world + 1]]
+
 
 class WorldSource(ABC):
     """Where a scenario's worlds come from: one trace, recordings, or a class.
@@ -111,17 +114,37 @@ class Worlds(SplitData, Handover):
     def check_part(self) -> None:
         self.world_source.check_part(self)
 
+    def check_held_out(self) -> None:
+        if self.world_source.wraps:
+            return
+        table = self.world_table
+        seen = frozenset[str]().union(*self.with_part("train").world_table.fingerprints)
+        copies = [k for k, links in enumerate(table.fingerprints) if links <= seen]
+        # Where blockage is rare, some worlds of both parts are clear throughout, and so alike.
+        changing = [k for k in copies if np.ptp(table.rates_of(k), axis=0).any()]
+        if changing or len(copies) == len(table.fingerprints):
+            raise ValueError(
+                f"{self.world_source.origin}: {len(copies)} of the {len(table.fingerprints)} "
+                "held-out worlds are copies of training worlds. List each recording once, or let "
+                "a class draw every world anew from rng. Or else set part='all', to score on the "
+                "training data too"
+            )
+
     def describe_split(self) -> str:
         return self.world_source.describe_split(self)
 
     @cached_property
     def world_table(self) -> WorldTable:
+        if self.part == "auto":  # worlds can be slow to make, and large
+            return self.with_part("train").world_table
         parts, fingerprints, sides = zip(*self.world_source.make_worlds(self), strict=True)
         hop_rates = parts[0] if len(parts) == 1 else np.concatenate(parts)
         sums = np.zeros((len(hop_rates) + 1, hop_rates.shape[1]))
         np.cumsum(relay_rates(hop_rates, self.max_rate), axis=0, dtype=float, out=sums[1:])
         if not sums[-1].any():
-            raise ValueError(f"part={self.part!r} is never clear: no relay is ever unblocked")
+            raise ValueError(
+                f"{self.part_name} is never clear: no relay is ever unblocked{self.remedy}"
+            )
         edges = np.cumsum([0, *map(len, parts)])
         first_with: dict[frozenset[str], int] = {}
         originals = np.array(
@@ -195,17 +218,6 @@ def notes_on_copies(scenario: BaseScenario) -> Iterator[str]:
             f"These {len(worlds)} worlds hold only {different} different ones, and the intervals "
             "count copies as one."
         )
-    if scenario.part == "test":
-        try:
-            training = scenario.with_part("train").world_table.fingerprints
-        except ValueError:  # there is no training part
-            return
-        seen = frozenset[str]().union(*training)
-        if copies := sum(links <= seen for links in worlds):
-            yield (
-                f"{copies} of these {len(worlds)} worlds are copies of training worlds, so this is "
-                "not a held-out score for a rule or an agent that was tuned on those."
-            )
 
 
 def relay_rates(hop_rates: np.ndarray, max_rate: float) -> np.ndarray:
@@ -226,7 +238,7 @@ def check_worlds(scenario: Worlds, origin: str, count: int, shortest: int) -> No
     if not scenario.part_of(count):
         raise ValueError(
             f"{origin}: split={scenario.split:g} leaves none of the {count} worlds for "
-            f"part={scenario.part!r}"
+            f"{scenario.part_name}{scenario.remedy}"
         )
     slots = shortest / scenario.samples_per_slot
     if round_down(slots) < radio_of(scenario).longest_step():

@@ -25,7 +25,7 @@ class Solution:
         exact: Whether `throughput` is the optimum.
         method: How the numbers were computed.
         threshold: The threshold of the best known rule, if that rule has one constant threshold. On
-            `RelayProbingTrace-v0` it is always the best constant threshold.
+            `RelayProbingTrace-v0` it is always the training part's best constant threshold.
         throughput_error, upper_bound_error: Their standard errors, or 0 if nothing was sampled.
         constant_threshold, constant_throughput: The best constant threshold, and its throughput. In
             handover, they are those of the rule `until-blocked`.

@@ -9,6 +9,7 @@ from relay_gym import scenarios
 from relay_gym.scenarios.base import BaseScenario, Scenario
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.handover_hmm import HmmHandover
+from relay_gym.scenarios.split import for_scoring, for_training
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers import pairs
 from relay_gym.solvers.action_gaps import ActionGaps
@@ -20,6 +21,7 @@ from relay_gym.solvers.handover.traces import WorldsSolver
 from relay_gym.solvers.handover.unknown import UnknownRelaysSolver
 from relay_gym.solvers.period import iid, markov_recall, obstacles, pool, sampling, selection, trace
 from relay_gym.solvers.period.gaps import PoolGaps, SelectionGaps, stopping_gaps
+from relay_gym.solvers.policies import Policy
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solver import Solver
 
@@ -52,7 +54,7 @@ SOLVERS: dict[type, type[Solver]] = {
     scenarios.PoolScenario: _periods(pool.solve_pool, PoolGaps),
     scenarios.SelectionScenario: _periods(selection.solve_selection, SelectionGaps),
     scenarios.ObstacleScenario: _periods(obstacles.bound_obstacles),
-    scenarios.TraceScenario: _periods(trace.bound_trace),
+    scenarios.TraceScenario: trace.TraceSolver,
     scenarios.PairsScenario: _periods(pairs.solve_pairs),
     Handover: HandoverSolver,
     HmmHandover: HmmSolver,
@@ -64,6 +66,9 @@ SOLVERS: dict[type, type[Solver]] = {
 
 def solve(scenario: BaseScenario) -> Solution:
     """The optimal throughput of a scenario, or bounds on it. The result is deterministic.
+
+    If the data is split, the bounds are for the held-out part, unless `part` names another. The
+    rule behind the lower bound is tuned on the training part alone.
 
     Slow solutions of built-in scenarios are kept in the user's cache folder. The environment
     variable RELAY_GYM_CACHE names another folder, or turns that `off`.
@@ -88,12 +93,19 @@ def solve(scenario: BaseScenario) -> Solution:
 
 
 def solver_of(scenario: BaseScenario) -> Any:
-    """A `Solver`, and in handover a `HandoverSolver`."""
+    """A `Solver`, and in handover a `HandoverSolver`, of the part that is scored."""
     kinds = type(scenario), *filter(inspect.isabstract, type(scenario).__mro__)
     for kind in kinds:
         if kind in SOLVERS:
-            return SOLVERS[kind](scenario)
+            return SOLVERS[kind](for_scoring(scenario))
     raise ValueError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
+
+
+def solvers_rule(scenario: BaseScenario) -> Policy:
+    """The policy of the scenario's `Solution`. It needs no held-out data, and no upper bound."""
+    solver = solver_of(for_training(scenario))
+    is_handover = isinstance(solver, HandoverSolver)
+    return solver.lower_bound().rule if is_handover else solver.solution().policy
 
 
 def action_gaps_of(scenario: BaseScenario) -> ActionGaps:

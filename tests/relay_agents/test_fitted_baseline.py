@@ -86,7 +86,7 @@ def test_held_out_data_changes_neither_the_fit_nor_the_choice(count):
 @pytest.mark.parametrize("count", [1, 4, 30])
 def test_the_choice_rests_on_data_that_the_fit_has_not_seen(count):
     parts = [ring_snr(seed, 15_000 // count) for seed in range(count)]
-    split = split_for_validation(recorded(parts))
+    split = split_for_validation(recorded(parts, part="all"))
     rows = [row for stretch in (*split.fitting, *split.validation) for row in stretch]
     assert sorted(rows) == list(range(15_000)) and sum(map(len, split.validation)) == 3000
 
@@ -103,7 +103,8 @@ def test_the_choice_rests_on_data_that_the_fit_has_not_seen(count):
 
 
 def test_copies_of_a_world_are_not_split_between_the_fit_and_the_choice():
-    split = split_for_validation(recorded([ring_snr(seed % 20, 600) for seed in range(40)]))
+    copied = [ring_snr(seed % 20, 600) for seed in range(40)]
+    split = split_for_validation(recorded(copied, part="all"))
     assert (len(split.fitting), len(split.validation)) == (16, 4)
 
 

@@ -93,7 +93,8 @@ def test_the_planner_is_the_best_of_all_plans_that_pay_for_switches(seed, hops):
     snr = np.random.default_rng(seed).choice([np.nan, 0, 10, 20], (hops, 7, 3))
     names = ["snr_db"] if hops == 1 else ["first_hop_snr_db", "second_hop_snr_db"]
     timing = {"transmit_time": 0.03, "switch_time": 0.02, "horizon": 0.12, "sample_interval": 0.01}
-    scenario = HandoverTraceScenario(**dict(zip(names, snr, strict=True)), **timing, hops=hops)
+    data = dict(zip(names, snr, strict=True))
+    scenario = HandoverTraceScenario(**data, **timing, hops=hops, part="all")
     rates = np.nan_to_num(np.log2(1 + hops * 10 ** (snr.min(axis=0) / 10)) / hops)
 
     @functools.cache

@@ -29,9 +29,9 @@ from relay_agents.training.settings import PPOSettings, Settings
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.split import for_training
 from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
 from relay_gym.solvers.handover.rules.table import RULES
+from relay_gym.solvers.solve import solvers_rule
 
 _SOLVERS_RULE = "the solver's rule; called solver-rule where there are only bounds"
 SOLVER_BASELINES = ("optimal", "solver-rule", "best-constant", "paper-rule")
@@ -203,7 +203,7 @@ def agent_spec(
         return Baseline(observing(env_config, features), name, agent)
     if is_scenario_file(name) and not Path(name).is_dir():
         model = make_config(name, {})
-        policy = solve(for_training(model.scenario)).policy
+        policy = solvers_rule(model.scenario)
         env_config = observing(env_config, policy.features)
         return SolvedModel(env_config, model, RuleAgent(policy, env_config))
     if Path(name).exists():
@@ -258,7 +258,7 @@ def applies_to(name: str, env_config: EnvConfig) -> bool:
 
 def _baseline(name: str, env_config: EnvConfig) -> RuleAgent | list[RuleAgent] | None:
     if name in ("optimal", "solver-rule"):
-        policy = solve(for_training(env_config.scenario)).policy
+        policy = solvers_rule(env_config.scenario)
         return RuleAgent(policy, observing(env_config, policy.features))
     if pattern_of(name) not in all_baselines() or not name.islower():
         return None

@@ -15,6 +15,7 @@ from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
 from relay_gym.fitting.fit_hmm import fit_to
 from relay_gym.fitting.samples import Samples, samples_of
+from relay_gym.scenarios.split import for_scoring
 from relay_gym.scenarios.worlds import Worlds
 
 
@@ -70,7 +71,7 @@ def fit(
 
 def _held_out_samples(scenario: Worlds) -> Samples | None:
     try:
-        return samples_of(scenario.with_part("test"))
+        return samples_of(for_scoring(scenario.with_part("test")))
     except ValueError as error:
         say(f"The fit is not checked on held-out data, since {error}.", aside=True)
         return None

@@ -25,7 +25,7 @@ DEPTH = 4  # to which a wrapper's attributes are restored
 
 @contextmanager
 def borrowed(env: Env) -> Iterator[Env]:
-    """The env with its running statistics frozen, and without the wrappers that write logs."""
+    """The env on its scored part, with its running statistics frozen, and without recorders."""
     with ExitStack() as undo:
         yield _prepared(env, undo)
 
@@ -46,6 +46,7 @@ def _prepared(env: Env, undo: ExitStack) -> Env:
     # A seeded reset replaces all that changes in our own env.
     _checkpoint(own, undo, 1 if type(env).__module__.startswith("relay_") else DEPTH)
     if isinstance(env, BaseEnv):
+        env.play_scored_part()
         env.action_log = ActionLog(keep=True)
         env.screen = None if env.render_mode == "human" else env.screen
         return env

@@ -61,7 +61,8 @@ def evaluate(
     Args:
         agent: An object with SB3's `predict`, or with fewer of its arguments; a function from
             observations to actions; or a torch module. For pairs, also a list or dict of these.
-        env: One of our envs, inside any wrappers, or an id or a scenario.
+        env: One of our envs, inside any wrappers, or an id or a scenario. If its data is split,
+            the score is on the held-out part, unless its `part` names another.
         episodes: By default 100,000 periods, or 1,000 handover episodes (4,000 among unknown
             relays, and 250 on a hidden Markov chain), and a tenth of that inside wrappers. With
             this default, the ordinary loop starts no episode after 300,000 steps.

@@ -10,7 +10,7 @@ import gymnasium
 import numpy as np
 
 from relay_agents.agent import Agent, Env
-from relay_agents.environment import unwrap
+from relay_agents.environment import scoring_config, unwrap
 from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
@@ -35,7 +35,7 @@ class Runner:
     """An agent and an env, checked and ready to play.
 
     Attributes:
-        config, wrappers: Those of the env.
+        config, wrappers: Those of the env, with the part of any data that is scored.
         agents: One, or one for each pair.
         in_batches: Whether the batch engine plays, and not the plain loop.
         usual_episodes: How many are played by default.
@@ -43,7 +43,8 @@ class Runner:
     """
 
     def __init__(self, agent: Agent, env: Env, seed: int, deterministic: bool = True) -> None:
-        self.config, self.wrappers = unwrap(env, for_scoring=True)
+        config, self.wrappers = unwrap(env, for_scoring=True)
+        self.config = scoring_config(config)
         self.agents = agents_for(agent, self.config)
         self.steps = 0
         self._seed = seed

@@ -118,10 +118,4 @@ class WorldsSolver(HandoverSolver[Worlds]):
 
     @cached_property
     def tuner(self) -> Self:
-        scenario = self.scenario
-        try:
-            return self if scenario.part == "train" else type(self)(for_training(scenario))
-        except ValueError:
-            if not scenario.world_source.wraps and scenario.part == "test":
-                raise
-            return self  # it is too short to have a training part
+        return self if self.scenario.part == "train" else type(self)(for_training(self.scenario))

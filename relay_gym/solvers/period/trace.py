@@ -2,23 +2,30 @@
 
 A period is fixed by its first sample and relay. All such starts are enumerated where that is
 affordable, and the threshold and the upper bound then have no sampling error.
-Beyond that, starts are sampled.
+Beyond that, starts are sampled. The rules are tuned on the training part, and scored on any other.
 """
+
+import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution
 from relay_gym.randomness import Purpose, new_keys, stream
+from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.trace import TraceScenario
 from relay_gym.simulation.period.batch import PeriodBatch
 from relay_gym.solvers.bounds import lower_bound
-from relay_gym.solvers.bounds.prophet import prophet_bound
+from relay_gym.solvers.bounds.lower_bound import ScoredRule
+from relay_gym.solvers.bounds.prophet import ProphetBound, prophet_bound
 from relay_gym.solvers.policies import ConstantThreshold
 from relay_gym.solvers.solution import Solution
+from relay_gym.solvers.solver import Solver
 from relay_gym.solvers.threshold import optimal_threshold
 
 MOST_STARTS = 300_000
 PROBE_BUDGET = 6e7
+_SAMPLED = "sampled"
 
 
 def every_start(scenario: TraceScenario) -> PeriodBatch:
@@ -36,42 +43,72 @@ def pooled_distribution(scenario: TraceScenario) -> ProbeDistribution:
     )
 
 
-def bound_trace(scenario: TraceScenario) -> Solution:
+class TraceSolver(Solver[TraceScenario]):
+    def find_solution(self) -> Solution:
+        scenario = self.scenario
+        if scenario.part == "train":
+            return _tuned_bounds(scenario)
+        tuned = TraceSolver(for_training(scenario)).solution()
+        constant = lower_bound.score(scenario, ConstantThreshold("rate", tuned.constant_threshold))
+        best = constant
+        if not isinstance(tuned.policy, ConstantThreshold):
+            best = lower_bound.score(scenario, tuned.policy)
+        return dataclasses.replace(tuned, **_bounds(best, constant, _foresight(scenario)))
+
+
+class _Foresight(NamedTuple):
+    found: ProphetBound
+    error: float  # of the prophet's throughput, and 0 if every start was played
+    starts: str
+
+
+def _foresight(scenario: TraceScenario) -> _Foresight:
     top = float(scenario.hop_rates.max(axis=0).min(axis=1).max())
-    generator = stream(0, Purpose.BOUNDS)
-    starts, past = f"all {scenario.start_count:,}", None
     if scenario.start_count <= MOST_STARTS:
-        past = prophet_bound(every_start(scenario), top, PROBE_BUDGET)
-    if past and past.is_complete:
-        rule, upper_error = ConstantThreshold("rate", past.threshold), 0.0
-        constant = lower_bound.ScoredRule(rule, past.threshold_throughput, 0.0)
+        found = prophet_bound(every_start(scenario), top, PROBE_BUDGET)
+        if found.is_complete:
+            return _Foresight(found, 0.0, f"all {scenario.start_count:,}")
+    generator = stream(0, Purpose.BOUNDS)
+    for count in (100_000, 4000):
+        periods = PeriodBatch(scenario, new_keys(generator, count))
+        found = prophet_bound(periods, top, PROBE_BUDGET / 2)
+        if found.is_complete:
+            break
+    return _Foresight(found, found.prophet.standard_error, _SAMPLED)
+
+
+def _tuned_bounds(scenario: TraceScenario) -> Solution:
+    foresight = _foresight(scenario)
+    threshold = foresight.found.threshold
+    rule = ConstantThreshold("rate", threshold)
+    if foresight.starts == _SAMPLED:  # the threshold was chosen on that sample, so take another
+        constant = lower_bound.score(scenario, rule)
     else:
-        for count in (100_000, 4000):
-            past = prophet_bound(
-                PeriodBatch(scenario, new_keys(generator, count)), top, PROBE_BUDGET / 2
-            )
-            if past.is_complete:
-                break
-        assert past
-        # The threshold was chosen on that sample, so it is scored on another.
-        constant = lower_bound.score(scenario, ConstantThreshold("rate", past.threshold))
-        starts, upper_error = "sampled", past.prophet.standard_error
+        constant = ScoredRule(rule, foresight.found.threshold_throughput, 0.0)
     best = constant
-    if past.prophet.value > 1.0001 * constant.throughput:
+    if foresight.found.prophet.value > 1.0001 * constant.throughput:
         work = float(np.clip(scenario.start_count / 100_000, 0.01, 0.7))  # few starts, few periods
         fitted = lower_bound.fitted_rule(scenario, work=work)
         best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted, max(work, 0.1)))
     return Solution(
-        throughput=best.throughput,
-        throughput_error=best.error,
-        upper_bound=past.prophet.value,
-        upper_bound_error=upper_error,
+        **_bounds(best, constant, foresight),
         exact=False,
-        method=f"lower bound: {best.name}; upper bound: perfect foresight, from {starts} starts",
-        threshold=past.threshold,
-        constant_threshold=past.threshold,
-        constant_throughput=constant.throughput,
+        threshold=threshold,
+        constant_threshold=threshold,
         iid_threshold=optimal_threshold(scenario, pooled_distribution(scenario)),
         policy=best.rule,
         baselines={"stateless": constant.rule},
     )
+
+
+def _bounds(best: ScoredRule, constant: ScoredRule, foresight: _Foresight) -> dict[str, Any]:
+    """The fields of a `Solution` that depend on the part that is scored."""
+    return {
+        "throughput": best.throughput,
+        "throughput_error": best.error,
+        "constant_throughput": constant.throughput,
+        "upper_bound": foresight.found.prophet.value,
+        "upper_bound_error": foresight.error,
+        "method": f"lower bound: {best.name}; upper bound: perfect foresight, from "
+        f"{foresight.starts} starts",
+    }

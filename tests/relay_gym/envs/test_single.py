@@ -23,6 +23,7 @@ from relay_gym import PROBE, STOP, solve
 from relay_gym.envs import base
 from relay_gym.envs.single import RelayEnv
 from relay_gym.scenarios import OnOffScenario
+from relay_gym.scenarios.split import for_training
 
 STREAMS = json.loads((ROOT / "tests/data/streams.json").read_text())
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -91,7 +92,7 @@ def test_the_return_is_bits_minus_the_price_of_time(env_id, actions, seed, mu, r
 @pytest.mark.slow
 def test_the_solvers_rule_has_mean_return_zero(env_id):
     env = started(env_id, mu=None)
-    best, agent = solve(env.unwrapped.scenario), OptimalAgent(env)
+    best, agent = solve(for_training(env.unwrapped.scenario)), OptimalAgent(env)
     assert env.unwrapped.mu == best.throughput
     totals = []
     for _ in range(1500):
@@ -238,6 +239,8 @@ def test_a_seed_gives_the_pinned_episodes_in_every_kind_of_env(env_id):
 
     seed = 9 if "Markov" in env_id else 7  # under 7, Markov starts shadowed and shows only zeros
     keywords = {"mu": MU, "observation": ["rate"]}
+    if "Trace" in env_id or "Street" in env_id:  # their streams were pinned on all the data
+        keywords["part"] = "all"
     alone = history(gymnasium.make(env_id, **keywords), ())
     assert np.array_equal(alone, history(gymnasium.make_vec(env_id, 1, **keywords), (1,)))
     assert alone.any() and alone == pytest.approx(STREAMS[env_id], rel=1e-5)

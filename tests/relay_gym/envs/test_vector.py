@@ -17,6 +17,7 @@ from plain_model import ratio_with_error
 from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
 from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.scenarios.split import for_training
 from relay_gym.simulation.protocols import protocol_of
 
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -175,7 +176,7 @@ def test_returned_values_seeds_and_copies(env_id, mode):
 @pytest.mark.slow
 def test_the_solvers_rule_reaches_its_throughput(env_id):
     envs, totals = started(env_id, 4096, AutoresetMode.SAME_STEP), []
-    best, agent = solve(envs.scenario), OptimalAgent(envs)
+    best, agent = solve(for_training(envs.scenario)), OptimalAgent(envs)
     observation, quota, state, stopped = envs.reset(seed=1)[0], np.full(4096, 12), None, None
     while quota.any():  # the same number of periods from each env, or short ones would be favoured
         actions, state = agent.predict(observation, state, stopped)

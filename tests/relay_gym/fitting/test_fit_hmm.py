@@ -125,7 +125,7 @@ def test_long_data_is_thinned_evenly(monkeypatch):
     monkeypatch.setattr(samples, "LONGEST_RUN", 100)
     monkeypatch.setattr(samples, "MOST_SAMPLES", 200)
     rising = np.linspace(0, 20, 10_000)[:, None]
-    data = HandoverTraceScenario(snr_db=rising, sample_interval=0.001, hops=1)
+    data = HandoverTraceScenario(snr_db=rising, sample_interval=0.001, hops=1, part="all")
     found = samples.samples_of(data)
     assert found.interval == 0.01 and found.edges.tolist() == [0, 100, 200]
     assert found.rates[[0, 1, 100], 0] == pytest.approx(

@@ -40,7 +40,7 @@ BAD = [
     ("RelayProbingObstacles-v0", {"radius": 300}, "never clear"),
     ("RelayProbingTrace-v0", {"path": "absent.csv"}, "absent.csv: no such file"),
     ("RelayProbingTrace-v0", {"first_hop_snr_db": [1, 2]}, "no partner"),
-    ("RelayProbingTrace-v0", {"split": 1, "part": "test"}, "leaves the trace's test part empty"),
+    ("RelayProbingTrace-v0", {"split": 1, "part": "test"}, "leaves the held-out part empty"),
 ]
 
 

@@ -33,7 +33,7 @@ def rate_of(snr):
 
 def test_a_world_depends_on_the_seed_and_its_number_alone():
     def world(k, **keywords):
-        table = Announced(**keywords).world_table
+        table = Announced(**{"part": "all"} | keywords).world_table
         return table.hop_rates[table.edges[k] : table.edges[k + 1]].tolist()
 
     assert world(15) == world(15, worlds=40, split=0.2) == world(1, part="test")
@@ -59,7 +59,12 @@ def test_tuning_and_training_never_make_a_held_out_world():
 def test_an_episode_stays_in_its_world_and_a_shorter_one_is_played_whole():
     worlds = [recording(3, 35), recording(10, 500), recording(20, 100)]
     env = RelayEnv(
-        scenario=HandoverTraceScenario(recordings=worlds, sample_interval=0.01, horizon=2), mu=0
+        scenario="RelayHandoverTrace-v0",
+        recordings=worlds,
+        sample_interval=0.01,
+        horizon=2,
+        part="all",
+        mu=0,
     )
     found = set()
     for seed in range(40):
@@ -85,7 +90,7 @@ def test_bounds_and_intervals_of_recordings_that_never_change():
 
 
 def test_both_bounds_give_equal_weight_to_worlds_that_differ_far_more_than_the_bounds():
-    levels = np.random.default_rng(0).choice([-3.0, 45.0], 20)
+    levels = np.random.default_rng(0).choice([-3.0, 45.0], 20) + np.arange(20) / 1000
     snr = np.ones((20, 1000, 2)) * levels[:, None, None]
     snr[:, :500, 1] = snr[:, 500:, 0] = np.nan
     worlds = [{"snr_db": each} for each in snr]
@@ -130,7 +135,7 @@ def test_summaries_of_a_relay():
 
 
 def test_each_street_has_a_crowd_of_its_own_and_relays_may_walk():
-    first, second = np.split(rates_in(StreetScenario(worlds=2, horizon=1)), 2)
+    first, second = np.split(rates_in(StreetScenario(worlds=2, horizon=1, part="all")), 2)
     assert first.shape == (260, 4) and not np.array_equal(first, second)
     empty = {"pedestrians": 0, "vehicles": 0, "duration": 2}
     spans = [

@@ -64,7 +64,7 @@ def test_dense_obstacles():
 
 @pytest.mark.full_effort
 def test_a_trace_with_short_probes_has_a_fitted_rule():
-    scenario = scenarios.TraceScenario(tau=125e-6, transmit_time=0.01)
+    scenario = scenarios.TraceScenario(tau=125e-6, transmit_time=0.01, split=1, part="train")
     best = solve(scenario)
     assert best.throughput > 760e6 > 580e6 > best.constant_throughput
     assert_agrees(simulate(scenario), best.throughput, best.throughput_error)

@@ -160,7 +160,7 @@ def test_the_baselines_lose_what_an_independent_prototype_lost_or_less():
 def test_the_planner_is_the_best_of_all_plans(seed):
     snr = np.random.default_rng(seed).choice([np.nan, 0, 10, 20], (2, 7, 2))
     hops = {"first_hop_snr_db": snr[0], "second_hop_snr_db": snr[1], "sample_interval": 0.01}
-    scenario = HandoverTraceScenario(**hops, transmit_time=0.03, horizon=0.09)
+    scenario = HandoverTraceScenario(**hops, transmit_time=0.03, horizon=0.09, part="all")
     rates = np.nan_to_num(0.5 * np.log2(1 + 2 * 10 ** (snr.min(axis=0) / 10)))
 
     @functools.cache
@@ -213,7 +213,7 @@ def test_bad_input_is_named(keywords, message):
 def test_a_trace_shorter_than_a_frame_is_refused():
     with pytest.raises(ValueError, match="lasts 0.03 s, which is shorter than a frame"):
         HandoverTraceScenario(
-            first_hop_snr_db=[1] * 3, second_hop_snr_db=[1] * 3, sample_interval=0.01
+            first_hop_snr_db=[1] * 3, second_hop_snr_db=[1] * 3, sample_interval=0.01, part="all"
         )
 
 

@@ -19,7 +19,8 @@ def small_trace(seed, samples=17, relays=3):
 
 def scenario_of(snr, interval=0.004, **keywords):
     hops = {"first_hop_snr_db": snr[0], "second_hop_snr_db": snr[1]}
-    return TraceScenario(**hops, sample_interval=interval, **keywords)
+    whole = {"split": 1, "part": "train"}
+    return TraceScenario(**hops, sample_interval=interval, **whole | keywords)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_sampled_starts_agree_with_enumerated_ones(monkeypatch):
     scenario = scenario_of(small_trace(3, samples=2000))
     whole = solve(scenario)
     monkeypatch.setattr(trace, "MOST_STARTS", 100)
-    sampled = trace.bound_trace(scenario)
+    sampled = trace.TraceSolver(scenario).find_solution()
     assert "sampled" in sampled.method and "all 6,000" in whole.method
     assert abs(sampled.throughput - whole.throughput) < SIGMAS * sampled.throughput_error
     assert abs(sampled.upper_bound - whole.upper_bound) < SIGMAS * sampled.upper_bound_error
@@ -70,9 +71,9 @@ def test_no_period_crosses_the_split(part, snr):
 
 
 def test_the_parts_of_a_solved_trace_are_solved_anew():
-    whole = scenario_of(small_trace(4, samples=200))
-    assert solve(whole).throughput != solve(for_scoring(whole)).throughput
+    whole = scenario_of(small_trace(4, samples=200), split=0.7, part="all")
+    assert solve(whole).throughput != solve(whole.with_part("test")).throughput
 
 
 def test_the_default_trace_is_labelled_synthetic():
-    assert "synthetic" in split_note(TraceScenario())
+    assert "synthetic" in split_note(for_scoring(TraceScenario()))

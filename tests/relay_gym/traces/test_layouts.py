@@ -103,7 +103,7 @@ def test_an_error_after_arrow_has_read_a_file_ends_with_code_two(tmp_path):
 def test_a_phones_mark_is_not_the_best_link():
     with pytest.warns(UserWarning, match="unavailable"):
         assert solve(
-            TraceScenario(path="sentinel_int_max.csv")
+            TraceScenario(path="sentinel_int_max.csv", split=1, part="train")
         ).constant_throughput == pytest.approx(645e6, rel=1e-3)
     with pytest.warns(UserWarning, match="unavailable"):
         assert (

@@ -52,9 +52,7 @@ def tuned_rule(
 def best_of(rules: list[SimpleRule], scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
     """On episodes that no search has played. Two rules are compared on all that they share."""
     trials = _Trials(scenario, statistics, CHOICE_SEED)
-    trials.new_keys(
-        effort().tuning * RULES_WORK
-    )  # the bounds rest on the draw after this one
+    trials.new_keys(effort().tuning * RULES_WORK)  # the bounds rest on the draw after this one
     played = dict(zip(rules, trials.play(rules, RULES_WORK), strict=True))
 
     def order(first: SimpleRule, second: SimpleRule) -> int:
