@@ -5,7 +5,7 @@ import numpy as np
 from relay_agents.agent import Agent, BuiltInAgent, Env
 from relay_agents.environment import observing, unwrap
 from relay_agents.evaluation.evaluate import check_episodes
-from relay_agents.evaluation.mismatch import warn_of_mismatches
+from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
 from relay_agents.evaluation.result import Comparison
 from relay_agents.evaluation.runner import Runner
@@ -90,6 +90,7 @@ def _problem_of(config: EnvConfig) -> Json:
 
 def _play_both(runners: list[Runner], count: int | None, seed: int) -> Comparison:
     config = runners[0].config
+    mismatches = [warning for runner in runners for warning in check_inputs(runner)]
     played = []
     for runner in runners:
         with (
@@ -112,12 +113,11 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
         likely_loss(config.scenario, throughputs.max(), seconds / len(ours)),
     )
     half = with_allowance(found.quantile * found.standard_error, loss / seconds)
-    notes = [split_note(config.scenario)]
+    notes = [*mismatches, split_note(config.scenario)]
     if config.features != runners[1].config.features:
         seen = [", ".join(runner.config.features) for runner in runners]
         notes.append(f"The first agent saw {seen[0]}. The second saw {seen[1]}.")
     for runner in runners:
-        notes += warn_of_mismatches(runner)
         notes += notes_on_worlds(runner, found.worlds)
         notes += notes_on_calls(runner)
     if len(ours) < (asked := count or runners[0].usual_episodes):

@@ -10,7 +10,7 @@ from relay_agents.evaluation.methods.exact import ExactMethod
 from relay_agents.evaluation.methods.gaps import ContinuingGapMethod, GapMethod
 from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.residuals import ResidualMethod
-from relay_agents.evaluation.mismatch import warn_of_mismatches
+from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
 from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation
@@ -52,11 +52,13 @@ def evaluate(
     ## Wrappers
     An env inside wrappers is stepped itself, with its running statistics frozen, and is then
     restored. A wrapped vector env gives the agent batches. If the first batch fails, or the agent
-    has a `reset()`, it plays only the first env. You get a warning if a normalising wrapper has
-    seen almost no data, or if you pass the bare env for a model that was trained under
-    `VecNormalize`, although the file of a saved DQN does not always show that. Three kinds of
-    wrapper are refused: one that swaps the env inside it, those of PettingZoo and SuperSuit, and
-    those inside subprocesses. For the last, pass the same envs in a `DummyVecEnv`.
+    has a `reset()`, it plays only the first env. Three kinds of wrapper are refused: one that
+    swaps the env inside it, those of PettingZoo and SuperSuit, and those inside subprocesses. For
+    the last, pass the same envs in a `DummyVecEnv`.
+
+    It is an error if a normalising wrapper has seen almost no data, or if you pass the bare env for
+    a model that saw observations through `VecNormalize`. A saved model's file does not always show
+    that, so where we only suspect it you get a warning.
 
     Args:
         agent: An object with SB3's `predict`, or with fewer of its arguments; a function from
@@ -91,7 +93,7 @@ def evaluate(
     outage_rate = checks.number(0, MAX_RATE)("outage_rate", outage_rate)
     runner = Runner(agent, env, seed, deterministic)
     config = runner.config
-    mismatches = warn_of_mismatches(runner)
+    mismatches = check_inputs(runner)
     count = Count(runner)
     estimator = _estimator_for(count)
     methods = [estimator, count]

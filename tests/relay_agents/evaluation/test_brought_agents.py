@@ -13,7 +13,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecMonitor, VecNormalize
 
 from command import run_json
-from relay_agents import SB3VecEnv, ThresholdAgent, evaluate
+from relay_agents import SB3VecEnv, ThresholdAgent, compare, evaluate
 from relay_gym import theory
 from relay_gym.scenarios import PaperScenario
 
@@ -108,25 +108,40 @@ def test_handover_inside_a_wrapper():
     assert abs(bare.regret - wrapped.regret) < wrapped.regret_ci_high - wrapped.regret_ci_low < 0.05
 
 
-def test_leaving_out_a_models_normalisation_warns():
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+def test_leaving_out_a_models_normalisation_is_an_error(algorithm):
     envs = VecNormalize(SB3VecEnv(make(max_probes=50, mu=1e8), 8))
-    model = PPO("MlpPolicy", envs, n_steps=8, batch_size=64).learn(64)
+    small = {"n_steps": 8, "batch_size": 64} if algorithm is PPO else {}
+    model = algorithm("MlpPolicy", envs, seed=0, **small).learn(80)
     model.save("model")
-    for each in (model, PPO.load("model")):
+    bare = make(max_probes=50, mu=0)
+    for each in (model, algorithm.load("model")):
+        with pytest.raises(ValueError, match="trained under VecNormalize.*Pass the wrapped env"):
+            evaluate(each, bare, 10)
+        with pytest.raises(ValueError, match="trained under VecNormalize"):
+            compare(ThresholdAgent(1), each, bare, 10)
         with pytest.warns(UserWarning, match="trained under VecNormalize"):
-            assert "VecNormalize" in evaluate(each, make(max_probes=50, mu=0), 10).notes[0]
-    assert "trained under" not in str(evaluate(model, envs, 10).notes)
+            evaluate(each, wrappers.TransformObservation(bare, envs.normalize_obs, None), 10)
+        assert "trained under" not in str(evaluate(each, envs, 10).notes)
 
 
-@pytest.mark.parametrize("is_normalised", [False, True])
-def test_a_dqn_gets_that_warning_only_if_it_was_normalised(is_normalised, recwarn):
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("normalises_rewards", [False, True])
+def test_a_model_that_saw_the_envs_own_observations_is_scored(
+    algorithm, normalises_rewards, recwarn
+):
     envs = SB3VecEnv(make(max_probes=50, mu=1e8), 8)
-    model = DQN("MlpPolicy", VecNormalize(envs) if is_normalised else envs, seed=0).learn(80)
+    envs = VecNormalize(envs, norm_obs=False) if normalises_rewards else envs
+    small = {"n_steps": 8, "batch_size": 64} if algorithm is PPO else {}
+    model = algorithm("MlpPolicy", envs, seed=0, **small).learn(80)
     model.save("model")
-    for each in (model, DQN.load("model")):
-        notes = evaluate(each, make(max_probes=50, mu=0), 10).notes
-        assert ("VecNormalize" in str(notes)) == is_normalised
-    assert any("VecNormalize" in str(each.message) for each in recwarn) == is_normalised
+    live, loaded = (
+        "VecNormalize" in str(evaluate(each, make(max_probes=50, mu=0), 10).notes)
+        for each in (model, algorithm.load("model"))
+    )
+    is_in_doubt = normalises_rewards and algorithm is PPO  # by its file
+    assert not live and loaded == is_in_doubt
+    assert any("VecNormalize" in str(each.message) for each in recwarn) == is_in_doubt
 
 
 @pytest.mark.parametrize(
@@ -137,9 +152,16 @@ def test_a_dqn_gets_that_warning_only_if_it_was_normalised(is_normalised, recwar
         lambda: VecMonitor(VecNormalize(SB3VecEnv(PAPER, 4))),
     ],
 )
-def test_a_normaliser_that_has_seen_no_data_warns(wrapped):
-    with pytest.warns(UserWarning, match="statistics rest on only 0 observations"):
-        assert "frozen" in evaluate(lambda seen: seen[..., 0] < 0, wrapped(), 10).notes[0]
+def test_a_normaliser_that_has_seen_no_data_is_an_error(wrapped):
+    with pytest.raises(ValueError, match="statistics rest on only 0 observations.*obs_rms"):
+        evaluate(lambda seen: seen[..., 0] < 0, wrapped(), 10)
+
+
+def test_a_normaliser_whose_statistics_were_set_by_hand_is_used():
+    env = wrappers.NormalizeObservation(make())
+    env.obs_rms.mean[:] = 0.8
+    by_hand = evaluate(lambda seen: seen[0] < 0, env, 100)
+    assert by_hand.mean_probes == evaluate(ThresholdAgent(0.8), make(), 100).mean_probes
 
 
 def test_one_seed_gives_one_score_when_actions_are_drawn():
