@@ -11,8 +11,8 @@ from command import run_json
 from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, OptimalAgent, compare, evaluate
 from relay_gym import RelayEnv, solve
+from relay_gym.fitting.validation import split_for_validation
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, StreetScenario
-from relay_gym.solvers.handover.validation import split_for_validation
 from relay_gym.solvers.solve import solver_of
 from relay_gym.solvers.storage import plain_policy
 

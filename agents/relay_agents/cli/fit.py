@@ -15,6 +15,7 @@ from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
 from relay_gym.fitting.fit_hmm import fit_to
 from relay_gym.fitting.samples import Samples, samples_of
+from relay_gym.fitting.validation import validation_likelihoods
 from relay_gym.scenarios.split import for_scoring
 from relay_gym.scenarios.worlds import Worlds
 
@@ -54,7 +55,8 @@ def fit(
     data = make_config(scenario, options.assignments(keywords)).scenario
     found = fit_to(data, states, levels, seed)
     held_out = _held_out_samples(found.scenario)
-    described = describe_fit(found, held_out)
+    validation = validation_likelihoods(found.scenario, states, levels, seed)
+    described = describe_fit(found, held_out, validation)
     comments = (
         f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}.",
         f"Its links, in order: {', '.join(link['name'] for link in described['links'])}.",
@@ -84,12 +86,14 @@ def _print_fit(described: dict[str, Any]) -> None:
         f"data, with a sample every {described['sample_interval']:g} s. Baum–Welch {ending} "
         f"{described['rounds']} rounds."
     )
-    if likelihood := described["log_likelihood"]:
+    if likelihood := described["validation_log_likelihood"]:
         say(
-            f"On {described['held_out_seconds']:g} s of held-out data, the log-likelihood per "
-            f"sample is {likelihood['chain']:.3f}, against {likelihood['independent']:.3f} for "
-            "independent samples. Higher is better."
+            f"The validation log-likelihood per sample is {likelihood['chain']:.3f}, against "
+            f"{likelihood['independent']:.3f} for independent samples. It needs only the training "
+            "part, so use it to choose --states. Higher is better."
         )
+    else:
+        say("The training part is too short for a validation log-likelihood.")
     rows = [
         [link["name"], title, *_cells(link[source])]
         for link in described["links"]

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from relay_agents.reports.style import COLOURS, shortened, styled
 from relay_gym.fitting.fit_hmm import Fit
 from relay_gym.fitting.quality import (
+    Likelihoods,
     LinkStatistics,
     likelihoods_of,
     statistics_of_chain,
@@ -31,7 +32,9 @@ STATISTICS = {
 SHOWN_FRAMES, MOST_NAMES = 200, 12
 
 
-def describe_fit(fit: Fit, held_out: Samples | None) -> dict[str, Any]:
+def describe_fit(
+    fit: Fit, held_out: Samples | None, validation: Likelihoods | None
+) -> dict[str, Any]:
     state_rates = np.array(fit.keywords["state_rates"])
     statistics = {"training": statistics_of_samples(fit.training)}
     if held_out:
@@ -49,6 +52,7 @@ def describe_fit(fit: Fit, held_out: Samples | None) -> dict[str, Any]:
         "rounds": fit.chain.rounds,
         "converged": fit.chain.converged,
         "log_likelihood": likelihoods_of(fit.chain, held_out)._asdict() if held_out else None,
+        "validation_log_likelihood": validation._asdict() if validation else None,
         "links": [
             {"name": name} | {source: _of_link(each, link) for source, each in statistics.items()}
             for link, name in enumerate(names)

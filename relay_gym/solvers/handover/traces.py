@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from relay_gym.fitting.validation import split_for_validation
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.base import is_built_in, plain
 from relay_gym.scenarios.handover import radio_keywords
@@ -26,7 +27,7 @@ from relay_gym.solvers.handover.planner import (
 from relay_gym.solvers.handover.rules.policy import SimpleRule, play_rule
 from relay_gym.solvers.handover.rules.statistics import RelayStatistics, trace_statistics
 from relay_gym.solvers.handover.solver import SCORING_EPISODES, HandoverSolver, UpperBound
-from relay_gym.solvers.handover.validation import is_better, split_for_validation
+from relay_gym.solvers.handover.validation import is_better
 from relay_gym.solvers.policies import PolicyActor
 from relay_gym.solvers.solution import Solution
 

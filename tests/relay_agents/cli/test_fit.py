@@ -54,14 +54,31 @@ def test_it_prints_the_same_and_replaces_a_file_only_if_asked(fitted, capsys):
     assert Path("fitted.toml").read_text() == "mine"
     assert main(shlex.split(f"fit {DATA} --states 2 --overwrite")) == 0
     printed = capsys.readouterr().out
-    assert f"per sample is {fitted['log_likelihood']['chain']:.3f}" in printed
+    assert f"per sample is {fitted['validation_log_likelihood']['chain']:.3f}" in printed
     assert "40.00%" in printed and "not a bound for the data" in printed
 
 
 def test_with_no_held_out_part_it_says_so(fitted, capsys):
     assert main(shlex.split(f"fit {DATA} --set split=1 --states 2 --output all.toml")) == 0
     printed = capsys.readouterr()
-    assert "not checked on held-out data" in printed.err and "likelihood" not in printed.out
+    assert "not checked on held-out data" in printed.err and "validation log" in printed.out
+
+
+def test_the_validation_likelihood_finds_the_states_and_ignores_the_held_out_data(capsys):
+    def likelihood(states, held_out_db):
+        clear = np.cumsum(np.random.default_rng(0).random(6000) < 0.05) % 3
+        snr = np.where(clear[:, None] == np.arange(3), 5.0, np.nan)
+        snr[4200:] += held_out_db
+        np.save("t.npy", snr)
+        data = "--set path=t.npy --set sample_interval=0.01 --set hops=1"
+        found = run_json(capsys, f"fit handover-trace {data} --states {states} --overwrite")
+        return found["validation_log_likelihood"]["chain"]
+
+    entropy = -0.05 * np.log(0.05) - 0.95 * np.log(0.95)
+    error = np.log(19) * np.sqrt(0.05 * 0.95 / 840)  # a fifth of 4,200 samples
+    best = likelihood(3, 0)
+    assert best == likelihood(3, [np.nan, 9, 0]) == pytest.approx(-entropy, abs=SIGMAS * error)
+    assert best > likelihood(2, 0) + SIGMAS * error
 
 
 @pytest.mark.slow
