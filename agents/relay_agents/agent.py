@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
@@ -55,4 +56,14 @@ class BuiltInAgent(ABC):
         return (
             f"The agent has learned the relays {listing(ours)}, and this env has "
             f"{listing(theirs)}. They are matched by their positions."
+        )
+
+
+def refuse_lost_state(is_under_way: np.ndarray, episode_start: ArrayLike | None) -> None:
+    """For an agent that needs its `state`, and was given none. It would play another policy."""
+    starts = np.asarray(False if episode_start is None else episode_start, bool)
+    if np.any(is_under_way & ~starts):
+        raise ValueError(
+            "this agent keeps its memory in `state`, so it must play from an episode's start and "
+            "get that back: action, state = agent.predict(observation, state)"
         )

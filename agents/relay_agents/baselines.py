@@ -8,18 +8,17 @@ from typing import Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_agents.agent import BuiltInAgent, Env, Memory
+from relay_agents.agent import BuiltInAgent, Env, Memory, refuse_lost_state
 from relay_agents.environment import config_of
-from relay_gym import checks, solve
+from relay_gym import checks
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
 from relay_gym.scenarios.handover import Handover, radio_of
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds, relay_names
 from relay_gym.simulation.episodes import MAX_PROBES
-from relay_gym.simulation.features import Derivation
+from relay_gym.simulation.features import Derivation, is_under_way
 from relay_gym.simulation.protocols import protocol_of
-from relay_gym.solvers.bounds.fitted_rule import FittedRule, FromCounts
 from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED, FittedChainRule
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule
@@ -31,7 +30,7 @@ from relay_gym.solvers.policies import (
     Policy,
     RememberingPolicy,
 )
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers.solve import solver_of, solvers_rule
 
 
 def _knows_relays(policy: Policy) -> bool:
@@ -44,9 +43,6 @@ def _knows_relays(policy: Policy) -> bool:
 class RuleAgent(BuiltInAgent):
     """Follows a policy. Without an env, it takes the observation's first entry as the rate."""
 
-    # What a rule with memory falls back on, for callers who do not pass `state` back.
-    _stateless: Policy | None = None
-    _fallback: "RuleAgent | None" = None  # likewise for a filter
     _relay_names: tuple[str, ...] = ()
 
     def __init__(self, policy: Policy, env: Env = None) -> None:
@@ -66,12 +62,13 @@ class RuleAgent(BuiltInAgent):
         """The actions for one observation or a batch, and the `state` to pass in next time.
 
         Every baseline has this method. Its memory is cleared where `episode_start` is true, and
-        `deterministic` makes no difference.
+        `deterministic` makes no difference. If a baseline has memory, it is an error to leave out
+        `state` once the observation shows that the episode is under way.
         """
         batch = np.atleast_2d(observation)
         seen = {name: batch[:, columns] for name, columns in self._places.items()}
-        if state is None and self._fallback and cast(FilterRule, self._rule).is_under_way(seen):
-            return self._fallback.predict(observation)[0], None
+        if state is None and self._tracked:
+            refuse_lost_state(is_under_way(batch, self._columns, self._free_order), episode_start)
         starts = np.zeros(len(batch), bool)
         starts[:] = state is None or (False if episode_start is None else episode_start)
         earlier = dict(zip(self._tracked, state, strict=True)) if state else {}
@@ -81,9 +78,6 @@ class RuleAgent(BuiltInAgent):
         if isinstance(self._rule, RememberingPolicy):
             seen["memory"] = self._rule.remember(earlier.get("memory"), seen, starts)
         actions = self._rule.act(seen)
-        if state is None and self._stateless and {"probes", *self._stateless.features} <= {*seen}:
-            is_under_way = seen["probes"] > (0 if self._free_order else 1)
-            actions = np.where(is_under_way, self._stateless.act(seen), actions)
         if self._listed_relays:
             probes = seen["probes"].astype(np.int64)
             actions = (actions | (probes == 0)) * (probes < self._listed_relays) * (probes + 1)
@@ -117,7 +111,9 @@ class RuleAgent(BuiltInAgent):
         """Work out where the rule's features are in this env's observation, or how to keep them."""
         protocol = config.protocol if config else protocol_of(OnOffScenario())
         columns, name = config.columns if config else ["rate"], type(self).__name__
-        self._rule, self._free_order = self.policy, protocol.chooses_relays
+        self._rule = self.policy
+        self._columns = columns
+        self._free_order = protocol.chooses_relays
         self._places: dict[str, int | slice] = {}
         for feature in set(columns):
             first, width = columns.index(feature), protocol.features[feature].width
@@ -148,7 +144,7 @@ class RuleAgent(BuiltInAgent):
             if not ways:
                 raise ValueError(
                     f"{name} needs the feature {feature!r}, and the observation has only "
-                    f"{sorted(set(columns))}"
+                    f"{sorted(set(columns))}. Add it to the env's keyword `observation`"
                 )
             self._derived.append(ways[0])
         self._tracked = [derived.name for derived in self._derived if derived.has_memory]
@@ -210,47 +206,16 @@ class FixedBudgetAgent(RuleAgent):
 class OptimalAgent(RuleAgent):
     """The solver's rule for `env`: the optimal one if `solve` is exact, else the lower bound's.
 
-    The rule for your own scenario may use `first_hop_clear`. If the `env` does not show that
-    feature, this agent plays a rule that was fitted without it, and can fall short of the bound.
-    Likewise, a rule with memory is replaced by a simpler one if `predict` does not get its `state`
-    back.
+    If the data is split, the rule is tuned on the training part. It is an error if the observation
+    lacks a feature that the rule needs, such as `first_hop_clear` in your own scenario with memory,
+    or the channel's `side` where the rule is `fitted`.
 
-    On a hidden Markov chain, `state` holds the Bayesian filter, and it is an error not to pass it
-    back. The filter assumes that the agent's own actions were taken.
-
-    Where the rule is `fitted`, the best simple rule plays in its place if `state` is not passed
-    back, or if `fitted` cannot play in the env, as when the observation lacks the channel's `side`.
+    Many rules keep a memory in `state`, which you must pass back to `predict`. On a hidden Markov
+    chain, that is the Bayesian filter, which assumes that the agent's own actions were taken.
     """
 
-    _simple_rule: Policy | None = None
-
     def __init__(self, env: Env) -> None:
-        config = config_of(env)
-        solution = solve(for_training(config.scenario))
-        rule = solution.policy
-        if "first_hop_clear" not in config.features:
-            rule = solution.baselines.get("rate-only", rule)
-        if isinstance(rule, RememberingPolicy):
-            counting = FromCounts(rule) if isinstance(rule, FittedRule) else None
-            self._stateless = solution.baselines.get("stateless", counting)
-        if isinstance(rule, FittedChainRule):
-            self._simple_rule = solution.baselines["simple"]
-        super().__init__(rule, env)
-
-    def attach(self, config: EnvConfig | None) -> None:
-        if config and self._simple_rule:
-            self._fallback = RuleAgent(self._simple_rule, config)
-            if not _can_play(self.policy, config):
-                self.policy, self._simple_rule, self._fallback = self._simple_rule, None, None
-        super().attach(config)
-
-
-def _can_play(policy: Policy, config: EnvConfig) -> bool:
-    try:
-        RuleAgent(policy, config)
-    except ValueError:
-        return False
-    return True
+        super().__init__(solvers_rule(config_of(env).scenario), env)
 
 
 class HandoverAgent(RuleAgent):

@@ -1,6 +1,6 @@
 """The features that an observation can hold, and how an agent can work out those it lacks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,30 @@ FEATURES = {
 
 def features(*names: str, width: int | None = None) -> dict[str, Feature]:
     return {name: FEATURES[name]._replace(width=width) for name in names}
+
+
+def is_under_way(
+    observations: np.ndarray, columns: Sequence[str], chooses_relays: bool
+) -> np.ndarray:
+    """Which observations cannot be an episode's first. Not every later one shows that.
+
+    An episode starts with one probe, unless the agent `chooses_relays`.
+    """
+
+    def seen(*names: str) -> np.ndarray:
+        return observations[:, [place for place, name in enumerate(columns) if name in names]]
+
+    signs = [
+        seen("probes", "clear_relays") > (0 if chooses_relays else 1),
+        seen("probed", "looks", "last_rate", "mean_rate", "peak_rate") > 0,
+        seen("in_hand")[:, 1:] > 0,
+        seen("serving")[:, 1:] > 0,
+        np.diff(seen("age")) != 0,
+        np.diff(seen("rate", "best_rate")) != 0,
+    ]
+    if chooses_relays:
+        signs.append(seen("rate", "best_rate", "first_hop_clear") > 0)
+    return np.hstack(signs).sum(axis=1) > 0
 
 
 class Derivation(NamedTuple):

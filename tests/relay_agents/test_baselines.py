@@ -4,16 +4,16 @@ import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 
 from cases import HANDOVER_IDS, MU, PERIOD_IDS, SIGMAS
+from own_models import Crowd
 from relay_agents import (
     FixedBudgetAgent,
     HandoverAgent,
     MyopicAgent,
     OptimalAgent,
     ThresholdAgent,
-    batched,
     evaluate,
 )
-from relay_gym import PROBE, STOP
+from relay_gym import PROBE, STOP, RelayEnv
 
 
 def error_of(score):
@@ -80,17 +80,8 @@ def test_a_feature_that_cannot_be_tracked_is_named():
         OptimalAgent(gymnasium.make("RelayProbingMarkov-v0", observation=["rate"]))
 
 
-@pytest.mark.parametrize(
-    ("env_id", "keywords", "released_mbps"),
-    [
-        ("RelayProbingObstacles-v0", {}, 490.4),
-        ("RelayProbingTrace-v0", {"tau": 125e-6, "transmit_time": 0.01}, 579),
-        ("RelaySelection-v0", {"recall": False}, 570.6),
-    ],
-)
-def test_the_optimal_agent_still_serves_callers_who_drop_its_state(env_id, keywords, released_mbps):
-    env = gymnasium.make(env_id, mu=0, **keywords)
-    agent = OptimalAgent(env)
-    score = evaluate(batched(lambda observation: agent.predict(observation)[0]), env, 10_000)
-    error = (score.ci_high - score.throughput) / 1.96
-    assert score.throughput > released_mbps * 1e6 - SIGMAS * error
+def test_the_optimal_agent_refuses_an_observation_on_which_its_rule_cannot_play():
+    with pytest.raises(ValueError, match="needs the feature 'first_hop_clear'.*`observation`"):
+        OptimalAgent(Crowd())
+    env = RelayEnv(scenario=Crowd(), observation=["rate", "first_hop_clear"])
+    assert evaluate(OptimalAgent(env), env, 1000).regret == 0

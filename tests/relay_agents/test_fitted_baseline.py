@@ -122,33 +122,14 @@ def test_very_long_episodes_keep_a_simple_rule():
     assert short.prefers_fitted() and not long.prefers_fitted()
 
 
-def play(agent, env, passes_state):
-    (observation, _), state, actions = env.reset(seed=0), None, []
-    for _ in range(60):
-        action, state = agent.predict(observation, state if passes_state else None)
-        observation = env.step(action)[0]
-        actions.append(int(action))
-    return actions
-
-
-def test_programs_that_met_a_simple_rule_as_the_optimal_agent_still_work():
-    data = worlds(WATCHED)
-    simple = HandoverAgent(solver_of(data).best_rule().name, data)
-    env = RelayEnv(scenario=data, mu=0)
-    assert play(OptimalAgent(env), env, True) == play(HandoverAgent("fitted", env), env, True)
-    observation, _ = env.reset(seed=1)
-    for action in (1, 0, 3, 0):
-        observation = env.step(action)[0]
-        assert OptimalAgent(env).predict(observation) == (simple.predict(observation)[0], None)
-    with pytest.raises(ValueError, match="keeps its belief in `state`"):
-        play(HandoverAgent("fitted", env), env, False)
-
-    blind = RelayEnv(scenario=data, mu=0, observation=["in_hand", "last_rate", "age"])
-    expected = evaluate(simple, blind, 20).throughput
-    for agent in (OptimalAgent(blind), OptimalAgent(env)):
-        assert evaluate(agent, blind, 20).throughput == expected
+def test_it_is_the_optimal_agent_and_no_simple_rule_stands_in_for_it():
+    env = RelayEnv(scenario=worlds(WATCHED), mu=0)
+    assert OptimalAgent(env).policy is HandoverAgent("fitted", env).policy
+    blind = RelayEnv(scenario=env.scenario, mu=0, observation=["in_hand", "last_rate", "age"])
     with pytest.raises(ValueError, match="needs the feature 'side'"):
-        HandoverAgent("fitted", blind)
+        OptimalAgent(blind)
+    with pytest.raises(ValueError, match="needs the feature 'side'"):
+        evaluate(OptimalAgent(env), blind, 20)
 
 
 def test_it_is_only_for_data():

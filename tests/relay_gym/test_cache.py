@@ -36,7 +36,7 @@ def test_a_solution_comes_back_with_its_rule(kind, request):
     best, folder = solve(kind()), request.getfixturevalue("folder")
     storage.save("key", best)
     again = storage.load("key")
-    assert again == best and again.baselines.keys() == best.baselines.keys()
+    assert again == best
     assert (
         simulate(kind(), again.policy, 8).throughput.value
         == simulate(kind(), best.policy, 8).throughput.value

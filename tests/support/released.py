@@ -240,18 +240,6 @@ def comparison(first, second):
     return [found.difference, found.first_throughput, found.second_throughput, found.episodes]
 
 
-def return_without_state(name):
-    """Of a rule that was released with no memory, in a loop that does not pass `state` back."""
-    env = gymnasium.make(HANDOVER, mu=0)
-    agent = relay_agents.HandoverAgent(name, env)
-    observation, _ = env.reset(seed=0)
-    total = 0
-    for _ in range(300):
-        observation, reward, *_ = env.step(agent.predict(observation)[0])
-        total += reward
-    return total
-
-
 def third_run_score(name, **more):
     env_id, keywords = THIRD_RUNS[name]
     env = gymnasium.make(env_id, mu=0, **keywords, **more)
@@ -277,7 +265,6 @@ THIRD_SEEDED = {
     "link, handover": lambda: link_scores(HANDOVER),
     "link, recordings": lambda: link_scores(TRACE, **recordings()),
     "compare": lambda: comparison("myopic", "paper-rule"),
-    "paper-rule without state": lambda: return_without_state("paper-rule"),
     "shared run": lambda: third_run_score("shared"),
     "shared run, five relays": lambda: third_run_score("shared", relay_count=5),
     "hold run": lambda: third_run_score("hold"),

@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_agents.agent import BuiltInAgent, Memory
+from relay_agents.agent import BuiltInAgent, Memory, refuse_lost_state
 from relay_agents.files import new_folder, versioned_json, write_file
 from relay_agents.training.hold import hold_of
 from relay_agents.training.learners import LEARNERS
@@ -34,6 +34,7 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.split import SplitData
 from relay_gym.scenarios.worlds import world_count
+from relay_gym.simulation.features import is_under_way
 
 
 class TrainedAgent(BuiltInAgent):
@@ -76,11 +77,17 @@ class TrainedAgent(BuiltInAgent):
         """SB3's `predict`, on the env's own observations. Returns the actions and the new `state`.
 
         Memory is cleared where `episode_start` is true. `deterministic=False` samples an action,
-        and `action_masks` marks those that "maskable_ppo" may take.
+        and `action_masks` marks those that "maskable_ppo" may take. With a `history`, an LSTM or
+        "lsm", it is an error to leave out `state` once the observation shows that the episode is
+        under way.
         """
         batch = np.atleast_2d(np.asarray(observation, np.float32))[:, self._own_columns]
         if self._is_shared:
             self = self._for_relays(batch.shape[1] // len(self.record["scenario"]["observation"]))
+        if state is None and (self._history or self._learner.recurrent):
+            chooses_relays = self.record["actions"] > 2
+            under_way = is_under_way(batch, self.record["columns"], chooses_relays)
+            refuse_lost_state(under_way, episode_start)
         starts = np.zeros(len(batch), bool)
         starts[:] = False if episode_start is None else episode_start
         extra = {}

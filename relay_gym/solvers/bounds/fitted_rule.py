@@ -1,13 +1,12 @@
 """The rule that least-squares Monte Carlo fits: what it remembers, and when it stops."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from relay_gym.compiled import compiled
-from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
+from relay_gym.solvers.policies import Features, RememberingPolicy
 
 # The columns of a period's memory. Then come running means: of each of TRACKS, at each of SPEEDS.
 PROBES, CLEAR, FIRST_HOPS, BEST, LATEST, TOTAL = range(6)
@@ -110,33 +109,6 @@ class FittedRule(RememberingPolicy):
         return 1 - self.stops(memory, self.continuation_value(self.summary(memory, seen))).astype(
             np.int64
         )
-
-
-@dataclass(frozen=True, eq=False)
-class FromCounts(Policy):
-    """A fitted rule without its memory. It assumes that the clear relays came evenly spaced."""
-
-    rule: FittedRule
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        return *self.rule.sees, "probes", "clear_relays"
-
-    def act(self, seen: Features) -> np.ndarray:
-        latest, earlier = seen[self.rule.sees[0]], np.maximum(seen["probes"] - 1, 1)
-        clear, best = seen["clear_relays"] - (latest > 0), latest
-        with suppress(KeyError):
-            best = seen["best_rate"]
-        first_hops = np.sqrt(clear * earlier) if "first_hop_clear" in self.rule.sees else clear
-        total = best * np.sqrt(clear)
-        means = [
-            count / earlier * (1 - (1 - speed) ** earlier)
-            for count in (clear, first_hops, total)
-            for speed in SPEEDS
-        ]
-        before = np.column_stack([earlier, clear, first_hops, best, latest, total, *means])
-        memory = self.rule.remember(before.astype(np.float32), seen, np.zeros(len(before), bool))
-        return self.rule.act({name: seen[name] for name in self.features} | {"memory": memory})
 
 
 def _probe_index(summary: np.ndarray) -> np.ndarray:

@@ -94,11 +94,6 @@ class FilterRule(PosteriorRule, RememberingPolicy):
 
     def remember(self, memory: np.ndarray | None, seen: Features, starts: np.ndarray) -> np.ndarray:
         pomdp = self.values.pomdp
-        if memory is None and self.is_under_way(seen):
-            raise ValueError(
-                "this agent keeps its belief in `state`, so it must play from an episode's start "
-                "and get that back: action, state = agent.predict(observation, state)"
-            )
         beliefs = np.tile(pomdp.start, (len(starts), 1))
         if memory is not None:
             rows = self._has_measured(seen) & ~starts
@@ -131,17 +126,10 @@ class FilterRule(PosteriorRule, RememberingPolicy):
                     f"env it is {theirs:g}"
                 )
 
-    def is_under_way(self, seen: Features) -> bool:
-        """Whether any of the episodes is surely past its start."""
-        return bool(self.radio.horizon > self._longest_probe and self._has_measured(seen).any())
-
-    @property
-    def _longest_probe(self) -> np.float32:
-        return np.float32(self.radio.tau * self.radio.probe_slots(True))
-
     def _has_measured(self, seen: Features) -> np.ndarray:
         """A step's measurement is at most a probe old, and at an episode's start there is none."""
-        return seen["age"].min(axis=1).astype(np.float32) <= self._longest_probe
+        longest_probe = np.float32(self.radio.tau * self.radio.probe_slots(True))
+        return seen["age"].min(axis=1).astype(np.float32) <= longest_probe
 
     def _after_measurement(self, memory: np.ndarray, seen: Features) -> np.ndarray:
         pomdp, controls = self.values.pomdp, memory[:, _CONTROL].astype(np.int64)

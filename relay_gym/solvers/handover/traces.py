@@ -1,6 +1,5 @@
 """Handover on traces: the best baseline below, and the clairvoyant planner above."""
 
-import dataclasses
 import math
 from functools import cached_property
 from typing import Self
@@ -29,7 +28,6 @@ from relay_gym.solvers.handover.rules.statistics import RelayStatistics, trace_s
 from relay_gym.solvers.handover.solver import SCORING_EPISODES, HandoverSolver, UpperBound
 from relay_gym.solvers.handover.validation import is_better
 from relay_gym.solvers.policies import PolicyActor
-from relay_gym.solvers.solution import Solution
 
 # A step of `fitted` costs far more than a simple rule's. So many frames score it, and only if an
 # episode has at most so many slots.
@@ -64,10 +62,6 @@ class WorldsSolver(HandoverSolver[Worlds]):
             return is_better(self.fitted(), self.best_rule(), training, stretches)
 
         return self.tuner.remembered("Choosing the best baseline of", find)
-
-    def find_solution(self) -> Solution:
-        solution = super().find_solution()
-        return dataclasses.replace(solution, baselines={"simple": self.best_rule()})
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
         """As the planner does, in batches that spread their starts evenly over every world.

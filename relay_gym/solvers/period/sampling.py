@@ -21,7 +21,7 @@ from relay_gym.solvers.bounds import lower_bound
 from relay_gym.solvers.bounds.genie import BATCHES, StateDistributions, genie_bound
 from relay_gym.solvers.bounds.prophet import prophet_bound
 from relay_gym.solvers.effort import effort
-from relay_gym.solvers.policies import SMALLEST_RATE, ConstantThreshold, Policy
+from relay_gym.solvers.policies import SMALLEST_RATE, ConstantThreshold
 from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.threshold import optimal_threshold
 
@@ -50,10 +50,6 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
     constant = lower_bound.score(scenario, ConstantThreshold("rate", threshold))
     fitted = lower_bound.fitted_rule(scenario, ("rate", "first_hop_clear"))
     best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted))
-    baselines: dict[str, Policy] = {}
-    if best is not constant:
-        plain = lower_bound.score(scenario, lower_bound.fitted_rule(scenario, work=0.5), 0.2)
-        baselines["rate-only"] = lower_bound.better_of(constant, plain).rule
     return Solution(
         throughput=best.throughput,
         throughput_error=best.error,
@@ -66,7 +62,6 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         constant_throughput=constant.throughput,
         iid_threshold=as_iid,
         policy=best.rule,
-        baselines=baselines,
     )
 
 

@@ -110,8 +110,7 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
 
     upper = lower = optimal_time_price(value, pool.top)
     caps = pool.reservations(upper)
-    order = weitzmans = np.argsort(-caps, kind="stable")
-    baselines: dict[str, Policy] = {}
+    order = np.argsort(-caps, kind="stable")
     policy: Policy = OrderedSearch("best_rate", order, caps[order])
     if not scenario.recall:
 
@@ -126,8 +125,6 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         policy = OrderedSearch("rate", order, pool.induct(lower, order.tolist(), False)[1])
         if returning[0] > lower:
             lower, policy = returning
-            thresholds = pool.induct(lower, weitzmans.tolist(), False)[1]
-            baselines["stateless"] = OrderedSearch("rate", weitzmans, thresholds)
     return Solution(
         throughput=lower * scenario.bandwidth,
         upper_bound=upper * scenario.bandwidth,
@@ -136,6 +133,5 @@ def solve_selection(scenario: SelectionScenario) -> Solution:
         if scenario.recall
         else "lower bound: the best search in a fixed order; upper bound: the optimum with recall",
         policy=policy,
-        baselines=baselines,
         **pool.baselines(),
     )

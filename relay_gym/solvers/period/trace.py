@@ -97,7 +97,6 @@ def _tuned_bounds(scenario: TraceScenario) -> Solution:
         constant_threshold=threshold,
         iid_threshold=optimal_threshold(scenario, pooled_distribution(scenario)),
         policy=best.rule,
-        baselines={"stateless": constant.rule},
     )
 
 

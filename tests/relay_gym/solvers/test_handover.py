@@ -307,8 +307,8 @@ def test_a_rule_has_as_much_state_as_it_declares(monkeypatch):
     monkeypatch.setitem(RULES, "counts", entry)
     rule = simple_rule("counts", {}, DEFAULT, solver_of(DEFAULT).statistics().told)
     agent, state, actions = RuleAgent(rule, DEFAULT), None, []
-    for _ in range(3):
-        action, state = agent.predict(np.ones(9), state)
+    for step in range(3):
+        action, state = agent.predict(np.ones(9), state, episode_start=step == 0)
         actions.append(action)
     assert actions == [0, 1, 0]
 

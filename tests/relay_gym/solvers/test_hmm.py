@@ -260,7 +260,7 @@ def test_the_optimal_agents_filter_is_the_envs(radio):
             action, state = agent.predict(observation, state)
             assert agent.policy.beliefs_in(state[0])[0] == pytest.approx(observation[-4:], abs=1e-6)
             observation, _, _, truncated, _ = env.step(action)
-    with pytest.raises(ValueError, match="keeps its belief in `state`"):
+    with pytest.raises(ValueError, match="keeps its memory in `state`"):
         agent.predict(observation)
 
 

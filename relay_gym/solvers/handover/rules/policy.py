@@ -101,11 +101,6 @@ class RememberingRule(SimpleRule, RememberingPolicy):
         notes = self.new_notes(len(seen["age"]))
         if memory is not None:
             notes[~starts] = memory[~starts]
-        else:
-            # Programs may call paper-rule without its `state`, as early releases allowed. A look
-            # that is older than a frame's last slot is then the one trace of a probe.
-            age = np.sum(seen["age"] * seen["in_hand"], axis=1)
-            notes[:, view.JUST_PROBED] = np.rint(age / self.radio.tau) > 1
         self.act_and_note(seen, notes)
         return notes
 
