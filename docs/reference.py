@@ -59,8 +59,8 @@ def sections() -> Iterator[str]:
     yield "`python docs/reference.py` makes this page from the docstrings."
     for module in map(import_module, MODULES):
         yield from (f"## {module.__name__}", markdown(module))
-        public = {getattr(module, name): name for name in reversed(module.__all__)}
-        for thing, name in reversed(public.items()):
+        for name in module.__all__:
+            thing = getattr(module, name)
             if not callable(thing):
                 continue
             yield from (f"### `{name}{arguments(thing)}`", markdown(thing))

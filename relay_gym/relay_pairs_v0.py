@@ -2,7 +2,7 @@
 
 from relay_gym.envs.pairs import ParallelPairsEnv, TurnBasedPairsEnv
 
-__all__ = ["env", "parallel_env", "raw_env"]
+__all__ = ["env", "parallel_env"]
 
-env = raw_env = TurnBasedPairsEnv
+env = TurnBasedPairsEnv
 parallel_env = ParallelPairsEnv

@@ -31,17 +31,10 @@ def benchmark(
     config: Annotated[
         Path | None, typer.Option(help="A TOML file that describes your own suite.")
     ] = None,
-    scenario: Annotated[
-        list[str] | None,
-        typer.Option("--scenario", "--scenarios", help="Run only these scenarios."),
-    ] = None,
+    scenario: Annotated[list[str] | None, typer.Option(help="Run only these scenarios.")] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(
-            "--agent",
-            "--agents",
-            help="The algorithms, baselines, saved runs or module:name to score.",
-        ),
+        typer.Option(help="The algorithms, baselines, saved runs or module:name to score."),
     ] = None,
     seeds: Annotated[str | None, typer.Option(help="The seeds, such as 0,1,2 or 0-4.")] = None,
     keywords: options.Keywords = None,
