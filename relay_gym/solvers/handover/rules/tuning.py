@@ -52,7 +52,6 @@ def tuned_rule(
 def best_of(rules: list[SimpleRule], scenario: Handover, statistics: RelayStatistics) -> SimpleRule:
     """On episodes that no search has played. Two rules are compared on all that they share."""
     trials = _Trials(scenario, statistics, CHOICE_SEED)
-    trials.new_keys(effort().tuning * RULES_WORK)  # the bounds rest on the draw after this one
     played = dict(zip(rules, trials.play(rules, RULES_WORK), strict=True))
 
     def order(first: SimpleRule, second: SimpleRule) -> int:
@@ -163,14 +162,11 @@ class _Trials:
         if isinstance(scenario, Worlds):  # each sample is at most one start
             self._most_episodes = min(MOST_EPISODES, len(scenario.world_table.hop_rates))
 
-    def new_keys(self, work: float) -> np.ndarray:
-        count = min(int(work / self._least_work), self._most_episodes)
-        return new_keys(self._generator, max(count, FEWEST_EPISODES))
-
     def play(self, rules: list[SimpleRule], work: float) -> list[Played]:
         """On the same new episodes. A rule that takes many steps gets through fewer."""
         work *= effort().tuning
-        keys = self.new_keys(work)
+        count = min(int(work / self._least_work), self._most_episodes)
+        keys = new_keys(self._generator, max(count, FEWEST_EPISODES))
 
         def play_one(rule: SimpleRule) -> Played:
             return play_rule(self._scenario, rule, keys, work, seconds=self._seconds)
