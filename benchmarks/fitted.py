@@ -29,7 +29,7 @@ CHANNELS: dict[str, Any] = {
     "Samples of the beams": partial(BeamsAsAClass, **MANY_WORLDS),
     "People who cross three links": partial(Crossing, **MANY_WORLDS),
     "The same, with a camera": partial(Crossing, camera=True, **MANY_WORLDS),
-    "Held-out streets": partial(StreetScenario, seed=2),
+    "Held-out streets": StreetScenario,
     "One simulated street, held-out part": HandoverTraceScenario,
 }
 

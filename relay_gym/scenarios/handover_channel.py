@@ -77,9 +77,11 @@ class StreetScenario(HandoverChannel, StreetLayout):
     """People and vehicles move through the links of a street, with a new crowd in each world.
 
     It is a `HandoverChannel`, with the keywords of `street_trace`. With `hops=1`, the links are
-    the relays' hops to the destination.
+    the relays' hops to the destination. The learners' default settings were tuned on the worlds of
+    `seed=0`, so report results on another seed, such as the default.
     """
 
+    seed: int = 2
     horizon: float = 15.0
 
     def snr_db(self, times: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:

@@ -241,6 +241,8 @@ def test_a_seed_gives_the_pinned_episodes_in_every_kind_of_env(env_id):
     keywords = {"mu": MU, "observation": ["rate"]}
     if "Trace" in env_id or "Street" in env_id:  # their streams were pinned on all the data
         keywords["part"] = "all"
+    if "Street" in env_id:
+        keywords["seed"] = 0
     alone = history(gymnasium.make(env_id, **keywords), ())
     assert np.array_equal(alone, history(gymnasium.make_vec(env_id, 1, **keywords), (1,)))
     assert alone.any() and alone == pytest.approx(STREAMS[env_id], rel=1e-5)
