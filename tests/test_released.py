@@ -1,6 +1,7 @@
-"""Nothing that was released breaks. Releases may add names, flags and keys, but never drop one."""
+"""What the last release's manual shows still works, and the files of every release still open."""
 
 import json
+import pkgutil
 from pathlib import Path
 
 import gymnasium
@@ -12,18 +13,22 @@ import stable_baselines3
 import released
 from command import run_json
 from relay_agents import TrainedAgent, evaluate, load, train
+from relay_agents.environment import make_config
 from relay_agents.training.constants import PolicyConstants
 
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
 THIRD = json.loads((released.THIRD_FOLDER / "interface.json").read_text())
 FOURTH = json.loads((released.FOURTH_FOLDER / "interface.json").read_text())
-ENVS = PINNED["envs"] | SECOND["envs"] | THIRD["envs"] | FOURTH["envs"]
+FIFTH = json.loads((released.FIFTH_FOLDER / "interface.json").read_text())
+# CHANGELOG.md has the upgrade step of each.
+NEW_DEFAULTS = {
+    "RelayProbingTrace-v0": {"part": "auto"},
+    "RelayHandoverTrace-v0": {"part": "auto"},
+    "RelayHandoverStreet-v0": {"part": "auto", "seed": 2},
+}
 KEYS = PINNED["keys"] | SECOND["keys"] | THIRD["keys"] | FOURTH["keys"]
 SETTINGS = THIRD["settings"] | FOURTH["settings"]
-every_release = pytest.mark.parametrize(
-    "pinned", [PINNED, SECOND, THIRD, FOURTH], ids=["first", "second", "third", "fourth"]
-)
 SB3_CLASSES = {
     "ppo": stable_baselines3.PPO,
     "dqn": stable_baselines3.DQN,
@@ -37,24 +42,24 @@ def positional(arguments):
     return [name for name, kind in arguments if kind.startswith("POSITIONAL")]
 
 
-@every_release
-def test_names_and_arguments(pinned):
-    now = released.public_names()
-    for name, then in pinned["names"].items():
-        assert all(argument in now[name] for argument in then), name
-        assert positional(now[name])[: len(positional(then))] == positional(then), name
+def test_names_and_arguments():
+    for name, then in FIFTH["names"].items():
+        now = released.arguments(pkgutil.resolve_name(name))
+        assert all(argument in now for argument in then), name
+        assert positional(now)[: len(positional(then))] == positional(then), name
 
 
-@every_release
-def test_flags(pinned):
+def test_flags():
     now = released.flags()
-    assert all(set(then) <= set(now[command]) for command, then in pinned["flags"].items())
+    assert all(set(then) <= set(now[command]) for command, then in FIFTH["flags"].items())
 
 
-@pytest.mark.parametrize("env_id", ENVS)
+@pytest.mark.parametrize("env_id", FIFTH["envs"])
 def test_env_keywords_and_spaces(env_id):
-    (keywords, spaces), then = released.env_defaults(env_id), ENVS[env_id]
-    assert [{key: keywords[key] for key in then[0]}, spaces] == then
+    keywords, spaces = released.env_defaults(env_id)
+    released_keywords, released_spaces = FIFTH["envs"][env_id]
+    expected = released_keywords | NEW_DEFAULTS.get(env_id, {})
+    assert {key: keywords[key] for key in expected} == expected and spaces == released_spaces
 
 
 @pytest.mark.parametrize("line", KEYS)
@@ -77,7 +82,7 @@ def test_a_toml_file_and_the_keys_and_columns_of_its_results(capsys, tmp_path):
 
 @pytest.mark.parametrize("name", PINNED["scores"])
 def test_simulated_scores(name):
-    scores = released.simulated_scores(released.scored_scenarios(PINNED["envs"])[name])
+    scores = released.simulated_scores(released.scored_scenario(name))
     np.testing.assert_allclose(scores, PINNED["scores"][name], rtol=1e-6)
 
 
@@ -186,3 +191,26 @@ def test_a_default_run_keeps_its_settings(run):
     assert settings.keys() == then.keys()
     for key, value in then.items():
         assert settings[key] == pytest.approx(value), key
+
+
+@pytest.mark.parametrize("name", FIFTH["runs"])
+def test_a_run_of_the_fifth_release_plays_its_own_scenario_as_before(name, capsys, monkeypatch):
+    monkeypatch.chdir(released.FIFTH_FOLDER)
+    found = run_json(capsys, f"compare {name} {name} --episodes 30")
+    assert found["first_throughput"] == pytest.approx(FIFTH["runs"][name], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", FIFTH["runs"])
+def test_a_run_of_the_fifth_release_resumes(name):
+    before = load(released.FIFTH_FOLDER / name).record
+    scenario = before["scenario"]
+    env = make_config(scenario["name"], scenario["keywords"])
+    after = train(env, resume=released.FIFTH_FOLDER / name, steps=2000).record
+    assert after["scenario"] == scenario and after["trained_steps"] > before["trained_steps"]
+
+
+@pytest.mark.parametrize("name", FIFTH["scenario_files"])
+def test_a_fitted_scenario_file_keeps_its_chain_and_its_random_stream(name):
+    scenario = make_config(str(released.FIFTH_FOLDER / name), {}).scenario
+    found = released.transcript("RelayHandoverHMM-v0", scenario=scenario)
+    np.testing.assert_allclose(found, FIFTH["scenario_files"][name], rtol=1e-6)

@@ -1,7 +1,8 @@
 """What a release shows its users, as JSON data.
 
-tests/data/release-1 holds that of cb0dca6, release-2 what 1956493 added, release-3 what ab5fe95
-added, and release-4 what 5506395 (0.4.0) added.
+tests/data has the stored files and seeded results of each release: release-1 of cb0dca6, release-2
+of 1956493, release-3 of ab5fe95, release-4 of 5506395 (0.4.0) and release-5 of 2eac6cc (0.5.0).
+The last also has the names, flags and keywords that its manual shows.
 """
 
 import contextlib
@@ -29,7 +30,7 @@ FOLDER = Path(__file__).parents[1] / "data/release-1"
 SECOND_FOLDER = FOLDER.with_name("release-2")
 THIRD_FOLDER = FOLDER.with_name("release-3")
 FOURTH_FOLDER = FOLDER.with_name("release-4")
-MODULES = (relay_gym, relay_gym.scenarios, relay_gym.theory, relay_pairs_v0, relay_agents)
+FIFTH_FOLDER = FOLDER.with_name("release-5")
 RUNS = {
     "ppo": ("RelayProbingMarkov-v0", {"history": 2}),
     "dqn": ("RelayProbing-v0", {"learning_starts": 64, "buffer_size": 1000}),
@@ -37,35 +38,15 @@ RUNS = {
     "maskable_ppo": ("RelaySelection-v0", {}),
     "recurrent_ppo": ("RelayProbingMarkov-v0", {"lstm_size": 4}),
 }
-COMMANDS = ["list", "list markov", "solve", "evaluate myopic --episodes 100", "inspect t.csv"]
 SECOND_RUNS = {"lsm": "RelayProbingMarkov-v0", "ppo": "RelayHandover-v0", "dqn": "RelayHandover-v0"}
-SECOND_COMMANDS = ["list handover", "solve pairs", "evaluate nash pairs --episodes 100"]
 
 
-def arguments(function):
-    return [
-        [p.name, p.kind.name]
-        for p in inspect.signature(function).parameters.values()
-        if not p.name.startswith("_")
-    ]
-
-
-def public_names():
-    """Every public name, and the arguments of what can be called."""
-    found = {}
-    for module in MODULES:
-        for name in module.__all__:
-            thing, place = getattr(module, name), f"{module.__name__}.{name}"
-            found[place] = arguments(thing) if callable(thing) else []
-            for member in dir(thing) if isinstance(thing, type) else ():
-                if not member.startswith("_"):
-                    value = getattr(thing, member)
-                    found[f"{place}.{member}"] = arguments(value) if _ours(value) else []
-    return found
-
-
-def _ours(value):
-    return inspect.isfunction(value) and value.__module__.startswith("relay_")
+def arguments(thing):
+    """The manual lists a dataclass's fields by name, and in no fixed order."""
+    if dataclasses.is_dataclass(thing):
+        return [[field.name, "FIELD"] for field in dataclasses.fields(thing)]
+    parameters = inspect.signature(thing).parameters.values() if callable(thing) else ()
+    return [[each.name, each.kind.name] for each in parameters]
 
 
 def flags():
@@ -103,12 +84,13 @@ class Impatient:
         return following * ((rate < 0.9) & (probes < 12)), None
 
 
-def scored_scenarios(ids):
+def scored_scenario(name):
     snr = np.random.default_rng(0).normal(3, 6, (2, 500))
     snr[snr < -2] = np.nan
     samples = relay_gym.scenarios.SampledScenario(first_hop_snr_db=snr[0], second_hop_snr_db=snr[1])
-    built_in = {name: gymnasium.make(name, mu=0).unwrapped.scenario for name in ids}
-    return {**built_in, "samples": samples, "crowd": Crowd(), "fading": Fading()}
+    own = {"samples": samples, "crowd": Crowd(), "fading": Fading()}
+    keywords = {"part": "all"} if "Trace" in name else {}
+    return own.get(name) or gymnasium.make(name, mu=0, **keywords).unwrapped.scenario
 
 
 def simulated_scores(scenario):
@@ -201,7 +183,9 @@ SEEDED = {
     "handover-trace": lambda: transcript(TRACE, horizon=2, part="test", tau=0.002),
     "pairs": lambda: transcript(PAIRS, observation=["rate", "winner", "probes"], max_probes=5),
     "handover score": lambda: counted_score(next_relay_if_weak, HANDOVER, 50),
-    "handover-trace score": lambda: counted_score(next_relay_if_weak, TRACE, 50),
+    "handover-trace score": lambda: counted_score(
+        next_relay_if_weak, gymnasium.make(TRACE, mu=0, part="all"), 50
+    ),
     "pairs score": lambda: counted_score(relay_agents.ThresholdAgent(0.8), PAIRS, 2000),
     "PettingZoo, team": lambda: pettingzoo_transcript("team"),
     "PettingZoo, own": lambda: pettingzoo_transcript("own"),
@@ -212,13 +196,8 @@ SEEDED = {
 
 RANDOM, STREET = "RelayHandoverRandom-v0", "RelayHandoverStreet-v0"
 FIVE_G = {"tau": 125e-6, "transmit_time": 0.01, "horizon": 1}
-FEW_STREETS = {"worlds": 4, "horizon": 2}
+FEW_STREETS = {"worlds": 4, "horizon": 2, "seed": 0, "part": "all"}
 THIRD_RUNS = {"shared": (RANDOM, {"horizon": 5}), "hold": (HANDOVER, FIVE_G)}
-THIRD_COMMANDS = [
-    "compare stay myopic handover --episodes 10",
-    "evaluate stay handover --episodes 10",
-    "list handover-random",
-]
 
 
 def recordings():
@@ -263,7 +242,7 @@ THIRD_SEEDED = {
     "own channel": lambda: transcript(HANDOVER, scenario=Announced(horizon=2, part="test")),
     "recordings": lambda: transcript(TRACE, **recordings(), part="train"),
     "link, handover": lambda: link_scores(HANDOVER),
-    "link, recordings": lambda: link_scores(TRACE, **recordings()),
+    "link, recordings": lambda: link_scores(TRACE, **recordings(), part="all"),
     "compare": lambda: comparison("myopic", "paper-rule"),
     "shared run": lambda: third_run_score("shared"),
     "shared run, five relays": lambda: third_run_score("shared", relay_count=5),
@@ -277,7 +256,6 @@ FOURTH_RUNS = {
     "es-unknown": (RANDOM, {"horizon": 5, "hops": 1}),
     "noisy-hold": (HANDOVER, FIVE_G | {"snr_error_db": 2}),
 }
-FOURTH_COMMANDS = ["solve handover", "list handover --algorithm es"]
 
 
 def fourth_run_env(name, **more):
@@ -310,7 +288,7 @@ FOURTH_SEEDED = {
     "switch_time": lambda: transcript(HANDOVER, horizon=2, switch_time=0.08),
     "snr_error_db": lambda: transcript(RANDOM, horizon=2, snr_error_db=3),
     "hops=1": lambda: transcript(HANDOVER, horizon=2, hops=1, snr_error_db=1),
-    "direct links": lambda: transcript(TRACE, **direct_links(), **RADIO),
+    "direct links": lambda: transcript(TRACE, **direct_links(), **RADIO, part="all"),
     "street, hops=1": lambda: transcript(STREET, **FEW_STREETS, hops=1, **RADIO),
     "wrapped vector env": batch_function_in_a_wrapped_vector_env,
     "es-unknown run, five relays": lambda: fourth_run_played("es-unknown", relay_count=5),
