@@ -5,7 +5,7 @@ RUNNABLE := .venv/runnable
 PIP := $(BIN)/pip install --constraint constraints.txt --editable
 PYTEST := $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install benchmark test test-slow lint format speed notebooks
+.PHONY: install benchmark test test-slow release-check lint format speed notebooks
 
 install: $(INSTALLED)
 
@@ -25,10 +25,15 @@ benchmark: $(RUNNABLE)
 	$(BIN)/relay-gym benchmark --suite tour
 
 test: install
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not release"
 
 test-slow: install
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not release"
+
+# What guards only a release, and so is left out of CI.
+release-check: install
+	$(PYTEST) -m release
+	bash .ci/package --release
 
 lint: install
 	$(BIN)/ruff check .

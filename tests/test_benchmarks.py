@@ -12,7 +12,7 @@ from cases import IDS, ROOT
 from relay_gym import street_trace
 from relay_gym.scenarios import HandoverTraceScenario
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.release, pytest.mark.full_effort]
 
 QUICK = ["--agent", "myopic", "--seeds", "0", "--episodes", "20", "--workers", "1", "--json"]
 

@@ -93,18 +93,30 @@ def test_the_reference_page_is_that_of_todays_docstrings():
     assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/reference.py"
 
 
-@pytest.mark.slow
+def written_and_todays_page(name):
+    script = runpy.run_path(str(ROOT / "docs/envs/write.py"))
+    return (ROOT / f"docs/envs/{name}.md").read_text("utf-8"), script["page"](name)
+
+
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_each_envs_page_has_todays_rules_and_keywords(name, monkeypatch):
+    monkeypatch.setattr("relay_gym.solve", lambda scenario: solve(ENVIRONMENTS["on-off"].kind()))
+    written, todays = (
+        re.sub(r"\| (At the defaults|Method) .*", "", page)
+        for page in written_and_todays_page(name)
+    )
+    assert written == todays, "run python docs/envs/write.py"
+
+
+@pytest.mark.release
 @pytest.mark.parametrize("name", ENVIRONMENTS)
 @pytest.mark.full_effort
-def test_each_envs_page_is_that_of_todays_code(name):
+def test_each_envs_page_has_todays_optimum(name):
     def words_and_optimum(page):
         figures = re.search(r"At the defaults \| \w+ (.*) Mbit/s", page)[1]
         return page.replace(figures, ""), [float(value) for value in figures.split(" to ")]
 
-    written = words_and_optimum((ROOT / f"docs/envs/{name}.md").read_text("utf-8"))
-    words, optimum = words_and_optimum(
-        runpy.run_path(str(ROOT / "docs/envs/write.py"))["page"](name)
-    )
+    written, (words, optimum) = map(words_and_optimum, written_and_todays_page(name))
     assert written[0] == words, "run python docs/envs/write.py"
     # On another processor, a fitted rule and so its sample may differ.
     solution = solve(ENVIRONMENTS[name].kind())

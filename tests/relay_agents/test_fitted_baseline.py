@@ -152,7 +152,7 @@ def test_commands_show_it_and_a_learners_gain_is_over_a_simple_rule(capsys):
     assert rows[rows["ppo"]["best_simple_rule"]]["regret"] > rows["fitted"]["regret"] == 0
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.full_effort
 def test_on_the_beams_as_a_class_it_reaches_860():
     data = CHANNELS["BeamsAsAClass"](worlds=335, split=0.2, part="test")
@@ -160,7 +160,7 @@ def test_on_the_beams_as_a_class_it_reaches_860():
     assert compare(agent, agent, data, 2000).first_throughput >= 860e6
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.full_effort
 def test_on_the_street_a_simple_rule_keeps_the_lower_bound():
     assert "fitted" not in solve(StreetScenario()).method

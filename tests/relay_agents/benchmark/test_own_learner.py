@@ -123,7 +123,7 @@ def test_a_sweep_of_the_scenario_is_drawn_and_never_outlives_its_report(capsys):
     assert not Path("results/sweeps.png").exists() and Path("results/earlier/1/sweeps.png").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_example_learns_and_is_held_against_ppo_and_es():
     shutil.copytree(ROOT / "examples", "examples")
     line = "benchmark --config examples/own_learner.toml --seeds 0 --setting steps=300000"

@@ -109,7 +109,7 @@ def test_what_it_cannot_serve_is_refused(kind, env_id, step_seconds, words):
         model.learn(10, DiscountByTime())
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_the_manuals_recipe_comes_near_the_optimum():
     blocks = code_blocks(ROOT / "docs/other-trainers.md")
     (recipe,) = (code for *_, code in blocks if "DiscountByTime" in code)

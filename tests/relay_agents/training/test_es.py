@@ -146,7 +146,7 @@ def test_periods_are_refused():
         train("paper", "es")
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.full_effort
 def test_side_information_that_foretells_a_blockage_pays():
     held_out = Announced(part="test", worlds=200)  # the intervals take a world as their unit

@@ -149,7 +149,7 @@ def test_the_shared_network_ignores_the_order_and_the_number_of_relays():
         train("paper", network="shared")
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.full_effort
 def test_side_information_that_foretells_a_blockage_beats_every_rule():
     held_out = Announced(part="test")

@@ -84,7 +84,7 @@ def test_periods_refuse_them():
         gymnasium.make("RelayProbing-v0", step_metrics=True)
 
 
-@pytest.mark.slow
+@pytest.mark.release
 def test_in_the_example_a_price_buys_less_outage_with_less_throughput(
     capsys, tmp_path, monkeypatch
 ):

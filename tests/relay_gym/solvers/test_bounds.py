@@ -115,7 +115,8 @@ def drawn(name, seed):
 @pytest.mark.parametrize(
     ("name", "seed"),
     [
-        (name, seed)
+        # With these probes of 10 µs, the rules take 300,000 steps in an episode.
+        pytest.param(name, seed, marks=[pytest.mark.release] * ((name, seed) == ("beams", 1)))
         for name in ENVIRONMENTS
         for seed in range(1 if name in ("obstacles", "handover", "handover-random") else 2)
     ],

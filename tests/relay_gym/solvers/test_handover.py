@@ -348,7 +348,7 @@ def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider
 
 
 # What SciPy's differential evolution found, with several times the tuner's work.
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.parametrize(
     ("scenario", "name", "wider_search"),
     [

@@ -105,7 +105,7 @@ def test_the_bounds_are_tight_and_overlap_the_references(name):
     assert low <= case["upper"] + 0.005 and case["lower"] - 0.005 <= high  # they are rounded
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.full_effort
 def test_the_beams_have_their_bounds_and_headroom():
     scenario = BeamsScenario()
