@@ -28,6 +28,8 @@ def thread_count() -> int:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Like `map`. After Ctrl-C or an error, the other calls end at their next `pause`."""
+    if thread_count() == 1:  # handing short calls to another thread can take as long as they do
+        return list(map(function, items))
     is_over = threading.Event()
 
     def call(item: Item) -> Result:
