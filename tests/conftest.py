@@ -32,3 +32,21 @@ def brief_effort():
 def full_effort(request, monkeypatch):
     if request.node.get_closest_marker("full_effort"):
         monkeypatch.delenv("RELAY_GYM_EFFORT")
+
+
+@pytest.fixture
+def jobs_in_this_process(monkeypatch):
+    """For a benchmark whose workers are not under test. Each would take seconds to start."""
+    from relay_agents.benchmark.jobs import run_packed
+    from relay_agents.user_code import pack
+
+    def run_here(jobs, *others):
+        return ((job, run_packed(pack(job, shared_disk=True))) for job in jobs)
+
+    monkeypatch.setattr("relay_agents.cli.benchmark.run_locally", run_here)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """A report's figures are still built, but not rendered, which takes most of its time."""
+    monkeypatch.setattr("relay_agents.reports.page.encode", lambda figure, kind: b"")

@@ -16,6 +16,8 @@ from relay_agents import TrainedAgent, evaluate, load, train
 from relay_agents.environment import make_config
 from relay_agents.training.constants import PolicyConstants
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+
 PINNED = json.loads((released.FOLDER / "interface.json").read_text())
 SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
 THIRD = json.loads((released.THIRD_FOLDER / "interface.json").read_text())
@@ -116,7 +118,10 @@ def test_a_saved_handover_network_is_the_same_through_sb3(algorithm):
     ids=lambda value: "/".join(Path(value).parts[-2:]),
 )
 def test_a_saved_run_resumes(folder, env_id):
-    before, after = load(folder).record, train(env_id, resume=folder, steps=2000).record
+    before = load(folder).record
+    # An untrained agent with memory plays its greedy trials slowly. The other runs have them.
+    no_trials = {"trials": 0} if "Markov" in env_id and before["algorithm"] != "lsm" else {}
+    after = train(env_id, resume=folder, steps=2000, **no_trials).record
     assert after["trained_steps"] > before["trained_steps"] and len(after["stages"]) == 2
 
 
@@ -159,6 +164,7 @@ def test_a_run_of_es_or_with_a_real_radio_resumes(name):
         ("es", "es_own_speeds", True),
     ],
 )
+@pytest.mark.slow
 def test_retuning_changes_new_runs_and_no_saved_one(name, constant, value, monkeypatch, tmp_path):
     monkeypatch.setitem(PolicyConstants.__init__.__kwdefaults__, constant, value)
     env, then = released.fourth_run_env(name), FOURTH["seeded"][f"{name} run"]
@@ -172,6 +178,7 @@ def test_retuning_changes_new_runs_and_no_saved_one(name, constant, value, monke
     assert released.played(load(tmp_path / "run"), env) != pytest.approx(then)
 
 
+@pytest.mark.slow
 def test_a_generator_factory_gets_the_same_curve_and_score(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(released.FOURTH_FOLDER)
     results = run_json(capsys, f"benchmark --config study.toml --workers 1 --output '{tmp_path}'")

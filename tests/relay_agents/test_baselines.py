@@ -50,6 +50,7 @@ def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_
 
 
 @pytest.mark.parametrize("env_id", HANDOVER_IDS)
+@pytest.mark.slow
 def test_the_same_in_handover_where_rules_for_periods_are_refused(env_id):
     best = evaluate(OptimalAgent(env_id), env_id, 200)
     assert abs(best.simulated_throughput - best.optimum) < SIGMAS * error_of(best)

@@ -16,6 +16,8 @@ from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, Stre
 from relay_gym.solvers.solve import solver_of
 from relay_gym.solvers.storage import plain_policy
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+
 # The camera shows which link is clear.
 WATCHED = ring(9) | {"state_side": np.eye(9).tolist()}
 CHANNELS = runpy.run_path(str(ROOT / "benchmarks/channels.py"))

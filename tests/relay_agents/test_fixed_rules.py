@@ -12,6 +12,8 @@ from relay_gym.solvers.handover.rules.policy import play_rule
 from relay_gym.solvers.handover.rules.table import NEVER, RULES, parameters_of
 from relay_gym.solvers.solve import solver_of
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+
 OWN = {"hysteresis_db": 3, "time_to_trigger": 0.16}
 
 

@@ -1,5 +1,6 @@
 """Hidden Markov chains for tests, and a model of them that shares no code with ours."""
 
+import bisect
 import json
 from dataclasses import dataclass
 
@@ -52,8 +53,9 @@ class SampledChain(HandoverChannel):
     def snr_db(self, times, rng):
         moves, stationary = per_slot(self.chain)
         limits, states = moves.cumsum(axis=1), [rng.choice(len(moves), p=stationary)]
-        for chance in rng.random(len(times) - 1):
-            states.append(np.searchsorted(limits[states[-1]], chance))
+        limits = limits.tolist()
+        for chance in rng.random(len(times) - 1).tolist():
+            states.append(bisect.bisect_left(limits[states[-1]], chance))
         rates = np.array(self.chain["state_rates"], float)[states]
         snr_db = 10 * np.log10(np.where(rates > 0, 2**rates - 1, np.nan))
         if "state_side" in self.chain:

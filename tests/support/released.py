@@ -95,7 +95,7 @@ def scored_scenario(name):
 
 def simulated_scores(scenario):
     env = relay_gym.RelayEnv(scenario=scenario, mu=0, observation=["rate", "probes"])
-    agent = Impatient(env.action_space.n > 2)
+    agent = relay_agents.batched(Impatient(env.action_space.n > 2))
     return [
         [s.simulated_throughput, s.simulated_ci_low, s.simulated_ci_high, s.mean_probes]
         for s in (relay_agents.evaluate(agent, env, 3000, seed) for seed in range(3))

@@ -109,6 +109,7 @@ def test_a_setting_that_the_factory_does_not_take_is_refused(capsys):
     assert "goal" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("jobs_in_this_process")
 def test_a_sweep_of_the_scenario_is_drawn_and_never_outlives_its_report(capsys):
     results = run_json(capsys, f"{QUICK} --agent myopic --sweep p=0.1,0.9 --sweep tau=0.01,0.05")
     panels = sweep_panels(results)

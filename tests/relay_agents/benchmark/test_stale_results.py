@@ -9,10 +9,8 @@ import pytest
 import torch
 
 from command import finish, start
-from relay_agents.benchmark.jobs import run_packed
 from relay_agents.cli import benchmark, main
 from relay_agents.reports import page
-from relay_agents.user_code import pack
 
 CHANNELS = """
 from dataclasses import dataclass
@@ -56,11 +54,8 @@ def set_level(level):
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
+def run(capsys, monkeypatch, jobs_in_this_process):
     """The benchmark, with its jobs in this process and no pictures."""
-
-    def run_here(jobs, *others):
-        return ((job, run_packed(pack(job, shared_disk=True))) for job in jobs)
 
     def run(flags):
         code = main(f"benchmark --episodes 100 --json {flags}".split())
@@ -69,7 +64,6 @@ def run(capsys, monkeypatch):
         scores = {job["agent"]: round(job["throughput"] / 1e6) for job in results["jobs"]}
         return SimpleNamespace(code=code, scores=scores, said=err, **results)
 
-    monkeypatch.setattr(benchmark, "run_locally", run_here)
     monkeypatch.setattr(page, "report_files", lambda results: {})
     return run
 

@@ -17,6 +17,8 @@ from relay_agents.scenario_file import read_scenario_file
 from relay_gym import RelayEnv, fit_hmm, solve
 from relay_gym.scenarios import HandoverHMMScenario
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+
 DATA = "handover-trace --set path=t.csv --set hops=1 --set horizon=3"
 TRAIN = "--setting steps=2048 --setting num_envs=64 --setting trials=0 --episodes 20"
 MODEL = '[[scenario]]\nenv = "handover-hmm"\n'

@@ -5,11 +5,12 @@ import pytest
 from cases import SIGMAS
 from command import TINY, run_json
 from own_models import Announced
-from relay_agents import HandoverAgent, ThresholdAgent, compare, evaluate, train
+from relay_agents import HandoverAgent, ThresholdAgent, batched, compare, evaluate, train
 from relay_gym import theory
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, PaperScenario
 
 
+@batched
 def always_send(seen):
     return np.zeros(len(seen), int)
 
@@ -31,6 +32,7 @@ def test_one_markov_relay_has_geometric_interruptions():
     assert evaluate(always_send, scenario, 2, outage_rate=2.1).link.outage_share == 1
 
 
+@pytest.mark.slow
 def test_the_intervals_of_the_link_cover_its_scores_and_are_not_much_wider():
     scenario = HandoverScenario(horizon=10)
     agent = HandoverAgent("until-blocked", scenario)

@@ -13,6 +13,8 @@ from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverScenario
 from relay_gym.solvers.handover.rules.policy import play_rule
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+
 SLOWEST_FIRST = {"relays": [[1, 2.5, 0.3], [1.5, 1.2, 0.5], [2, 0.8, 0.5]], "switch_time": 0.08}
 UNLIKE_SPEEDS = {
     "relays": [[4, 0.25, 0.25], [2.5, 4, 4], [1.2, 10, 0.2]],
@@ -22,6 +24,7 @@ UNLIKE_SPEEDS = {
 }
 
 
+@pytest.mark.slow
 def test_the_throughputs_interval_covers_what_the_plain_loop_gives():
     scenario = HandoverScenario(**SLOWEST_FIRST, horizon=10)
     rule = HandoverAgent("until-blocked", scenario)

@@ -29,6 +29,8 @@ from relay_agents.reports.tables import comparison_lines, shown_rows
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, PaperScenario
 
+pytestmark = pytest.mark.usefixtures("jobs_in_this_process")
+
 NAME = r"=1+1 <script>x</script> $\bad{ & 50%_|* τμ"
 CONFIG = f"""
 seeds = [0, 1, 2, 3, 4]
@@ -182,6 +184,7 @@ def test_handover_and_pairs_are_in_the_report():
         assert 0 < low < share < high and f"{100 * share:.2f} ± {100 * (high - share):.2f}" in page
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
     equal_relays = "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"
     line = f"benchmark --scenario handover {equal_relays} --agent a3 --episodes 4 --workers 1"
@@ -197,6 +200,7 @@ def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
     assert ["stay"] in [row["names"] for row in rows]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
     Path("mine.py").write_text(
         "def make(seed):\n    return lambda seen: int(seed == 1 and seen[6] > 1)\n"
@@ -310,6 +314,7 @@ def test_a_learned_threshold_is_labelled_and_held_against_the_optimal_one():
     assert "from the optimal threshold" in page and "best simple rule" not in page
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_thresholds_are_in_every_table_and_in_the_plot_of_a_sweep(capsys):
     Path("mine.py").write_text(
         "def make(seed):\n    return lambda seen: int(seen[0] < [0.8, 0.5, 0.6][seed])\n"
@@ -328,6 +333,7 @@ def test_thresholds_are_in_every_table_and_in_the_plot_of_a_sweep(capsys):
     np.testing.assert_allclose(drawn, [optimal, [0.6, 0.6]], rtol=1e-6)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_tables_show_the_training_of_learners_and_of_factories(capsys):
     Path("mine.py").write_text(
         "from stable_baselines3 import A2C\n"
@@ -362,6 +368,7 @@ def test_each_figure_is_a_pdf_too(folder):
         assert content.startswith(b"%PDF") and b"/Subtype /Image" not in content
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_figures_of_an_earlier_run_move_aside_and_a_users_files_stay():
     line = ["benchmark", "--agent=myopic", "--episodes=10", "--workers=1"]
     assert main([*line, "--sweep=p=0.3,0.6"]) == 0

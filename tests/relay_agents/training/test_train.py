@@ -47,6 +47,7 @@ def test_the_default_ppo_run_finds_the_optimum_and_mu():
         ("markov", "ppo", {"steps": 800_000}, 0.1),  # the best constant threshold loses 36%
     ],
 )
+@pytest.mark.slow
 def test_short_runs_reach_a_score(name, algorithm, settings, most):
     assert (
         evaluate(

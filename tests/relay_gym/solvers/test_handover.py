@@ -407,6 +407,7 @@ def test_all_parts_of_split_data_share_their_rules_and_mu_needs_no_planner(searc
     assert sorted(searched) == sorted(rules_for(channel))
 
 
+@pytest.mark.slow
 @pytest.mark.full_effort
 def test_the_best_rule_comes_first():
     rules = solver_of(DEFAULT).rules()

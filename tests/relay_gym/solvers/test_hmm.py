@@ -126,6 +126,7 @@ def test_the_beams_have_their_bounds_and_headroom():
     ],
     ids=["slow", "short probes"],
 )
+@pytest.mark.slow
 def test_independent_relays_have_the_optimum_of_the_belief_grid(keywords):
     known = HandoverScenario(**keywords)
     by_grid, by_chain = solve(known), solve(joint_chain_of(known))
