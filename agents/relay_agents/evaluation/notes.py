@@ -62,6 +62,11 @@ def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iter
             f"{count.throughput.value / 1e6:.5g}, disagree by more than their noise. Try more "
             "episodes."
         )
+    if not solution.throughput:
+        yield (
+            "The lower bound is 0, as when the solver's rule fails on held-out data. A regret from "
+            "it means nothing, and is given as 0, so use regret_range."
+        )
     if solution.settling_time:
         long_run = solution.throughput * (1 - score.regret.value)
         effect = max(throughput.low - long_run, long_run - throughput.high)

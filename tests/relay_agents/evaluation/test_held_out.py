@@ -192,6 +192,15 @@ def test_the_rules_for_periods_are_tuned_on_the_training_part_alone():
         assert score.simulated_throughput == pytest.approx(719e6, rel=0.01)
 
 
+def test_a_rule_that_never_stops_on_the_held_out_part_leaves_only_a_range_of_regrets():
+    snr = np.random.default_rng(0).normal(12, 6, (100, 2))
+    snr[70:] = -8
+    scenario = TraceScenario(first_hop_snr_db=snr, second_hop_snr_db=snr, sample_interval=0.01)
+    score = evaluate(ThresholdAgent(0), scenario, 100)
+    assert score.optimum == 0 and "The lower bound is 0" in str(score.notes)
+    assert score.regret_range == pytest.approx((0, 0), abs=0.05)
+
+
 @pytest.mark.parametrize("part", ["auto", "test", "all"])
 @pytest.mark.parametrize(
     ("kind", "data"),
