@@ -25,7 +25,6 @@ from relay_gym.solvers.threshold import optimal_threshold
 
 MOST_STARTS = 300_000
 PROBE_BUDGET = 6e7
-_SAMPLED = "sampled"
 
 
 def every_start(scenario: TraceScenario) -> PeriodBatch:
@@ -53,13 +52,12 @@ class TraceSolver(Solver[TraceScenario]):
         best = constant
         if not isinstance(tuned.policy, ConstantThreshold):
             best = lower_bound.score(scenario, tuned.policy)
-        return dataclasses.replace(tuned, **_bounds(best, constant, _foresight(scenario)))
+        return dataclasses.replace(tuned, **_bounds(scenario, best, constant, _foresight(scenario)))
 
 
 class _Foresight(NamedTuple):
     found: ProphetBound
-    error: float  # of the prophet's throughput, and 0 if every start was played
-    starts: str
+    is_sampled: bool  # or else every start was played
 
 
 def _foresight(scenario: TraceScenario) -> _Foresight:
@@ -67,21 +65,21 @@ def _foresight(scenario: TraceScenario) -> _Foresight:
     if scenario.start_count <= MOST_STARTS:
         found = prophet_bound(every_start(scenario), top, PROBE_BUDGET)
         if found.is_complete:
-            return _Foresight(found, 0.0, f"all {scenario.start_count:,}")
+            return _Foresight(found, is_sampled=False)
     generator = stream(0, Purpose.BOUNDS)
     for count in (100_000, 4000):
         periods = PeriodBatch(scenario, new_keys(generator, count))
         found = prophet_bound(periods, top, PROBE_BUDGET / 2)
         if found.is_complete:
             break
-    return _Foresight(found, found.prophet.standard_error, _SAMPLED)
+    return _Foresight(found, is_sampled=True)
 
 
 def _tuned_bounds(scenario: TraceScenario) -> Solution:
     foresight = _foresight(scenario)
     threshold = foresight.found.threshold
     rule = ConstantThreshold("rate", threshold)
-    if foresight.starts == _SAMPLED:  # the threshold was chosen on that sample, so take another
+    if foresight.is_sampled:  # the threshold was chosen on that sample, so take another
         constant = lower_bound.score(scenario, rule)
     else:
         constant = ScoredRule(rule, foresight.found.threshold_throughput, 0.0)
@@ -91,7 +89,7 @@ def _tuned_bounds(scenario: TraceScenario) -> Solution:
         fitted = lower_bound.fitted_rule(scenario, work=work)
         best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted, max(work, 0.1)))
     return Solution(
-        **_bounds(best, constant, foresight),
+        **_bounds(scenario, best, constant, foresight),
         exact=False,
         threshold=threshold,
         constant_threshold=threshold,
@@ -100,14 +98,17 @@ def _tuned_bounds(scenario: TraceScenario) -> Solution:
     )
 
 
-def _bounds(best: ScoredRule, constant: ScoredRule, foresight: _Foresight) -> dict[str, Any]:
+def _bounds(
+    scenario: TraceScenario, best: ScoredRule, constant: ScoredRule, foresight: _Foresight
+) -> dict[str, Any]:
     """The fields of a `Solution` that depend on the part that is scored."""
+    prophet = foresight.found.prophet
+    starts = "sampled" if foresight.is_sampled else f"all {scenario.start_count:,}"
     return {
         "throughput": best.throughput,
         "throughput_error": best.error,
         "constant_throughput": constant.throughput,
-        "upper_bound": foresight.found.prophet.value,
-        "upper_bound_error": foresight.error,
-        "method": f"lower bound: {best.name}; upper bound: perfect foresight, from "
-        f"{foresight.starts} starts",
+        "upper_bound": prophet.value,
+        "upper_bound_error": prophet.standard_error if foresight.is_sampled else 0.0,
+        "method": f"lower bound: {best.name}; upper bound: perfect foresight, from {starts} starts",
     }
