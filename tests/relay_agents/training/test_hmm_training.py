@@ -13,8 +13,6 @@ from relay_agents.cli import main
 from relay_gym import RelayEnv
 from relay_gym.scenarios import BeamsScenario, HandoverHMMScenario
 
-pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
-
 pytestmark = pytest.mark.filterwarnings("ignore:the trained agent never")
 
 
