@@ -33,8 +33,7 @@ def rate_of(snr):
 
 def test_a_world_depends_on_the_seed_and_its_number_alone():
     def world(k, **keywords):
-        table = Announced(**{"part": "all"} | keywords).world_table
-        return table.hop_rates[table.edges[k] : table.edges[k + 1]].tolist()
+        return Announced(**{"part": "all"} | keywords).world_table.rates_of(k).tolist()
 
     assert world(15) == world(15, worlds=40, split=0.2) == world(1, part="test")
     assert world(14) != world(15) != world(15, seed=1)
