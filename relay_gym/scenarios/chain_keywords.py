@@ -11,10 +11,10 @@ from relay_gym.channels.hmm import closed_classes, off_diagonal
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.scenarios.handover import MAX_SIDE
+from relay_gym.scenarios.rounding import MOST_ROUNDING, NOISE, TOLERANCE, normalised, wrong_rows
 
 MAX_STATES = 1024
 MAX_TRANSITION_RATE = 1e9  # per second
-TOLERANCE = 1e-5  # of a row's sum; a matrix in float32, or printed to six digits, passes
 TRANSITION_KEYWORDS = ("transition_rates", "transition_matrix")
 CHAIN_KEYWORDS = (*TRANSITION_KEYWORDS, "state_rates", "state_side")
 
@@ -114,10 +114,6 @@ def _joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return joint
 
 
-def normalised(transition_matrix: np.ndarray) -> np.ndarray:
-    return transition_matrix / transition_matrix.sum(axis=1, keepdims=True)
-
-
 def _table(name: str, value: Any) -> np.ndarray:
     """A copy that cannot change."""
     value = value.toarray() if hasattr(value, "toarray") else checks.from_tensor(value)
@@ -134,6 +130,7 @@ def _table(name: str, value: Any) -> np.ndarray:
             if not isinstance(entry, int | float | np.integer | np.floating | np.bool_):
                 raise ValueError(f"{where} must hold numbers, got {entry!r}")
     table = np.array(rows, float)
+    table[(table > -NOISE) & (table < 0)] = 0
     table.flags.writeable = False
     return table
 
@@ -171,12 +168,12 @@ def _check_transition_rates(rates: np.ndarray) -> None:
     moves = np.where(np.eye(len(rates)), 0, rates)
     _check_range("transition_rates", moves, 0, MAX_TRANSITION_RATE, "a rate per second")
     diagonal, leaving = np.diag(rates), moves.sum(axis=1)
-    is_valid = (diagonal == 0) | np.isclose(diagonal, -leaving, rtol=TOLERANCE, atol=0)
-    for row in np.flatnonzero(~is_valid)[:1]:
+    is_wrong = (diagonal != 0) & _wrong_or_transposed(rates, 0, leaving)
+    for row in np.flatnonzero(is_wrong)[:1]:
         hint = ""
-        if np.allclose(rates.sum(axis=1), 1, atol=0.01):
+        if not wrong_rows(rates, 1).any():
             hint = ". The rows sum to 1, so these look like probabilities: use transition_matrix"
-        elif np.allclose(diagonal, -moves.sum(axis=0)):
+        elif not wrong_rows(rates.T, 0, -diagonal).any():
             hint = ". The columns sum to 0, so transpose it: rates go from row to column"
         raise ValueError(
             f"row {row} of transition_rates (counting from 0) has {diagonal[row]:g} on the "
@@ -186,17 +183,28 @@ def _check_transition_rates(rates: np.ndarray) -> None:
 
 def _check_transition_matrix(matrix: np.ndarray) -> None:
     sums = matrix.sum(axis=1)
-    for row in np.flatnonzero(np.abs(sums - 1) > TOLERANCE)[:1]:
+    for row in np.flatnonzero(_wrong_or_transposed(matrix, 1))[:1]:
         hint = ""
-        if np.allclose(matrix.sum(axis=0), 1):
+        if not wrong_rows(matrix.T, 1).any():
             hint = ". The columns do, so transpose it: probabilities go from row to column"
-        elif not np.diag(matrix).any() or np.allclose(sums, 0):
+        elif not np.diag(matrix).any() or not wrong_rows(matrix, 0, -np.diag(matrix)).any():
             hint = ". If these are rates per second, use transition_rates"
+        elif abs(sums[row] - 1) < 3 * MOST_ROUNDING:
+            hint = ". If that comes from rounding, divide each row by its sum"
         raise ValueError(
             f"row {row} of transition_matrix (counting from 0) must sum to 1, but sums to "
             f"{sums[row]:.7g}{hint}"
         )
     _check_range("transition_matrix", matrix, 0, 1 + TOLERANCE, "a probability")
+
+
+def _wrong_or_transposed(
+    matrix: np.ndarray, total: float, scale: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Rounding excuses no row of a matrix whose columns have the right sums exactly."""
+    if np.all(np.abs(matrix.sum(axis=0) - total) <= TOLERANCE * scale):
+        return np.abs(matrix.sum(axis=1) - total) > TOLERANCE * scale
+    return wrong_rows(matrix, total, scale)
 
 
 def _check_one_stationary_distribution(name: str, matrix: np.ndarray) -> None:

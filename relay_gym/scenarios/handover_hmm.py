@@ -19,7 +19,6 @@ from relay_gym.scenarios.chain_keywords import (
     CHAIN_KEYWORDS,
     check_chain,
     combine_chains,
-    normalised,
 )
 from relay_gym.scenarios.handover import (
     SUMMARIES,
@@ -28,6 +27,7 @@ from relay_gym.scenarios.handover import (
     radio_keywords,
     radio_of,
 )
+from relay_gym.scenarios.rounding import normalised
 
 Chain = dict[str, np.ndarray]
 # Saved runs and results spell out a chain of up to so many states. Of an array they keep a digest.
@@ -98,7 +98,7 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
         transition_rates: The transition rates per second, from row to column, for up to 1,024
             states. The diagonal is 0, or minus the sum of the row's other entries.
         transition_matrix: The transition probabilities per slot of `tau`, as an alternative to
-            `transition_rates`.
+            `transition_rates`. Probabilities that were rounded for print are normalised.
         state_rates: Each link's rate in bit/s/Hz, indexed by [state, link]. 0 means blocked.
         state_side: Side information, such as a camera's warning, indexed by [state, link]. The
             agent sees it as the feature `side`.

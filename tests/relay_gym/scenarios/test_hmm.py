@@ -37,6 +37,8 @@ def batch_of(scenario, count):
         ({"transition_rates": np.zeros((1025, 1025))}, "1 to 1,024 states"),
         ({"transition_matrix": [[0.9, 0.1], [0.2, 0.7]]}, "row 1.*sums to 0.9$"),
         ({"transition_matrix": [[0.9, 0.2], [0.1, 0.8]]}, "row 0.*transpose"),
+        ({"transition_matrix": [[0.9, 0.09], [0.2, 0.8]]}, "row 0.*divide each row by its sum"),
+        ({"transition_matrix": [[0.9, np.nan], [0.2, 0.8]]}, "row 0.*nan"),
         ({"transition_matrix": [[0, 3], [2, 0]]}, "row 0.*use transition_rates"),
         ({"transition_matrix": [[0.5, 0.5], [-0.2, 1.2]]}, "row 1.*negative entry"),
         ({"transition_matrix": np.eye(2)}, "no single stationary"),
@@ -66,6 +68,39 @@ def test_every_spelling_gives_the_same_chain(moves):
     hmm = HandoverHMMScenario(**moves, **RATES).hmm
     assert hmm.transition == pytest.approx(per_slot(TWO_STATES)[0], rel=1e-6)
     assert hmm.stationary == pytest.approx([2 / 3, 1 / 3], rel=1e-6)
+
+
+@pytest.mark.parametrize("style", ["%.2f", "%.4f", "%.6f", "%.3g", "%.2e"])
+def test_a_matrix_that_was_rounded_for_print_is_normalised(style):
+    generator = np.random.default_rng(0)
+    for states in (3, 4) if style == "%.2f" else (3, 8, 70):
+        exact = 0.5 / states + 0.5 * generator.dirichlet(np.ones(states), states)
+        printed, rates = np.char.mod(style, exact).astype(float), np.ones((states, 1))
+        found = HandoverHMMScenario(transition_matrix=printed, state_rates=rates).hmm.transition
+        assert found == pytest.approx(printed / printed.sum(axis=1, keepdims=True))
+        with pytest.raises(ValueError, match="transpose it"):
+            HandoverHMMScenario(transition_matrix=printed.T, state_rates=rates)
+        generator_matrix = np.char.mod(style, 30 * (exact - np.eye(states))).astype(float)
+        found = HandoverHMMScenario(transition_rates=generator_matrix, state_rates=rates).hmm
+        assert found.stationary @ exact == pytest.approx(found.stationary, rel=0.01)
+
+
+def test_thirds_and_the_noise_of_arithmetic_are_accepted():
+    matrix = [[0.3333] * 3, [0.9, 0.1, -1e-18], [0.1, 0.1, 0.8]]
+    hmm = HandoverHMMScenario(transition_matrix=matrix, state_rates=np.ones((3, 1))).hmm
+    assert hmm.transition[0] == pytest.approx([1 / 3] * 3) and hmm.transition.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([[0.98, 0.01, 0], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]], "row 0.*sums to 0.99"),
+        ([[0.98, 0.02, 0.01], [0.01, 0.97, 0.01], [0.01, 0.01, 0.98]], "transpose it"),
+    ],
+)
+def test_a_forgotten_entry_or_a_transposed_slow_chain_is_not_taken_for_rounding(matrix, message):
+    with pytest.raises(ValueError, match=message):
+        HandoverHMMScenario(transition_matrix=matrix, state_rates=np.ones((3, 1)))
 
 
 def test_a_scenario_keeps_its_own_copy_and_compares_by_value():
