@@ -75,19 +75,16 @@ def closed_classes(matrix: np.ndarray) -> list[np.ndarray]:
 
 
 def stationary_distribution(matrix: np.ndarray) -> np.ndarray:
-    """Of rates or probabilities with one closed class, by Grassmann, Taksar and Heyman (1985).
+    """Of rates or probabilities that reach every state, by Grassmann, Taksar and Heyman (1985).
 
     Their elimination never subtracts, so it stays accurate where some moves are very rare.
     """
-    (states,) = closed_classes(matrix)
-    moves = off_diagonal(matrix)[np.ix_(states, states)]
-    for last in range(len(states) - 1, 0, -1):
+    moves = off_diagonal(matrix)
+    for last in range(len(moves) - 1, 0, -1):
         moves[:last, last] /= moves[last, :last].sum()
         moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last])
-    shares = np.ones(len(states))
-    for state in range(1, len(states)):
+    shares = np.ones(len(moves))
+    for state in range(1, len(moves)):
         shares[state] = shares[:state] @ moves[:state, state]
         shares[: state + 1] /= shares[: state + 1].sum()
-    stationary = np.zeros(len(matrix))
-    stationary[states] = shares
-    return stationary
+    return shares

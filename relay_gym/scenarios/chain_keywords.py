@@ -12,6 +12,7 @@ from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.scenarios.handover import MAX_SIDE
 from relay_gym.scenarios.rounding import MOST_ROUNDING, NOISE, TOLERANCE, normalised, wrong_rows
+from relay_gym.traces.names import listing
 
 MAX_STATES = 1024
 MAX_TRANSITION_RATE = 1e9  # per second
@@ -38,7 +39,7 @@ def check_chain(keywords: Mapping[str, Any], highest_rate: float = MAX_RATE) -> 
         _check_transition_rates(chain[name])
     else:
         _check_transition_matrix(chain[name])
-    _check_one_stationary_distribution(name, chain[name])
+    _check_all_states_are_visited(name, chain[name])
     _check_range("state_rates", chain["state_rates"], 0, highest_rate, "a rate in bit/s/Hz")
     if "state_side" in chain:
         _check_range("state_side", chain["state_side"], -MAX_SIDE, MAX_SIDE, "side information")
@@ -207,10 +208,18 @@ def _wrong_or_transposed(
     return wrong_rows(matrix, total, scale)
 
 
-def _check_one_stationary_distribution(name: str, matrix: np.ndarray) -> None:
+def _check_all_states_are_visited(name: str, matrix: np.ndarray) -> None:
     first, *others = closed_classes(matrix)
     if others:
         raise ValueError(
             f"{name} has no single stationary distribution: the states of row {first[0]} and row "
             f"{others[0][0]} (counting from 0) can never reach each other"
+        )
+    if unvisited := np.setdiff1d(np.arange(len(matrix)), first).astype(str).tolist():
+        trap = "the state of row" if len(first) == 1 else "the states of rows"
+        raise ValueError(
+            f"{name} has states that are never visited, in these rows (counting from 0): "
+            f"{listing(unvisited)}. Nothing leads to them from {trap} "
+            f"{listing(first.astype(str).tolist())}, where the chain stays for ever. Add the "
+            "missing transition, or remove those states"
         )

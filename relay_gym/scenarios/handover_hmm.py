@@ -84,10 +84,10 @@ class HmmHandover(Handover):
 class HandoverHMMScenario(HoldsArrays, HmmHandover):
     """The state of one hidden Markov chain gives the rate of every link.
 
-    The chain must have a unique stationary distribution, from which episodes start. It also takes
-    the timing and radio keywords of `HandoverScenario`. A probe shows the rate in its first slot,
-    and a frame shows the rate in its last. `side` is that of the slot in which the next step
-    starts.
+    Every state must be reachable from every other, and episodes start from the stationary
+    distribution. It also takes the timing and radio keywords of `HandoverScenario`. A probe shows
+    the rate in its first slot, and a frame shows the rate in its last. `side` is that of the slot
+    in which the next step starts.
 
     The default chain is the walkway. It has four relays, with rates of 2, 1.7, 1.4 and 1.1
     bit/s/Hz. After a mean of 0.5 s, a person enters from either side and passes nine positions, for

@@ -28,7 +28,7 @@ from relay_agents.training.learners import (
     check_algorithm,
     default_algorithm,
 )
-from relay_agents.training.record import RECORD, check_replaceable, read_record
+from relay_agents.training.record import RECORD, check_replaceable, read_record, scenario_keywords
 from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
 from relay_gym.envs.config import EnvConfig
@@ -221,8 +221,8 @@ def _config_for(scenario: str | None, keywords: list[str] | None, run: Path | No
     """The scenario that is named, or else the run's own, with these keywords on top."""
     given = options.assignments(keywords)
     if scenario is None and run:
-        recorded = read_record(run)["scenario"]
-        own = {key: value for key, value in recorded["keywords"].items() if key != "part"}
+        record = read_record(run)
+        recorded, own = record["scenario"], scenario_keywords(record)
         # A record must never make us import code, and it holds only digests of arrays.
         if ":" in recorded["name"] or '"sha256":' in json.dumps(own):
             raise ValueError(

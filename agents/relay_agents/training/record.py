@@ -1,16 +1,21 @@
 """The files of a saved run, and its JSON record."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, NotRequired, TypedDict, cast
+
+import numpy as np
 
 from relay_agents.files import names_in, read_versioned
 from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
 from relay_gym import checks
+from relay_gym.channels.hmm import closed_classes
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import Json
+from relay_gym.scenarios.chain_keywords import TRANSITION_KEYWORDS
 from relay_gym.simulation.features import FEATURES
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
@@ -130,6 +135,41 @@ def is_same_scenario(earlier: Json | None, now: Json) -> bool:
         return False
     since = {key: value for key, value in _LATER_KEYWORDS.items() if key in now["keywords"]}
     return earlier | {"keywords": since | earlier["keywords"]} == now
+
+
+def scenario_keywords(record: Record) -> Json:
+    """Those that make the run's scenario again, with the default `part`."""
+    keywords = record["scenario"]["keywords"].copy()
+    keywords.pop("part", None)
+    for name in TRANSITION_KEYWORDS:
+        if isinstance(keywords.get(name), list):
+            keywords |= _with_all_states_visited(name, keywords)
+    return keywords
+
+
+def _with_all_states_visited(name: str, keywords: Json) -> Json:
+    """Up to 0.5.0, a chain could have states that it never visits, which are now refused.
+
+    Each becomes a copy of a visited state, and is entered so rarely that no episode changes. To
+    remove them would change the width of the feature `state_belief`.
+    """
+    moves = np.array(keywords[name], float)
+    visited = closed_classes(moves)[0]
+    unvisited = np.setdiff1d(np.arange(len(moves)), visited)
+    if not len(unvisited):
+        return {}
+    warnings.warn(
+        f"this run's chain never visits the states of rows {unvisited.tolist()} (counting from 0), "
+        "so its figures say nothing of them",
+        stacklevel=2,
+    )
+    original = visited[0]
+    moves[unvisited] = 0
+    moves[unvisited, original] = 1 if name == "transition_matrix" else 1 / keywords["tau"]
+    moves[original, unvisited] = 1e-30
+    rows = [original if state in unvisited else state for state in range(len(moves))]
+    tables = [key for key in ("state_rates", "state_side") if keywords[key]]
+    return {name: moves.tolist()} | {key: [keywords[key][row] for row in rows] for key in tables}
 
 
 def read_record(folder: Path) -> Record:

@@ -4,12 +4,15 @@ import json
 
 import numpy as np
 import pytest
+import scipy
 import torch
 
-from chains import TWO_STATES, WARNED
+from chains import TWO_STATES, WARNED, per_slot
 from command import TINY, run_json
 from relay_agents import HandoverAgent, compare, evaluate, load, train
 from relay_agents.cli import main
+from relay_agents.environment import make_config
+from relay_agents.training.record import scenario_keywords
 from relay_gym import RelayEnv
 from relay_gym.scenarios import BeamsScenario, HandoverHMMScenario
 
@@ -50,6 +53,30 @@ def test_a_run_names_its_own_chain(tmp_path, capsys):
     capsys.readouterr()
     score = run_json(capsys, f"evaluate {tmp_path / 'run'} --episodes 10")
     assert score["scenario"]["keywords"]["state_rates"] == TWO_STATES["state_rates"]
+
+
+@pytest.mark.full_effort
+@pytest.mark.parametrize("name", ["transition_rates", "transition_matrix"])
+def test_an_earlier_run_opens_although_its_chain_has_a_state_that_is_never_visited(name, capsys):
+    visited = TWO_STATES[name] if name in TWO_STATES else per_slot(TWO_STATES)[0]
+    moves = scipy.linalg.block_diag(0.0 if name in TWO_STATES else 1 - 1e-8, visited)
+    moves[0, 1] = 1e-8
+    stored = {name: moves.tolist(), "state_rates": [[9, 9], *TWO_STATES["state_rates"]]}
+    three_states = {name: np.roll(np.eye(3), 1, axis=1), "state_rates": np.ones((3, 2))}
+    seen = ["in_hand", "state_belief"]
+    env = RelayEnv(scenario=HandoverHMMScenario(**three_states), mu=0, observation=seen)
+    agent = train(env, "ppo", **TINY)
+    agent.record["scenario"]["keywords"] |= stored
+    agent.save("run")
+
+    with pytest.warns(UserWarning, match=r"never visits the states of rows \[0\]"):
+        config = make_config("handover-hmm", scenario_keywords(load("run").record))
+    same = HandoverHMMScenario(**TWO_STATES)
+    stay = HandoverAgent("stay", same)
+    bits = [compare(stay, stay, each, 20).first_throughput for each in (config.scenario, same)]
+    assert bits[0] == bits[1]
+    score = run_json(capsys, "evaluate run --episodes 4")
+    assert score["optimum_is_exact"] and score["optimum"] == pytest.approx(710.78e6, rel=1e-4)
 
 
 @pytest.mark.slow

@@ -111,10 +111,23 @@ def test_a_scenario_keeps_its_own_copy_and_compares_by_value():
     assert first.hmm.rates.all()
 
 
-def test_rare_moves_and_transient_states_have_the_right_stationary_share():
-    moves = [[0, 5, 0], [0, 0, 1e-9], [0, 1e6, 0]]
-    hmm = HandoverHMMScenario(transition_rates=moves, state_rates=np.ones((3, 1))).hmm
-    assert hmm.stationary == pytest.approx([0, 1, 1e-15], rel=1e-9, abs=0)
+def test_rare_moves_have_the_right_stationary_share():
+    hmm = HandoverHMMScenario(transition_rates=[[0, 1e-9], [1e6, 0]], **RATES).hmm
+    assert hmm.stationary == pytest.approx([1, 1e-15], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("moves", "message"),
+    [
+        ({"transition_rates": [[0, 1, 0.01], [2, 0, 0], [0, 0, 0]]}, ": 0, 1. .* state of row 2,"),
+        ({"transition_rates": [[0, 1e-6, 0], [0, 0, 1], [0, 2, 0]]}, ": 0. .* rows 1, 2,"),
+        ({"transition_matrix": [[0.5, 0.5, 0], [0.5, 0.5, 0], [0.5, 0, 0.5]]}, ": 2. "),
+    ],
+)
+def test_states_that_are_never_visited_are_named(moves, message):
+    for make in (lambda chain: HandoverHMMScenario(**chain), combine_chains):
+        with pytest.raises(ValueError, match=f"never visited.*{message}"):
+            make(moves | {"state_rates": np.ones((3, 2))})
 
 
 @pytest.mark.parametrize(
