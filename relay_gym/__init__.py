@@ -11,7 +11,7 @@ from relay_gym.fitting.fit_hmm import fit_hmm
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, Scenario
 from relay_gym.scenarios.cell import CellScenario
-from relay_gym.scenarios.chain_keywords import combine_chains
+from relay_gym.scenarios.combined_chains import combine_chains
 from relay_gym.scenarios.handover_channel import HandoverChannel
 from relay_gym.simulation.actions import PROBE, STOP
 from relay_gym.solvers.solution import Solution

@@ -1,4 +1,4 @@
-"""A hidden Markov model of blockage: one chain, whose state gives the rate of every link."""
+"""A hidden Markov model of blockage: one chain, whose state governs the rate of every link."""
 
 from typing import NamedTuple
 
@@ -11,22 +11,40 @@ from relay_gym.channels.radio import Radio
 class Hmm(NamedTuple):
     """The chain as the source meets it, slot by slot.
 
+    In each slot, each link draws one of its state's levels, and the side information draws one of
+    its own. All those draws are independent. Where the state fixes a value, it has only one level.
+
     Attributes:
         transition: The probabilities per slot, from row to column.
         stationary: The distribution of an episode's first state.
-        rates: In bit/s/Hz, as [state, link].
-        side: The side information, as [state, link]. It has no columns if there is none.
+        levels, level_chances: Rates in bit/s/Hz and their probabilities, as [state, link, level].
+        sides: The side information, as [state, level, link]. It has no links if there is none. If
+            there are several levels, they differ from each other, and all states have the same.
+        side_chances: Their probabilities, as [state, level].
     """
 
     transition: np.ndarray
     stationary: np.ndarray
-    rates: np.ndarray
-    side: np.ndarray
+    levels: np.ndarray
+    level_chances: np.ndarray
+    sides: np.ndarray
+    side_chances: np.ndarray
+
+    @property
+    def rates(self) -> np.ndarray:
+        """The mean rates, as [state, link]."""
+        return np.sum(self.levels * self.level_chances, axis=2)
+
+    @property
+    def clear_chances(self) -> np.ndarray:
+        """As [state, link]."""
+        return np.sum(self.level_chances, axis=2, where=self.levels > 0)
 
     @property
     def is_on_off(self) -> bool:
         """Whether each link has one rate when it is clear, so that noise hides nothing."""
-        return bool(np.all((self.rates == 0) | (self.rates == self.rates.max(axis=0))))
+        shown = np.where(self.level_chances > 0, self.levels, 0)
+        return bool(np.all((shown == 0) | (shown == shown.max(axis=(0, 2), keepdims=True))))
 
     def powers(self, spans: np.ndarray) -> np.ndarray:
         """The transition matrix over each of these numbers of slots."""

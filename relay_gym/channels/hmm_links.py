@@ -7,13 +7,14 @@ import numpy as np
 
 from relay_gym.channels.hmm import Hmm, off_diagonal, step_spans
 from relay_gym.channels.links import as_links, frame_from_spells
-from relay_gym.channels.radio import Radio, snr_db_at
+from relay_gym.channels.radio import MAX_RELAYS, Radio, snr_db_at
 from relay_gym.compiled import formula
 from relay_gym.randomness import Draws, probe_key, uniform
 
 # The filter costs more than the rest of a step, so it runs only in episodes whose belief is read
 # at their start. In the others, `filtered_slot` is first _NOT_READ, and after a step _MISSED.
 _NOT_READ, _MISSED = -1, -2
+_RATE_DRAW, _SIDE_DRAW = 1, 2  # of the key of a slot and a link
 _CHAIN = np.dtype(
     [
         ("key", np.uint64),
@@ -33,8 +34,10 @@ def hmm_tables(hmm: Hmm, radio: Radio) -> dict[str, np.ndarray]:
     with np.errstate(divide="ignore"):
         log_stay = np.log1p(-jumps[:, -1].clip(max=1))
     return {
-        "rates": hmm.rates,
-        "side": hmm.side,
+        "levels": hmm.levels,
+        "level_chances": hmm.level_chances,
+        "sides": hmm.sides,
+        "side_chances": hmm.side_chances,
         "stationary": hmm.stationary,
         "log_stay": log_stay,
         "jumps": jumps,
@@ -58,7 +61,7 @@ class HmmLinks(NamedTuple):
     """The chains of a batch of episodes. No link is asked for an earlier slot than any before.
 
     Attributes:
-        rates, side, stationary: Those of Hmm.
+        levels, level_chances, sides, side_chances, stationary: Those of Hmm.
         log_stay: By state, log P(the next slot has the same state).
         jumps: Each row has the cumulative chances of the moves to other states.
         spans, powers: Some numbers of slots, in rising order, and the transition matrix of each.
@@ -66,8 +69,10 @@ class HmmLinks(NamedTuple):
         posteriors: For each episode, the filter's distribution of the state, and room for another.
     """
 
-    rates: np.ndarray
-    side: np.ndarray
+    levels: np.ndarray
+    level_chances: np.ndarray
+    sides: np.ndarray
+    side_chances: np.ndarray
     stationary: np.ndarray
     log_stay: np.ndarray
     jumps: np.ndarray
@@ -89,7 +94,18 @@ class HmmLinks(NamedTuple):
         return chain.state
 
     def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
-        return self.rates[self.state_at(episode, slot), relay], self.chains[episode].until
+        state, chain = self.state_at(episode, slot), self.chains[episode]
+        if self.levels.shape[2] == 1:
+            return self.levels[state, relay, 0], chain.until
+        key = probe_key(chain.key, np.int64(slot) * MAX_RELAYS + relay)
+        level = _drawn(self.level_chances[state, relay], uniform(key, _RATE_DRAW))
+        return self.levels[state, relay, level], slot + 1.0
+
+    def side_level_at(self, episode: int, state: int, slot: int) -> int:
+        if self.sides.shape[1] == 1:
+            return 0
+        key = probe_key(self.chains[episode].key, slot * MAX_RELAYS)
+        return _drawn(self.side_chances[state], uniform(key, _SIDE_DRAW))
 
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         rate, _ = self.spell_at(episode, relay, float(slot))
@@ -99,7 +115,8 @@ class HmmLinks(NamedTuple):
         return frame_from_spells(self, episode, relay, slot, slots)
 
     def side_at(self, episode: int, column: int, slot: int) -> float:
-        return self.side[self.state_at(episode, float(slot)), column]
+        state = self.state_at(episode, float(slot))
+        return self.sides[state, self.side_level_at(episode, state, slot), column]
 
     def belief_of(
         self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
@@ -107,8 +124,10 @@ class HmmLinks(NamedTuple):
         _filter_to(self, episode, slot)
         posterior = self.posteriors[episode, 0]
         belief = 0.0
-        for state in range(len(posterior)):
-            belief += posterior[state] * (self.rates[state, relay] > 0)
+        for level in range(self.levels.shape[2]):
+            for state in range(len(posterior)):
+                is_clear = self.levels[state, relay, level] > 0
+                belief += posterior[state] * self.level_chances[state, relay, level] * is_clear
         return min(belief, 1.0)
 
     def state_belief_of(self, episode: int, state: int, slot: int) -> float:
@@ -124,8 +143,23 @@ class HmmLinks(NamedTuple):
         _predict(self, episode, slot)
         posterior = self.posteriors[episode, 0]
         for state in range(len(posterior)):
-            posterior[state] *= _likelihood(radio, self.rates[state, relay], rate)
+            likelihood = 0.0
+            for level in range(self.levels.shape[2]):
+                if_shown = _likelihood(radio, self.levels[state, relay, level], rate)
+                likelihood += self.level_chances[state, relay, level] * if_shown
+            posterior[state] *= likelihood
         _filter_to(self, episode, end_slot)
+
+
+@formula
+def _drawn(chances: np.ndarray, share: float) -> int:
+    """The level in which this share of the chances ends. It is never one whose chance is 0."""
+    drawn = 0
+    for level in range(len(chances)):
+        if share > 0 and chances[level] > 0:
+            drawn = level
+            share -= chances[level]
+    return drawn
 
 
 @formula
@@ -151,11 +185,14 @@ def _filter_to(links: HmmLinks, episode: int, slot: int) -> None:
             posterior[state] = links.stationary[state]
     _predict(links, episode, slot)
 
-    shown = links.side[links.state_at(episode, float(slot))]
+    true_state = links.state_at(episode, float(slot))
+    level = links.side_level_at(episode, true_state, slot)
+    shown = links.sides[true_state, level]
     total = 0.0
     for state in range(len(posterior)):
+        posterior[state] *= links.side_chances[state, level]
         for column in range(len(shown)):
-            posterior[state] *= links.side[state, column] == shown[column]
+            posterior[state] *= links.sides[state, level, column] == shown[column]
         total += posterior[state]
     for state in range(len(posterior)):
         posterior[state] /= total

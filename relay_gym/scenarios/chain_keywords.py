@@ -1,167 +1,191 @@
-"""The keywords that describe a hidden Markov chain: their checks, and `combine_chains`."""
+"""The keywords that describe a hidden Markov chain: their checks, and the chain that they mean."""
 
 from collections.abc import Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.hmm import closed_classes, off_diagonal
+from relay_gym.channels.hmm import Hmm, closed_classes, stationary_distribution, transition_in
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.scenarios.handover import MAX_SIDE
 from relay_gym.scenarios.rounding import MOST_ROUNDING, NOISE, TOLERANCE, normalised, wrong_rows
 from relay_gym.traces.names import listing
 
+Chain = dict[str, np.ndarray]
+
 MAX_STATES = 1024
+MAX_RATE_LEVELS, MAX_SIDE_LEVELS = 64, 256
 MAX_TRANSITION_RATE = 1e9  # per second
 TRANSITION_KEYWORDS = ("transition_rates", "transition_matrix")
-CHAIN_KEYWORDS = (*TRANSITION_KEYWORDS, "state_rates", "state_side")
+# Each keyword, and what its axes count.
+AXES = {
+    "transition_rates": ("state", "state"),
+    "transition_matrix": ("state", "state"),
+    "state_rates": ("state", "link"),
+    "rate_levels": ("level",),
+    "level_probabilities": ("state", "link", "level"),
+    "state_side": ("state", "link"),
+    "side_levels": ("side level", "link"),
+    "side_probabilities": ("state", "side level"),
+}
+_MOST = {
+    "state": MAX_STATES,
+    "link": MAX_RELAYS,
+    "level": MAX_RATE_LEVELS,
+    "side level": MAX_SIDE_LEVELS,
+}
+# What a state may fix, and the two keywords that draw it at random instead.
+_RANDOM_FORMS = {
+    "state_rates": ("rate_levels", "level_probabilities"),
+    "state_side": ("side_levels", "side_probabilities"),
+}
 
 
-def check_chain(keywords: Mapping[str, Any], highest_rate: float = MAX_RATE) -> dict[str, Any]:
-    """Those of CHAIN_KEYWORDS that are given, as arrays. Errors count rows from 0."""
-    chain = {
-        name: _table(name, keywords[name])
-        for name in CHAIN_KEYWORDS
-        if keywords.get(name) is not None
-    }
-    given = [name for name in TRANSITION_KEYWORDS if name in chain]
-    if len(given) != 1 or "state_rates" not in chain:
-        raise ValueError(
-            "a chain needs state_rates, and either transition_rates (per second) or "
-            f"transition_matrix (probabilities per slot); got {', '.join(chain) or 'none of them'}"
-        )
-    (name,) = given
-    _check_shapes(name, chain)
-    if name == "transition_rates":
-        _check_transition_rates(chain[name])
-    else:
-        _check_transition_matrix(chain[name])
-    _check_all_states_are_visited(name, chain[name])
-    _check_range("state_rates", chain["state_rates"], 0, highest_rate, "a rate in bit/s/Hz")
-    if "state_side" in chain:
-        _check_range("state_side", chain["state_side"], -MAX_SIDE, MAX_SIDE, "side information")
+def check_chain(keywords: Mapping[str, Any], highest_rate: float = MAX_RATE) -> Chain:
+    """Those keywords of a chain that are given, as arrays. Errors count rows from 0."""
+    chain = {name: _array(name, keywords[name]) for name in AXES if keywords.get(name) is not None}
+    _check_complete(chain)
+    _check_shapes(chain)
+    for name, table in chain.items():
+        if name == "transition_rates":
+            _check_transition_rates(table)
+        elif name == "transition_matrix":
+            _check_transition_matrix(table)
+        elif name in ("state_rates", "rate_levels"):
+            _check_range(name, table, 0, highest_rate, "a rate in bit/s/Hz")
+        elif name in ("state_side", "side_levels"):
+            _check_range(name, table, -MAX_SIDE, MAX_SIDE, "side information")
+        else:
+            _check_probabilities(name, table)
+        if name in TRANSITION_KEYWORDS:
+            _check_all_states_are_visited(name, table)
     return chain
 
 
-def combine_chains(*parts: Mapping[str, Any]) -> dict[str, Any]:
-    """The joint chain of independent processes, such as a movement and a blocker.
-
-    A link's rate is the least of the parts' rates, so a part that leaves a link alone may give it
-    the rate `inf`. In the joint states, the last part's state changes fastest.
-
-    Args:
-        *parts: Dicts of the keywords of `RelayHandoverHMM-v0`, for the same links. All have
-            `transition_rates`, or all have `transition_matrix`. At most one may give a link a
-            `state_side` other than 0. Other keywords, such as `hops`, are passed on.
-
-    Returns:
-        A dict of those keywords, for `gymnasium.make`.
-
-    Example:
-        >>> import relay_gym
-        >>> turn = {"transition_rates": [[0, 1], [1, 0]], "state_rates": [[2, 1], [1, 2]]}
-        >>> hand = {"transition_rates": [[0, 0.5], [3, 0]], "state_rates": [[2, 2], [0, 2]]}
-        >>> print(relay_gym.combine_chains(turn, hand)["state_rates"].tolist())
-        [[2.0, 1.0], [0.0, 1.0], [1.0, 2.0], [0.0, 2.0]]
-    """
-    if not parts or not all(isinstance(part, Mapping) for part in parts):
-        raise ValueError("combine_chains takes one or more dicts, each as an argument of its own")
-    chains = []
-    others: dict[str, Any] = {}
-    for number, part in enumerate(parts, 1):
-        try:
-            chains.append(check_chain(part, highest_rate=np.inf))
-        except ValueError as error:
-            raise ValueError(f"part {number} of {len(parts)}: {error}") from None
-        for name in part.keys() - CHAIN_KEYWORDS:
-            if not np.array_equal(others.setdefault(name, part[name]), part[name]):
-                raise ValueError(f"the parts disagree on {name}: {others[name]} and {part[name]}")
-    return reduce(_joined, chains) | others
-
-
-def _joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    (rows, links), (columns, other_links) = first["state_rates"].shape, second["state_rates"].shape
-    if links != other_links:
-        raise ValueError(
-            f"each part's state_rates needs a column for every link, but one has {links} and "
-            f"another {other_links}. Give the rate inf to a link that a part leaves alone"
-        )
-    if rows * columns > MAX_STATES:
-        raise ValueError(
-            f"the joint chain has {rows * columns:,} states or more; the limit is {MAX_STATES:,}"
-        )
-    if all("transition_rates" in part for part in (first, second)):
-        one, other = (off_diagonal(part["transition_rates"]) for part in (first, second))
-        joint = {"transition_rates": np.kron(one, np.eye(columns)) + np.kron(np.eye(rows), other)}
-    elif all("transition_matrix" in part for part in (first, second)):
-        one, other = (normalised(part["transition_matrix"]) for part in (first, second))
-        joint = {"transition_matrix": np.kron(one, other)}
+def hmm_of(chain: Chain, tau: float, max_rate: float) -> Hmm:
+    """From keywords that `check_chain` has passed."""
+    if "transition_rates" in chain:
+        moves = chain["transition_rates"]
+        transition = transition_in(tau, moves)
     else:
-        raise ValueError("all parts must have transition_rates, or all transition_matrix")
-    rates = np.minimum(first["state_rates"][:, None], second["state_rates"])
-    joint["state_rates"] = rates.reshape(-1, links)
-    if "state_side" in first | second:
-        one = first.get("state_side", np.zeros((rows, links)))
-        other = second.get("state_side", np.zeros((columns, links)))
-        if len(shared := np.flatnonzero(one.any(axis=0) & other.any(axis=0))):
-            raise ValueError(
-                f"two parts have side information in column {shared[0]} of state_side. Leave it "
-                "out of the parts, and give the joint chain the state_side that you mean"
-            )
-        joint["state_side"] = (one[:, None] + other).reshape(-1, links)
-    return joint
+        moves = transition = normalised(chain["transition_matrix"])
+
+    if "state_rates" in chain:
+        levels = chain["state_rates"][:, :, None]
+        level_chances = np.ones(levels.shape)
+    else:
+        level_chances = normalised(chain["level_probabilities"])
+        levels = np.tile(chain["rate_levels"], (*level_chances.shape[:2], 1))
+
+    # Agents see side information in float32.
+    if "side_levels" in chain:
+        side_levels = chain["side_levels"].astype(np.float32)
+        distinct, places = np.unique(side_levels, axis=0, return_inverse=True)
+        sides = np.tile(distinct, (len(moves), 1, 1))
+        side_chances = np.zeros(sides.shape[:2])
+        np.add.at(side_chances.T, places.ravel(), normalised(chain["side_probabilities"]).T)
+    else:
+        sides = chain.get("state_side", np.zeros((len(moves), 0)))[:, None].astype(np.float32)
+        side_chances = np.ones((len(moves), 1))
+    return Hmm(
+        transition=transition,
+        stationary=stationary_distribution(moves),
+        levels=np.minimum(levels, max_rate, dtype=float, order="C"),
+        level_chances=np.ascontiguousarray(level_chances),
+        sides=np.ascontiguousarray(sides),
+        side_chances=side_chances,
+    )
 
 
-def _table(name: str, value: Any) -> np.ndarray:
+def _array(name: str, value: Any) -> np.ndarray:
     """A copy that cannot change."""
     value = value.toarray() if hasattr(value, "toarray") else checks.from_tensor(value)
     value = np.asarray(value) if isinstance(value, np.matrix) else value
-    rows = checks.listed(name, value, "a table, with a row for each state")
-    if not 1 <= len(rows) <= MAX_STATES:
-        raise ValueError(f"{name} has {len(rows):,} rows; a chain has 1 to {MAX_STATES:,} states")
-    for number, row in enumerate(rows):
-        where = f"row {number} of {name} (counting from 0)"
-        entries = checks.listed(where, row, "a list of numbers")
-        if len(entries) != len(rows[0]):
-            raise ValueError(f"{where} has {len(entries)} entries, but row 0 has {len(rows[0])}")
-        for entry in entries:
+    _shape_of(name, value, AXES[name])
+    array = np.array(value, float)
+    array[(array > -NOISE) & (array < 0)] = 0
+    array.flags.writeable = False
+    return array
+
+
+def _shape_of(where: str, value: Any, axes: tuple[str, ...]) -> tuple[int, ...]:
+    """Of nested lists of numbers. `where` names them in an error."""
+    axis, inner = axes[0], axes[1:]
+    expected = f"a table, with a row for each {axis}" if inner else "a list of numbers"
+    rows = checks.listed(where, value, expected)
+    if not 1 <= len(rows) <= _MOST[axis]:
+        raise ValueError(
+            f"{where} has {len(rows):,} {'rows' if inner else 'entries'}; a chain has 1 to "
+            f"{_MOST[axis]:,} {axis}s"
+        )
+    if not inner:
+        for entry in rows:
             if not isinstance(entry, int | float | np.integer | np.floating | np.bool_):
                 raise ValueError(f"{where} must hold numbers, got {entry!r}")
-    table = np.array(rows, float)
-    table[(table > -NOISE) & (table < 0)] = 0
-    table.flags.writeable = False
-    return table
+        return (len(rows),)
+    shapes = [_shape_of(_row_of(where, number), row, inner) for number, row in enumerate(rows)]
+    for number, shape in enumerate(shapes):
+        if shape != shapes[0]:
+            own, first = (" by ".join(map(str, each)) for each in (shape, shapes[0]))
+            raise ValueError(f"{_row_of(where, number)} has {own} entries, but row 0 has {first}")
+    return len(rows), *shapes[0]
 
 
-def _check_shapes(name: str, chain: dict[str, np.ndarray]) -> None:
-    (states, columns), (rows, links) = chain[name].shape, chain["state_rates"].shape
-    if states != columns:
-        raise ValueError(f"{name} must be square, but has {states} rows of {columns} entries")
-    if rows != states:
-        hint = ". Is it transposed?" if links == states else ""
+def _row_of(name: str, *rows: int) -> str:
+    """With several `rows`, each lies within the one before."""
+    name = name.removesuffix(" (counting from 0)")
+    return "".join(f"row {row} of " for row in reversed(rows)) + f"{name} (counting from 0)"
+
+
+def _check_complete(chain: Chain) -> None:
+    given = ", ".join(chain) or "none of them"
+    for fixed, (levels, probabilities) in _RANDOM_FORMS.items():
+        if (levels in chain) != (probabilities in chain) or {fixed, levels} <= chain.keys():
+            raise ValueError(f"give either {fixed}, or {levels} with {probabilities}; got {given}")
+    has_rates = "state_rates" in chain or "rate_levels" in chain
+    if not has_rates or len(chain.keys() & TRANSITION_KEYWORDS) != 1:
         raise ValueError(
-            f"state_rates needs a row for each of the {states} states of {name}, and a column for "
-            f"each link, but has the shape {rows, links}{hint}"
+            "a chain needs state_rates or rate_levels, and either transition_rates (per second) or "
+            f"transition_matrix (probabilities per slot); got {given}"
         )
-    if not 1 <= links <= MAX_RELAYS:
-        raise ValueError(f"state_rates has {links} columns; there may be 1 to {MAX_RELAYS} links")
-    if "state_side" in chain and chain["state_side"].shape != (rows, links):
-        raise ValueError(
-            f"state_side must have the shape of state_rates, {rows, links}, but has "
-            f"{chain['state_side'].shape}"
-        )
+
+
+def _check_shapes(chain: Chain) -> None:
+    """Each axis has the size that it has in the first keyword with it."""
+    sizes: dict[str, tuple[int, str]] = {}
+    for name, table in chain.items():
+        if name in TRANSITION_KEYWORDS and table.shape[0] != table.shape[1]:
+            rows, columns = table.shape
+            raise ValueError(f"{name} must be square, but has {rows} rows of {columns} entries")
+        for axis, size in zip(AXES[name], table.shape, strict=True):
+            known, source = sizes.setdefault(axis, (size, name))
+            if size != known:
+                hint = ". Is it transposed?" if known in table.shape else ""
+                raise ValueError(
+                    f"{name} is indexed by [{', '.join(AXES[name])}], and {source} has {known} "
+                    f"{axis}s, but {name} has the shape {table.shape}{hint}"
+                )
 
 
 def _check_range(name: str, table: np.ndarray, low: float, high: float, meaning: str) -> None:
-    for row, column in np.argwhere(~((low <= table) & (table <= high)))[:1]:
-        value = table[row, column]
+    for *rows, column in np.argwhere(~((low <= table) & (table <= high)))[:1]:
+        value = table[*rows, column]
         what = f"the negative entry {value:g}" if value < 0 <= low else f"the entry {value:g}"
         raise ValueError(
-            f"row {row} of {name} (counting from 0) has {what} in column {column}, but "
-            f"{meaning} lies between {low:g} and {high:g}"
+            f"{_row_of(name, *rows)} has {what} in column {column}, but {meaning} lies between "
+            f"{low:g} and {high:g}"
+        )
+
+
+def _check_probabilities(name: str, table: np.ndarray) -> None:
+    _check_range(name, table, 0, 1 + TOLERANCE, "a probability")
+    is_wrong = wrong_rows(table.reshape(-1, table.shape[-1]), 1).reshape(table.shape[:-1])
+    for rows in np.argwhere(is_wrong)[:1]:
+        raise ValueError(
+            f"{_row_of(name, *rows)} must sum to 1, but sums to {table[*rows].sum():.7g}. It is "
+            f"indexed by [{', '.join(AXES[name])}]"
         )
 
 

@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.channels.hmm import Hmm, stationary_distribution, transition_in
+from relay_gym.channels.hmm import Hmm
 from relay_gym.channels.hmm_links import HmmLinks, hmm_tables, start_hmm
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, HoldsArrays, State
 from relay_gym.scenarios.catalogue import listed_as
-from relay_gym.scenarios.chain_keywords import (
-    CHAIN_KEYWORDS,
-    check_chain,
-    combine_chains,
-)
+from relay_gym.scenarios.chain_keywords import AXES, Chain, check_chain, hmm_of
+from relay_gym.scenarios.combined_chains import combine_chains
 from relay_gym.scenarios.handover import (
     SUMMARIES,
     Handover,
@@ -27,16 +24,14 @@ from relay_gym.scenarios.handover import (
     radio_keywords,
     radio_of,
 )
-from relay_gym.scenarios.rounding import normalised
 
-Chain = dict[str, np.ndarray]
 # Saved runs and results spell out a chain of up to so many states. Of an array they keep a digest.
 MOST_STATES_IN_A_RUN = 128
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HmmHandover(Handover):
-    """The state of one hidden Markov chain gives the rate of every link."""
+    """The state of one hidden Markov chain governs the rate of every link."""
 
     @abstractmethod
     def chain(self) -> Chain:
@@ -44,29 +39,17 @@ class HmmHandover(Handover):
 
     @cached_property
     def hmm(self) -> Hmm:
-        chain = self.chain()
-        if "transition_rates" in chain:
-            moves = chain["transition_rates"]
-            transition = transition_in(self.tau, moves)
-        else:
-            moves = transition = normalised(chain["transition_matrix"])
-        side = chain.get("state_side", np.zeros((len(moves), 0)))
-        return Hmm(
-            transition=transition,
-            stationary=stationary_distribution(moves),
-            rates=np.minimum(chain["state_rates"], self.max_rate),
-            side=side.astype(np.float32),  # as agents see it
-        )
+        return hmm_of(self.chain(), self.tau, self.max_rate)
 
     @property
     def relay_count(self) -> int:
-        return self.hmm.rates.shape[1]
+        return self.hmm.levels.shape[1]
 
     @property
     def channel_features(self) -> dict[str, int]:
-        states, links = self.hmm.rates.shape
+        states, links, _ = self.hmm.levels.shape
         beliefs = {"belief": links, "state_belief": states}
-        return beliefs | {"side": links} if self.hmm.side.size else beliefs
+        return beliefs | {"side": links} if self.hmm.sides.size else beliefs
 
     def start(self, random: Draws) -> State:
         return start_hmm(self.hmm, random)
@@ -82,7 +65,7 @@ class HmmHandover(Handover):
 @listed_as("handover-hmm", "RelayHandoverHMM-v0", "any hidden Markov chain; optimum or bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HandoverHMMScenario(HoldsArrays, HmmHandover):
-    """The state of one hidden Markov chain gives the rate of every link.
+    """The state of one hidden Markov chain governs the rate of every link.
 
     Every state must be reachable from every other, and episodes start from the stationary
     distribution. It also takes the timing and radio keywords of `HandoverScenario`. A probe shows
@@ -100,29 +83,46 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
         transition_matrix: The transition probabilities per slot of `tau`, as an alternative to
             `transition_rates`. Probabilities that were rounded for print are normalised.
         state_rates: Each link's rate in bit/s/Hz, indexed by [state, link]. 0 means blocked.
+        rate_levels: A list of up to 64 rates, for links whose rate is random in a state. With
+            `level_probabilities`, it takes the place of `state_rates`.
+        level_probabilities: The probability of each of the `rate_levels`, indexed by [state, link,
+            level]. In each slot, each link draws its level independently, given the state.
         state_side: Side information, such as a camera's warning, indexed by [state, link]. The
             agent sees it as the feature `side`.
+        side_levels: Up to 256 values that random side information can take, indexed by [level,
+            link]. With `side_probabilities`, it takes the place of `state_side`.
+        side_probabilities: The probability of each of the `side_levels`, indexed by [state, level].
+            In each slot, one level is drawn for all links.
     """
 
     transition_rates: Any = None
     transition_matrix: Any = None
     state_rates: Any = None
+    rate_levels: Any = None
+    level_probabilities: Any = None
     state_side: Any = None
+    side_levels: Any = None
+    side_probabilities: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if given := self._given():
-            for name, table in check_chain(given).items():
-                is_small = len(table) <= MOST_STATES_IN_A_RUN
-                rows = tuple(map(tuple, table.tolist())) if is_small else table
-                object.__setattr__(self, name, rows)
+            chain = check_chain(given)
+            states = len(next(iter(chain.values())))
+            for name, table in chain.items():
+                is_small = states <= MOST_STATES_IN_A_RUN
+                object.__setattr__(self, name, _as_tuples(table) if is_small else table)
 
     def chain(self) -> Chain:
         return {name: np.asarray(table) for name, table in self._given().items()} or _walkway()
 
     def _given(self) -> dict[str, Any]:
-        tables = {name: getattr(self, name) for name in CHAIN_KEYWORDS}
+        tables = {name: getattr(self, name) for name in AXES}
         return {name: table for name, table in tables.items() if table is not None}
+
+
+def _as_tuples(table: np.ndarray) -> tuple[Any, ...]:
+    return tuple(table.tolist() if table.ndim == 1 else map(_as_tuples, table))
 
 
 def joint_chain_of(scenario: HandoverScenario) -> HandoverHMMScenario:

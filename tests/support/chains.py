@@ -1,6 +1,7 @@
 """Hidden Markov chains for tests, and a model of them that shares no code with ours."""
 
 import bisect
+import itertools
 import json
 from dataclasses import dataclass
 
@@ -19,6 +20,34 @@ WARNED = {
     "state_rates": [[2, 1], [2, 0.6], [0, 1], [2, 0]],
     "state_side": [[0, 0], [1, 0], [1, 0], [0, 0]],
 }
+# The links flicker, more often in the bad states, and the camera sometimes errs.
+FLICKERING = {
+    "transition_rates": [[0, 2], [3, 0]],
+    "rate_levels": [0, 1, 2.5],
+    "level_probabilities": [[[0.1, 0, 0.9], [0, 1, 0]], [[0.7, 0.3, 0], [0, 0.8, 0.2]]],
+}
+UNSURE_CAMERA = {
+    "side_levels": [[0, 0], [1, 0], [2, 0]],
+    "side_probabilities": [[0.7, 0.15, 0.15], [0.4, 0.3, 0.3]],
+}
+
+
+def written_out(keywords):
+    """The same channel with a state for each outcome of the draws, and each state's origin."""
+    moves, _ = per_slot(keywords)
+    rows = []
+    for state, by_link in enumerate(keywords["level_probabilities"]):
+        draws = [list(zip(keywords["rate_levels"], chances, strict=True)) for chances in by_link]
+        sides = [([], 1)]
+        if "side_levels" in keywords:
+            sides = zip(keywords["side_levels"], keywords["side_probabilities"][state], strict=True)
+        for outcome in itertools.product(*draws, sides):
+            (*rates, side), chances = zip(*outcome, strict=True)
+            if np.prod(chances):
+                rows.append((state, np.prod(chances), rates, side))
+    origins, chances, rates, sides = map(np.array, zip(*rows, strict=True))
+    chain = {"transition_matrix": moves[np.ix_(origins, origins)] * chances, "state_rates": rates}
+    return chain | ({"state_side": sides} if sides.size else {}), origins
 
 
 def per_slot(keywords, tau=0.01):

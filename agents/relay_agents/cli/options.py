@@ -18,6 +18,7 @@ _LISTS = (
     "destination",
     "link_columns",
     "access",
+    "rate_levels",
     "rate_range",
     "clear_range",
     "blocked_range",

@@ -24,6 +24,7 @@ _LATER_KEYWORDS = {
     **dict.fromkeys(("switch_time", "snr_error_db", "footer_lines"), 0),
     **dict.fromkeys(("transpose", "merge_rows"), False),
     **dict.fromkeys(("missing", "snr_db", "id_columns")),
+    **dict.fromkeys(("rate_levels", "level_probabilities", "side_levels", "side_probabilities")),
     "hops": 2,
     "align_times": True,
 }

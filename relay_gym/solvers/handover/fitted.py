@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay_gym.channels.hmm import Hmm, stationary_distribution, transition_in
+from relay_gym.channels.hmm import Hmm
 from relay_gym.channels.radio import Radio
 from relay_gym.fitting.alphabet import fit_alphabet
 from relay_gym.fitting.chain import FittedChain, fit_chain, supported_states
 from relay_gym.fitting.samples import samples_of
 from relay_gym.randomness import Purpose, stream
+from relay_gym.scenarios.chain_keywords import hmm_of
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers.effort import effort
-from relay_gym.solvers.handover.hmm_pomdp import Levels, Observations, levels_of, pomdp_of
+from relay_gym.solvers.handover.hmm_pomdp import Observations, observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.pomdp.point_based import (
     affordable_rounds,
@@ -72,23 +73,17 @@ def fitted_rule(scenario: Worlds, stretches: Sequence[range]) -> FittedChainRule
 
 
 def _hmm_of(chain: FittedChain, radio: Radio) -> Hmm:
-    """Its rates give the rewards. What is seen of a state is in `_observations_of`."""
-    return Hmm(
-        transition=transition_in(radio.tau, chain.transition_rates),
-        stationary=stationary_distribution(chain.transition_rates),
-        rates=chain.mean_rates,
-        side=np.zeros((len(chain.mean_rates), 0)),
-    )
+    keywords = {
+        "transition_rates": chain.transition_rates,
+        "rate_levels": chain.alphabet.levels,
+        "level_probabilities": chain.level_chances.transpose(2, 0, 1),
+    }
+    return hmm_of(keywords, radio.tau, radio.max_rate)
 
 
 def _observations_of(chain: FittedChain, radio: Radio) -> Observations:
-    """A state emits a level, and the radio measures that level with its noise."""
-    alphabet = chain.alphabet
-    measured = levels_of(alphabet.levels, radio)
-    floors = measured.floors if radio.snr_error_db else alphabet.floors
-    return Observations(
-        levels=[Levels(floors, measured.likelihoods @ chances) for chances in chain.level_chances],
+    return observations_of(_hmm_of(chain, radio), radio)._replace(
         signals=np.ascontiguousarray(chain.signal_chances),
-        sides=alphabet.sides,
-        signal_of_side=alphabet.signal_of_side,
+        sides=chain.alphabet.sides,
+        signal_of_side=chain.alphabet.signal_of_side,
     )

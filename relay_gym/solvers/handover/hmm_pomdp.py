@@ -46,36 +46,41 @@ class Observations(NamedTuple):
 
 
 def observations_of(hmm: Hmm, radio: Radio) -> Observations:
-    sides, side_of_state = np.unique(hmm.side, axis=0, return_inverse=True)
-    numbers = np.arange(len(sides))
-    return Observations(
-        levels=[levels_of(rates, radio) for rates in hmm.rates.T],
-        signals=1.0 * (numbers[:, None] == side_of_state.ravel()),
-        sides=sides,
-        signal_of_side=numbers,
-    )
+    links = range(hmm.levels.shape[1])
+    levels = [_levels_of(hmm.levels[:, k], hmm.level_chances[:, k], radio) for k in links]
+    states, places = hmm.side_chances.nonzero()
+    sides, shown = np.unique(hmm.sides[states, places], axis=0, return_inverse=True)
+    likelihoods = np.zeros((len(sides), len(hmm.stationary)))
+    likelihoods[shown.ravel(), states] = hmm.side_chances[states, places]
+    # Vectors with the same likelihoods tell the same about the state, so they are one signal.
+    _, firsts, kinds = np.unique(likelihoods, axis=0, return_index=True, return_inverse=True)
+    firsts, signal_of_side = np.unique(firsts[kinds.ravel()], return_inverse=True)
+    signals = likelihoods[firsts] * np.bincount(signal_of_side)[:, None]
+    return Observations(levels, signals, sides, signal_of_side)
 
 
-def levels_of(rates: np.ndarray, radio: Radio) -> Levels:
-    """From a link's rate in each state. A measurement counts as the nearest level.
+def _levels_of(rates: np.ndarray, chances: np.ndarray, radio: Radio) -> Levels:
+    """From a link's levels and their chances, as [state, level].
 
-    That matters under noise, where nearness is in dB, and on a channel that is not this chain.
+    A measurement counts as the nearest level. That matters under noise, where nearness is in dB,
+    and on a channel that is not this chain.
     """
     shown = rates.astype(np.float32).astype(float)
-    levels = np.unique(shown)
+    levels = np.unique(shown[chances > 0])
     if not radio.snr_error_db:
         floors = np.append(levels[0], (levels[:-1] + levels[1:]) / 2)
-        return Levels(floors, 1.0 * (shown == levels[:, None]))
+        return Levels(floors, np.sum(chances * (shown == levels[:, None, None]), axis=2))
     clear = levels[levels > 0]
     if len(clear) > MOST_NOISY_LEVELS:
         clear = np.quantile(clear, np.linspace(0, 1, MOST_NOISY_LEVELS))
     clear_db = snr_db_at(clear, radio.hops)
     edges_db = np.array([-np.inf, *(clear_db[:-1] + clear_db[1:]) / 2, np.inf])
     with np.errstate(divide="ignore", invalid="ignore"):
-        scores = (edges_db[:, None] - snr_db_at(rates, radio.hops)) / radio.snr_error_db
+        scores = (edges_db[:, None, None] - snr_db_at(rates, radio.hops)) / radio.snr_error_db
     if_clear = np.diff(scipy.special.ndtr(scores), axis=0)
+    outcomes = np.array([rates == 0, *np.where(rates, if_clear, 0)])
     floors = np.array([0, np.finfo(np.float32).tiny, *rate_at(edges_db[1:-1], radio.hops)])
-    return Levels(floors.astype(np.float32), np.vstack([rates == 0, np.where(rates, if_clear, 0)]))
+    return Levels(floors.astype(np.float32), np.sum(chances * outcomes, axis=2))
 
 
 def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray) -> np.ndarray:
@@ -83,7 +88,7 @@ def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray)
 
 
 def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
-    links = hmm.rates.shape[1]
+    states, links, _ = hmm.levels.shape
     spans = np.union1d([0], step_spans(radio))
     frame_rates = _summed_over(radio.frame_slots, hmm.transition, hmm.rates)
     switched_rates = hmm.powers(np.array([radio.switch_slots]))[0] @ frame_rates
@@ -94,14 +99,14 @@ def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
             likelihoods.append(scipy.sparse.csr_array(table))
             if kind == PROBE:  # it shows its first slot
                 slots = [radio.probe_slots(floor > 0) for floor in floors]
-                rewards.append(np.zeros(len(hmm.rates)))
+                rewards.append(np.zeros(states))
                 durations.append(slots @ table)
                 before.append(0)
                 after += slots
             else:  # a frame shows its last slot
                 length = radio.send_slots(kind == SWITCH_AND_FRAME)
                 rewards.append((frame_rates if kind == FRAME else switched_rates)[:, link])
-                durations.append(np.full(len(hmm.rates), float(length)))
+                durations.append(np.full(states, float(length)))
                 before.append(length - 1)
                 after += [1] * len(floors)
     entries = scipy.sparse.vstack(likelihoods, format="csr")

@@ -7,7 +7,7 @@ import pytest
 import scipy
 import torch
 
-from chains import TWO_STATES, WARNED, per_slot
+from chains import FLICKERING, TWO_STATES, UNSURE_CAMERA, WARNED, per_slot
 from command import TINY, run_json
 from relay_agents import HandoverAgent, compare, evaluate, load, train
 from relay_agents.cli import main
@@ -46,13 +46,14 @@ def test_learners_take_the_filters_features(algorithm, feature, settings):
     assert score.simulated_ci_low < score.upper_bound and score.throughput > 0
 
 
-def test_a_run_names_its_own_chain(tmp_path, capsys):
-    chain = [f"--set={name}={json.dumps(table)}" for name, table in TWO_STATES.items()]
+@pytest.mark.parametrize("keywords", [TWO_STATES, FLICKERING | UNSURE_CAMERA])
+def test_a_run_names_its_own_chain(keywords, tmp_path, capsys):
+    chain = [f"--set={name}={json.dumps(table)}" for name, table in keywords.items()]
     options = ["--algorithm=es", "--setting=generations=3", f"--output={tmp_path / 'run'}"]
     assert main(["train", "handover-hmm", *chain, *options]) == 0
     capsys.readouterr()
     score = run_json(capsys, f"evaluate {tmp_path / 'run'} --episodes 10")
-    assert score["scenario"]["keywords"]["state_rates"] == TWO_STATES["state_rates"]
+    assert keywords.items() <= score["scenario"]["keywords"].items()
 
 
 @pytest.mark.full_effort

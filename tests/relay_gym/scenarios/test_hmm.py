@@ -29,7 +29,10 @@ def batch_of(scenario, count):
         ({"transition_rates": [[0, 1], ["2", 0]]}, "row 1 of transition_rates.*hold numbers"),
         ({"transition_rates": [0, 1]}, "row 0 of transition_rates.*a list of numbers"),
         ({"transition_rates": [[0, 1, 1], [2, 0, 1]]}, "must be square"),
-        ({"transition_rates": np.ones((3, 3)) - np.eye(3)}, "a row for each of the 3 states"),
+        (
+            {"transition_rates": np.ones((3, 3)) - np.eye(3)},
+            r"has 3 states, but state_rates has the shape \(2, 2",
+        ),
         ({"transition_rates": [[0.9, 0.1], [0.2, 0.8]]}, "row 0.*look like probabilities"),
         ({"transition_rates": [[-1, 1], [2, -3]]}, "row 1.*must be 0, or -2"),
         ({"transition_rates": [[-1, 2], [1, -2]]}, "row 0.*transpose"),
@@ -47,7 +50,7 @@ def batch_of(scenario, count):
         (TWO_STATES | {"state_rates": [[2, 1], [-1, 0]]}, "row 1 of state_rates.*negative"),
         (TWO_STATES | {"state_rates": [[2e8, 1], [1, 0]]}, "row 0 of state_rates.*bit/s/Hz"),
         (TWO_STATES | {"state_rates": np.ones((3, 2))}, "transposed"),
-        (TWO_STATES | {"state_side": [[1], [0]]}, "the shape of state_rates"),
+        (TWO_STATES | {"state_side": [[1], [0]]}, "state_rates has 2 links, but state_side"),
     ],
 )
 def test_a_bad_chain_is_refused_with_its_row_and_cause(keywords, message):
@@ -163,7 +166,7 @@ def test_combining_rates_or_matrices_gives_the_same_chain():
     by_rates = HandoverHMMScenario(**combine_chains(*parts))
     by_matrices = HandoverHMMScenario(**combine_chains(*map(as_matrix, parts)))
     assert by_rates.hmm.transition == pytest.approx(by_matrices.hmm.transition)
-    assert by_rates.hops == 1 and by_rates.hmm.side[:, 0].tolist() == [0, 0, 1, 1, 1, 1, 0, 0]
+    assert by_rates.hops == 1 and by_rates.hmm.sides[:, 0, 0].tolist() == [0, 0, 1, 1, 1, 1, 0, 0]
     assert by_rates.hmm.rates[2:4].tolist() == [[2, 0.6], [0, 0.5]]
 
 

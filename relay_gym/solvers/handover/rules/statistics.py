@@ -51,17 +51,20 @@ def markov_statistics(
 def hmm_statistics(scenario: Handover, hmm: Hmm) -> RelayStatistics:
     """What `sampled_statistics` would find from endless samples."""
     rates, stationary = hmm.rates, hmm.stationary
+    shares = stationary[:, None, None] * hmm.level_chances  # of the time, like `hmm.levels`
     means = stationary @ rates
     swing = rates - means
     (over_a_frame,) = hmm.powers(np.array([scenario.frame_slots]))
-    correlation = stationary @ (swing * (over_a_frame @ swing)) / (stationary @ swing**2 + 1e-30)
+    variances = np.sum(shares * (hmm.levels - means[:, None]) ** 2, axis=(0, 2))
+    correlation = stationary @ (swing * (over_a_frame @ swing)) / (variances + 1e-30)
     usual = np.zeros(len(means))
     for link in np.flatnonzero(means):
-        if_clear = stationary * (rates[:, link] > 0)
-        usual[link] = np.quantile(rates[:, link], 0.5, weights=if_clear, method="inverted_cdf")
+        levels = hmm.levels[:, link]
+        if_clear = shares[:, link] * (levels > 0)
+        usual[link] = np.quantile(levels, 0.5, weights=if_clear, method="inverted_cdf")
     told = _told(usual, means, correlation, scenario.transmit_time)
-    pooled = RateDistribution.from_samples(rates.ravel(), np.repeat(stationary, len(means)))
-    clear_share = float(np.mean(stationary @ (rates > 0)))
+    pooled = RateDistribution.from_samples(hmm.levels[shares > 0], shares[shares > 0])
+    clear_share = float(np.mean(stationary @ hmm.clear_chances))
     return _statistics(
         scenario, told._replace(are_on_off=hmm.is_on_off), ProbeDistribution(pooled, clear_share)
     )
