@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.worlds import relay_names
+from relay_gym.scenarios.handover import relay_names
 from relay_gym.traces.names import listing
 
 # Users bring objects of any class as agents and as envs; they are checked where they are used.

@@ -13,13 +13,13 @@ from relay_agents.environment import config_of
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
-from relay_gym.scenarios.handover import Handover, radio_of
+from relay_gym.scenarios.handover import Handover, radio_of, relay_names
 from relay_gym.scenarios.split import for_training
-from relay_gym.scenarios.worlds import Worlds, relay_names
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.episodes import MAX_PROBES
 from relay_gym.simulation.features import Derivation, is_under_way
 from relay_gym.simulation.protocols import protocol_of
-from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED, FittedChainRule
+from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.handover.rules.policy import SimpleRule
 from relay_gym.solvers.handover.rules.table import RULES, rules_for
@@ -34,10 +34,10 @@ from relay_gym.solvers.solve import solver_of, solvers_rule
 
 
 def _knows_relays(policy: Policy) -> bool:
-    """Whether it has learned something of each relay from the training data."""
+    """Whether it has learned something of each relay, from a model or from training data."""
     if isinstance(policy, SimpleRule):
         return RULES[policy.name].is_told
-    return isinstance(policy, FittedChainRule)
+    return isinstance(policy, FilterRule)
 
 
 class RuleAgent(BuiltInAgent):

@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,17 +39,22 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         raise ValueError(f"{path}: {error}") from None
 
 
-def scenario_text(env: str, keywords: Mapping[str, Any], comments: Iterable[str]) -> str:
-    """The keywords are numbers, and tables of numbers."""
-    lines = [f"# {''.join(filter(str.isprintable, comment))}" for comment in comments]
+def scenario_text(env: str, keywords: Mapping[str, Any], comment: str) -> str:
+    """The keywords are numbers, names, and lists of those."""
+    lines = [f"# {''.join(filter(str.isprintable, comment))}"]
     lines += [f"format_version = {FORMAT_VERSION}", "", "[[scenario]]", f'env = "{env}"']
     lines += ["", "[scenario.set]"]
     for name, value in keywords.items():
-        if isinstance(value, list):
-            lines += [f"{name} = [", *(f"  {json.dumps(row)}," for row in value), "]"]
+        if isinstance(value, list) and isinstance(value[0], list):
+            lines += [f"{name} = [", *(f"  {_toml(row)}," for row in value), "]"]
         else:
-            lines.append(f"{name} = {json.dumps(value)}")
+            lines.append(f"{name} = {_toml(value)}")
     return "\n".join(lines) + "\n"
+
+
+def _toml(value: Any) -> str:
+    """JSON is valid TOML, but for its escapes beyond ASCII and its raw delete character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _scenario_in(table: dict[str, Any]) -> ScenarioFile:

@@ -93,6 +93,8 @@ def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fit:
     if samples.side.size:
         tables["state_side"] = _state_side(chain, samples)
     radio = radio_keywords(scenario)
+    if names := scenario.names_of_relays():
+        radio["relay_names"] = list(names)
     return Fit(scenario, samples, chain, radio | {k: _rounded(v) for k, v in tables.items()})
 
 

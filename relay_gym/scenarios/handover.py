@@ -73,9 +73,17 @@ class Handover(BaseScenario):
         """The features that its links give, and their widths: beliefs, or any `side`."""
         return {}
 
+    def names_of_relays(self) -> tuple[str, ...]:
+        """In the form in which names are compared. Empty if its relays have none."""
+        return ()
+
     @abstractmethod
     def links(self, state: State) -> Links:
         """The channel of a batch of episodes that `start` drew, as compiled loops take it."""
+
+
+def relay_names(scenario: BaseScenario) -> tuple[str, ...]:
+    return scenario.names_of_relays() if isinstance(scenario, Handover) else ()
 
 
 def radio_keywords(scenario: Handover) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from relay_gym.scenarios.handover import (
     radio_keywords,
     radio_of,
 )
+from relay_gym.traces.names import fold
 
 # Saved runs and results spell out a chain of up to so many states. Of an array they keep a digest.
 MOST_STATES_IN_A_RUN = 128
@@ -62,6 +63,13 @@ class HmmHandover(Handover):
         return hmm_tables(self.hmm, radio_of(self))
 
 
+def _check_names(name: str, value: object) -> tuple[str, ...]:
+    names = checks.listed(name, value, "a list of names")
+    if not all(isinstance(each, str | int) for each in names):
+        raise ValueError(f"{name} must be a list of names, got {value!r}")
+    return tuple(map(str, names))  # cells and beams are often named by numbers
+
+
 @listed_as("handover-hmm", "RelayHandoverHMM-v0", "any hidden Markov chain; optimum or bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HandoverHMMScenario(HoldsArrays, HmmHandover):
@@ -93,6 +101,8 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
             link]. With `side_probabilities`, it takes the place of `state_side`.
         side_probabilities: The probability of each of the `side_levels`, indexed by [state, level].
             In each slot, one level is drawn for all links.
+        relay_names: A name for each link. An agent that has learned or solved this chain then
+            refuses data that has the same links in another order.
     """
 
     transition_rates: Any = None
@@ -103,6 +113,7 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
     state_side: Any = None
     side_levels: Any = None
     side_probabilities: Any = None
+    relay_names: tuple[str, ...] | None = parameter(None, checks.optional(_check_names))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -112,6 +123,14 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
             for name, table in chain.items():
                 is_small = states <= MOST_STATES_IN_A_RUN
                 object.__setattr__(self, name, _as_tuples(table) if is_small else table)
+        if self.relay_names is not None and len(self.relay_names) != self.relay_count:
+            raise ValueError(
+                f"relay_names has {len(self.relay_names)} names, and the chain has "
+                f"{self.relay_count} links"
+            )
+
+    def names_of_relays(self) -> tuple[str, ...]:
+        return tuple(map(fold, self.relay_names or ()))
 
     def chain(self) -> Chain:
         return {name: np.asarray(table) for name, table in self._given().items()} or _walkway()

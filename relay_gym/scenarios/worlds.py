@@ -107,6 +107,9 @@ class Worlds(SplitData, Handover):
     def channel_features(self) -> dict[str, int]:
         return {"side": self.relay_count} if self.world_source.has_side else {}
 
+    def names_of_relays(self) -> tuple[str, ...]:
+        return self.world_source.relay_names
+
     @property
     def samples_per_slot(self) -> float:
         return self.tau / self.world_source.interval
@@ -203,10 +206,6 @@ def world_count(scenario: BaseScenario) -> int:
     if isinstance(scenario, Worlds) and not scenario.world_source.wraps:
         return len(scenario.world_table.fingerprints)
     return 0
-
-
-def relay_names(scenario: BaseScenario) -> tuple[str, ...]:
-    return scenario.world_source.relay_names if isinstance(scenario, Worlds) else ()
 
 
 def notes_on_copies(scenario: BaseScenario) -> Iterator[str]:

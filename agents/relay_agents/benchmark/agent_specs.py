@@ -205,7 +205,8 @@ def agent_spec(
         model = make_config(name, {})
         policy = solvers_rule(model.scenario)
         env_config = observing(env_config, policy.features)
-        return SolvedModel(env_config, model, RuleAgent(policy, env_config))
+        agent = RuleAgent(policy, observing(model, policy.features))
+        return SolvedModel(env_config, model, agent.for_env(env_config))
     if Path(name).exists():
         env_config = observing(env_config, read_record(Path(name))["scenario"]["observation"])
         relay_agents.load(name).for_env(env_config)

@@ -57,11 +57,8 @@ def fit(
     held_out = _held_out_samples(found.scenario)
     validation = validation_likelihoods(found.scenario, states, levels, seed)
     described = describe_fit(found, held_out, validation)
-    comments = (
-        f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}.",
-        f"Its links, in order: {', '.join(link['name'] for link in described['links'])}.",
-    )
-    write_file(output, scenario_text("handover-hmm", found.keywords, comments))
+    about = f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}."
+    write_file(output, scenario_text("handover-hmm", found.keywords, about))
     plot = write_unused(plot, encode(fit_figure(found, held_out, described["links"]), kind))
     if as_json:
         return print_json("fit", {**described, "file": str(output), "plot": str(plot)})

@@ -19,6 +19,7 @@ _LISTS = (
     "link_columns",
     "access",
     "rate_levels",
+    "relay_names",
     "rate_range",
     "clear_range",
     "blocked_range",

@@ -20,7 +20,7 @@ from relay_gym.fitting.quality import (
 )
 from relay_gym.fitting.samples import Samples
 from relay_gym.scenarios import HandoverHMMScenario
-from relay_gym.scenarios.worlds import relay_names
+from relay_gym.scenarios.handover import relay_names
 from relay_gym.simulation.handover.batch import true_rates_over
 
 SOURCES = {"training": "Training data", "held_out": "Held-out data", "model": "Fitted chain"}

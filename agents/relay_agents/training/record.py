@@ -23,7 +23,7 @@ CURVE_POINTS = 60
 _LATER_KEYWORDS = {
     **dict.fromkeys(("switch_time", "snr_error_db", "footer_lines"), 0),
     **dict.fromkeys(("transpose", "merge_rows"), False),
-    **dict.fromkeys(("missing", "snr_db", "id_columns")),
+    **dict.fromkeys(("missing", "snr_db", "id_columns", "relay_names")),
     **dict.fromkeys(("rate_levels", "level_probabilities", "side_levels", "side_probabilities")),
     "hops": 2,
     "align_times": True,

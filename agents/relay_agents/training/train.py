@@ -23,8 +23,8 @@ from relay_gym import checks
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios import BeamsScenario
 from relay_gym.scenarios.base import Json
+from relay_gym.scenarios.handover import relay_names
 from relay_gym.scenarios.split import for_training
-from relay_gym.scenarios.worlds import relay_names
 
 
 class TrainingInterrupted(KeyboardInterrupt):

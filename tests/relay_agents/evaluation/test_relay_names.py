@@ -5,10 +5,11 @@ import shlex
 import numpy as np
 import pytest
 
+from chains import ring
 from command import TINY, run_json
-from relay_agents import HandoverAgent, compare, evaluate, load, train
+from relay_agents import HandoverAgent, OptimalAgent, compare, evaluate, load, train
 from relay_agents.cli import main
-from relay_gym.scenarios import HandoverTraceScenario
+from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario
 
 NOISE = np.random.default_rng(0).normal(0, 3, (300, 3))
 SNR = dict(zip(("north", "south", "east"), (NOISE + [22, 10, 4]).T, strict=True))
@@ -19,7 +20,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:the trained agent never")
 
 def cells(order, header=None, **keywords):
     path, columns = f"{header or order}.csv", [SNR[name] for name in order.split(",")]
-    np.savetxt(path, np.transpose(columns), "%.2f", ",", header=header or order, comments="")
+    with open(path, "w", encoding="utf-8") as file:
+        np.savetxt(file, np.transpose(columns), "%.2f", ",", header=header or order, comments="")
     return HandoverTraceScenario(path=path, hops=1, sample_interval=0.05, horizon=2, **keywords)
 
 
@@ -57,3 +59,29 @@ def test_the_command_refuses_another_order(capsys):
     line = f"evaluate run --episodes 4 --set path={cells('east,south,north').path}"
     assert main(shlex.split(line)) == 2 and "in relays" in capsys.readouterr().err
     assert run_json(capsys, f"""{line} --set 'relays=["north","south","east"]'""")["episodes"] == 4
+
+
+def test_a_fitted_file_keeps_the_names_of_its_links(capsys):
+    own = cells("north,south,east", "north,South \U0001f4e1,east")
+    turned = cells("east,south,north", "east,South \U0001f4e1,north")
+    data = "handover-trace --set hops=1 --set sample_interval=0.05 --set horizon=2"
+    run_json(capsys, f"fit {data} --set 'path={own.path}' --states 2 --output a.toml")
+    line = f"compare a.toml stay {data} --episodes 4 --set"
+    assert run_json(capsys, f"{line} 'path={own.path}'")["episodes"] == 4
+    assert main(shlex.split(f"{line} 'path={turned.path}'")) == 2
+    assert "in relays" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["optimal", "es"])
+def test_the_agents_of_a_chain_with_names_refuse_another_order(name):
+    model = HandoverHMMScenario(**ring(3), hops=1, relay_names=["North", "south", "east"])
+    agent = OptimalAgent(model) if name == "optimal" else train(model, name, **BRIEF[name])
+    assert "relays" not in str(evaluate(agent, cells("north,south,east"), 4).notes)
+    with pytest.raises(ValueError, match="order north, south, east"):
+        evaluate(agent, cells("east,south,north"), 4)
+
+
+@pytest.mark.parametrize("names", [["a", "b"], "abc", ["a", "b", None]])
+def test_a_chain_needs_a_name_for_each_link(names):
+    with pytest.raises(ValueError, match="relay_names"):
+        HandoverHMMScenario(**ring(3), relay_names=names)
