@@ -2,15 +2,20 @@
 
 import json
 import os
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from cases import IDS, ROOT
-from relay_gym import street_trace
-from relay_gym.scenarios import HandoverTraceScenario
+from efforts import use_effort
+from relay_agents import HandoverAgent, OptimalAgent, compare
+from relay_gym import fit_hmm, street_trace
+from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario
+from relay_gym.solvers.effort import Effort
 
 pytestmark = [pytest.mark.release, pytest.mark.full_effort]
 
@@ -60,6 +65,16 @@ def test_the_documented_immerse_bounds(tmp_path):
     for scenario in results["scenarios"]:
         low, high = (scenario["solution"][key] / 1e6 for key in ("throughput", "upper_bound"))
         assert f"{low:.1f} to {high:.1f}" in (ROOT / "docs/results.md").read_text("utf-8")
+
+
+@pytest.mark.skipif("IMMERSE_FOLDER" not in os.environ, reason="IMMERSE_FOLDER is not set")
+def test_on_immerse_the_written_chains_policy_is_as_good_as_fitted(monkeypatch):
+    use_effort(monkeypatch, Effort(fitted_states=24))
+    keywords_for = runpy.run_path(str(ROOT / "benchmarks/immerse.py"))["keywords_for"]
+    data = HandoverTraceScenario(**keywords_for(Path(os.environ["IMMERSE_FOLDER"]), later=False))
+    written = OptimalAgent(HandoverHMMScenario(**fit_hmm(data, states=24)))
+    found = compare(written, HandoverAgent("fitted", data), data, 3000)
+    assert found.ci_low > -0.01 * found.second_throughput
 
 
 def test_the_es_script_writes_each_seeds_regret(tmp_path):

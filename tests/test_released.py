@@ -15,6 +15,7 @@ from command import run_json
 from relay_agents import TrainedAgent, evaluate, load, train
 from relay_agents.environment import make_config
 from relay_agents.training.constants import PolicyConstants
+from relay_agents.training.record import is_same_scenario
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
 
@@ -213,7 +214,8 @@ def test_a_run_of_the_fifth_release_resumes(name):
     scenario = before["scenario"]
     env = make_config(scenario["name"], scenario["keywords"])
     after = train(env, resume=released.FIFTH_FOLDER / name, steps=2000).record
-    assert after["scenario"] == scenario and after["trained_steps"] > before["trained_steps"]
+    assert is_same_scenario(scenario, after["scenario"])
+    assert after["trained_steps"] > before["trained_steps"]
 
 
 @pytest.mark.parametrize("name", FIFTH["scenario_files"])

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from relay_gym.fitting.samples import Samples
+from relay_gym.fitting.samples import Data, Samples
+from relay_gym.scenarios.chain_keywords import MAX_SIDE_LEVELS
 
 SIGNALS = 6
-SIDE_CELLS = 256
 CLUSTERED_SAMPLES = 20_000
 
 
@@ -50,24 +50,47 @@ class Alphabet(NamedTuple):
         return np.column_stack([self.levels_of(samples.rates), signals])
 
 
-def fit_alphabet(samples: Samples, levels: int, generator: np.random.Generator) -> Alphabet:
+def fit_alphabet(
+    data: Data, samples: Samples, levels: int, generator: np.random.Generator
+) -> Alphabet:
     """Side information is grouped by what it predicts.
 
     Clustering it as it stands would spend the signals on large changes that predict nothing, such
     as those in the distance of a far blocker.
     """
-    clear = samples.rates[samples.rates > 0][:, None]
-    rates = np.append(0.0, np.sort(k_means(clear, levels - 1, generator).ravel()))
-    sides = np.unique(generator.choice(samples.side, SIDE_CELLS), axis=0)
+    rates = _rate_levels(data, samples, levels, generator)
+    sides = np.unique(_drawn(samples.side, samples.weights, MAX_SIDE_LEVELS, generator), axis=0)
     used, cells = np.unique(nearest(samples.side, sides), return_inverse=True)
-    forecasts = means_by(cells, samples.coming_rates())
-    groups = nearest(forecasts, k_means(forecasts[cells], SIGNALS, generator))
+    forecasts = _means_by(cells, samples.coming_rates())
+    groups = nearest(forecasts, k_means(forecasts[cells], samples.weights, SIGNALS, generator))
     return Alphabet(rates, sides[used], forecasts, np.unique(groups, return_inverse=True)[1])
 
 
-def k_means(points: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+def _rate_levels(
+    data: Data, samples: Samples, count: int, generator: np.random.Generator
+) -> np.ndarray:
+    """The outer clear levels enclose every link's mean clear rate, so that a chain can have it."""
+    means, clear_shares = data.mean_of(lambda rates: np.sum([rates, rates > 0], axis=1))
+    if_clear = means[means > 0] / clear_shares[means > 0]
+    rows, links = samples.rates.nonzero()
+    clear = samples.rates[rows, links, None]
+    centres = k_means(clear, samples.weights[rows], count - 1, generator) if len(rows) else clear
+    known = np.sort(np.append(centres, if_clear))
+    levels = 0, *known[:1], *np.sort(centres.ravel())[1:-1], *known[-1:]
+    return np.unique(np.array(levels, np.float32)).astype(float)  # as precise as the data
+
+
+def _drawn(
+    points: np.ndarray, weights: np.ndarray, count: int, generator: np.random.Generator
+) -> np.ndarray:
+    return generator.choice(points, count, p=weights / weights.sum())
+
+
+def k_means(
+    points: np.ndarray, weights: np.ndarray, count: int, generator: np.random.Generator
+) -> np.ndarray:
     """At most `count` centres."""
-    points = generator.choice(points, min(len(points), CLUSTERED_SAMPLES), replace=False)
+    points = _drawn(points, weights, CLUSTERED_SAMPLES, generator)
     distinct = np.unique(points, axis=0)
     if len(distinct) <= count:
         return distinct
@@ -85,7 +108,7 @@ def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return scipy.cluster.vq.vq(points, centres)[0].astype(np.int64)
 
 
-def means_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _means_by(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The mean row of `values` in each of the groups, which count from 0 and are not empty."""
     sums = np.zeros((groups.max() + 1, values.shape[1]))
     np.add.at(sums, groups, values)

@@ -35,22 +35,29 @@ class Counts(NamedTuple):
     emission: np.ndarray
 
 
-def expected_counts(model: DiscreteHmm, sequences: Sequence[np.ndarray]) -> tuple[Counts, float]:
-    """The E step: the counts that the model expects given the data, and the log-likelihood."""
-    counts = _no_counts(model)
-    total = sum(_smoothed(model, symbols, counts)[1] for symbols in sequences)
-    return counts, total
+def expected_counts(
+    model: DiscreteHmm, sequences: Sequence[np.ndarray], weights: np.ndarray
+) -> tuple[Counts, float]:
+    """The E step: the counts that the model expects given the data, and the log-likelihood.
+
+    Each sequence counts as many times as its weight says.
+    """
+    counts = Counts(np.zeros_like(model.transition), np.zeros_like(model.emission))
+    kept, total = np.zeros(len(model.start), np.int64), 0.0
+    for symbols, weight in zip(sequences, weights, strict=True):
+        predicted, beliefs = np.zeros((2, len(symbols), len(model.start)))
+        total += weight * _forward(model, symbols, NEGLIGIBLE, predicted, beliefs)
+        beliefs[-1] *= weight  # the backward pass carries it to all earlier samples
+        _backward(model, symbols, predicted, beliefs, kept, counts)
+    return counts, float(total)
 
 
-def posteriors(model: DiscreteHmm, symbols: np.ndarray) -> np.ndarray:
-    """P(state | the whole sequence), as [sample, state]."""
-    return _smoothed(model, symbols, _no_counts(model))[0]
-
-
-def log_likelihood(model: DiscreteHmm, sequences: Sequence[np.ndarray]) -> float:
+def log_likelihood(
+    model: DiscreteHmm, sequences: Sequence[np.ndarray], weights: np.ndarray
+) -> float:
     return sum(
-        _forward(model, symbols, 0.0, *np.zeros((2, len(symbols), len(model.start))))
-        for symbols in sequences
+        weight * _forward(model, symbols, 0.0, *np.zeros((2, len(symbols), len(model.start))))
+        for symbols, weight in zip(sequences, weights, strict=True)
     )
 
 
@@ -58,18 +65,6 @@ def most_likely(counts: Counts, start: np.ndarray) -> DiscreteHmm:
     """The M step."""
     transition, emission = (each / each.sum(axis=1, keepdims=True) for each in counts)
     return DiscreteHmm(start, transition, emission)
-
-
-def _no_counts(model: DiscreteHmm) -> Counts:
-    return Counts(np.zeros_like(model.transition), np.zeros_like(model.emission))
-
-
-def _smoothed(model: DiscreteHmm, symbols: np.ndarray, counts: Counts) -> tuple[np.ndarray, float]:
-    """Adds to the counts, and returns the posteriors and the log-likelihood."""
-    predicted, beliefs = np.zeros((2, len(symbols), len(model.start)))
-    total = _forward(model, symbols, NEGLIGIBLE, predicted, beliefs)
-    _backward(model, symbols, predicted, beliefs, np.zeros(len(model.start), np.int64), counts)
-    return beliefs, total
 
 
 @compiled_in_place

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.channels.hmm import off_diagonal
 from relay_gym.fitting import baum_welch
 from relay_gym.fitting.alphabet import Alphabet, k_means, nearest
 from relay_gym.fitting.baum_welch import Counts, DiscreteHmm
@@ -26,7 +25,6 @@ class FittedChain(NamedTuple):
 
     Attributes:
         interval: The seconds of one step of the `model`.
-        mean_rates: Of the samples that each state explains, as [state, link].
         rounds: How many of Baum–Welch were made.
         converged: Whether the last of them changed little.
     """
@@ -34,24 +32,18 @@ class FittedChain(NamedTuple):
     alphabet: Alphabet
     model: DiscreteHmm
     interval: float
-    mean_rates: np.ndarray
     rounds: int
     converged: bool
 
     @property
-    def transition_rates(self) -> np.ndarray:
-        """Per second. Each state keeps its mean duration, and its share of the time."""
-        return off_diagonal(self.model.transition) / self.interval
-
-    @property
     def level_chances(self) -> np.ndarray:
-        """As [link, level, state]."""
-        return self.model.emission[:-1, : len(self.alphabet.levels)]
+        """As [state, link, level]."""
+        return self.model.emission[:-1, : len(self.alphabet.levels)].transpose(2, 0, 1)
 
     @property
     def signal_chances(self) -> np.ndarray:
-        """As [signal, state]."""
-        return self.model.emission[-1, : self.alphabet.signal_count]
+        """As [state, signal]."""
+        return self.model.emission[-1, : self.alphabet.signal_count].T
 
 
 class _Attempt(NamedTuple):
@@ -81,32 +73,27 @@ def fit_chain(
     Baum–Welch finds a local optimum. So a `thorough` fit tries several first guesses, and goes on
     from the most likely one until it converges.
     """
-    sequences = samples.runs_of(alphabet.symbols_of(samples))
     attempts = []
     for weight in CONTEXT_WEIGHTS if thorough else CONTEXT_WEIGHTS[:1]:
-        paths = samples.runs_of(_first_guess(samples, alphabet, states, weight, generator))
-        first = _Attempt(_estimate(_counts_of(paths, sequences, alphabet), alphabet))
-        attempts.append(_improved(first, sequences, alphabet, FIRST_ROUNDS))
+        path = _first_guess(samples, alphabet, states, weight, generator)
+        first = _Attempt(_estimate(_counts_of(path, samples, alphabet), alphabet))
+        attempts.append(_improved(first, samples, alphabet, FIRST_ROUNDS))
     best = max(attempts, key=lambda attempt: attempt.log_likelihood)
     if thorough:
-        best = _improved(best, sequences, alphabet, MOST_ROUNDS)
-    return FittedChain(
-        alphabet=alphabet,
-        model=best.model,
-        interval=samples.interval,
-        mean_rates=_mean_rates(best.model, sequences, samples),
-        rounds=best.rounds,
-        converged=best.converged,
-    )
+        best = _improved(best, samples, alphabet, MOST_ROUNDS)
+    return FittedChain(alphabet, best.model, samples.interval, best.rounds, best.converged)
 
 
 def _improved(
-    attempt: _Attempt, sequences: list[np.ndarray], alphabet: Alphabet, most_rounds: int
+    attempt: _Attempt, samples: Samples, alphabet: Alphabet, most_rounds: int
 ) -> _Attempt:
-    least_gain = CONVERGED * sum(map(len, sequences))
+    sequences = samples.runs_of(alphabet.symbols_of(samples))
+    least_gain = CONVERGED * len(samples.rates)
     while attempt.rounds < most_rounds and not attempt.converged:
         report(f"round {attempt.rounds + 1} of Baum–Welch")
-        counts, log_likelihood = baum_welch.expected_counts(attempt.model, sequences)
+        counts, log_likelihood = baum_welch.expected_counts(
+            attempt.model, sequences, samples.run_weights
+        )
         attempt = _Attempt(
             model=_estimate(counts, alphabet),
             log_likelihood=log_likelihood,
@@ -126,18 +113,19 @@ def _first_guess(
     """Each sample's state. The recent rates tell apart, for one, two directions of a movement."""
     context = np.hstack([samples.recent_rates(), alphabet.forecasts[alphabet.cells_of(samples)]])
     points = np.hstack([samples.rates, context_weight * context])
-    clusters = nearest(points, k_means(points, states, generator))
+    clusters = nearest(points, k_means(points, samples.weights, states, generator))
     return np.unique(clusters, return_inverse=True)[1]
 
 
-def _counts_of(paths: list[np.ndarray], sequences: list[np.ndarray], alphabet: Alphabet) -> Counts:
-    """For known `paths` of states."""
-    states, columns = max(map(np.max, paths)) + 1, sequences[0].shape[1]
-    symbols = max(len(alphabet.levels), alphabet.signal_count)
-    counts = Counts(np.zeros((states, states)), np.zeros((columns, symbols, states)))
-    for path, sequence in zip(paths, sequences, strict=True):
-        np.add.at(counts.transition, (path[:-1], path[1:]), 1)
-        np.add.at(counts.emission, (np.arange(columns), sequence, path[:, None]), 1)
+def _counts_of(path: np.ndarray, samples: Samples, alphabet: Alphabet) -> Counts:
+    """For a known `path`, with each sample's state."""
+    symbols, weights = alphabet.symbols_of(samples), samples.weights
+    states, columns = path.max() + 1, symbols.shape[1]
+    kinds = max(len(alphabet.levels), alphabet.signal_count)
+    counts = Counts(np.zeros((states, states)), np.zeros((columns, kinds, states)))
+    followed = np.delete(np.arange(len(path)), samples.edges[1:] - 1)
+    np.add.at(counts.transition, (path[followed], path[followed + 1]), weights[followed])
+    np.add.at(counts.emission, (np.arange(columns), symbols, path[:, None]), weights[:, None])
     return counts
 
 
@@ -157,13 +145,3 @@ def _estimate(counts: Counts, alphabet: Alphabet) -> DiscreteHmm:
     emission[:-1, :levels] += STRAY_SHARE * visits / levels
     emission[-1, :signals] += STRAY_SHARE * visits / signals
     return baum_welch.most_likely(Counts(moves, emission), start=shares)
-
-
-def _mean_rates(model: DiscreteHmm, sequences: list[np.ndarray], samples: Samples) -> np.ndarray:
-    sums = np.zeros((len(model.start), samples.rates.shape[1]))
-    visits = np.full(len(model.start), 1e-300)
-    for symbols, rates in zip(sequences, samples.runs_of(samples.rates), strict=True):
-        posteriors = baum_welch.posteriors(model, symbols)
-        sums += posteriors.T @ rates
-        visits += posteriors.sum(axis=0)
-    return sums / visits[:, None]

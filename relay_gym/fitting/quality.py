@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.channels.hmm import stationary_distribution
+from relay_gym.channels.hmm import Hmm
 from relay_gym.fitting.baum_welch import log_likelihood
 from relay_gym.fitting.chain import FittedChain
 from relay_gym.fitting.samples import Samples
+from relay_gym.scenarios.worlds import Worlds, relay_rates
 
 
 class LinkStatistics(NamedTuple):
@@ -29,21 +30,32 @@ def likelihoods_of(chain: FittedChain, samples: Samples) -> Likelihoods:
     model, sequences = chain.model, samples.runs_of(chain.alphabet.symbols_of(samples))
     memoryless = model._replace(transition=np.tile(model.start, (len(model.start), 1)))
     return Likelihoods(
-        chain=log_likelihood(model, sequences) / len(samples.rates),
-        independent=log_likelihood(memoryless, sequences) / len(samples.rates),
+        chain=log_likelihood(model, sequences, samples.run_weights) / len(samples.rates),
+        independent=log_likelihood(memoryless, sequences, samples.run_weights) / len(samples.rates),
     )
 
 
-def statistics_of_samples(samples: Samples) -> LinkStatistics:
-    blocked = samples.rates == 0
-    ends = np.vstack([run[:-1] > run[1:] for run in samples.runs_of(blocked)]).sum(axis=0)
-    return _statistics(samples.rates.mean(axis=0), blocked.mean(axis=0), ends / samples.seconds)
+def statistics_of_data(scenario: Worlds) -> LinkStatistics:
+    """The mean over all worlds, from every sample. It checks the fit, so it takes its own route.
+
+    A blockage ends where the link is clear one slot later, since a chain has no finer time.
+    """
+    table, interval = scenario.world_table, scenario.world_source.interval
+    lag = max(round(scenario.samples_per_slot), 1)
+    by_world = []
+    for world in range(len(table.fingerprints)):
+        rates = relay_rates(table.rates_of(world), scenario.max_rate)
+        blocked = rates == 0
+        ends = np.sum(blocked[:-lag] > blocked[lag:], axis=0) / lag
+        seconds = len(rates) * interval
+        by_world.append([rates.mean(axis=0, dtype=float), blocked.mean(axis=0), ends / seconds])
+    return _statistics(*np.mean(by_world, axis=0))
 
 
-def statistics_of_chain(transition_rates: np.ndarray, state_rates: np.ndarray) -> LinkStatistics:
-    shares, blocked = stationary_distribution(transition_rates), state_rates == 0
-    ends_per_second = shares @ (blocked * (transition_rates @ ~blocked))
-    return _statistics(shares @ state_rates, shares @ blocked, ends_per_second)
+def statistics_of_chain(hmm: Hmm, tau: float) -> LinkStatistics:
+    blocked = np.sum(hmm.level_chances, axis=2, where=hmm.levels == 0)
+    ends_per_slot = hmm.stationary @ (blocked * (hmm.transition @ hmm.clear_chances))
+    return _statistics(hmm.stationary @ hmm.rates, hmm.stationary @ blocked, ends_per_slot / tau)
 
 
 def _statistics(

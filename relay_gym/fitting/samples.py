@@ -1,19 +1,53 @@
 """The samples that a chain is fitted to."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.worlds import Worlds, relay_rates
 
 SAMPLES_PER_FRAME = 10  # finer ones would spend the states on changes that no agent can follow
 LONGEST_RUN = 4096  # samples; a longer world is cut into runs
 MOST_SAMPLES = 200_000
 RECENT_FRAMES, COMING_FRAMES = 2, 2
+_BLOCK = 2**16  # rows of the data that are read at a time, to save memory
+
+
+class Data(NamedTuple):
+    """Stretches of a scenario's worlds, as rows of its `world_table`."""
+
+    scenario: Worlds
+    stretches: Sequence[range]
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Of each stretch. The env plays all worlds equally often, and each copy of one too."""
+        table = self.scenario.world_table
+        starts = [stretch.start for stretch in self.stretches]
+        worlds = np.searchsorted(table.edges, starts, side="right") - 1
+        copies = np.bincount(table.originals)[worlds]
+        return copies / copies.sum()
+
+    def rates_in(self, rows: np.ndarray | range) -> np.ndarray:
+        """As [row, link]."""
+        hop_rates = self.scenario.world_table.hop_rates[rows]
+        return relay_rates(hop_rates, self.scenario.max_rate).astype(float)
+
+    def mean_of(self, total: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Over all rows. `total` takes some rows of rates, and sums a quantity over them."""
+        return np.sum(
+            [
+                total(self.rates_in(stretch[first : first + _BLOCK])) * share / len(stretch)
+                for stretch, share in zip(self.stretches, self.shares, strict=True)
+                for first in range(0, len(stretch), _BLOCK)
+            ],
+            axis=0,
+        )
 
 
 class Samples(NamedTuple):
@@ -22,19 +56,26 @@ class Samples(NamedTuple):
     Attributes:
         rates, side: As [sample, link]. `side` has no columns if the channel has none.
         edges: Run k has the samples from `edges[k]` up to the next.
-        interval: The seconds between two samples.
+        run_weights: How much each sample of a run counts. Over all samples, their mean is 1.
+        interval: The mean seconds between two samples.
         frame: The seconds of a frame.
     """
 
     rates: np.ndarray
     side: np.ndarray
     edges: np.ndarray
+    run_weights: np.ndarray
     interval: float
     frame: float
 
     @property
     def seconds(self) -> float:
         return len(self.rates) * self.interval
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of each sample."""
+        return np.repeat(self.run_weights, np.diff(self.edges))
 
     def runs_of(self, values: np.ndarray) -> list[np.ndarray]:
         """From an array with a row for each sample."""
@@ -62,26 +103,40 @@ def distinct_worlds(scenario: Worlds) -> list[range]:
     return [worlds[number] for number in np.unique(table.originals)]
 
 
-def samples_of(scenario: Worlds, stretches: Sequence[range] | None = None) -> Samples:
-    """Of these stretches of the `world_table`, by default all distinct worlds.
+def all_data(scenario: Worlds) -> Data:
+    return Data(scenario, distinct_worlds(scenario))
 
-    Beyond MOST_SAMPLES, runs are left out evenly.
-    """
-    table, interval = scenario.world_table, scenario.world_source.interval
+
+def samples_of(data: Data) -> Samples:
+    """Each sample is a random row of its interval, since fixed steps can fall in with a period."""
+    scenario, generator = data.scenario, stream(0, Purpose.FITTING, 3)
+    interval, side = scenario.world_source.interval, scenario.world_table.side
     wanted = max(scenario.tau, scenario.transmit_time / SAMPLES_PER_FRAME)
     stride = max(round(wanted / interval), 1)
-    runs = [
-        stretch[::stride][first : first + LONGEST_RUN]
-        for stretch in stretches or distinct_worlds(scenario)
-        for first in range(0, len(stretch[::stride]), LONGEST_RUN)
-    ]
-    kept = math.ceil(len(runs) * min(MOST_SAMPLES / sum(map(len, runs)), 1))
-    runs = [runs[number * len(runs) // kept] for number in range(kept)]
-    rows = np.concatenate([np.arange(run.start, run.stop, run.step) for run in runs])
+    counts = [len(stretch[::stride]) for stretch in data.stretches]
+    most = max(counts) if sum(counts) <= MOST_SAMPLES else max(MOST_SAMPLES // len(counts), 2)
+    runs, weights = [], []
+    for stretch, share in zip(data.stretches, data.shares, strict=True):
+        own = list(_runs_in(stretch[::stride], most, generator))
+        for run in own:
+            rows = run + generator.integers(stride, size=len(run))
+            runs.append(np.minimum(rows, stretch[-1]))
+            weights.append(share / sum(map(len, own)))
+    rows = np.concatenate(runs)
     return Samples(
-        rates=relay_rates(table.hop_rates[rows], scenario.max_rate).astype(float),
-        side=table.side[rows].astype(float) if table.side.size else np.zeros((len(rows), 0)),
+        rates=data.rates_in(rows),
+        side=side[rows].astype(float) if side.size else np.zeros((len(rows), 0)),
         edges=np.cumsum([0, *map(len, runs)]),
+        run_weights=len(rows) * np.array(weights),
         interval=stride * interval,
         frame=scenario.transmit_time,
     )
+
+
+def _runs_in(rows: range, most: int, generator: np.random.Generator) -> Iterator[np.ndarray]:
+    """About `most` of the rows, or all. Each run lies at random in its own part of them."""
+    count = math.ceil(min(len(rows), most) / LONGEST_RUN)
+    for part in np.array_split(np.arange(rows.start, rows.stop, rows.step), count):
+        length = min(math.ceil(most / count), len(part))
+        first = generator.integers(len(part) - length + 1)
+        yield part[first : first + length]

@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym.fitting.alphabet import fit_alphabet
 from relay_gym.fitting.chain import fit_chain
 from relay_gym.fitting.quality import Likelihoods, likelihoods_of
-from relay_gym.fitting.samples import distinct_worlds, samples_of
+from relay_gym.fitting.samples import Data, distinct_worlds, samples_of
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.handover import radio_of
@@ -65,7 +65,8 @@ def validation_likelihoods(
         return None
     generator = stream(seed, Purpose.FITTING)
     with showing_progress(lambda: "Validating the fit"):
-        samples = samples_of(training, split.fitting)
-        alphabet = fit_alphabet(samples, levels, generator)
+        data = Data(training, split.fitting)
+        samples = samples_of(data)
+        alphabet = fit_alphabet(data, samples, levels, generator)
         chain = fit_chain(samples, alphabet, states, generator, thorough=True)
-    return likelihoods_of(chain, samples_of(training, split.validation))
+    return likelihoods_of(chain, samples_of(Data(training, split.validation)))

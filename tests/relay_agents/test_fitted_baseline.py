@@ -134,6 +134,13 @@ def test_it_is_the_optimal_agent_and_no_simple_rule_stands_in_for_it():
         evaluate(OptimalAgent(env), blind, 20)
 
 
+def test_a_gap_in_every_tenth_sample_does_not_keep_it_from_the_better_link():
+    snr_db = np.column_stack([np.tile([np.nan] + [20.0] * 9, 3000), ring_snr(0, 30_000)[:, 0]])
+    data = HandoverTraceScenario(snr_db=snr_db, sample_interval=0.001, hops=1, horizon=5)
+    found = compare(HandoverAgent("fitted", data), HandoverAgent("stay", data), data, 50)
+    assert found.first_throughput > 0.99 * found.second_throughput > 2.9e9
+
+
 def test_it_is_only_for_data():
     with pytest.raises(ValueError, match="fitted needs data"):
         HandoverAgent("fitted", "handover")

@@ -14,7 +14,6 @@ from relay_agents.reports.fit import SOURCES, STATISTICS, describe_fit, fit_figu
 from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
 from relay_gym.fitting.fit_hmm import fit_to
-from relay_gym.fitting.samples import Samples, samples_of
 from relay_gym.fitting.validation import validation_likelihoods
 from relay_gym.scenarios.split import for_scoring
 from relay_gym.scenarios.worlds import Worlds
@@ -54,7 +53,7 @@ def fit(
 
     data = make_config(scenario, options.assignments(keywords)).scenario
     found = fit_to(data, states, levels, seed)
-    held_out = _held_out_samples(found.scenario)
+    held_out = _held_out_part(found.scenario)
     validation = validation_likelihoods(found.scenario, states, levels, seed)
     described = describe_fit(found, held_out, validation)
     about = f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}."
@@ -68,9 +67,9 @@ def fit(
     say("Its optimum is that of the model, and is not a bound for the data.")
 
 
-def _held_out_samples(scenario: Worlds) -> Samples | None:
+def _held_out_part(scenario: Worlds) -> Worlds | None:
     try:
-        return samples_of(for_scoring(scenario.with_part("test")))
+        return for_scoring(scenario.with_part("test"))
     except ValueError as error:
         say(f"The fit is not checked on held-out data, since {error}.", aside=True)
         return None

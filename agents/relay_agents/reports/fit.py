@@ -16,11 +16,11 @@ from relay_gym.fitting.quality import (
     LinkStatistics,
     likelihoods_of,
     statistics_of_chain,
-    statistics_of_samples,
+    statistics_of_data,
 )
-from relay_gym.fitting.samples import Samples
+from relay_gym.fitting.samples import all_data, samples_of
 from relay_gym.scenarios import HandoverHMMScenario
-from relay_gym.scenarios.handover import relay_names
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.handover.batch import true_rates_over
 
 SOURCES = {"training": "Training data", "held_out": "Held-out data", "model": "Fitted chain"}
@@ -33,25 +33,24 @@ SHOWN_FRAMES, MOST_NAMES = 200, 12
 
 
 def describe_fit(
-    fit: Fit, held_out: Samples | None, validation: Likelihoods | None
+    fit: Fit, held_out: Worlds | None, validation: Likelihoods | None
 ) -> dict[str, Any]:
-    state_rates = np.array(fit.keywords["state_rates"])
-    statistics = {"training": statistics_of_samples(fit.training)}
+    model = HandoverHMMScenario(**fit.keywords)
+    statistics = {"training": statistics_of_data(fit.scenario)}
     if held_out:
-        statistics["held_out"] = statistics_of_samples(held_out)
-    statistics["model"] = statistics_of_chain(
-        np.array(fit.keywords["transition_rates"]), state_rates
-    )
-    names = relay_names(fit.scenario) or [str(k + 1) for k in range(fit.scenario.relay_count)]
+        statistics["held_out"] = statistics_of_data(held_out)
+    statistics["model"] = statistics_of_chain(model.hmm, model.tau)
+    names = model.relay_names or [str(k + 1) for k in range(model.relay_count)]
+    samples = held_out and samples_of(all_data(held_out))
     return {
-        "states": len(state_rates),
-        "levels": np.unique(state_rates).tolist(),
-        "sample_interval": fit.training.interval,
-        "training_seconds": fit.training.seconds,
-        "held_out_seconds": held_out.seconds if held_out else 0.0,
+        "states": len(model.hmm.stationary),
+        "levels": fit.keywords["rate_levels"],
+        "sample_interval": fit.samples.interval,
+        "training_seconds": fit.samples.seconds,
+        "held_out_seconds": samples.seconds if samples else 0.0,
         "rounds": fit.chain.rounds,
         "converged": fit.chain.converged,
-        "log_likelihood": likelihoods_of(fit.chain, held_out)._asdict() if held_out else None,
+        "log_likelihood": likelihoods_of(fit.chain, samples)._asdict() if samples else None,
         "validation_log_likelihood": validation._asdict() if validation else None,
         "links": [
             {"name": name} | {source: _of_link(each, link) for source, each in statistics.items()}
@@ -61,20 +60,20 @@ def describe_fit(
 
 
 @styled()
-def fit_figure(fit: Fit, held_out: Samples | None, links: list[dict[str, Any]]) -> Figure:
+def fit_figure(fit: Fit, held_out: Worlds | None, links: list[dict[str, Any]]) -> Figure:
     """`links` are those of `describe_fit`."""
     figure = Figure((9, 7))
     grid = figure.add_gridspec(2, height_ratios=(4, 3))
     paths, bars = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     names = [shortened(link["name"], 16) for link in links]
 
-    samples = held_out or fit.training
+    samples = samples_of(all_data(held_out)) if held_out else fit.samples
     count = round(SHOWN_FRAMES * samples.frame / samples.interval)
     data = samples.runs_of(samples.rates)[0][: max(count, 2)]
     slots = np.rint(np.arange(len(data)) * samples.interval / fit.scenario.tau)
     simulated = true_rates_over(HandoverHMMScenario(**fit.keywords), 0, slots)
     titles = (
-        f"{SOURCES['held_out' if held_out else 'training']}, from the start",
+        f"{SOURCES['held_out' if held_out else 'training']}, a stretch",
         "The fitted chain, simulated",
     )
     both = paths.subplots(2, sharex=True)

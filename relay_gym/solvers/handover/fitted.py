@@ -1,21 +1,18 @@
 """The baseline `fitted`: fit a hidden Markov chain to worlds, solve it, and play its policy."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from relay_gym.channels.hmm import Hmm
-from relay_gym.channels.radio import Radio
 from relay_gym.fitting.alphabet import fit_alphabet
-from relay_gym.fitting.chain import FittedChain, fit_chain, supported_states
-from relay_gym.fitting.samples import samples_of
+from relay_gym.fitting.calibration import keywords_of
+from relay_gym.fitting.chain import fit_chain, supported_states
+from relay_gym.fitting.samples import Data, samples_of
 from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.chain_keywords import hmm_of
+from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.handover import radio_of
-from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers.effort import effort
-from relay_gym.solvers.handover.hmm_pomdp import Observations, observations_of, pomdp_of
+from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import FilterRule
 from relay_gym.solvers.pomdp.point_based import (
     affordable_rounds,
@@ -54,36 +51,19 @@ class FittedChainRule(FilterRule):
         return actions
 
 
-def fitted_rule(scenario: Worlds, stretches: Sequence[range]) -> FittedChainRule:
-    """From these rows of the scenario's `world_table` alone."""
+def fitted_rule(data: Data) -> FittedChainRule:
+    scenario, samples = data.scenario, samples_of(data)
     radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
-    samples = samples_of(scenario, stretches)
-    alphabet = fit_alphabet(samples, LEVELS, generator)
+    alphabet = fit_alphabet(data, samples, LEVELS, generator)
     modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
     most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
     states = min(supported_states(samples, alphabet), most_states)
     chain = fit_chain(samples, alphabet, states, generator)
 
-    observations = _observations_of(chain, radio)
-    pomdp = pomdp_of(_hmm_of(chain, radio), radio, observations)
+    hmm = HandoverHMMScenario(**keywords_of(chain, data)).hmm
+    observations = observations_of(hmm, radio)
+    pomdp = pomdp_of(hmm, radio, observations)
     enough = ROUNDS_WITH_A_SWITCH if radio.switch_slots else PLANNING_ROUNDS
     rounds = min(max(affordable_rounds(pomdp, PLANNING_WORK), 1), enough)
     values, actions = vectors_with_actions(point_based_iteration(pomdp, rounds, generator))
     return FittedChainRule.of(values, radio, observations, actions=actions)
-
-
-def _hmm_of(chain: FittedChain, radio: Radio) -> Hmm:
-    keywords = {
-        "transition_rates": chain.transition_rates,
-        "rate_levels": chain.alphabet.levels,
-        "level_probabilities": chain.level_chances.transpose(2, 0, 1),
-    }
-    return hmm_of(keywords, radio.tau, radio.max_rate)
-
-
-def _observations_of(chain: FittedChain, radio: Radio) -> Observations:
-    return observations_of(_hmm_of(chain, radio), radio)._replace(
-        signals=np.ascontiguousarray(chain.signal_chances),
-        sides=chain.alphabet.sides,
-        signal_of_side=chain.alphabet.signal_of_side,
-    )

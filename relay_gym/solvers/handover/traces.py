@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from relay_gym.fitting.samples import Data
 from relay_gym.fitting.validation import split_for_validation
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.base import is_built_in, plain
@@ -48,7 +49,7 @@ class WorldsSolver(HandoverSolver[Worlds]):
         training = self.tuner.scenario
         return self.tuner.remembered(
             "Fitting a chain to",
-            lambda: fitted_rule(training, split_for_validation(training).fitting),
+            lambda: fitted_rule(Data(training, split_for_validation(training).fitting)),
         )
 
     def prefers_fitted(self) -> bool:

@@ -32,16 +32,24 @@ def test_twenty_rounds_agree_with_hmmlearn():
     lengths = [700, 1, 300]
     sequences = [as_hmmlearn(truth).sample(n, random_state=n)[0] for n in lengths]
     other = as_hmmlearn(model, n_iter=20, tol=-np.inf).fit(np.vstack(sequences), lengths)
-    first = baum_welch.log_likelihood(model, sequences)
+    first = baum_welch.log_likelihood(model, sequences, np.ones(3))
     for _ in range(20):
-        counts, _ = baum_welch.expected_counts(model, sequences)
+        counts, _ = baum_welch.expected_counts(model, sequences, np.ones(3))
         model = baum_welch.most_likely(counts, model.start)
     assert model.transition == pytest.approx(other.transmat_, abs=1e-6)
     assert pytest.approx(other.emissionprob_, abs=1e-6) == model.emission[0].T
-    last = baum_welch.log_likelihood(model, sequences)
+    last = baum_welch.log_likelihood(model, sequences, np.ones(3))
     assert last == pytest.approx(other.score(np.vstack(sequences), lengths)) and last > first + 10
-    posteriors = baum_welch.posteriors(model, sequences[0])
-    assert posteriors == pytest.approx(other.predict_proba(sequences[0]), abs=1e-6)
+
+
+def test_a_sequence_with_a_weight_of_three_counts_as_three_copies():
+    generator = np.random.default_rng(2)
+    model, (one, other) = random_model(generator, 3, 2, 3), generator.integers(3, size=(2, 20, 2))
+    weighted, total = baum_welch.expected_counts(model, [one, other], [3, 1])
+    copied, same_total = baum_welch.expected_counts(model, [one, one, one, other], np.ones(4))
+    assert total == pytest.approx(same_total)
+    assert np.vstack(weighted.emission) == pytest.approx(np.vstack(copied.emission))
+    assert weighted.transition == pytest.approx(copied.transition)
 
 
 def test_several_columns_agree_with_a_sum_over_all_paths():
@@ -55,7 +63,7 @@ def test_several_columns_agree_with_a_sum_over_all_paths():
         total += chance
         np.add.at(moves, steps, chance)
         np.add.at(emitted, emissions, chance)
-    counts, log_likelihood = baum_welch.expected_counts(model, [symbols])
+    counts, log_likelihood = baum_welch.expected_counts(model, [symbols], [1])
     assert log_likelihood == pytest.approx(np.log(total))
     assert counts.transition == pytest.approx(moves / total)
     assert counts.emission == pytest.approx(emitted / total)
@@ -64,5 +72,5 @@ def test_several_columns_agree_with_a_sum_over_all_paths():
 def test_the_log_likelihood_keeps_states_that_the_e_step_drops():
     rare = baum_welch.NEGLIGIBLE / 100
     model = DiscreteHmm(np.array([1 - rare, rare]), np.eye(2), np.array([[[1, 0.5], [0, 0.5]]]))
-    found = baum_welch.log_likelihood(model, [np.array([[0], [1]])])
+    found = baum_welch.log_likelihood(model, [np.array([[0], [1]])], [1])
     assert found == pytest.approx(np.log(rare / 4))
