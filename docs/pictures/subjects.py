@@ -99,7 +99,7 @@ def switch_time(episodes: int = 200) -> Figure:
         curves = (
             [score.throughput / MEGA for score in found],
             [link.handovers_per_second for link in links],
-            [link.handovers_per_second * link.ping_pong_share for link in links],
+            [link.handovers_per_second * (link.ping_pong_share or 0) for link in links],
         )
         for axes, curve in zip(panels, curves, strict=True):
             axes.plot(1000 * np.array(times), curve, label=name, markersize=4, **look(number))

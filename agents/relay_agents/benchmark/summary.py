@@ -144,8 +144,8 @@ def summarise(jobs: list[Row]) -> Row:
 def _link_scores(jobs: list[Row]) -> Row:
     found: Row = {}
     for key in LINK_SCORES:
-        score = _link_score(jobs, key) if jobs[0]["link"] else (None, None, None)
-        found |= link_columns(key, *score)
+        defined = [job for job in jobs if job["link"] and job["link"][key] is not None]
+        found |= link_columns(key, *(_link_score(defined, key) if defined else (None, None, None)))
     return found
 
 

@@ -1,11 +1,11 @@
 """A handover link's scores beside its throughput: outage, interruptions and handovers."""
 
 import math
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Estimate, Observer
+from relay_agents.evaluation.methods.base import Observer
 from relay_agents.evaluation.result import LinkScores
 from relay_agents.evaluation.unseen import likely_loss, with_allowance
 from relay_gym.envs.config import EnvConfig
@@ -19,6 +19,14 @@ from relay_gym.simulation.rollout import final_states
 
 GROUPS = 20  # of episodes; the spread between them gives the error of a percentile
 LONG_SHARE = 0.95
+
+
+class _Score(NamedTuple):
+    """The `value` is None if it is a mean over no events."""
+
+    value: Any
+    low: float
+    high: float
 
 
 class LinkMeter(Observer):
@@ -54,14 +62,14 @@ class LinkMeter(Observer):
         blockage = likely_loss(self._scenario, 1.0, longest)
         worlds = world_count(self._scenario)
 
-        def ratio(above: np.ndarray, below: np.ndarray, event: float, most: float) -> Estimate:
+        def ratio(above: np.ndarray, below: np.ndarray, event: float, most: float) -> _Score:
             """`event` is what one more event would add `above`."""
             if not below.any():
-                return Estimate(0.0, 0.0, most)
+                return _Score(None, 0.0, most)
             found = Ratio(worlds)
             found.add(above, below, world=world_of(states, worlds))
             half = with_allowance(found.quantile * found.standard_error, event / found.sums[1])
-            return Estimate(found.value, max(found.value - half, 0), min(found.value + half, most))
+            return _Score(found.value, max(found.value - half, 0), min(found.value + half, most))
 
         found = {
             "outage_share": ratio(tau * outage, seconds, blockage, 1.0),
@@ -78,7 +86,7 @@ class LinkMeter(Observer):
         )
         return scores, {name: (score.low, score.high) for name, score in found.items()}
 
-    def _long_interruption(self, longest: float) -> Estimate:
+    def _long_interruption(self, longest: float) -> _Score:
         """Woodruff's (1952) interval: that of the share below the percentile, read as lengths."""
         lengths, bin_seconds = self._counter.lengths, self._scenario.tau * self._counter.bin_slots
         up_to, by_group = lengths.sum(axis=1).cumsum(), lengths.sum(axis=0)
@@ -88,11 +96,11 @@ class LinkMeter(Observer):
 
         percentile, played = bin_of(LONG_SHARE), by_group > 0
         if np.count_nonzero(played) < 2:
-            return Estimate(bin_seconds * percentile, 0.0, longest)
+            return _Score(bin_seconds * percentile if played.any() else None, 0.0, longest)
         share = Ratio()
         share.add(lengths[: percentile + 1].sum(axis=0)[played], by_group[played])
         # Where many interruptions are equally long, the share jumps, and its spread says little.
         independent = math.sqrt(LONG_SHARE * (1 - LONG_SHARE) / up_to[-1])
         half = share.quantile * max(share.standard_error, independent)
         low, high = (bin_seconds * bin_of(LONG_SHARE + sign * half) for sign in (-1, 1))
-        return Estimate(bin_seconds * percentile, low, min(high, longest))
+        return _Score(bin_seconds * percentile, low, min(high, longest))

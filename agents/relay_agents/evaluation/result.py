@@ -36,18 +36,19 @@ class LinkScores:
         outage_share: The share of time spent in interruptions.
         probing_share: The share of time spent probing.
         mean_interruption, long_interruption: The mean and the 95th percentile of an interruption's
-            length, in seconds. They are 0 if there was none.
+            length, in seconds. They are None if there was no interruption.
         handovers_per_second: A handover is a frame through another relay than the previous frame's.
-        ping_pong_share: The share of handovers that undo the previous one within 1 s.
+        ping_pong_share: The share of handovers that undo the previous one within 1 s. It is None if
+            there was no handover.
         episode_throughputs: Each episode's throughput in bit/s, for plotting a CDF.
     """
 
     outage_share: float
     probing_share: float
-    mean_interruption: float
-    long_interruption: float
+    mean_interruption: float | None
+    long_interruption: float | None
     handovers_per_second: float
-    ping_pong_share: float
+    ping_pong_share: float | None
     episode_throughputs: tuple[float, ...] = field(repr=False)
 
 

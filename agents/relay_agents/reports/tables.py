@@ -171,6 +171,9 @@ def link_cells(row: Row) -> list[str]:
     """Each score, ± the longer side of its interval."""
     found = []
     for key, (_, unit) in LINK_SCORES.items():
+        if row[f"link_{key}"] is None:  # a mean over no events
+            found.append("undefined")
+            continue
         value, low, high = (unit * row[f"link_{key}{end}"] for end in ("", "_ci_low", "_ci_high"))
         digits = 0 if unit > 100 else 2
         found.append(f"{value:.{digits}f} ± {max(value - low, high - value):.{digits}f}")

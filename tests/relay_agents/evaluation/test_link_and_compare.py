@@ -1,3 +1,6 @@
+import re
+from dataclasses import asdict
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,6 +9,8 @@ from cases import SIGMAS
 from command import TINY, run_json
 from own_models import Announced
 from relay_agents import HandoverAgent, ThresholdAgent, batched, compare, evaluate, train
+from relay_agents.benchmark.summary import summarise
+from relay_agents.cli import main
 from relay_gym import theory
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, PaperScenario
 
@@ -27,7 +32,7 @@ def test_one_markov_relay_has_geometric_interruptions():
     assert link.long_interruption == pytest.approx(
         quantile, abs=0.01 + SIGMAS * 0.5 * np.sqrt(19 / count)
     )
-    assert link.probing_share == link.handovers_per_second == link.ping_pong_share == 0
+    assert link.probing_share == link.handovers_per_second == 0 and link.ping_pong_share is None
     assert np.mean(link.episode_throughputs) == pytest.approx(score.simulated_throughput)
     assert evaluate(always_send, scenario, 2, outage_rate=2.1).link.outage_share == 1
 
@@ -51,9 +56,23 @@ def test_the_intervals_of_the_link_cover_its_scores_and_are_not_much_wider():
 def test_what_never_happened_still_has_an_interval():
     score = evaluate(always_send, HandoverScenario(relays=[[2, 1e5, 1e-3]], horizon=5), 4)
     link, intervals = score.link, score.link_intervals
-    assert link.outage_share == link.mean_interruption == link.handovers_per_second == 0
+    assert link.outage_share == link.handovers_per_second == 0
+    assert link.mean_interruption is link.long_interruption is link.ping_pong_share is None
     assert intervals["handovers_per_second"] == pytest.approx((0, 3.7 / 20))
     assert intervals["long_interruption"] == intervals["mean_interruption"] == (0, 5)
+
+
+def test_a_share_of_no_events_is_shown_as_undefined(capsys):
+    assert main(["evaluate", "stay", "handover", "--set=relays=[[2, 1, 1]]", "--episodes=4"]) == 0
+    assert re.search(r"Ping-pong \(%\) +undefined", capsys.readouterr().out)
+
+
+def test_seeds_with_no_events_are_left_out_of_a_mean():
+    scenario = HandoverScenario(horizon=10)
+    agents = always_send, HandoverAgent("until-blocked", scenario)
+    names = {"scenario": "", "agent": "", "seed": 0}
+    jobs = [asdict(evaluate(agent, scenario, 10)) | names for agent in agents]
+    assert summarise(jobs)["link_ping_pong_share"] == jobs[1]["link"]["ping_pong_share"] > 0
 
 
 def test_more_episodes_of_the_same_worlds_leave_the_luck_of_those_worlds():
