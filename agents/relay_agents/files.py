@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 import os
 import platform
 import re
@@ -148,7 +149,16 @@ def new_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
 
 def versioned_json(kind: str, content: Mapping[str, object]) -> str:
     record = {"format": f"relay-gym {kind}", "format_version": FORMAT_VERSION, **content}
-    return json.dumps(record, indent=1, allow_nan=False) + "\n"
+    return json.dumps(_without_infinity(record), indent=1, allow_nan=False) + "\n"
+
+
+def _without_infinity(value: Any) -> Any:
+    """JSON has none, so an interval that is open has null at that end."""
+    if isinstance(value, dict):
+        return {key: _without_infinity(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_infinity(item) for item in value]
+    return None if isinstance(value, float) and math.isinf(value) else value
 
 
 def read_versioned(path: Path, kind: str) -> dict[str, Any]:

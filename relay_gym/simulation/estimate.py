@@ -16,29 +16,25 @@ from relay_gym.simulation.episodes import Finished
 class Moments:
     """Running sums of a few quantities and of their products, in constant memory.
 
-    The unit of the errors is the episode. With `worlds`, it is the world: its episodes share
-    their luck, so each world's sums count as one draw.
+    What is added must be independent: episodes, or the sums of units such as worlds.
     """
 
-    def __init__(self, quantities: int, worlds: int = 0) -> None:
+    def __init__(self, quantities: int) -> None:
         self.count = 0
         self.sums = np.zeros(quantities)
         self._products = np.zeros((quantities, quantities))
-        self._by_world = np.zeros((quantities, worlds))
 
-    def add(self, *columns: np.ndarray, world: np.ndarray | None = None) -> None:
+    def add(self, *columns: np.ndarray) -> None:
         table = np.array(columns)
         self.sums += table.sum(axis=1)
         self._products += np.einsum("in,jn->ij", table, table)
         self.count += table.shape[1]
-        if world is not None:
-            self._by_world += [np.bincount(world, row, self._by_world.shape[1]) for row in table]
 
-    @property
-    def worlds(self) -> int:
-        """How many were played. 0 if the unit is the episode, as it must be for a single world."""
-        played = int(np.count_nonzero(self._by_world.any(axis=0)))
-        return played if played > 1 else 0
+    def with_units(self, *columns: np.ndarray) -> Self:
+        """Adds the sums of those units that were played, and returns itself."""
+        table = np.array(columns)
+        self.add(*table[:, table.any(axis=0)])
+        return self
 
     def add_copies(self, count: int, *values: float) -> None:
         self.sums += count * np.array(values)
@@ -47,14 +43,13 @@ class Moments:
 
     def error_of(self, gradient: np.ndarray) -> float:
         """The standard error of a function of the sums that does not change with their scale."""
-        products = self._by_world @ self._by_world.T if self.worlds else self._products
-        squares, units = max(gradient @ products @ gradient, 0), self.worlds or self.count
-        return math.sqrt(squares * units / max(units - 1, 1))
+        squares = max(gradient @ self._products @ gradient, 0)
+        return math.sqrt(squares * self.count / max(self.count - 1, 1))
 
     @property
     def quantile(self) -> float:
         """Standard errors in half a 95% interval, by Student's t."""
-        return float(scipy.special.stdtrit(max((self.worlds or self.count) - 1, 1), 0.975))
+        return float(scipy.special.stdtrit(max(self.count - 1, 1), 0.975))
 
     def widened(self, error: float) -> float:
         """A standard error, widened for few units so that two of them still cover 95%."""
@@ -62,8 +57,8 @@ class Moments:
 
 
 class Ratio(Moments):
-    def __init__(self, worlds: int = 0) -> None:
-        super().__init__(2, worlds)
+    def __init__(self) -> None:
+        super().__init__(2)
 
     @property
     def mean_denominator(self) -> float:
@@ -112,8 +107,8 @@ def ratio_with_upper_error(
 class Difference(Moments):
     """One throughput less another, from the bits and seconds of both on the same episodes."""
 
-    def __init__(self, worlds: int = 0) -> None:
-        super().__init__(4, worlds)
+    def __init__(self) -> None:
+        super().__init__(4)
 
     @property
     def value(self) -> float:
@@ -144,17 +139,12 @@ class Played(NamedTuple):
         return found
 
 
-def world_of(states: np.ndarray, worlds: int) -> np.ndarray | None:
-    return states["world"] if worlds else None
-
-
 class Totals:
     """Running totals over complete episodes. One with no bits counts as given up."""
 
-    def __init__(self, finished: Iterable[Finished] = (), worlds: int = 0) -> None:
-        self._worlds = worlds
+    def __init__(self, finished: Iterable[Finished] = ()) -> None:
         self.probes = self.truncated = self.given_up = 0
-        self.throughput = Ratio(worlds)
+        self.throughput = Ratio()
         for batch in finished:
             self.add(batch.states)
 
@@ -163,9 +153,7 @@ class Totals:
         return self.throughput.count
 
     def add(self, states: np.ndarray) -> None:
-        self.throughput.add(
-            states["bits"], states["duration"], world=world_of(states, self._worlds)
-        )
+        self.throughput.add(states["bits"], states["duration"])
         self.probes += int(states["probes"].sum())
         self.truncated += int(np.count_nonzero(states["truncated"]))
         self.given_up += len(states) - int(np.count_nonzero(states["bits"]))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 
-from cases import HANDOVER_IDS, MU, PERIOD_IDS, SIGMAS
+from cases import HANDOVER_IDS, MU, PERIOD_IDS, SIGMAS, simulate
 from own_models import Crowd
 from relay_agents import (
     FixedBudgetAgent,
@@ -14,6 +14,7 @@ from relay_agents import (
     evaluate,
 )
 from relay_gym import PROBE, STOP, RelayEnv
+from relay_gym.scenarios.split import for_scoring
 
 
 def error_of(score):
@@ -41,8 +42,9 @@ def test_a_fixed_budget_runs_in_sb3s_evaluate_policy_and_in_ours(env_id):
 def test_the_optimal_agent_reproduces_the_solution_and_no_baseline_beats_it(env_id):
     env = gymnasium.make(env_id, mu=0)
     best = evaluate(OptimalAgent(env), env, 40_000, method="simulation")
-    assert abs(best.simulated_throughput - best.optimum) < SIGMAS * error_of(best)
-    assert SIGMAS * error_of(best) < 0.03 * best.optimum
+    # A trace's solution is for that very trace, so the error is only that of the periods' starts.
+    error = simulate(for_scoring(env.unwrapped.scenario), periods=40_000).throughput.standard_error
+    assert abs(best.simulated_throughput - best.optimum) < SIGMAS * error < 0.03 * best.optimum
     assert (best.regret_range[0] == best.regret_range[1]) == best.optimum_is_exact
     for agent in (MyopicAgent(), ThresholdAgent(1), FixedBudgetAgent(10)):
         score = evaluate(agent, env, 300, method="simulation")

@@ -139,7 +139,7 @@ def transcript(env_id, **keywords):
 
 def counted_score(agent, env, episodes):
     score = relay_agents.evaluate(agent, env, episodes, seed=2)
-    return [score.simulated_throughput, score.simulated_ci_high, score.mean_probes]
+    return [score.simulated_throughput, score.mean_probes]
 
 
 def next_relay_if_weak(observation):

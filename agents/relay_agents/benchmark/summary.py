@@ -80,26 +80,14 @@ def summarise(jobs: list[Row]) -> Row:
     regrets = [job["regret"] for job in jobs]
     throughput, regret = interquartile_mean([throughputs, regrets]).tolist()
     optimum, is_exact = first["optimum"], first["optimum_is_exact"]
-    low, high = first["ci_low"], first["ci_high"]
-    regret_low, regret_high = first["regret_ci_low"], first["regret_ci_high"]
     lowest, highest = interquartile_mean([job["regret_range"] for job in jobs], 0).tolist()
-    if len(jobs) > 1:
-        low, high = seed_interval(throughputs)
-        regret_low, regret_high = seed_interval(regrets)
-        if is_exact:
-            regret_low = max(regret_low, min(regret, 0.0))
-            if not first["link"]:  # a short episode of handover may beat the long-run optimum
-                high = min(high, max(optimum, throughput))
-        else:
-            # Each seed's range allows for its sampling errors. Add the spread between the seeds.
-            lows, highs = zip(*(job["regret_range"] for job in jobs), strict=True)
-            lowest, highest = seed_interval(list(lows))[0], min(seed_interval(list(highs))[1], 1.0)
-            if first["worlds"]:  # all seeds meet the same worlds, so their spread misses that luck
-                luck = float(np.mean([_own_error(job) for job in jobs])) / (optimum or 1)
-                regret_low, regret_high = regret_low - luck, regret_high + luck
-            shared = _bounds_error(first)
-            low = throughput - math.hypot(throughput - low, shared)
-            high = throughput + math.hypot(high - throughput, shared)
+    if len(jobs) > 1 and not is_exact:
+        # Each seed's range allows for its sampling errors. Add the spread between the seeds.
+        lows, highs = zip(*(job["regret_range"] for job in jobs), strict=True)
+        lowest, highest = seed_interval(list(lows))[0], min(seed_interval(list(highs))[1], 1.0)
+    low = high = regret_low = regret_high = None
+    if _have_intervals(jobs):
+        low, high, regret_low, regret_high = _intervals(jobs, throughput, regret)
     of_one_seed, worst = first["method"], max(jobs, key=lambda job: job["regret"])
     periods = sum(job["episodes"] for job in jobs)
     return {
@@ -107,12 +95,12 @@ def summarise(jobs: list[Row]) -> Row:
         "agent": first["agent"],
         "seeds": [job["seed"] for job in jobs],
         "throughput": throughput,
-        "ci_low": max(low, 0.0),
+        "ci_low": low,
         "ci_high": high,
         "interval": "t interval over seeds" if len(jobs) > 1 else of_one_seed,
         "regret": regret,
         "regret_ci_low": regret_low,
-        "regret_ci_high": min(regret_high, 1.0),
+        "regret_ci_high": regret_high,
         "regret_to_upper_bound": regret_of(optimum * (1 - regret), first["upper_bound"]),
         "median_regret": float(np.median(regrets)),
         "regret_by_seed": regrets,
@@ -141,6 +129,31 @@ def summarise(jobs: list[Row]) -> Row:
     }
 
 
+def _have_intervals(jobs: list[Row]) -> bool:
+    return all(job["worlds"] != 1 for job in jobs)
+
+
+def _intervals(jobs: list[Row], throughput: float, regret: float) -> tuple[float, ...]:
+    """The ends of the throughput's, and then those of the regret's."""
+    first = jobs[0]
+    if len(jobs) == 1:
+        return first["ci_low"], first["ci_high"], first["regret_ci_low"], first["regret_ci_high"]
+    low, high = seed_interval([job["throughput"] for job in jobs])
+    regret_low, regret_high = seed_interval([job["regret"] for job in jobs])
+    if first["optimum_is_exact"]:
+        regret_low = max(regret_low, min(regret, 0.0))
+        if not first["link"]:  # a short episode of handover may beat the long-run optimum
+            high = min(high, max(first["optimum"], throughput))
+    else:
+        if first["worlds"]:  # all seeds meet the same data, so their spread misses that luck
+            luck = float(np.mean([_own_error(job) for job in jobs])) / (first["optimum"] or 1)
+            regret_low, regret_high = regret_low - luck, regret_high + luck
+        shared = _bounds_error(first)
+        low = throughput - math.hypot(throughput - low, shared)
+        high = throughput + math.hypot(high - throughput, shared)
+    return max(low, 0.0), high, regret_low, min(regret_high, 1.0)
+
+
 def _link_scores(jobs: list[Row]) -> Row:
     found: Row = {}
     for key in LINK_SCORES:
@@ -149,10 +162,12 @@ def _link_scores(jobs: list[Row]) -> Row:
     return found
 
 
-def _link_score(jobs: list[Row], key: str) -> tuple[float, float, float]:
+def _link_score(jobs: list[Row], key: str) -> tuple[float, float | None, float | None]:
     """The plain mean over the seeds, and an interval at least as wide as the scores' own noise."""
     values = [job["link"][key] for job in jobs]
     mean, between_seeds = float(np.mean(values)), _half_width(values)
+    if not _have_intervals(jobs):
+        return mean, None, None
     noise = np.abs(np.mean([job["link_intervals"][key] for job in jobs], axis=0) - mean)
     if jobs[0]["worlds"]:  # all seeds meet the same worlds, so that luck does not average away
         down, up = np.hypot(noise, between_seeds).tolist()
@@ -178,8 +193,8 @@ def _median(jobs: list[Row], key: str) -> float | None:
 
 class _Difference(NamedTuple):
     difference: float
-    ci_low: float
-    ci_high: float
+    ci_low: float | None
+    ci_high: float | None
 
 
 def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
@@ -190,6 +205,8 @@ def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
         return None
     gains = [own["throughput"] - other["throughput"] for own, other in pairs]
     mean, half = float(np.mean(gains)), _half_width(gains)
+    if not _have_intervals(jobs + others):
+        return _Difference(mean, None, None)
     if len(gains) == 1 or jobs[0]["worlds"]:
         half = math.hypot(half, np.mean([math.hypot(*map(_own_error, pair)) for pair in pairs]))
     return _Difference(mean, mean - half, mean + half)

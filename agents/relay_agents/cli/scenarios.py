@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from typing import Annotated, cast
 
 import typer
@@ -166,6 +167,7 @@ def _score_cells(rule: Json) -> list[str]:
     if rule["regret"] is None:
         return ["–"] * 3
     interval = f"{percent(rule['regret_ci_low'])} to {percent(rule['regret_ci_high'])}"
+    interval = "none" if rule["ci_high"] == math.inf else interval
     return [mbps(rule["throughput"]), percent(rule["regret"]), interval]
 
 

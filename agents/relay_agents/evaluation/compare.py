@@ -1,24 +1,26 @@
 """`compare`."""
 
+from functools import partial
+
 import numpy as np
 
 from relay_agents.agent import Agent, BuiltInAgent, Env
 from relay_agents.environment import observing, unwrap
 from relay_agents.evaluation.evaluate import check_episodes
+from relay_agents.evaluation.methods.base import FinalStates, follow
 from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
 from relay_agents.evaluation.result import Comparison
 from relay_agents.evaluation.runner import Runner
-from relay_agents.evaluation.unseen import largest_difference, likely_loss, with_allowance
+from relay_agents.evaluation.units import UnitSums, units_of
+from relay_agents.evaluation.unseen import half_width, largest_difference, likely_loss
 from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.envs.config import EnvConfig
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.split import split_note
-from relay_gym.scenarios.worlds import world_count
-from relay_gym.simulation.estimate import Difference, world_of
-from relay_gym.simulation.rollout import final_states
+from relay_gym.simulation.estimate import Difference
 
 
 def compare(
@@ -91,34 +93,38 @@ def _problem_of(config: EnvConfig) -> Json:
 def _play_both(runners: list[Runner], count: int | None, seed: int) -> Comparison:
     config = runners[0].config
     mismatches = [warning for runner in runners for warning in check_inputs(runner)]
-    played = []
+    units = units_of(config.scenario)
+    played, by_unit = [], []
     for runner in runners:
+        ends, sums = FinalStates(), [UnitSums(units)] if units else []
         with (
             seeded(seed),
             showing_progress(lambda: f"Comparing, {sum(r.steps for r in runners):,} steps so far"),
         ):
-            played.append(final_states(runner.play(count, None, lambda *step: None)))
+            follow(partial(runner.play, count, None), [ends, *sums])
+        played.append(ends.by_key())
+        by_unit += sums
     _, *rows = np.intersect1d(played[0]["key"], played[1]["key"], return_indices=True)
     ours, theirs = (states[shared] for states, shared in zip(played, rows, strict=True))
     if len(ours) < 2:
         raise ValueError("the agents met different channels: pass a single env, or the bare one")
-    worlds = world_count(config.scenario)
-    found = Difference(worlds)
-    columns = ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]
-    found.add(*columns, world=world_of(ours, worlds))
+    columns = [ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]]
+    if units:
+        columns = [column for each in by_unit for column in each.table(ours["key"])]
+    found = Difference().with_units(*columns)
     throughputs = found.sums[::2] / found.sums[1::2]
     seconds = found.sums[1::2].mean()
     loss = max(
         largest_difference(ours, theirs, throughputs.mean()),
         likely_loss(config.scenario, throughputs.max(), seconds / len(ours)),
     )
-    half = with_allowance(found.quantile * found.standard_error, loss / seconds)
-    notes = [*mismatches, split_note(config.scenario)]
+    half = half_width(found, loss / seconds)
+    notes = [*mismatches, split_note(config.scenario), *(units.notes(found.count) if units else ())]
     if config.features != runners[1].config.features:
         seen = [", ".join(runner.config.features) for runner in runners]
         notes.append(f"The first agent saw {seen[0]}. The second saw {seen[1]}.")
     for runner in runners:
-        notes += notes_on_worlds(runner, found.worlds)
+        notes += notes_on_worlds(runner)
         notes += notes_on_calls(runner)
     if len(ours) < (asked := count or runners[0].usual_episodes):
         notes.append(f"Only {len(ours):,} of {asked:,} episodes were played by both agents.")

@@ -1,6 +1,7 @@
 """`evaluate`."""
 
-import numpy as np
+import math
+from functools import partial
 
 from relay_agents.agent import Agent, Env
 from relay_agents.evaluation.link import LinkMeter
@@ -16,11 +17,11 @@ from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.threshold import ThresholdMeter
+from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded
 from relay_gym import checks
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import MAX_RATE
-from relay_gym.simulation.episodes import Episodes
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 from relay_gym.solvers.solve import solver_of
 
@@ -94,20 +95,18 @@ def evaluate(
     runner = Runner(agent, env, seed, deterministic)
     config = runner.config
     mismatches = check_inputs(runner)
-    count = Count(runner)
+    units = units_of(config.scenario)
+    by_unit = UnitSums(units) if units else None
+    count = Count(runner, by_unit)
     estimator = _estimator_for(count)
     methods = [estimator, count]
     if method != "simulation" and not runner.wrappers:
         methods.insert(0, ExactMethod(runner, deterministic))
-    meter = LinkMeter(config, outage_rate) if config.protocol.continuing else ThresholdMeter(runner)
-    observers = [*methods, meter]
-
-    def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
-        for observer in observers:
-            observer.watch(episodes, env_ids, actions)
-
+    is_handover = config.protocol.continuing
+    meter = LinkMeter(config, outage_rate, by_unit) if is_handover else ThresholdMeter(runner)
+    observers = [*methods, meter, *filter(None, [by_unit])]
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
-        follow(runner.play(episodes, budget, watch), observers)
+        follow(partial(runner.play, episodes, budget), observers)
         score = next(filter(None, (each.score() for each in methods)))
     if method == "exact" and not score.exact_shares:
         raise ValueError(
@@ -139,6 +138,10 @@ def _result(
     pairs = pair_scores(count, score) if protocol.pair_names else None
     notes = [*notes, *estimator.notes(), *notes_on_score(score, count, pairs)]
     too_early, too_long, wrong_relay = estimator.by_kind(regret.value)
+    if count.units_played == 1:
+        throughput = throughput._replace(low=0.0, high=math.inf)
+        simulated = simulated._replace(low=0.0, high=math.inf)
+        regret = regret._replace(low=-math.inf, high=1.0)
     link, link_intervals = meter.scores() if isinstance(meter, LinkMeter) else (None, {})
     return Evaluation(
         throughput=throughput.value,
@@ -159,7 +162,7 @@ def _result(
         notes=tuple(dict.fromkeys(filter(None, notes))),
         regret_ci_low=regret.low,
         regret_ci_high=regret.high,
-        regret_worst_case=score.regret_worst_case,
+        regret_worst_case=max(score.regret_worst_case, regret.high),
         regret_too_early=too_early,
         regret_too_long=too_long,
         regret_wrong_relay=wrong_relay,
@@ -167,7 +170,7 @@ def _result(
         pairs=pairs,
         link=link,
         link_intervals=link_intervals,
-        worlds=totals.throughput.worlds,
+        worlds=count.units_played,
         threshold=meter.threshold(score) if isinstance(meter, ThresholdMeter) else None,
         optimal_threshold=solution.threshold if solution.exact else None,
     )

@@ -5,19 +5,18 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Observer
+from relay_agents.evaluation.methods.base import FinalStates
 from relay_agents.evaluation.result import LinkScores
-from relay_agents.evaluation.unseen import likely_loss, with_allowance
+from relay_agents.evaluation.units import UnitSums
+from relay_agents.evaluation.unseen import half_width, likely_loss
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.worlds import world_count
 from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.estimate import Ratio, world_of
+from relay_gym.simulation.estimate import Ratio
 from relay_gym.simulation.handover.batch import HandoverBatch
 from relay_gym.simulation.handover.interruptions import COUNTS, InterruptionCounter
-from relay_gym.simulation.rollout import final_states
 
-GROUPS = 20  # of episodes; the spread between them gives the error of a percentile
+GROUPS = 20  # of episodes or units; the spread between them gives the error of a percentile
 LONG_SHARE = 0.95
 
 
@@ -29,46 +28,53 @@ class _Score(NamedTuple):
     high: float
 
 
-class LinkMeter(Observer):
+class LinkMeter(FinalStates):
     _counter: InterruptionCounter
 
-    def __init__(self, config: EnvConfig, outage_rate: float) -> None:
+    def __init__(self, config: EnvConfig, outage_rate: float, by_unit: UnitSums | None) -> None:
+        super().__init__()
         self._scenario = cast(Handover, config.scenario)
         self._outage_rate = outage_rate
-        self._finished: list[Finished] = []
+        self._by_unit = by_unit
         self._finished_counts: list[np.ndarray] = []
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        units = self._by_unit.units if self._by_unit else None
         if not hasattr(self, "_counter"):  # the first step shows how many envs there are
             envs = len(episodes)
             self._counter = InterruptionCounter(self._scenario, envs, self._outage_rate, GROUPS)
-            self._counts = np.zeros((envs, COUNTS), np.int64)
-        self._counts[env_ids] += self._counter.watch(
-            cast(HandoverBatch, episodes), env_ids, actions
-        )
+            self._counts = np.zeros((units.size if units else envs, COUNTS), np.int64)
+        rows = units.of(episodes) if units else env_ids
+        counts = self._counter.watch(cast(HandoverBatch, episodes), env_ids, actions, rows)
+        np.add.at(self._counts, rows, counts)
 
     def end(self, finished: Finished) -> None:
+        super().end(finished)
         self._counter.end(finished.env_ids)
-        self._finished.append(finished)
-        self._finished_counts.append(self._counts[finished.env_ids])
-        self._counts[finished.env_ids] = 0
+        if not self._by_unit:
+            seconds = finished.states["duration"]
+            self._finished_counts.append(np.c_[self._counts[finished.env_ids], seconds])
+            self._counts[finished.env_ids] = 0
 
     def scores(self) -> tuple[LinkScores, dict[str, tuple[float, float]]]:
-        """And their intervals, whose unit is the episode, or the world where there are several."""
-        states = np.concatenate([batch.states for batch in self._finished])
-        outage, probing, interruptions, handovers, ping_pongs = np.vstack(self._finished_counts).T
-        tau, seconds = self._scenario.tau, states["duration"]
-        longest = float(seconds.max())
+        """And their intervals."""
+        if self._by_unit:
+            table = np.c_[self._counts, self._by_unit.table()[1]]
+        else:
+            table = np.vstack(self._finished_counts)
+        table = table[table.any(axis=1)]
+        outage, probing, interruptions, handovers, ping_pongs, seconds = table.T
+        states, tau = self.by_key(), self._scenario.tau
+        longest = float(states["duration"].max())
         blockage = likely_loss(self._scenario, 1.0, longest)
-        worlds = world_count(self._scenario)
 
         def ratio(above: np.ndarray, below: np.ndarray, event: float, most: float) -> _Score:
             """`event` is what one more event would add `above`."""
             if not below.any():
                 return _Score(None, 0.0, most)
-            found = Ratio(worlds)
-            found.add(above, below, world=world_of(states, worlds))
-            half = with_allowance(found.quantile * found.standard_error, event / found.sums[1])
+            found = Ratio()
+            found.add(above, below)
+            half = half_width(found, event / found.sums[1])
             return _Score(found.value, max(found.value - half, 0), min(found.value + half, most))
 
         found = {
@@ -79,10 +85,9 @@ class LinkMeter(Observer):
             "handovers_per_second": ratio(handovers, seconds, 1, math.inf),
             "ping_pong_share": ratio(ping_pongs, handovers, 1, 1.0),
         }
-        by_key = final_states(self._finished)
         scores = LinkScores(
             **{name: score.value for name, score in found.items()},
-            episode_throughputs=tuple((by_key["bits"] / by_key["duration"]).tolist()),
+            episode_throughputs=tuple((states["bits"] / states["duration"]).tolist()),
         )
         return scores, {name: (score.low, score.high) for name, score in found.items()}
 

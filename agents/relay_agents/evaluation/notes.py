@@ -26,6 +26,8 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
         else f"max_probes={config.limits.probes:,}"
     )
     yield split_note(config.scenario)
+    if count.by_unit:
+        yield from count.by_unit.units.notes(count.units_played)
     if count.never_stopped:
         yield (
             f"The agent never stopped: all {totals.episodes:,} periods played reached {limit} "
@@ -47,7 +49,7 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
             "the next period draws a new channel, so giving up can raise the throughput. In "
             "handover it cannot."
         )
-    if count.is_skewed:
+    if count.is_skewed and not count.by_unit:
         yield (
             "A few episodes carry much of the total, so the interval of simulated_throughput may "
             "cover less than 95%. Play more episodes to correct that."
@@ -85,21 +87,18 @@ def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iter
         )
 
 
-def notes_on_worlds(runner: Runner, played: int) -> Iterator[str]:
-    """`played` is the number of worlds that the intervals rest on."""
+def notes_on_worlds(runner: Runner) -> Iterator[str]:
     scenario, agent = runner.config.scenario, unbatched(runner.agents[0])
     worlds = world_count(scenario)
     if isinstance(agent, BuiltInAgent) and (known := agent.known_worlds(scenario)):
         what = f"{known} of these {worlds} worlds" if worlds else "this stretch of the trace"
         yield f"The agent was trained on {what}, so this is not a held-out score."
     yield from notes_on_copies(scenario)
-    if worlds and not played:
-        yield "Only one world was played, so the intervals say nothing of other worlds."
 
 
 def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:
     totals = count.totals
-    yield from notes_on_worlds(runner, totals.throughput.worlds)
+    yield from notes_on_worlds(runner)
     if isinstance(agent := runner.agents[0], RuleAgent):
         yield agent.remark
     if any(has_nan_weights(unbatched(agent)) for agent in runner.agents):

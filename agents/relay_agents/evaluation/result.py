@@ -58,7 +58,8 @@ class Comparison:
 
     Attributes:
         difference, ci_low, ci_high: The first agent's throughput minus the second's, and its 95%
-            confidence interval. The difference is significant if that interval excludes 0.
+            confidence interval. The difference is significant if that interval excludes 0. Its
+            ends are infinite if the data is too little for any interval.
         first_throughput, second_throughput: Each agent's total bits divided by its total time.
         episodes: The number of episodes that both agents played.
         notes: Caveats to read before quoting these numbers.
@@ -113,7 +114,9 @@ class Evaluation:
         pairs: In the pairs' scenario, a `PairScores`.
         link: In handover, a `LinkScores`.
         link_intervals: The 95% interval of each of its six scores, by the score's name.
-        worlds: The number of worlds played, if the intervals take the world as their unit; else 0.
+        worlds: On data, the number of units that the intervals rest on: worlds, or blocks of time
+            on one trace. Otherwise 0. One unit gives no interval, so each then spans all possible
+            values, and `regret_range` holds only for that stretch of data.
         notes: Caveats to read before quoting these numbers.
     """
 

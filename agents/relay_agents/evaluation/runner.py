@@ -79,7 +79,7 @@ class Runner:
             env = self._env_to_step()
             logs = run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
             replay = Replay(logs)
-            return play_keys(config.scenario, _watched(replay, watch), replay.keys, config.limits)
+            return play_keys(config.scenario, watched(replay, watch), replay.keys, config.limits)
         count, calls = self._affordable(count, budget), counting(1)
 
         def watch_length(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
@@ -88,7 +88,7 @@ class Runner:
                 _check_length(config.limits.steps - int(episodes["steps_left"].min()), longest)
             watch(episodes, env_ids, actions)
 
-        actor = _watched(self._batched(), watch_length)
+        actor = watched(self._batched(), watch_length)
         return play(
             config.scenario, actor, count, partial(new_keys, generator), config.limits, budget
         )
@@ -122,7 +122,7 @@ class Runner:
         return min(count, max(2, int(budget / steps_each)))
 
 
-def _watched(actor: Actor, watch: Watch) -> Actor:
+def watched(actor: Actor, watch: Watch) -> Actor:
     def act(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:
         actions = actor(episodes, env_ids, reset_rows)
         watch(episodes, env_ids, actions)

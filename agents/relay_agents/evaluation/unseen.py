@@ -7,6 +7,7 @@ import numpy as np
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import Handover
+from relay_gym.simulation.estimate import Difference, Ratio
 from relay_gym.simulation.handover.coherence import coherence_time
 
 UNSEEN_EVENTS = 3.7  # the 97.5% upper limit of a Poisson mean, when no event was seen
@@ -30,3 +31,10 @@ def largest_difference(first: np.ndarray, second: np.ndarray, throughput: float)
 def with_allowance(half_width: float, loss: float) -> float:
     """`loss` is what one event would change of the estimate."""
     return math.hypot(half_width, UNSEEN_EVENTS * loss)
+
+
+def half_width(found: Ratio | Difference, loss: float) -> float:
+    """Of its 95% interval, with the allowance. One unit alone gives no interval."""
+    if found.count < 2:
+        return math.inf
+    return with_allowance(found.quantile * found.standard_error, loss)

@@ -69,7 +69,8 @@ def _note_on_outliers(jobs: list[Job]) -> str:
         return ""
     ranked = sorted(jobs, key=lambda job: job["regret"])
     gaps = np.diff([job["regret"] for job in ranked])
-    noise = np.median([job["regret_ci_high"] - job["regret_ci_low"] for job in jobs])
+    widths = [job["regret_ci_high"] - job["regret_ci_low"] for job in jobs if job["worlds"] != 1]
+    noise = np.median(widths or [0])
     if gaps.max() <= max(FAR_APART * (gaps.sum() - gaps.max()), LEAST_GAP, noise):
         return ""
     cut = gaps.argmax() + 1

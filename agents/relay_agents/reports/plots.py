@@ -21,7 +21,7 @@ def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
     rows = shown_rows(results, scenario)
     for place, row in enumerate(rows):
         seeds = 100 * np.array(row["regret_by_seed"])
-        interval = 100 * row["regret_ci_low"], 100 * row["regret_ci_high"]
+        interval = 100 * np.array([row["regret_ci_low"], row["regret_ci_high"]], float)  # or none
         axes.plot(interval, [place, place], color=COLOURS[0], linewidth=2)
         axes.plot(100 * row["regret"], place, "o", color=COLOURS[0], markersize=5)
         axes.plot(seeds, np.full(len(seeds), place + 0.25), "|", color=INK, markersize=4)
@@ -29,7 +29,7 @@ def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.7)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
-    lowest = min(100 * min(row["regret_ci_low"], *row["regret_by_seed"]) for row in rows)
+    lowest = min(100 * min(row["regret_ci_low"] or 0, *row["regret_by_seed"]) for row in rows)
     axes.set_xlim(min(-0.03, 1.5 * lowest), 150)
     axes.set_yticks(range(len(rows)), [_row_label(row["names"]) for row in rows])
     axes.set_ylim(len(rows) - 0.4, -0.6)

@@ -90,7 +90,7 @@ def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
         entries = {"lower bound": line, "range of the optimum": band}
     for name, rows in panel.lines.items():
         points = {
-            value: [row[key] / MEGA for key in ("throughput", "ci_low", "ci_high")]
+            value: list(np.array([row["throughput"], row["ci_low"], row["ci_high"]], float) / MEGA)
             for value, row in rows.items()
         }
         entries[name] = _draw_line(axes, points, names.index(name))

@@ -47,6 +47,8 @@ def cells(row: Row) -> list[str]:
     """A row of the summary, under HEADER."""
 
     def span(write: Callable[[float], str], low: str, high: str) -> str:
+        if row[low] is None:
+            return "none"
         is_exact = row["method"] == "exact" and row[low] == row[high]
         return "exact" if is_exact else f"{write(row[low])} to {write(row[high])}"
 
@@ -174,14 +176,16 @@ def link_cells(row: Row) -> list[str]:
         if row[f"link_{key}"] is None:  # a mean over no events
             found.append("undefined")
             continue
-        value, low, high = (unit * row[f"link_{key}{end}"] for end in ("", "_ci_low", "_ci_high"))
-        digits = 0 if unit > 100 else 2
-        found.append(f"{value:.{digits}f} ± {max(value - low, high - value):.{digits}f}")
+        value, low, high = (row[f"link_{key}{end}"] for end in ("", "_ci_low", "_ci_high"))
+        shown = [value] if low is None else [value, max(value - low, high - value)]
+        found.append(" ± ".join(f"{unit * each:.{0 if unit > 100 else 2}f}" for each in shown))
     return found
 
 
 def verdict_of(difference: float, low: float, high: float) -> str:
     """A difference in throughput, and whether it is more than noise."""
+    if high in (None, math.inf):
+        return f"{difference / 1e6:+z.2f} Mbit/s, with no interval"
     word = "better" if low > 0 else "worse" if high < 0 else "within noise"
     word = "the same" if max(abs(low), abs(high)) < 5e3 else word
     return f"{difference / 1e6:+z.2f} Mbit/s ({low / 1e6:+z.2f} to {high / 1e6:+z.2f}): {word}"

@@ -7,7 +7,6 @@ from relay_gym.channels.radio import Radio
 from relay_gym.channels.trace_links import round_down
 from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.scenarios.handover import Handover, radio_of
-from relay_gym.scenarios.worlds import world_count
 from relay_gym.simulation.actions import SEND
 from relay_gym.simulation.handover.batch import HandoverBatch
 
@@ -18,7 +17,7 @@ MOST_BINS = 2**20  # of the interruptions' lengths; a bin is one slot, unless an
 OUTAGE, PROBING, INTERRUPTIONS, HANDOVERS, PING_PONGS, COUNTS = range(6)
 _ENV = np.dtype(
     [
-        ("group", int),  # the column of `lengths` that its episode counts in
+        ("group", int),  # the column of `lengths` that its step counts in
         ("running", int),  # the slots of the interruption under way
         ("frames", int),
         ("former", int),  # the relay that the last handover left
@@ -32,7 +31,7 @@ class InterruptionCounter:
 
     Attributes:
         lengths: How many interruptions lasted 1, 2, … bins of `bin_slots`, from row 1. It has a
-            column for each group of episodes. Those of one world are in one group.
+            column for each group of steps.
     """
 
     def __init__(
@@ -42,15 +41,21 @@ class InterruptionCounter:
         self.bin_slots = 1 + longest // MOST_BINS
         self.lengths = np.zeros((longest // self.bin_slots + 2, groups), np.int64)
         self._envs = np.zeros(envs, _ENV)
-        self._has_worlds = bool(world_count(scenario))
         self._outage_rate = outage_rate
 
     def watch(
-        self, episodes: HandoverBatch, env_ids: np.ndarray, actions: np.ndarray
+        self,
+        episodes: HandoverBatch,
+        env_ids: np.ndarray,
+        actions: np.ndarray,
+        units: np.ndarray | None = None,
     ) -> np.ndarray:
-        """What this step will count in each episode, of shape (episodes, COUNTS)."""
+        """What this step will count in each episode, of shape (episodes, COUNTS).
+
+        Steps with the same number in `units`, which by default is their env's, are in one group.
+        """
         counts = np.zeros((len(episodes), COUNTS), np.int64)
-        groups = (episodes["world"] if self._has_worlds else env_ids) % self.lengths.shape[1]
+        groups = (env_ids if units is None else units) % self.lengths.shape[1]
         step = episodes.links_ahead(), episodes.radio, episodes.states, env_ids, groups, actions
         _watch(*step, self._envs, counts, self.lengths, self.bin_slots, self._outage_rate)
         return counts
@@ -79,8 +84,8 @@ def _watch(
         state, env, counts = states[row], envs[env_ids[row]], all_counts[row]
         if state.truncated:  # it ignores its action
             continue
+        env.group = groups[row]
         if state.slots == 0:
-            env.group = groups[row]
             env.running = env.frames = env.ping_pong_until = 0
         if actions[row] != SEND:
             first_hop_clear, _ = links.probe_at(row, actions[row] - 1, state.slots)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.excerpts import excerpts_of
 from relay_gym.scenarios.worlds import Worlds, relay_rates
@@ -27,7 +29,6 @@ def is_better(policy: Policy, rival: Policy, scenario: Worlds, stretches: list[r
     ours, theirs = (
         final_states(play_keys(excerpts, PolicyActor(each), keys)) for each in (policy, rival)
     )
-    gain = Difference(len(stretches))
     columns = ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]
-    gain.add(*columns, world=ours["world"])
+    gain = Difference().with_units(*(np.bincount(ours["world"], each) for each in columns))
     return gain.value > gain.widened(gain.standard_error)

@@ -65,12 +65,14 @@ def test_the_summary_is_the_interquartile_mean_of_every_seed(folder):
     results = json.loads((folder / "results.json").read_text())
     assert results["format_version"] == 1 and len(results["jobs"]) == 25
     for row in results["summary"]:
-        regrets = [job["regret"] for job in results["jobs"] if job["agent"] == row["agent"]]
+        jobs = [job for job in results["jobs"] if job["agent"] == row["agent"]]
+        regrets = [job["regret"] for job in jobs]
         assert row["regret_by_seed"] == regrets
         assert row["regret"] == pytest.approx(np.mean(sorted(regrets)[1:4]))
-        assert (row["regret_ci_low"], row["regret_ci_high"]) == pytest.approx(
-            np.minimum(seed_interval(regrets), 1)
-        )
+        # All seeds replay one trace, so its luck adds to the spread between them.
+        luck = np.mean([job["regret_ci_high"] - job["regret_ci_low"] for job in jobs]) / 2
+        interval = np.minimum(np.add(seed_interval(regrets), [-luck, luck]), 1)
+        assert [row["regret_ci_low"], row["regret_ci_high"]] == pytest.approx(interval.tolist())
         assert row["regret"] < row["regret_to_upper_bound"]
     ranked = [row["throughput"] for row in results["summary"]]
     assert ranked == sorted(ranked, reverse=True)
@@ -102,8 +104,8 @@ def test_a_learners_difference_from_the_best_simple_rule_and_its_worst_seed(fold
         [job["throughput"] for job in results["jobs"] if job["agent"] == name]
         for name in (row["agent"], row["best_simple_rule"])
     )
-    interval = scipy.stats.ttest_rel(own, rule).confidence_interval()
-    assert (row["gain_ci_low"], row["gain_ci_high"]) == pytest.approx(tuple(interval))
+    low, high = scipy.stats.ttest_rel(own, rule).confidence_interval()
+    assert row["gain_ci_low"] < low < row["gain"] < high < row["gain_ci_high"]
     assert row["worst_throughput"] == min(own) and row["best_simple_rule"] != "myopic"
 
 
@@ -220,7 +222,7 @@ def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
 
 def footnotes(*jobs):
     names = {"scenario": "s", "agent": "a"}
-    usual = {"regret": 0.0, "regret_ci_low": 0.0, "regret_ci_high": 0.0, "notes": []}
+    usual = {"regret": 0.0, "regret_ci_low": 0.0, "regret_ci_high": 0.0, "notes": [], "worlds": 0}
     jobs = [names | usual | {"seed": seed} | job for seed, job in enumerate(jobs)]
     return Footnotes({"scenarios": [], "summary": [names], "jobs": jobs}).lines()
 

@@ -1,12 +1,14 @@
 """What a method of scoring is given, and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from relay_agents.evaluation.runner import Watch
 from relay_gym.simulation.episodes import Episodes, Finished
+from relay_gym.simulation.rollout import final_states
 
 _BUFFER = 65_536  # finished episodes are added this many at a time
 
@@ -63,14 +65,29 @@ class Method(Observer, ABC):
         return ()
 
 
-def follow(finished: Iterator[Finished], observers: Iterable[Observer]) -> None:
+class FinalStates(Observer):
+    def __init__(self) -> None:
+        self._finished: list[Finished] = []
+
+    def end(self, finished: Finished) -> None:
+        self._finished.append(finished)
+
+    def by_key(self) -> np.ndarray:
+        return final_states(self._finished)
+
+
+def follow(play: Callable[[Watch], Iterator[Finished]], observers: Sequence[Observer]) -> None:
+    def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        for observer in observers:
+            observer.watch(episodes, env_ids, actions)
+
     def add_kept() -> None:
         states = np.concatenate(kept).view(batch.states.dtype)
         for observer in observers:
             observer.add(states)
 
     kept, count = [], 0
-    for batch in finished:
+    for batch in play(watch):
         for observer in observers:
             observer.end(batch)
         kept.append(batch.states.view(np.uint8))  # records are slow to join

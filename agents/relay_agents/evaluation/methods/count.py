@@ -8,20 +8,21 @@ from relay_agents.baselines import HandoverAgent, OptimalAgent, RuleAgent
 from relay_agents.evaluation.methods.base import Estimate, Method, Score
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss
 from relay_gym import solve
 from relay_gym.scenarios.base import bits_at
-from relay_gym.scenarios.worlds import world_count
-from relay_gym.simulation.estimate import Totals
+from relay_gym.simulation.estimate import Ratio, Totals
 from relay_gym.solvers.storage import plain_policy
 
 
 class Count(Method):
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, by_unit: UnitSums | None) -> None:
         self._runner = runner
+        self.by_unit = by_unit
         self.config = config = runner.config
         self.solution = solve(config.scenario)
-        self.totals = Totals(worlds=world_count(config.scenario))
+        self.totals = Totals()
         self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
         self._cubes = self._squares = 0.0
 
@@ -43,11 +44,22 @@ class Count(Method):
             regret_range = regret.value, regret.value
         return Score(throughput, regret, regret_range, self.worst_case(regret))
 
+    @cached_property
+    def ratio(self) -> Ratio:
+        """Of the bits to the seconds, over the units of the intervals."""
+        return Ratio().with_units(*self.by_unit.table()) if self.by_unit else self.totals.throughput
+
+    @property
+    def units_played(self) -> int:
+        """0 if the unit is the episode."""
+        return self.ratio.count if self.by_unit else 0
+
     @property
     def throughput(self) -> Estimate:
-        ratio, scenario = self.totals.throughput, self.config.scenario
+        ratio, scenario = self.ratio, self.config.scenario
         if ratio.value > 0:
             return Estimate(ratio.value, *ratio.interval)
+        ratio = self.totals.throughput
         # No spread to go by: bound the chance of a period with bits, and grant it the top rate.
         chance = 1 - 0.025 ** (1 / ratio.count)
         most = chance * bits_at(scenario, scenario.max_rate) / ratio.mean_denominator

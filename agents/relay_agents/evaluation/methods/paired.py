@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Estimate, Method, Score
+from relay_agents.evaluation.methods.base import Estimate, FinalStates, Method, Score, follow
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.result import regret_of
+from relay_agents.evaluation.runner import watched
+from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import largest_difference, with_allowance
-from relay_gym.scenarios.worlds import world_count
-from relay_gym.simulation.estimate import Moments, world_of
-from relay_gym.simulation.rollout import final_states, play_keys
+from relay_gym.simulation.estimate import Moments
+from relay_gym.simulation.rollout import play_keys
 from relay_gym.solvers.policies import PolicyActor
 from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
 
@@ -19,20 +20,22 @@ class PairedMethod(Method):
 
     def __init__(self, count: Count) -> None:
         self._count = count
-        self._worlds = world_count(count.config.scenario)
-        self._sums = Moments(4, self._worlds)  # the agent's bits and time, and the rule's
+        self._sums = Moments(4)  # the agent's bits and time, and the rule's
+        self._rules_by_unit = 0.0
         self._is_worthwhile: bool | None = None
         self._largest = 0.0
 
     def add(self, states: np.ndarray) -> None:
         states = states.take(np.argsort(states["key"]))
         if self._is_worthwhile is None:
-            rules_probes = self._play_rule(states["key"][:32])["probes"].mean()
+            rules_probes = self._play_rule(states["key"][:32], [])["probes"].mean()
             self._is_worthwhile = rules_probes <= 3 * states["probes"].mean() + 1e6 / len(states)
         if self._is_worthwhile:
-            rule = self._play_rule(states["key"])
+            by_unit = [UnitSums(self._count.by_unit.units)] if self._count.by_unit else []
+            rule = self._play_rule(states["key"], by_unit)
+            self._rules_by_unit += sum(each.table() for each in by_unit)
             columns = states["bits"], states["duration"], rule["bits"], rule["duration"]
-            self._sums.add(*columns, world=world_of(states, self._worlds))
+            self._sums.add(*columns)
             largest = largest_difference(states, rule, self._count.solution.throughput)
             self._largest = max(self._largest, largest)
 
@@ -47,9 +50,12 @@ class PairedMethod(Method):
         return Score(throughput, regret, regret_range, count.worst_case(regret))
 
     def _regret(self) -> Estimate:
+        moments, by_unit = self._sums, self._count.by_unit
+        if by_unit and self._count.units_played > 1:
+            moments = Moments(4).with_units(*by_unit.table(), *np.array(self._rules_by_unit))
         sums = self._sums.sums
         share = float(sums[0] / sums[1] / (sums[2] / sums[3]))
-        half = self._sums.quantile * self._sums.error_of(share * np.array([1, -1, -1, 1]) / sums)
+        half = moments.quantile * moments.error_of(share * np.array([1, -1, -1, 1]) / sums)
         if not self._count.cannot_lose:
             rules_bits = sums[1] * sums[2] / sums[3]
             half = with_allowance(half, max(self._largest, self._count.likely_loss) / rules_bits)
@@ -59,7 +65,7 @@ class PairedMethod(Method):
         """The agent's share of the lower bound, with the errors of both."""
         best = self._count.solution
         own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - regret.value)
-        if self._count.totals.throughput.worlds:  # other worlds would have other bounds too
+        if self._count.by_unit:  # other worlds would have other bounds too
             own_error = self._count.throughput.high - self._count.throughput.value
         value = best.throughput * (1 - regret.value)
         errors = best.throughput * np.array([regret.high - regret.value, regret.value - regret.low])
@@ -72,9 +78,11 @@ class PairedMethod(Method):
             ratio = best.upper_bound / best.throughput + ERRORS_IN_A_RANGE * best.ratio_error
             return regret_of(1 - regret.high, ratio)
         lowest, highest = best.range
-        return regret_of(lowest * (1 - regret.high) if self._worlds else scaled.low, highest)
+        return regret_of(lowest * (1 - regret.high) if self._count.by_unit else scaled.low, highest)
 
-    def _play_rule(self, keys: np.ndarray) -> np.ndarray:
+    def _play_rule(self, keys: np.ndarray, observers: list[UnitSums]) -> np.ndarray:
         """The rule's final states, by key, under the default limits that its bound assumes."""
         actor = PolicyActor(self._count.solution.policy)
-        return final_states(play_keys(self._count.config.scenario, actor, keys))
+        scenario, ends = self._count.config.scenario, FinalStates()
+        follow(lambda watch: play_keys(scenario, watched(actor, watch), keys), [ends, *observers])
+        return ends.by_key()

@@ -1,0 +1,126 @@
+"""The independent units of an interval, where episodes replay the same data.
+
+More episodes do not average away the luck of that data. So the unit is the world, and on one trace
+a block of time (the method of batch means). Each step counts for the block in which it starts.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from relay_agents.evaluation.methods.base import Observer
+from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.simulation.episodes import Episodes, Finished
+
+FEWEST_BLOCKS, MOST_BLOCKS = 3, 20
+BLOCK_LENGTH = 8  # at the least, in correlation times of the rates
+MOST_LAGS = 2**16  # a longer trace is averaged down to so many samples, to find that time
+_NONE = -1
+
+
+class Units(NamedTuple):
+    """The worlds, or else the blocks of one trace of so many `samples` and `seconds`."""
+
+    size: int
+    samples: int = 0
+    seconds: float = 0.0
+    samples_per_slot: float = 0.0
+
+    def of(self, episodes: Episodes) -> np.ndarray:
+        """The unit of each episode's next step."""
+        if not self.samples:
+            return episodes["world"]
+        elapsed = (episodes["slots"] * self.samples_per_slot).astype(np.int64)
+        return (episodes["sample"] + elapsed) % self.samples * self.size // self.samples
+
+    def notes(self, played: int) -> Iterator[str]:
+        if played > 1 and self.samples:
+            yield (
+                f"This is one trace, so the intervals take {played} blocks of "
+                f"{self.seconds / self.size:.3g} s as their unit."
+            )
+        elif self.size == 1:
+            yield (
+                f"There is no interval: these {self.seconds:.3g} s are one trace, with too few "
+                "independent blocks of time. The figures hold only for this stretch, so score on "
+                "more data."
+            )
+        elif played == 1:
+            yield "There is no interval, since all episodes met the same data. Play more episodes."
+
+
+def units_of(scenario: BaseScenario) -> Units | None:
+    """None if the episodes themselves are independent."""
+    if isinstance(scenario, TraceScenario):
+        hop_rates, interval, step = scenario.hop_rates, scenario.trace.interval, scenario.tau
+    elif isinstance(scenario, Worlds):
+        table = scenario.world_table
+        if table.originals.any():
+            return Units(len(table.originals))
+        hop_rates, interval = table.rates_of(0), scenario.world_source.interval
+        step = scenario.transmit_time
+    else:
+        return None
+    rates = relay_rates(hop_rates, scenario.max_rate)
+    memory = max(_correlation_time(rates), step / interval)
+    blocks = min(int(len(rates) / max(BLOCK_LENGTH * memory, _longest_rest(rates))), MOST_BLOCKS)
+    size = blocks if blocks >= FEWEST_BLOCKS else 1
+    return Units(size, len(rates), len(rates) * interval, scenario.samples_per_slot)
+
+
+def _longest_rest(rates: np.ndarray) -> int:
+    """The most samples in a row with no change. Where changes are rare, they set the time scale."""
+    changes = 1 + np.flatnonzero(np.diff(rates, axis=0).any(axis=1))
+    return int(np.diff(changes, prepend=0, append=len(rates)).max())
+
+
+def _correlation_time(rates: np.ndarray) -> float:
+    """In samples: the autocorrelation of all links together, summed until it first reaches 0."""
+    stride = 1 + len(rates) // MOST_LAGS
+    whole = rates[: len(rates) // stride * stride]
+    means = whole.reshape(-1, stride, rates.shape[1]).mean(axis=1, dtype=float)
+    if not np.ptp(means, axis=0).any():
+        return 0.0
+    swing = means - means.mean(axis=0)
+    covariances = scipy.signal.fftconvolve(swing, swing[::-1], axes=0)[len(swing) - 1 :].sum(axis=1)
+    return stride * float(covariances[: np.argmax(covariances <= 0)].sum() / covariances[0])
+
+
+class UnitSums(Observer):
+    """The bits and the seconds that each unit has given one agent."""
+
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        self._present = np.zeros(0, np.int64)  # each env's unit
+        self._booked = np.zeros((2, 0))  # the bits and seconds of its episode in earlier units
+        self._pieces: list[tuple[np.ndarray, ...]] = []
+
+    def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        if not len(self._present):  # the first step shows how many envs there are
+            self._present = np.full(len(env_ids), _NONE)
+            self._booked = np.zeros((2, len(env_ids)))
+        earlier, now = self._present[env_ids], self.units.of(episodes)
+        if len(rows := np.flatnonzero((earlier != now) & (earlier != _NONE))):
+            self._book(episodes.states[rows], env_ids[rows])
+        self._present[env_ids] = now
+
+    def end(self, finished: Finished) -> None:
+        self._book(*finished)
+        self._present[finished.env_ids] = _NONE
+        self._booked[:, finished.env_ids] = 0
+
+    def table(self, keys: np.ndarray | None = None) -> np.ndarray:
+        """As [bits or seconds, unit], of all episodes or of those with these keys."""
+        all_keys, units, *columns = map(np.concatenate, zip(*self._pieces, strict=True))
+        counts = True if keys is None else np.isin(all_keys, keys)
+        return np.array([np.bincount(units, each * counts, self.units.size) for each in columns])
+
+    def _book(self, states: np.ndarray, env_ids: np.ndarray) -> None:
+        totals = np.array([states["bits"], states["duration"]])
+        gained = totals - self._booked[:, env_ids]
+        self._pieces.append((states["key"], self._present[env_ids], *gained))
+        self._booked[:, env_ids] = totals
