@@ -13,6 +13,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from relay_agents.benchmark.summary import gain_of
 from relay_agents.files import FORMAT_VERSION, read_versioned
 from relay_agents.reports.tables import SOLVERS_NAMES, Row, rows_of, threshold_span
 
@@ -80,7 +81,7 @@ GIVEN_ON_THE_BEAMS = {
 def summarise(results: Row) -> None:
     for scenario in results["scenarios"]:
         solution, jobs = scenario["solution"], rows_of(results, scenario, "jobs")
-        throughputs = {(job["agent"], job["seed"]): job["throughput"] for job in jobs}
+        by_seed = {(job["agent"], job["seed"]): job for job in jobs}
         agents = {}
         for row in rows_of(results, scenario):
             kept = agents[row["agent"]] = {key: row[key] for key in KEPT if row[key] is not None}
@@ -88,7 +89,7 @@ def summarise(results: Row) -> None:
                 del kept["threshold_by_seed"]
             if rule := row["best_simple_rule"]:
                 kept["gain_by_seed"] = [
-                    throughputs[row["agent"], seed] - throughputs[rule, seed]
+                    gain_of(by_seed[row["agent"], seed], by_seed[rule, seed])
                     for seed in row["seeds"]
                 ]
         summary = {

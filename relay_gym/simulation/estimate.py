@@ -120,11 +120,31 @@ class Difference(Moments):
         return self.error_of(np.array([1, -first, -1, second]) / self.sums[[1, 1, 3, 3]])
 
 
+class Share(Moments):
+    """One throughput divided by another, from the same sums as `Difference`."""
+
+    def __init__(self) -> None:
+        super().__init__(4)
+
+    @property
+    def value(self) -> float:
+        return float(self.sums[0] / self.sums[1] / (self.sums[2] / self.sums[3]))
+
+    @property
+    def standard_error(self) -> float:
+        per_bit = self.sums[3] / (self.sums[1] * self.sums[2])
+        return self.error_of(np.append(per_bit, self.value * np.array([-1, -1, 1]) / self.sums[1:]))
+
+
 class Played(NamedTuple):
     """The bits and the seconds of each episode."""
 
     bits: np.ndarray
     seconds: np.ndarray
+
+    @classmethod
+    def of(cls, states: np.ndarray) -> Self:
+        return cls(states["bits"], states["duration"])
 
     def throughput(self) -> Ratio:
         found = Ratio()

@@ -42,10 +42,10 @@ class Solution:
     constant_threshold: float
     constant_throughput: float
     iid_threshold: float
-    # These are the package's own: the best known rule, and the seconds that an episode needs for
-    # long-run values to hold in it.
+    # These are the package's own: the best known rule, and whether the throughputs are long-run
+    # rates, and not those of episodes of the scenario's horizon.
     policy: Policy = field(repr=False, compare=False)
-    settling_time: float = field(default=0.0, repr=False, compare=False)
+    is_long_run: bool = field(default=False, repr=False, compare=False)
     # The standard error of upper_bound / throughput, where the two share most of their errors.
     ratio_error: float | None = field(default=None, repr=False, compare=False)
 

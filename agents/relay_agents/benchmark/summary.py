@@ -141,12 +141,13 @@ def _intervals(jobs: list[Row], throughput: float, regret: float) -> tuple[float
     low, high = seed_interval([job["throughput"] for job in jobs])
     regret_low, regret_high = seed_interval([job["regret"] for job in jobs])
     if first["optimum_is_exact"]:
-        regret_low = max(regret_low, min(regret, 0.0))
-        if not first["link"]:  # a short episode of handover may beat the long-run optimum
+        # Short episodes can let an agent beat the solver's rule, and the long-run optimum.
+        if not first["link"] and min(job["regret_ci_low"] for job in jobs) >= 0:
+            regret_low = max(regret_low, 0.0)
             high = min(high, max(first["optimum"], throughput))
     else:
         if first["worlds"]:  # all seeds meet the same data, so their spread misses that luck
-            luck = float(np.mean([_own_error(job) for job in jobs])) / (first["optimum"] or 1)
+            luck = float(np.mean([_regret_error(job) for job in jobs]))
             regret_low, regret_high = regret_low - luck, regret_high + luck
         shared = _bounds_error(first)
         low = throughput - math.hypot(throughput - low, shared)
@@ -203,13 +204,29 @@ def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
     pairs = [(job, by_seed[job["seed"]]) for job in jobs if job["seed"] in by_seed]
     if not pairs:
         return None
-    gains = [own["throughput"] - other["throughput"] for own, other in pairs]
+    gains = [gain_of(own, other) for own, other in pairs]
     mean, half = float(np.mean(gains)), _half_width(gains)
     if not _have_intervals(jobs + others):
         return _Difference(mean, None, None)
     if len(gains) == 1 or jobs[0]["worlds"]:
-        half = math.hypot(half, np.mean([math.hypot(*map(_own_error, pair)) for pair in pairs]))
+        errors = [
+            _rules_throughput(*pair) * math.hypot(*map(_regret_error, pair)) for pair in pairs
+        ]
+        half = math.hypot(half, np.mean(errors))
     return _Difference(mean, mean - half, mean + half)
+
+
+def gain_of(job: Row, other: Row) -> float:
+    """In bit/s. It comes from the regrets, which are free of the luck that both share."""
+    if not job["optimum"]:  # a regret from a lower bound of 0 means nothing
+        return job["throughput"] - other["throughput"]
+    return (other["regret"] - job["regret"]) * _rules_throughput(job, other)
+
+
+def _rules_throughput(*jobs: Row) -> float:
+    """That of the solver's rule in their episodes."""
+    best = min(jobs, key=lambda job: job["regret"])
+    return best["throughput"] / (1 - best["regret"]) if best["throughput"] else 0.0
 
 
 def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
@@ -219,11 +236,8 @@ def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
     return dict.fromkeys(keys)
 
 
-def _own_error(job: Row) -> float:
-    """Half of its interval in bit/s, without the luck that it shares with the solver's rule."""
-    if job["optimum_is_exact"]:
-        return (job["ci_high"] - job["ci_low"]) / 2
-    return job["optimum"] * (job["regret_ci_high"] - job["regret_ci_low"]) / 2
+def _regret_error(job: Row) -> float:
+    return (job["regret_ci_high"] - job["regret_ci_low"]) / 2
 
 
 def _bounds_error(job: Row) -> float:
@@ -231,7 +245,7 @@ def _bounds_error(job: Row) -> float:
     if job["throughput"] == job["simulated_throughput"]:  # a plain count rests on no bound
         return 0.0
     whole = job["ci_high"] - job["throughput"]
-    return math.sqrt(max(whole**2 - _own_error(job) ** 2, 0))
+    return math.sqrt(max(whole**2 - (job["optimum"] * _regret_error(job)) ** 2, 0))
 
 
 def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:

@@ -20,7 +20,7 @@ from relay_gym.envs.config import EnvConfig
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.split import split_note
-from relay_gym.simulation.estimate import Difference
+from relay_gym.simulation.estimate import Difference, Played
 
 
 def compare(
@@ -108,14 +108,14 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
     ours, theirs = (states[shared] for states, shared in zip(played, rows, strict=True))
     if len(ours) < 2:
         raise ValueError("the agents met different channels: pass a single env, or the bare one")
-    columns = [ours["bits"], ours["duration"], theirs["bits"], theirs["duration"]]
+    columns = [*Played.of(ours), *Played.of(theirs)]
     if units:
         columns = [column for each in by_unit for column in each.table(ours["key"])]
     found = Difference().with_units(*columns)
     throughputs = found.sums[::2] / found.sums[1::2]
     seconds = found.sums[1::2].mean()
     loss = max(
-        largest_difference(ours, theirs, throughputs.mean()),
+        largest_difference(Played.of(ours), Played.of(theirs), throughputs.mean()),
         likely_loss(config.scenario, throughputs.max(), seconds / len(ours)),
     )
     half = half_width(found, loss / seconds)

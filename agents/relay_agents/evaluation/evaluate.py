@@ -8,7 +8,7 @@ from relay_agents.evaluation.link import LinkMeter
 from relay_agents.evaluation.methods.base import Method, Score, follow
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.exact import ExactMethod
-from relay_agents.evaluation.methods.gaps import ContinuingGapMethod, GapMethod
+from relay_agents.evaluation.methods.gaps import GapMethod
 from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.residuals import ResidualMethod
 from relay_agents.evaluation.mismatch import check_inputs
@@ -99,12 +99,12 @@ def evaluate(
     by_unit = UnitSums(units) if units else None
     count = Count(runner, by_unit)
     estimator = _estimator_for(count)
-    methods = [estimator, count]
+    methods: list[Method] = [estimator, count]
     if method != "simulation" and not runner.wrappers:
-        methods.insert(0, ExactMethod(runner, deterministic))
+        methods.insert(0, ExactMethod(count, runner, deterministic))
     is_handover = config.protocol.continuing
     meter = LinkMeter(config, outage_rate, by_unit) if is_handover else ThresholdMeter(runner)
-    observers = [*methods, meter, *filter(None, [by_unit])]
+    observers = [*reversed(methods), meter, *filter(None, [by_unit])]  # the others read the count
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
         follow(partial(runner.play, episodes, budget), observers)
         score = next(filter(None, (each.score() for each in methods)))
@@ -119,11 +119,12 @@ def evaluate(
 
 
 def _estimator_for(count: Count) -> Method:
-    if solver_of(count.config.scenario).has_residuals:
-        return ResidualMethod(count)
-    if not count.solution.exact:
-        return PairedMethod(count)
-    return ContinuingGapMethod(count) if count.config.protocol.continuing else GapMethod(count)
+    if count.config.protocol.continuing:
+        has_values = count.solution.exact or solver_of(count.config.scenario).has_residuals
+        return ResidualMethod(count) if has_values else PairedMethod(count)
+    return (
+        GapMethod(count) if count.solution.exact and count.solution_holds else PairedMethod(count)
+    )
 
 
 def _result(

@@ -14,7 +14,6 @@ from relay_gym.scenarios.split import split_note
 from relay_gym.scenarios.worlds import notes_on_copies, world_count
 
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
-NOTABLE_SHARE = 1e-3  # of the optimum
 
 
 def notes_on(count: Count, asked: int) -> Iterator[str]:
@@ -58,7 +57,7 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
 
 def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iterator[str]:
     throughput, solution = score.throughput, count.solution
-    if count.disagrees_with(throughput):
+    if count.throughput.disagrees_with(throughput):
         yield (
             f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the simulated throughput, "
             f"{count.throughput.value / 1e6:.5g}, disagree by more than their noise. Try more "
@@ -69,16 +68,6 @@ def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iter
             "The lower bound is 0, as when the solver's rule fails on held-out data. A regret from "
             "it means nothing, and is given as 0, so use regret_range."
         )
-    if solution.settling_time:
-        long_run = solution.throughput * (1 - score.regret.value)
-        effect = max(throughput.low - long_run, long_run - throughput.high)
-        is_too_short = count.totals.throughput.mean_denominator < solution.settling_time
-        if is_too_short or effect > NOTABLE_SHARE * solution.throughput:
-            yield (
-                "The optimum and its bounds are long-run rates, and these episodes are too short "
-                "to reach one. The throughput includes the effect of an episode's start and end. "
-                "The regret excludes it, so it is not 1 − throughput / optimum."
-            )
     if pairs and not score.exact_shares:
         low, high = (end / 1e6 for end in pairs.exploitability_range)
         yield (

@@ -82,14 +82,12 @@ class Evaluation:
         throughput, ci_low, ci_high: The expected bits of an episode divided by its expected
             duration, and a 95% confidence interval. The interval is a point if the score is exact.
         method: "exact" if the agent's rule was integrated, and otherwise "simulation".
-        regret: The share of the optimal throughput that the agent's decisions lose. If there are
-            only bounds, it is measured from the lower one, and is negative for an agent that beats
-            the best known rule. It is 1 − throughput / optimum, except on known Markov channels in
-            handover. There the optimum is a long-run rate, and the regret excludes the effect of an
-            episode's start and end.
-        regret_ci_low, regret_ci_high: Its 95% interval. Where it comes from action gaps, mistakes
-            are rare events, so the interval is that of Fay and Feuer (1997). It allows for one
-            unseen mistake, as large as the largest seen or as the loss of one coherence time.
+        regret: 1 − the agent's throughput / that of the solver's rule, both in the episodes of this
+            env. That rule is the optimal one, or else the one behind the lower bound. The regret is
+            negative for an agent that beats it.
+        regret_ci_low, regret_ci_high: Its 95% interval. It allows for a loss that went unseen, as
+            large as the largest seen or as the loss of one coherence time. Where it comes from
+            action gaps, mistakes are rare events, so the interval is that of Fay and Feuer (1997).
         regret_worst_case: The interval's upper end if the agent may also lose whole episodes, since
             n episodes can miss a failure whose probability is below 3.7/n.
         regret_range: If there are only bounds, the range of the true regret. It runs from the
@@ -106,8 +104,9 @@ class Evaluation:
             overlap or are more than 0.001 apart, and in handover.
         optimal_threshold: The optimal rule's threshold, if that is one constant.
         simulated_throughput, simulated_ci_low, simulated_ci_high: The total bits of the simulation
-            divided by its total time, with an interval by the delta method. The simulation runs
-            under either method.
+            divided by its total time, with an interval by the delta method. In handover, the
+            interval also allows for a blockage that went unseen. The simulation runs under either
+            method.
         episodes, truncated, mean_probes: The number of simulated episodes, how many of them were
             truncated, and their mean number of probes.
         given_up_share: The share of periods that sent nothing, including truncated ones.

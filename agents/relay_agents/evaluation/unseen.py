@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Difference, Ratio
+from relay_gym.simulation.estimate import Difference, Played, Ratio
 from relay_gym.simulation.handover.coherence import coherence_time
 
 UNSEEN_EVENTS = 3.7  # the 97.5% upper limit of a Poisson mean, when no event was seen
@@ -18,14 +18,17 @@ def likely_loss(scenario: BaseScenario, throughput: float, episode_seconds: floa
     if not isinstance(scenario, Handover):
         return throughput * max(episode_seconds, scenario.transmit_time)
     seconds = coherence_time(scenario, stream(0, Purpose.MONITORING), 1024)
-    return throughput * min(seconds, episode_seconds)
+    return throughput * min(seconds or math.inf, episode_seconds)
 
 
-def largest_difference(first: np.ndarray, second: np.ndarray, throughput: float) -> float:
-    """In bits, between two agents' final states of the same episodes. Time costs `throughput`."""
-    gains = [states["bits"] - throughput * states["duration"] for states in (first, second)]
-    difference = gains[0] - gains[1]
-    return float(np.max(np.abs(difference - difference.mean())))
+def gains_over(first: Played, second: Played, throughput: float) -> np.ndarray:
+    """In bits, of one agent over another in each of the same episodes. Time costs `throughput`."""
+    return first.bits - second.bits - throughput * (first.seconds - second.seconds)
+
+
+def largest_difference(first: Played, second: Played, throughput: float) -> float:
+    gains = gains_over(first, second, throughput)
+    return float(np.max(np.abs(gains - gains.mean())))
 
 
 def with_allowance(half_width: float, loss: float) -> float:

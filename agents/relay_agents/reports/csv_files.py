@@ -47,7 +47,8 @@ def tidy_rows(results: Row, part: str) -> list[Row]:
         point = {f"swept_{key}": value for key, value in swept[row["scenario"]].items()}
         flat = {"scenario": row["scenario"], **point, **row}
         if "regret_range" in flat:
-            flat["regret_to_upper_bound"] = regret_of(row["throughput"], row["upper_bound"])
+            long_run = row["optimum"] * (1 - row["regret"])
+            flat["regret_to_upper_bound"] = regret_of(long_run, row["upper_bound"])
             flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
             flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
             flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}

@@ -219,11 +219,7 @@ def rows_of(results: Row, scenario: Row, part: str = "summary") -> list[Row]:
 def legend(results: Row) -> list[str]:
     """What a reader needs to know to read the tables."""
     rows = results["summary"]
-    lines = ["Regret is 1 - throughput / optimum."]
-    if any(row["link_outage_share"] is not None for row in rows):
-        lines[0] += (
-            " On known Markov channels, it excludes the effect of an episode's start and end."
-        )
+    lines = ["Regret is 1 - the agent's throughput / that of the solver's rule in the same env."]
     if (most := max((len(row["seeds"]) for row in rows), default=0)) > 1:
         lines.append(
             f"Each score is the mean over {most} seeds, without the best and the worst quarter. "

@@ -54,7 +54,8 @@ def first_look(config: EnvConfig, seed: int) -> Scales:
         low, high = np.quantile(episodes["side"], [0.001, 0.999]).tolist()
         scales["side_floor"], scales["side_unit"] = low, (high - low) / 3 or 1.0
     if config.protocol.continuing:
-        scales["coherence_time"] = coherence_time(cast(Handover, scenario), generator)
+        seconds = coherence_time(cast(Handover, scenario), generator)
+        scales["coherence_time"] = seconds or scenario.transmit_time
         least = scales["coherence_time"] / TUNING.age_units_per_coherence
         scales["frame"] = max(scenario.transmit_time, least)
     return scales

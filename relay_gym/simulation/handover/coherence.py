@@ -9,7 +9,10 @@ from relay_gym.simulation.handover.batch import HandoverBatch
 
 
 def coherence_time(scenario: Handover, generator: np.random.Generator, count: int = 8192) -> float:
-    """The lag at which a relay's rate has made 1 − 1/e of its mean squared change."""
+    """The lag at which a relay's rate has made 1 − 1/e of its mean squared change.
+
+    It is 0 if no change was seen.
+    """
     episodes = HandoverBatch(scenario, new_keys(generator, batch_size(scenario, count)))
     relays = generator.integers(1, 1 + scenario.relay_count, len(episodes))
     episodes.act(relays)
@@ -26,5 +29,5 @@ def coherence_time(scenario: Handover, generator: np.random.Generator, count: in
         changes[place] = max(np.mean((episodes["rate"] - first) ** 2) - of_errors, 0)
     rising = np.maximum.accumulate(changes)
     if not rising[-1]:
-        return scenario.transmit_time
+        return 0.0
     return float(np.interp((1 - 1 / np.e) * changes[-8:].mean(), rising, lags))

@@ -14,6 +14,7 @@ from relay_gym.solvers.handover.hmm_rule import PosteriorRule
 
 class HandoverGaps(ActionGaps):
     gain: float  # in bit/s/Hz, the price of time in its values
+    span: float  # about how far the values of two states can lie apart
 
     @abstractmethod
     def of_states(self, episodes: Episodes) -> np.ndarray:
@@ -40,6 +41,7 @@ class GridGaps(HandoverGaps):
     def __init__(self, rule: BeliefRule) -> None:
         self._rule = rule
         self.gain = float(rule.gain)
+        self.span = float(np.ptp(rule.values)) / rule.grid.frame_slots
 
     def of_states(self, episodes: Episodes) -> np.ndarray:
         assert isinstance(episodes, HandoverBatch)
@@ -56,6 +58,7 @@ class PosteriorGaps(HandoverGaps):
         self._rule, self._values, self._radio = rule, rule.values, rule.radio
         self._is_optimal = is_optimal
         self.gain = rule.values.gain
+        self.span = float(np.ptp(rule.values.vectors.max(axis=0))) / rule.radio.frame_slots
 
     def of_states(self, episodes: Episodes) -> np.ndarray:
         return self._values.values(*self._beliefs(episodes)) / self._radio.frame_slots

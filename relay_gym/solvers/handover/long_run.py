@@ -80,5 +80,4 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         return max(scored, key=lambda found: found.throughput - 2 * found.error)
 
     def find_solution(self) -> Solution:
-        settling_time = MIXING_TIMES * self.mixing_time
-        return dataclasses.replace(super().find_solution(), settling_time=settling_time)
+        return dataclasses.replace(super().find_solution(), is_long_run=True)

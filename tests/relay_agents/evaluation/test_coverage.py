@@ -3,19 +3,23 @@
 import numpy as np
 import pytest
 
+from chains import TWO_STATES
 from relay_agents import HandoverAgent, OptimalAgent, ThresholdAgent, batched, compare, evaluate
 from relay_gym import theory
 from relay_gym.scenarios import (
+    HandoverHMMScenario,
     HandoverRandomScenario,
     HandoverScenario,
     PairsScenario,
     PaperScenario,
 )
 
+SEEDS = 40
 
-def assert_covers(intervals, truth):
+
+def assert_covers(intervals, truth, sigmas=2):
     covered = np.mean([low <= truth <= high for low, high in intervals])
-    assert covered > 0.95 - 2 * np.sqrt(0.95 * 0.05 / len(intervals))
+    assert covered > 0.95 - sigmas * np.sqrt(0.95 * 0.05 / len(intervals))
 
 
 @pytest.mark.slow
@@ -72,6 +76,43 @@ def test_the_interval_beside_the_solvers_rule_covers():
     truth = evaluate(rule, scenario, 6000, seed=1000).regret
     scores = [evaluate(rule, scenario, 60, seed) for seed in range(50)]
     assert_covers([(s.regret_ci_low, s.regret_ci_high) for s in scores], truth)
+
+
+def counted(agent, scenario, episodes):
+    """By `compare`, which uses no values of the solver."""
+    return compare(agent, agent, scenario, episodes, seed=1000).first_throughput
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [0.3, 8])
+@pytest.mark.parametrize(
+    "stays", [(1, 0.5), (120, 60), (600, 12)], ids=["fast", "slow", "rarely blocked"]
+)
+def test_intervals_on_a_chain_cover_and_are_no_wider_than_the_counts(stays, horizon):
+    moves = [[0, 1 / stays[0]], [1 / stays[1], 0]]
+    scenario = HandoverHMMScenario(**TWO_STATES | {"transition_rates": moves}, horizon=horizon)
+    agents = [
+        OptimalAgent(scenario),
+        HandoverAgent("recheck", scenario),
+        batched(lambda seen: np.zeros(len(seen), int)),  # it stays
+        batched(lambda seen: 2 * (seen[:, 5] > 0.05)),  # it probes and uses the worse link
+    ]
+    truths = [counted(agent, scenario, 20_000) for agent in agents]
+    for agent, truth in zip(agents, truths, strict=True):
+        scores = [evaluate(agent, scenario, 100, seed) for seed in range(SEEDS)]
+        assert_covers([(s.ci_low, s.ci_high) for s in scores], truth, sigmas=3)
+        regrets = [(s.regret_ci_low, s.regret_ci_high) for s in scores]
+        assert_covers(regrets, 1 - truth / truths[0], sigmas=3)
+        for score in scores:
+            assert score.throughput <= 1e9 + 1
+            counts = score.simulated_ci_high - score.simulated_throughput
+            assert score.ci_high - score.throughput <= counts * (1 + 1e-9)
+
+
+@pytest.mark.full_effort
+def test_the_ends_of_default_episodes_add_little_noise_to_a_small_regret():
+    score = evaluate(HandoverAgent("lookahead", "handover"), "handover")
+    assert score.regret_ci_high - score.regret < 3e-5 < score.regret / 10
 
 
 @pytest.mark.full_effort

@@ -1,4 +1,4 @@
-"""A throughput is that of the episodes played, and a regret leaves out their start and end."""
+"""A throughput is that of the episodes played, and so is the solver's rule's in a regret."""
 
 from dataclasses import asdict
 
@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from cases import SIGMAS
-from relay_agents import HandoverAgent, OptimalAgent, batched, evaluate
+from chains import TWO_STATES
+from relay_agents import HandoverAgent, MyopicAgent, OptimalAgent, batched, evaluate
 from relay_agents.benchmark import summary
 from relay_gym.randomness import new_keys
-from relay_gym.scenarios import HandoverScenario
+from relay_gym.scenarios import HandoverHMMScenario, HandoverScenario
 from relay_gym.solvers.handover.rules.policy import play_rule
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
@@ -32,8 +33,6 @@ def test_the_throughputs_interval_covers_what_the_plain_loop_gives():
     truth = play_rule(scenario, rule.policy, keys, 1e10).throughput()
     score = evaluate(rule, scenario)
     assert score.ci_low < truth.value < score.ci_high < truth.value + 3e6
-    assert score.ci_high < score.optimum * (1 - score.regret_ci_high)
-    assert "episodes are too short" in str(score.notes)
 
     scores = [evaluate(rule, scenario, 50, seed) for seed in range(60)]
     covered = np.mean([each.ci_low < truth.value < each.ci_high for each in scores])
@@ -49,7 +48,6 @@ def test_the_optimal_agent_has_no_regret_at_any_horizon(horizon):
         assert score.optimum_is_exact and score.regret == pytest.approx(0, abs=1e-6)
         error = (score.simulated_ci_high - score.simulated_throughput) / 1.96
         assert abs(score.throughput - score.simulated_throughput) < SIGMAS * error
-        assert "episodes are too short" in str(score.notes)
 
 
 @pytest.mark.parametrize("keywords", [{"horizon": 0.1}, {"max_episode_steps": 3}])
@@ -75,6 +73,47 @@ def test_the_difference_under_one_seed_allows_for_the_noise_of_the_episodes_ends
     assert np.mean([each.ci_low < truth < each.ci_high for each in found]) > 0.9
 
 
+@pytest.mark.parametrize("horizon", [0.3, 2])
+@pytest.mark.parametrize("stay", [1, 120])
+def test_an_agent_that_never_sends_loses_everything(stay, horizon):
+    chain = TWO_STATES | {"transition_rates": [[0, 1 / stay], [2 / stay, 0]]}
+    score = evaluate(
+        batched(lambda seen: 0 * seen[:, 0] + 1), HandoverHMMScenario(**chain, horizon=horizon)
+    )
+    assert score.regret == score.regret_ci_high == 1 and score.throughput == 0
+
+
+@pytest.mark.parametrize(
+    ("env_id", "limit", "method"),
+    [
+        ("RelayHandover-v0", {"max_episode_steps": 4}, "auto"),
+        ("RelayProbing-v0", {"max_probes": 3}, "auto"),
+        ("RelayProbing-v0", {"max_probes": 3}, "simulation"),
+        ("RelayProbingPairs-v0", {"max_probes": 3}, "auto"),
+        ("RelayProbingObstacles-v0", {"max_episode_steps": 3}, "auto"),
+    ],
+)
+def test_a_limit_on_the_steps_holds_for_the_solvers_rule_too(env_id, limit, method):
+    env = gymnasium.make(env_id, **limit)
+    best = OptimalAgent(env)
+    other = HandoverAgent("myopic", env) if "Handover" in env_id else MyopicAgent()
+    own, score = (evaluate(agent, env, 5000, method=method) for agent in (best, other))
+    assert own.regret == pytest.approx(0, abs=1e-6)
+    assert own.throughput != pytest.approx(own.optimum, rel=0.005)
+    counted = 1 - score.simulated_throughput / own.simulated_throughput
+    error = (own.simulated_ci_high / own.simulated_throughput - 1) / 1.96
+    assert score.regret == pytest.approx(counted, abs=SIGMAS * error * (1 - counted))
+
+
+def test_the_rule_stops_where_a_wrapper_has_ended_the_episode():
+    stay = batched(lambda seen: 0 * seen[:, 0])
+    wrapped = gymnasium.wrappers.FlattenObservation(gymnasium.make("RelayHandover-v0"))
+    cut = evaluate(lambda seen: 0, gymnasium.wrappers.TimeLimit(wrapped, 3), 3000)
+    short = evaluate(stay, HandoverScenario(horizon=0.3), 30_000)
+    error = np.hypot(*(score.regret_ci_high - score.regret for score in (cut, short))) / 1.96
+    assert abs(cut.regret - short.regret) < SIGMAS * error < 0.1994 - short.regret  # the long run
+
+
 def test_the_default_episodes_need_no_note():
     assert not evaluate(OptimalAgent("handover"), "handover").notes
 
@@ -84,7 +123,7 @@ def test_long_run_bounds_do_not_set_the_throughput_of_short_episodes():
     scenario = HandoverScenario(relays=relays, horizon=0.1)
     score = evaluate(OptimalAgent(scenario), scenario, 5000)
     assert score.throughput == score.simulated_throughput < 0.9 * score.optimum
-    assert score.regret == pytest.approx(0, abs=1e-4) and "too short" in str(score.notes)
+    assert score.regret == pytest.approx(0, abs=1e-4)
 
 
 def test_an_agent_that_sees_the_true_rates_gets_the_count_of_its_bits():

@@ -17,6 +17,7 @@ import scipy
 from cases import SIGMAS
 from command import run_json
 from relay_agents import OptimalAgent, evaluate, load
+from relay_agents.benchmark import summary
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
@@ -100,12 +101,20 @@ def test_the_interval_over_seeds_covers_the_truth(seeds):
 def test_a_learners_difference_from_the_best_simple_rule_and_its_worst_seed(folder):
     results = json.loads((folder / "results.json").read_text())
     (row,) = (row for row in results["summary"] if row["gain"] is not None)
-    own, rule = (
-        [job["throughput"] for job in results["jobs"] if job["agent"] == name]
+    jobs = [
+        [job for job in results["jobs"] if job["agent"] == name]
         for name in (row["agent"], row["best_simple_rule"])
-    )
+    ]
+    own, rule = ([job["throughput"] for job in each] for each in jobs)
     low, high = scipy.stats.ttest_rel(own, rule).confidence_interval()
     assert row["gain_ci_low"] < low < row["gain"] < high < row["gain_ci_high"]
+    # Without the luck of a trace, it is Student's interval for the paired regrets.
+    independent = [
+        [job | {"worlds": 0, "throughput": 1 - job["regret"]} for job in j] for j in jobs
+    ]
+    regrets = [[job["regret"] for job in each] for each in reversed(jobs)]
+    found = summary._difference(*independent)  # noqa: SLF001
+    assert found[1:] == pytest.approx(tuple(scipy.stats.ttest_rel(*regrets).confidence_interval()))
     assert row["worst_throughput"] == min(own) and row["best_simple_rule"] != "myopic"
 
 
@@ -216,8 +225,8 @@ def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
         )
         assert len(never_probed) == 2  # of stay, and of two of our three seeds
         (number,) = (n for n, rest in never_probed.items() if "only seeds 0, 2." in rest)
-        assert re.search(rf"mine.py:make \(notes [\d, ]*\b{number}\b", text)
-        assert text.count("episodes are too short") == 1
+        assert re.search(rf"mine.py:make \(notes? [\d, ]*\b{number}\b", text)
+        assert len(re.findall("[Rr]egret (is 1|is the share|excludes)", text)) == 1
 
 
 def footnotes(*jobs):

@@ -1,1 +1,1 @@
-"""The methods that estimate a score, from the most precise: exact, gaps, paired and count."""
+"""The methods that estimate a score: exact, gaps, residuals, paired and count."""

@@ -1,6 +1,6 @@
 """The plain count of bits over time, which every other method must agree with."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +9,21 @@ from relay_agents.evaluation.methods.base import Estimate, Method, Score
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.units import UnitSums
-from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss
+from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss, with_allowance
 from relay_gym import solve
+from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.base import bits_at
 from relay_gym.simulation.estimate import Ratio, Totals
+from relay_gym.simulation.rollout import play
+from relay_gym.solvers.policies import PolicyActor
 from relay_gym.solvers.storage import plain_policy
+
+PILOT_PERIODS = 1024
+
+
+def are_cut(states: np.ndarray) -> bool:
+    """Whether any of these handover episodes has ended before its horizon."""
+    return bool(np.any(states["slots"] < states["end_slot"]))
 
 
 class Count(Method):
@@ -24,10 +34,13 @@ class Count(Method):
         self.solution = solve(config.scenario)
         self.totals = Totals()
         self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
+        self.were_cut = False
         self._cubes = self._squares = 0.0
 
     def add(self, states: np.ndarray) -> None:
         self.totals.add(states)
+        if self.config.protocol.continuing:
+            self.were_cut |= are_cut(states)
         residuals = states["bits"] - self.totals.throughput.value * states["duration"]
         self._squares += float(np.sum(residuals**2))
         self._cubes += float(np.sum(residuals**2 * residuals))
@@ -58,12 +71,17 @@ class Count(Method):
     def throughput(self) -> Estimate:
         ratio, scenario = self.ratio, self.config.scenario
         if ratio.value > 0:
-            return Estimate(ratio.value, *ratio.interval)
+            return Estimate.around(ratio.value, self.half_width_of(ratio))
         ratio = self.totals.throughput
         # No spread to go by: bound the chance of a period with bits, and grant it the top rate.
         chance = 1 - 0.025 ** (1 / ratio.count)
         most = chance * bits_at(scenario, scenario.max_rate) / ratio.mean_denominator
         return Estimate(0, 0, most)
+
+    def half_width_of(self, ratio: Ratio) -> float:
+        """In handover it allows for a blockage that went unseen, since a channel may be slow."""
+        loss = self.likely_loss / ratio.sums[1] if self.config.protocol.continuing else 0.0
+        return with_allowance(ratio.quantile * ratio.standard_error, loss)
 
     @property
     def never_stopped(self) -> bool:
@@ -74,16 +92,25 @@ class Count(Method):
         """Whether a few episodes weigh so much that a normal interval is too narrow."""
         return self._cubes**2 > self._squares**3 / 100
 
-    def disagrees_with(self, throughput: Estimate) -> bool:
-        """By about four standard errors."""
-        lower, higher = sorted([self.throughput, throughput])
-        slack = 2 * (lower.high - lower.value + higher.value - higher.low) + 1e-4 * throughput.value
-        return higher.value - lower.value > slack
+    @property
+    def solution_holds(self) -> bool:
+        """Whether the solution's throughput is what its rule gets in episodes like these."""
+        if self.config.protocol.continuing:
+            return not (self.solution.is_long_run or self.were_cut)
+        return self._limits_are_out_of_reach
 
     @cached_property
-    def cannot_lose(self) -> bool:
-        """Whether the solver's own rule played, which has no losses that went unseen."""
-        if self.totals.truncated or not self._runner.in_batches:
+    def _limits_are_out_of_reach(self) -> bool:
+        """By the rule. If none of many periods takes half the limit, hardly any takes it all."""
+        scenario, limits = self.config.scenario, self.config.limits
+        keys = partial(new_keys, stream(0, Purpose.MONITORING))
+        pilot = play(scenario, PolicyActor(self.solution.policy), PILOT_PERIODS, keys, limits)
+        return all(2 * ends.states["probes"].max() < min(limits) for ends in pilot)
+
+    @cached_property
+    def is_the_rule(self) -> bool:
+        """Whether the solver's own rule played, which has no regret."""
+        if not self._runner.in_batches:
             return False
         best = plain_policy(self.solution.policy)  # the agent may have come from another process
         return all(
@@ -100,7 +127,7 @@ class Count(Method):
 
     def worst_case(self, regret: Estimate) -> float:
         """The regret if whole episodes are lost, as often as could have gone unseen."""
-        if self.cannot_lose or not self.solution.throughput:
+        if self.is_the_rule or not self.solution.throughput:
             return regret.high
         scenario, ratio = self.config.scenario, self.totals.throughput
         share = 1.0  # of an episode's worth; a period may lose the best transmission of all

@@ -7,10 +7,11 @@ import numpy as np
 
 from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, ThresholdAgent
 from relay_agents.evaluation.methods.base import Estimate, Method, Score, Shares
+from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.rate_rule import Decisions, RateRule, read_rule
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
-from relay_gym import solve, theory
+from relay_gym import theory
 from relay_gym.scenarios import PairsScenario
 from relay_gym.scenarios.base import Scenario
 from relay_gym.simulation.episodes import Episodes
@@ -25,8 +26,8 @@ class ExactMethod(Method):
     counts only if every action that it took agrees with it.
     """
 
-    def __init__(self, runner: Runner, deterministic: bool) -> None:
-        self._runner = runner
+    def __init__(self, count: Count, runner: Runner, deterministic: bool) -> None:
+        self._count, self._runner = count, runner
         config = runner.config
         self._distribution = probe_distribution(config.scenario)
         self._channel = None
@@ -50,7 +51,10 @@ class ExactMethod(Method):
         if not (shares := self._shares()):
             return None
         value = float(shares.throughputs.sum())
-        best = solve(self._runner.config.scenario).throughput
+        best = self._count.solution.throughput
+        if not self._count.solution_holds:  # a limit cuts the solver's rule short too
+            rule = RateRule(np.array([self._count.solution.threshold], np.float32), False)
+            best = float(self._shares_of([rule] * len(self._rates)).throughputs.sum())
         if 0 < value / best - 1 < 1e-6:  # the two integrals differ in their last digits
             value = best
         regret = regret_of(value, best)
@@ -71,8 +75,11 @@ class ExactMethod(Method):
         if self._distribution and runner.in_batches and type(agent) is FixedBudgetAgent:
             throughput = theory.fixed_budget_throughput(scenario, agent.n) * (agent.n <= most)
             return Shares(np.array([throughput]), np.array([1 / agent.n]))
-        if not (rules := self._confirmed_rules):
-            return None
+        return self._shares_of(self._confirmed_rules) if self._confirmed_rules else None
+
+    def _shares_of(self, rules: list[RateRule]) -> Shares:
+        config = self._runner.config
+        scenario, most = cast(Scenario, config.scenario), min(config.limits)
         pairs = list(zip(rules, self._rates, strict=True))
         stops = np.array([rule.stopped_part(rates.at_least) for rule, rates in pairs])
         if self._channel:

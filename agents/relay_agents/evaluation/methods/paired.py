@@ -1,88 +1,122 @@
-"""Scores beside the solver's rule, on the same episodes (common random numbers)."""
+"""Scores beside the solver's rule, which plays the same episodes (common random numbers)."""
+
+import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Estimate, FinalStates, Method, Score, follow
+from relay_agents.evaluation.methods.base import Estimate, Method, Score
 from relay_agents.evaluation.methods.count import Count
+from relay_agents.evaluation.methods.replay import EpisodeSet, Replayed, replay
 from relay_agents.evaluation.result import regret_of
-from relay_agents.evaluation.runner import watched
-from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import largest_difference, with_allowance
-from relay_gym.simulation.estimate import Moments
-from relay_gym.simulation.rollout import play_keys
-from relay_gym.solvers.policies import PolicyActor
+from relay_gym.simulation.estimate import Played, Share
 from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
 
 
 class PairedMethod(Method):
-    """It is left out where the rule would take many times the agent's probes: the two then have
-    little in common."""
+    """It counts the bits of both.
+
+    In periods, it is left out if the solution already gives the rule's throughput, and the rule
+    would take many times the agent's probes: the two then have little in common.
+    """
 
     def __init__(self, count: Count) -> None:
         self._count = count
-        self._sums = Moments(4)  # the agent's bits and time, and the rule's
-        self._rules_by_unit = 0.0
+        self._share = Share()
+        self._rules_by_unit: list[np.ndarray] = []
         self._is_worthwhile: bool | None = None
         self._largest = 0.0
 
     def add(self, states: np.ndarray) -> None:
         states = states.take(np.argsort(states["key"]))
         if self._is_worthwhile is None:
-            rules_probes = self._play_rule(states["key"][:32], [])["probes"].mean()
-            self._is_worthwhile = rules_probes <= 3 * states["probes"].mean() + 1e6 / len(states)
-        if self._is_worthwhile:
-            by_unit = [UnitSums(self._count.by_unit.units)] if self._count.by_unit else []
-            rule = self._play_rule(states["key"], by_unit)
-            self._rules_by_unit += sum(each.table() for each in by_unit)
-            columns = states["bits"], states["duration"], rule["bits"], rule["duration"]
-            self._sums.add(*columns)
-            largest = largest_difference(states, rule, self._count.solution.throughput)
-            self._largest = max(self._largest, largest)
+            self._is_worthwhile = self._is_worth_pairing(states)
+        if self._count.is_the_rule:
+            self._add_pair(states, Replayed(states))
+        elif self._is_worthwhile:
+            self._add_pair(states, self._replay(self._episodes_of(states)))
 
     def score(self) -> Score | None:
-        if not (self._sums.sums[0] > 0 and self._sums.sums[2] > 0):
+        count = self._count
+        if not self._share.sums[2] or (count.solution_holds and not self._share.sums[0]):
             return None
-        count, regret = self._count, self._regret()
-        scaled = self._scaled_bound(regret)
-        # A long-run bound is not what the rule gets in these episodes, so it cannot be scaled.
-        throughput = count.throughput if count.solution.settling_time else scaled
-        regret_range = regret.low, self._regret_to_upper_bound(regret, scaled)
-        return Score(throughput, regret, regret_range, count.worst_case(regret))
+        return self._score_of(self._throughput(), self._counted_regret())
 
-    def _regret(self) -> Estimate:
-        moments, by_unit = self._sums, self._count.by_unit
-        if by_unit and self._count.units_played > 1:
-            moments = Moments(4).with_units(*by_unit.table(), *np.array(self._rules_by_unit))
-        sums = self._sums.sums
-        share = float(sums[0] / sums[1] / (sums[2] / sums[3]))
-        half = moments.quantile * moments.error_of(share * np.array([1, -1, -1, 1]) / sums)
-        if not self._count.cannot_lose:
-            rules_bits = sums[1] * sums[2] / sums[3]
-            half = with_allowance(half, max(self._largest, self._count.likely_loss) / rules_bits)
-        return Estimate(1 - share, 1 - share - half, min(1 - share + half, 1))
+    def notes(self) -> Iterable[str]:
+        if self._is_worthwhile and not self._share.sums[2]:
+            yield (
+                "The solver's rule sent nothing in these episodes, so the regret is measured from "
+                "the solution's throughput instead."
+            )
 
-    def _scaled_bound(self, regret: Estimate) -> Estimate:
-        """The agent's share of the lower bound, with the errors of both."""
-        best = self._count.solution
-        own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - regret.value)
-        if self._count.by_unit:  # other worlds would have other bounds too
-            own_error = self._count.throughput.high - self._count.throughput.value
-        value = best.throughput * (1 - regret.value)
-        errors = best.throughput * np.array([regret.high - regret.value, regret.value - regret.low])
-        down, up = np.hypot(errors, own_error).tolist()
-        return Estimate(value, max(value - down, 0), value + up)
-
-    def _regret_to_upper_bound(self, regret: Estimate, scaled: Estimate) -> float:
-        best = self._count.solution
+    def _score_of(self, throughput: Estimate, regret: Estimate) -> Score:
+        count, best = self._count, self._count.solution
+        lowest, highest = best.range
         if best.ratio_error is not None:
             ratio = best.upper_bound / best.throughput + ERRORS_IN_A_RANGE * best.ratio_error
-            return regret_of(1 - regret.high, ratio)
-        lowest, highest = best.range
-        return regret_of(lowest * (1 - regret.high) if self._count.by_unit else scaled.low, highest)
+            lowest, highest = 1.0, ratio
+        regret_range = regret.low, regret_of(lowest * (1 - regret.high), highest)
+        if best.exact:
+            regret_range = regret.value, regret.value
+        return Score(throughput, regret, regret_range, count.worst_case(regret))
 
-    def _play_rule(self, keys: np.ndarray, observers: list[UnitSums]) -> np.ndarray:
-        """The rule's final states, by key, under the default limits that its bound assumes."""
-        actor = PolicyActor(self._count.solution.policy)
-        scenario, ends = self._count.config.scenario, FinalStates()
-        follow(lambda watch: play_keys(scenario, watched(actor, watch), keys), [ends, *observers])
-        return ends.by_key()
+    def _replay(self, chosen: EpisodeSet) -> Replayed:
+        by_unit = self._count.by_unit
+        return replay(chosen, by_unit.units if by_unit else None)
+
+    def _add_pair(self, states: np.ndarray, rule: Replayed) -> None:
+        ours, theirs = Played.of(states), Played.of(rule.states)
+        self._share.add(*ours, *theirs)
+        largest = largest_difference(ours, theirs, self._count.solution.throughput)
+        self._largest = max(self._largest, largest)
+        if rule.by_unit is not None:
+            self._rules_by_unit.append(rule.by_unit)
+
+    def _counted_regret(self) -> Estimate:
+        count, share = self._count, self._share
+        if count.by_unit and self._rules_by_unit and count.units_played > 1:
+            share = Share().with_units(*count.by_unit.table(), *np.sum(self._rules_by_unit, axis=0))
+        return self._regret_from(share, max(self._largest, count.likely_loss))
+
+    def _regret_from(self, share: Share, loss: float) -> Estimate:
+        """`loss` is the bits of an event that may have gone unseen."""
+        if self._count.is_the_rule:
+            return Estimate(0.0, 0.0, 0.0)
+        _, seconds, rules_bits, rules_seconds = share.sums
+        half = with_allowance(
+            share.quantile * share.standard_error, loss / seconds / (rules_bits / rules_seconds)
+        )
+        regret = min(1 - share.value, 1.0)
+        return Estimate(regret, regret - half, min(regret + half, 1.0))
+
+    def _episodes_of(self, states: np.ndarray) -> EpisodeSet:
+        """Where a wrapper has ended an episode, the rule stops at the same time."""
+        config = self._count.config
+        chosen = EpisodeSet(config.scenario, config.limits, tuple(states["key"].tolist()))
+        if self._count.were_cut and not config.max_episode_steps:
+            end_slots = np.minimum(states["slots"], states["end_slot"])
+            return chosen._replace(end_slots=tuple(end_slots.tolist()))
+        return chosen
+
+    def _is_worth_pairing(self, states: np.ndarray) -> bool:
+        if self._count.config.protocol.continuing or not self._count.solution_holds:
+            return True
+        rules_probes = replay(self._episodes_of(states[:32])).states["probes"].mean()
+        return rules_probes <= 3 * states["probes"].mean() + 1e6 / len(states)
+
+    def _throughput(self) -> Estimate:
+        """The agent's share of the lower bound, if that has less noise than its own count."""
+        count, best, share = self._count, self._count.solution, self._share
+        counted = count.throughput
+        if not count.solution_holds:
+            return counted
+        value, low, high = self._regret_from(share, max(self._largest, count.likely_loss))
+        scaled = best.throughput * (1 - value)
+        own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - value)
+        half = math.hypot(best.throughput * (value - low), own_error)
+        if half >= count.half_width_of(count.totals.throughput):
+            return counted
+        if count.by_unit:  # other data would have other bounds too
+            half = counted.high - counted.value
+        return Estimate.around(scaled, half)

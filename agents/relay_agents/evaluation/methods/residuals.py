@@ -1,68 +1,101 @@
-"""Scores from the Bellman residuals of the agent's decisions, on a hidden Markov chain."""
+"""Scores from the solver's values in handover, wherever they have less noise than the count."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Estimate, Score
-from relay_agents.evaluation.methods.count import Count
-from relay_agents.evaluation.methods.gaps import ContinuingGapMethod, EpisodeSums
-from relay_agents.evaluation.result import regret_of
-from relay_agents.evaluation.unseen import with_allowance
+from relay_agents.evaluation.methods.base import (
+    UNKNOWN_KINDS,
+    Estimate,
+    Score,
+    narrowest,
+    refutation,
+)
+from relay_agents.evaluation.methods.count import Count, are_cut
+from relay_agents.evaluation.methods.expected_bits import ExpectedBits, luck_of_the_ends
+from relay_agents.evaluation.methods.paired import PairedMethod
+from relay_agents.evaluation.methods.replay import EpisodeSet, Replayed, replay_with_values
+from relay_agents.evaluation.unseen import gains_over, half_width, largest_difference
 from relay_gym.scenarios.base import bits_at
 from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
+from relay_gym.simulation.estimate import Played, Ratio, Share
+from relay_gym.solvers.handover.gaps import HandoverGaps
+from relay_gym.solvers.solve import action_gaps_of
 
 
-class ResidualMethod(ContinuingGapMethod):
-    """Any agent's long-run throughput is g plus the mean of Q(state, its action) − V(state).
-
-    That holds however far V is from optimal, where action gaps would be off by V's error. So the
-    regret is precise with only bounds too.
-    """
+class ResidualMethod(PairedMethod):
+    """Beside the counted bits of the agent and of the rule, it keeps their `ExpectedBits`."""
 
     def __init__(self, count: Count) -> None:
         super().__init__(count)
-        self._residuals = EpisodeSums()
+        scenario = count.config.scenario
+        self._values = cast(HandoverGaps, action_gaps_of(scenario))
+        self._own = ExpectedBits(scenario, self._values)
+        self._own_ratio = Ratio()
+        self._expected_share = Share()
+        # A change of the channel that went unseen can move V by its whole span.
+        self._span = bits_at(scenario, self._values.span)
+        self._largest_expected = self._span
+
+    def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        self._own.watch(episodes, env_ids, actions)
 
     def end(self, finished: Finished) -> None:
-        super().end(finished)
-        self._residuals.end(finished.env_ids)
-
-    def add(self, states: np.ndarray) -> None:
-        super().add(states)
-        self._residuals.add(states["duration"])
+        self._own.end(finished)
 
     def score(self) -> Score | None:
-        score, best = super().score(), self._count.solution
-        if score is None or best.exact:
-            return score
-        lowest = best.throughput * (1 - score.regret.high)
-        if self._count.cannot_lose:
-            lowest = best.range[0]
-        return score._replace(regret_range=(score.regret.low, regret_of(lowest, best.range[1])))
+        counted = super().score()
+        if not counted or not self._count.totals.throughput.value or self._is_refuted:
+            return counted
+        throughput = narrowest(counted.throughput, self._expected_throughput())
+        return self._score_of(throughput, narrowest(counted.regret, self._expected_regret()))
 
     def by_kind(self, regret: float) -> Sequence[float | None]:
-        return super().by_kind(regret) if self._count.solution.exact else (None, None, None)
+        if self._is_refuted or not self._count.solution.exact:
+            return UNKNOWN_KINDS
+        return self._own.mistakes.parts_of(max(regret, 0))
 
-    @property
-    def _has_lost(self) -> bool:
-        return True
+    def notes(self) -> Iterable[str]:
+        yield from super().notes()
+        if self._is_refuted:
+            yield refutation(self._expected_throughput())
 
-    def _note_values(self, episodes: Episodes, q_values: np.ndarray, values: np.ndarray) -> None:
-        super()._note_values(episodes, q_values, values)
-        self._residuals.step(self._env_ids, slice(None), q_values - values)
+    def _replay(self, chosen: EpisodeSet) -> Replayed:
+        return replay_with_values(chosen, self._values)
 
-    def _regret(self) -> Estimate:
-        count, ratio = self._count, self._residuals.ratio
-        scenario, best = count.config.scenario, count.solution
-        if count.cannot_lose or not best.throughput:
-            return Estimate(0.0, 0.0, 0.0)
-        long_run = scenario.bandwidth * self._values.gain + bits_at(scenario, ratio.value)
-        half = bits_at(scenario, ratio.quantile * ratio.standard_error)
-        half = with_allowance(half, count.likely_loss / ratio.sums[1])
-        half = math.hypot(half, ERRORS_IN_A_RANGE * best.throughput_error)
-        least = 0.0 if best.exact else -math.inf
-        regrets = (regret_of(long_run + change, best.throughput) for change in (0, half, -half))
-        return Estimate(*(min(max(regret, least), 1.0) for regret in regrets))
+    def _add_pair(self, states: np.ndarray, rule: Replayed) -> None:
+        super()._add_pair(states, rule)
+        own = self._own.take()
+        ours = theirs = Played(own.bits, states["duration"])
+        self._own_ratio.add(*ours)
+        if rule.expected:
+            theirs = Played(rule.expected.bits, rule.states["duration"])
+            if not (are_cut(states) or are_cut(rule.states)):
+                gains = gains_over(ours, theirs, self._count.solution.throughput)
+                ours = ours._replace(bits=own.bits - luck_of_the_ends(gains, own, rule.expected))
+        self._expected_share.add(*ours, *theirs)
+        largest = largest_difference(ours, theirs, self._count.solution.throughput)
+        self._largest_expected = max(self._largest_expected, largest)
+
+    def _expected_throughput(self) -> Estimate:
+        ratio = self._own_ratio
+        loss = max(self._span, self._count.likely_loss)
+        return Estimate.around(max(ratio.value, 0.0), half_width(ratio, loss / ratio.sums[1]))
+
+    def _expected_regret(self) -> Estimate:
+        if self._expected_share.sums[2] <= 0:
+            return self._counted_regret()
+        loss = max(self._largest_expected, self._count.likely_loss)
+        return self._regret_from(self._expected_share, loss)
+
+    @cached_property
+    def _is_refuted(self) -> bool:
+        """The values suppose that the agent knows only what the bare env shows."""
+        count = self._count
+        if count.is_the_rule or count.is_skewed or not self._share.sums[2]:
+            return False
+        if count.throughput.disagrees_with(self._expected_throughput()):
+            return True
+        return self._counted_regret().disagrees_with(self._expected_regret())
