@@ -36,6 +36,16 @@ _TRANSPARENT = _RECORDERS | {
     "OrderEnforcingWrapper",
     "AssertOutOfBoundsWrapper",
 }
+# These make their observations from the env's own, and so can show nothing more.
+_RESHAPERS = {
+    "DtypeObservation",
+    "FlattenObservation",
+    "FrameStackObservation",
+    "NormalizeObservation",
+    "RescaleObservation",
+    "VecFrameStack",
+    "VecNormalize",
+}
 _LIBRARIES = ("gymnasium", "stable_baselines3", "pettingzoo")
 
 
@@ -50,6 +60,11 @@ def inner_envs(env: Env) -> list[Env]:
     """What a wrapper wraps, or the members of a vector env in this process."""
     own = getattr(env, "__dict__", {})
     return list(own.get("envs") or [own[name] for name in ("env", "venv") if name in own])
+
+
+def may_show_more(wrappers: list[str]) -> bool:
+    """Whether they may tell an agent more than the bare env's observations, such as its reward."""
+    return not _RESHAPERS.issuperset(wrappers)
 
 
 def is_recorder(env: Env) -> bool:

@@ -20,8 +20,9 @@ class Solution:
     Attributes:
         throughput: The throughput of the best known rule. It is the optimum if `exact`, and
             otherwise a lower bound.
-        upper_bound: No rule achieves more. If `exact`, it equals `throughput`, or on a hidden
-            Markov chain agrees with it to 1e-4.
+        upper_bound: No agent that acts on its observations achieves more. In handover, one that
+            also reads its rewards knows more, and can beat it. If `exact`, it equals `throughput`,
+            or on a hidden Markov chain agrees with it to 1e-4.
         exact: Whether `throughput` is the optimum.
         method: How the numbers were computed.
         threshold: The threshold of the best known rule, if that rule has one constant threshold. On

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from relay_agents.agent import Agent, Env
+from relay_agents.environment import may_show_more
 from relay_agents.evaluation.link import LinkMeter
 from relay_agents.evaluation.methods.base import Method, Score, follow
 from relay_agents.evaluation.methods.count import Count
@@ -98,7 +99,7 @@ def evaluate(
     units = units_of(config.scenario)
     by_unit = UnitSums(units) if units else None
     count = Count(runner, by_unit)
-    estimator = _estimator_for(count)
+    estimator = _estimator_for(count, runner)
     methods: list[Method] = [estimator, count]
     if method != "simulation" and not runner.wrappers:
         methods.insert(0, ExactMethod(count, runner, deterministic))
@@ -118,10 +119,12 @@ def evaluate(
     return _result(score, count, estimator, meter, notes)
 
 
-def _estimator_for(count: Count) -> Method:
+def _estimator_for(count: Count, runner: Runner) -> Method:
     if count.config.protocol.continuing:
         has_values = count.solution.exact or solver_of(count.config.scenario).has_residuals
-        return ResidualMethod(count) if has_values else PairedMethod(count)
+        # A frame's reward shows more of the channel than the values allow for.
+        values_apply = has_values and not may_show_more(runner.wrappers)
+        return ResidualMethod(count) if values_apply else PairedMethod(count)
     return (
         GapMethod(count) if count.solution.exact and count.solution_holds else PairedMethod(count)
     )

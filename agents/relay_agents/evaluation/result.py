@@ -95,8 +95,8 @@ class Evaluation:
             errors. If the optimum is known, both ends equal `regret`.
         regret_too_early, regret_too_long, regret_wrong_relay: The parts of the regret that come
             from transmitting when a probe was better, from probing when transmitting was better,
-            and from probing the wrong relay. They are None if there are only bounds, or if a note
-            says that the solver's values were not used.
+            and from probing the wrong relay. They are None if there are only bounds, or if the
+            solver's values were not used, as in handover inside a wrapper of your own.
         optimum, upper_bound, optimum_is_exact: The scenario's solution.
         threshold: The lowest rate at which the agent stops probing, in bit/s/Hz. It is exact for
             our threshold baselines, and where `method` is exact. Otherwise it lies between the

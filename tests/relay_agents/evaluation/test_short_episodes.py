@@ -127,13 +127,13 @@ def test_long_run_bounds_do_not_set_the_throughput_of_short_episodes():
 
 
 def test_an_agent_that_sees_the_true_rates_gets_the_count_of_its_bits():
-    class Genie(gymnasium.ObservationWrapper):
-        def observation(self, seen):
-            return np.append(seen[:3], self.unwrapped.episode.true_rates())
+    env = gymnasium.make("RelayHandover-v0")
 
     def act(seen):
-        return 0 if seen[:3] @ seen[3:] == seen[3:].max() else 1 + seen[3:].argmax()
+        rates = np.ravel(env.unwrapped.episode.true_rates())
+        return 0 if seen[:3] @ rates == rates.max() else 1 + rates.argmax()
 
-    score = evaluate(act, Genie(gymnasium.make("RelayHandover-v0")), 30)
+    score = evaluate(act, env, 30)
+    assert score.regret_ci_high < 0
     assert score.throughput == score.simulated_throughput and score.regret_too_early is None
     assert "may see more than the bare env" in str(score.notes)
