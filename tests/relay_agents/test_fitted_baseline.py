@@ -11,8 +11,10 @@ from command import run_json
 from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, OptimalAgent, compare, evaluate
 from relay_gym import RelayEnv, solve
+from relay_gym.channels.street import street_trace
 from relay_gym.fitting.validation import split_for_validation
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, StreetScenario
+from relay_gym.solvers.handover.validation import is_better
 from relay_gym.solvers.solve import solver_of
 from relay_gym.solvers.storage import plain_policy
 
@@ -116,6 +118,15 @@ def test_more_data_gives_more_states_and_too_little_keeps_a_simple_rule(monkeypa
     states = [solver.fitted().values.pomdp.state_count for solver in solvers]
     assert states[0] == 1 < states[1] < states[2]
     assert not solvers[0].prefers_fitted()
+
+
+def test_a_lead_on_too_short_a_piece_of_one_trace_is_not_believed():
+    """The validation has 8.4 s of this street. Even the paper's rule is not ruled out by that."""
+    data = HandoverTraceScenario(**street_trace(seed=108))
+    solver = solver_of(data)
+    stretches = split_for_validation(data.with_part("train")).validation
+    assert not is_better(solver.best_rule(), solver.rule("paper-rule"), data, stretches)
+    assert not solver.prefers_fitted()
 
 
 def test_very_long_episodes_keep_a_simple_rule():

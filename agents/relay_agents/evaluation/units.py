@@ -8,17 +8,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from relay_agents.evaluation.methods.base import Observer
 from relay_gym.scenarios import TraceScenario
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.simulation.blocks import block_count
 from relay_gym.simulation.episodes import Episodes, Finished
 
-FEWEST_BLOCKS, MOST_BLOCKS = 3, 20
-BLOCK_LENGTH = 8  # at the least, in correlation times of the rates
-MOST_LAGS = 2**16  # a longer trace is averaged down to so many samples, to find that time
 _NONE = -1
 
 
@@ -66,28 +63,8 @@ def units_of(scenario: BaseScenario) -> Units | None:
     else:
         return None
     rates = relay_rates(hop_rates, scenario.max_rate)
-    memory = max(_correlation_time(rates), step / interval)
-    blocks = min(int(len(rates) / max(BLOCK_LENGTH * memory, _longest_rest(rates))), MOST_BLOCKS)
-    size = blocks if blocks >= FEWEST_BLOCKS else 1
-    return Units(size, len(rates), len(rates) * interval, scenario.samples_per_slot)
-
-
-def _longest_rest(rates: np.ndarray) -> int:
-    """The most samples in a row with no change. Where changes are rare, they set the time scale."""
-    changes = 1 + np.flatnonzero(np.diff(rates, axis=0).any(axis=1))
-    return int(np.diff(changes, prepend=0, append=len(rates)).max())
-
-
-def _correlation_time(rates: np.ndarray) -> float:
-    """In samples: the autocorrelation of all links together, summed until it first reaches 0."""
-    stride = 1 + len(rates) // MOST_LAGS
-    whole = rates[: len(rates) // stride * stride]
-    means = whole.reshape(-1, stride, rates.shape[1]).mean(axis=1, dtype=float)
-    if not np.ptp(means, axis=0).any():
-        return 0.0
-    swing = means - means.mean(axis=0)
-    covariances = scipy.signal.fftconvolve(swing, swing[::-1], axes=0)[len(swing) - 1 :].sum(axis=1)
-    return stride * float(covariances[: np.argmax(covariances <= 0)].sum() / covariances[0])
+    blocks = block_count(rates, step / interval)
+    return Units(blocks, len(rates), len(rates) * interval, scenario.samples_per_slot)
 
 
 class UnitSums(Observer):
