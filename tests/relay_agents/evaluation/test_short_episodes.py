@@ -8,7 +8,14 @@ import pytest
 
 from cases import SIGMAS
 from chains import TWO_STATES
-from relay_agents import HandoverAgent, MyopicAgent, OptimalAgent, batched, evaluate
+from relay_agents import (
+    FixedBudgetAgent,
+    HandoverAgent,
+    MyopicAgent,
+    OptimalAgent,
+    batched,
+    evaluate,
+)
 from relay_agents.benchmark import summary
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverHMMScenario, HandoverScenario
@@ -103,6 +110,15 @@ def test_a_limit_on_the_steps_holds_for_the_solvers_rule_too(env_id, limit, meth
     counted = 1 - score.simulated_throughput / own.simulated_throughput
     error = (own.simulated_ci_high / own.simulated_throughput - 1) / 1.96
     assert score.regret == pytest.approx(counted, abs=SIGMAS * error * (1 - counted))
+
+
+def test_a_budget_is_scored_exactly_beside_a_rule_that_a_limit_cuts():
+    best = evaluate(OptimalAgent("paper"), gymnasium.make("RelayProbing-v0", max_probes=3), 100)
+    env = gymnasium.make("RelayProbing-v0", max_probes=3, observation=["rate", "probes"])
+    score = evaluate(FixedBudgetAgent(3), env, 100, method="exact")
+    assert (
+        score.regret == pytest.approx(1 - score.throughput / best.throughput) and score.regret < 0
+    )
 
 
 def test_the_rule_stops_where_a_wrapper_has_ended_the_episode():

@@ -35,9 +35,8 @@ class ExactMethod(Method):
         if config.protocol.pair_names:
             self._channel = SharedChannel(cast(PairsScenario, config.scenario))
             self._rates = self._channel.distributions
-        if not deterministic or set(config.features) - {"winner"} != {"rate"}:
-            self._rates = []
-        self._decisions = [Decisions() for _ in self._rates]
+        has_a_rule = deterministic and set(config.features) - {"winner"} == {"rate"}
+        self._decisions = [Decisions() for _ in self._rates] if has_a_rule else []
         # Our own thresholds hide nothing, so their actions need not be kept.
         ours = ThresholdAgent, MyopicAgent, OptimalAgent
         self._is_trusted = runner.in_batches and all(type(agent) in ours for agent in runner.agents)
@@ -94,9 +93,9 @@ class ExactMethod(Method):
     def _confirmed_rules(self) -> list[RateRule]:
         """One for each pair, or none at all."""
         agents, rules = self._runner.agents, []
-        for pair, (rates, decisions) in enumerate(zip(self._rates, self._decisions, strict=True)):
+        for pair, decisions in enumerate(self._decisions):
             agent = agents[pair] if len(agents) > 1 else agents[0]
-            rule = read_rule(agent, self._runner.config, rates.knots, pair)
+            rule = read_rule(agent, self._runner.config, self._rates[pair].knots, pair)
             if not (rule and rule.agrees_with(decisions)):
                 return []
             rules.append(rule)
