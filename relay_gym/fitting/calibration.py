@@ -10,7 +10,6 @@ import numpy as np
 
 from relay_gym.channels.hmm import off_diagonal, stationary_distribution
 from relay_gym.fitting.chain import FittedChain
-from relay_gym.fitting.samples import Data
 from relay_gym.scenarios.handover import radio_keywords
 
 PRECISION = 1e-4  # of each link's statistics, as a share of their values
@@ -19,16 +18,16 @@ MOST_FORGOTTEN = 0.95  # of a state within one sample; to forget all takes an in
 DIGITS = 6  # of the numbers that are returned, so that a file is readable
 
 
-def keywords_of(chain: FittedChain, data: Data) -> dict[str, Any]:
+def keywords_of(chain: FittedChain) -> dict[str, Any]:
     """Those of `RelayHandoverHMM-v0`, as numbers and lists."""
-    alphabet = chain.alphabet
+    data, alphabet = chain.data, chain.alphabet
 
     def level_counts(rates: np.ndarray) -> np.ndarray:
         by_link = alphabet.levels_of(rates).T
         return np.array([np.bincount(link, minlength=len(alphabet.levels)) for link in by_link])
 
     fitted_shares = stationary_distribution(chain.model.transition)
-    moves = _rates_of(chain.model.transition, fitted_shares, chain.interval)
+    moves = _rates_of(chain.model.transition, fitted_shares, chain.samples.interval)
     shares, chances = _with_shares(fitted_shares, chain.level_chances, data.mean_of(level_counts))
     for link, mean in enumerate(data.mean_of(lambda rates: rates.sum(axis=0))):
         chances[:, link, 1:] = _with_mean(shares, chances[:, link, 1:], alphabet.levels[1:], mean)

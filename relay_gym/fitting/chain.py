@@ -1,13 +1,14 @@
 """From samples to a hidden Markov chain: k-means for a first guess, and then Baum–Welch."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym.fitting import baum_welch
-from relay_gym.fitting.alphabet import Alphabet, k_means, nearest
+from relay_gym.fitting.alphabet import Alphabet, fit_alphabet, k_means, nearest
 from relay_gym.fitting.baum_welch import Counts, DiscreteHmm
-from relay_gym.fitting.samples import Samples
+from relay_gym.fitting.samples import Data, Samples, samples_of
 from relay_gym.progress import report
 
 # Of the recent rates and the forecast beside the present rates, in each first guess.
@@ -24,14 +25,15 @@ class FittedChain(NamedTuple):
     """A chain whose states emit each link's level, and the signal, independently and at random.
 
     Attributes:
-        interval: The seconds of one step of the `model`.
+        samples: Those of the `data` that Baum–Welch saw. Each is one step of the `model`.
         rounds: How many of Baum–Welch were made.
         converged: Whether the last of them changed little.
     """
 
+    data: Data
+    samples: Samples
     alphabet: Alphabet
     model: DiscreteHmm
-    interval: float
     rounds: int
     converged: bool
 
@@ -53,7 +55,7 @@ class _Attempt(NamedTuple):
     converged: bool = False
 
 
-def supported_states(samples: Samples, alphabet: Alphabet) -> int:
+def _supported_states(samples: Samples, alphabet: Alphabet) -> int:
     """How many states the data can support, by how often its symbols change from frame to frame."""
     stride = max(round(samples.frame / samples.interval), 1)
     runs = samples.runs_of(alphabet.symbols_of(samples))
@@ -62,17 +64,20 @@ def supported_states(samples: Samples, alphabet: Alphabet) -> int:
 
 
 def fit_chain(
-    samples: Samples,
-    alphabet: Alphabet,
-    states: int,
+    data: Data,
+    choose_states: Callable[[int], int],
+    levels: int,
     generator: np.random.Generator,
     thorough: bool = False,
 ) -> FittedChain:
-    """It has fewer states if the samples have too few different values.
+    """`choose_states` is told how many the data supports. Too few different values give fewer.
 
     Baum–Welch finds a local optimum. So a `thorough` fit tries several first guesses, and goes on
     from the most likely one until it converges.
     """
+    samples = samples_of(data)
+    alphabet = fit_alphabet(data, samples, levels, generator)
+    states = choose_states(_supported_states(samples, alphabet))
     attempts = []
     for weight in CONTEXT_WEIGHTS if thorough else CONTEXT_WEIGHTS[:1]:
         path = _first_guess(samples, alphabet, states, weight, generator)
@@ -81,7 +86,7 @@ def fit_chain(
     best = max(attempts, key=lambda attempt: attempt.log_likelihood)
     if thorough:
         best = _improved(best, samples, alphabet, MOST_ROUNDS)
-    return FittedChain(alphabet, best.model, samples.interval, best.rounds, best.converged)
+    return FittedChain(data, samples, alphabet, best.model, best.rounds, best.converged)
 
 
 def _improved(

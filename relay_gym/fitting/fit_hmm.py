@@ -1,13 +1,13 @@
 """`fit_hmm`: a fitted chain as the keywords of `RelayHandoverHMM-v0`."""
 
 import warnings
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 from relay_gym import checks
-from relay_gym.fitting.alphabet import fit_alphabet
 from relay_gym.fitting.calibration import keywords_of
-from relay_gym.fitting.chain import FittedChain, fit_chain, supported_states
-from relay_gym.fitting.samples import Samples, all_data, samples_of
+from relay_gym.fitting.chain import FittedChain, fit_chain
+from relay_gym.fitting.samples import Data, all_data
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import BaseScenario
@@ -16,15 +16,6 @@ from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 
 HOPELESS = 10  # times the states that the data supports
-
-
-class Fit(NamedTuple):
-    """`scenario` is the training part, and `samples` are those of it that Baum–Welch saw."""
-
-    scenario: Worlds
-    samples: Samples
-    chain: FittedChain
-    keywords: dict[str, Any]
 
 
 def fit_hmm(env: Any, states: int = 64, levels: int = 6, seed: int = 0) -> dict[str, Any]:
@@ -73,10 +64,10 @@ def fit_hmm(env: Any, states: int = 64, levels: int = 6, seed: int = 0) -> dict[
         >>> print(len(keywords["transition_rates"]), env.action_space)
         8 Discrete(5)
     """
-    return fit_to(_scenario_of(env), states, levels, seed).keywords
+    return keywords_of(fit_to(_scenario_of(env), states, levels, seed))
 
 
-def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fit:
+def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> FittedChain:
     states = checks.whole(1, MAX_STATES)("states", states)
     levels = checks.whole(2, MAX_RATE_LEVELS)("levels", levels)
     generator = stream(checks.seed("seed", seed), Purpose.FITTING)
@@ -87,11 +78,7 @@ def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fit:
         )
     with showing_progress(lambda: f"Fitting a chain to {type(scenario).__name__}"):
         data = all_data(for_training(scenario))
-        samples = samples_of(data)
-        alphabet = fit_alphabet(data, samples, levels, generator)
-        _check_enough(samples, states, supported_states(samples, alphabet))
-        chain = fit_chain(samples, alphabet, states, generator, thorough=True)
-        return Fit(data.scenario, samples, chain, keywords_of(chain, data))
+        return fit_chain(data, partial(_checked, states, data), levels, generator, thorough=True)
 
 
 def _scenario_of(env: Any) -> BaseScenario:
@@ -101,12 +88,14 @@ def _scenario_of(env: Any) -> BaseScenario:
     return scenario
 
 
-def _check_enough(samples: Samples, states: int, supported: int) -> None:
+def _checked(states: int, data: Data, supported: int) -> int:
+    seconds = sum(map(len, data.stretches)) * data.scenario.world_source.interval
     message = (
-        f"states={states} is too many for {samples.seconds:g} s of training data, whose rates "
+        f"states={states} is too many for {seconds:g} s of training data, whose rates "
         f"change often enough for about {supported}. Ask for fewer states, or give more data"
     )
     if states > HOPELESS * supported:
         raise ValueError(message)
     if states > supported:
-        warnings.warn(f"{message}; this chain may overfit", stacklevel=4)
+        warnings.warn(f"{message}; this chain may overfit", stacklevel=5)
+    return states

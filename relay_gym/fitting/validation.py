@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.fitting.alphabet import fit_alphabet
 from relay_gym.fitting.chain import fit_chain
 from relay_gym.fitting.quality import Likelihoods, likelihoods_of
 from relay_gym.fitting.samples import Data, distinct_worlds, samples_of
@@ -66,7 +65,5 @@ def validation_likelihoods(
     generator = stream(seed, Purpose.FITTING)
     with showing_progress(lambda: "Validating the fit"):
         data = Data(training, split.fitting)
-        samples = samples_of(data)
-        alphabet = fit_alphabet(data, samples, levels, generator)
-        chain = fit_chain(samples, alphabet, states, generator, thorough=True)
+        chain = fit_chain(data, lambda supported: states, levels, generator, thorough=True)
     return likelihoods_of(chain, samples_of(Data(training, split.validation)))

@@ -13,6 +13,7 @@ from relay_agents.files import check_writable, refuse_existing, write_file, writ
 from relay_agents.reports.fit import SOURCES, STATISTICS, describe_fit, fit_figure
 from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
+from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.fit_hmm import fit_to
 from relay_gym.fitting.validation import validation_likelihoods
 from relay_gym.scenarios.split import for_scoring
@@ -53,11 +54,11 @@ def fit(
 
     data = make_config(scenario, options.assignments(keywords)).scenario
     found = fit_to(data, states, levels, seed)
-    held_out = _held_out_part(found.scenario)
-    validation = validation_likelihoods(found.scenario, states, levels, seed)
+    held_out = _held_out_part(found.data.scenario)
+    validation = validation_likelihoods(found.data.scenario, states, levels, seed)
     described = describe_fit(found, held_out, validation)
     about = f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}."
-    write_file(output, scenario_text("handover-hmm", found.keywords, about))
+    write_file(output, scenario_text("handover-hmm", keywords_of(found), about))
     plot = write_unused(plot, encode(fit_figure(found, held_out, described["links"]), kind))
     if as_json:
         return print_json("fit", {**described, "file": str(output), "plot": str(plot)})

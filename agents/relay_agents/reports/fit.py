@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
-from relay_gym.fitting.fit_hmm import Fit
+from relay_gym.fitting.calibration import keywords_of
+from relay_gym.fitting.chain import FittedChain
 from relay_gym.fitting.quality import (
     Likelihoods,
     LinkStatistics,
@@ -33,10 +34,10 @@ SHOWN_FRAMES, MOST_NAMES = 200, 12
 
 
 def describe_fit(
-    fit: Fit, held_out: Worlds | None, validation: Likelihoods | None
+    fit: FittedChain, held_out: Worlds | None, validation: Likelihoods | None
 ) -> dict[str, Any]:
-    model = HandoverHMMScenario(**fit.keywords)
-    statistics = {"training": statistics_of_data(fit.scenario)}
+    model = HandoverHMMScenario(**keywords_of(fit))
+    statistics = {"training": statistics_of_data(fit.data.scenario)}
     if held_out:
         statistics["held_out"] = statistics_of_data(held_out)
     statistics["model"] = statistics_of_chain(model.hmm, model.tau)
@@ -44,13 +45,13 @@ def describe_fit(
     samples = held_out and samples_of(all_data(held_out))
     return {
         "states": len(model.hmm.stationary),
-        "levels": fit.keywords["rate_levels"],
+        "levels": list(model.rate_levels),
         "sample_interval": fit.samples.interval,
         "training_seconds": fit.samples.seconds,
         "held_out_seconds": samples.seconds if samples else 0.0,
-        "rounds": fit.chain.rounds,
-        "converged": fit.chain.converged,
-        "log_likelihood": likelihoods_of(fit.chain, samples)._asdict() if samples else None,
+        "rounds": fit.rounds,
+        "converged": fit.converged,
+        "log_likelihood": likelihoods_of(fit, samples)._asdict() if samples else None,
         "validation_log_likelihood": validation._asdict() if validation else None,
         "links": [
             {"name": name} | {source: _of_link(each, link) for source, each in statistics.items()}
@@ -60,7 +61,7 @@ def describe_fit(
 
 
 @styled()
-def fit_figure(fit: Fit, held_out: Worlds | None, links: list[dict[str, Any]]) -> Figure:
+def fit_figure(fit: FittedChain, held_out: Worlds | None, links: list[dict[str, Any]]) -> Figure:
     """`links` are those of `describe_fit`."""
     figure = Figure((9, 7))
     grid = figure.add_gridspec(2, height_ratios=(4, 3))
@@ -70,8 +71,8 @@ def fit_figure(fit: Fit, held_out: Worlds | None, links: list[dict[str, Any]]) -
     samples = samples_of(all_data(held_out)) if held_out else fit.samples
     count = round(SHOWN_FRAMES * samples.frame / samples.interval)
     data = samples.runs_of(samples.rates)[0][: max(count, 2)]
-    slots = np.rint(np.arange(len(data)) * samples.interval / fit.scenario.tau)
-    simulated = true_rates_over(HandoverHMMScenario(**fit.keywords), 0, slots)
+    slots = np.rint(np.arange(len(data)) * samples.interval / fit.data.scenario.tau)
+    simulated = true_rates_over(HandoverHMMScenario(**keywords_of(fit)), 0, slots)
     titles = (
         f"{SOURCES['held_out' if held_out else 'training']}, a stretch",
         "The fitted chain, simulated",

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay_gym.fitting.alphabet import fit_alphabet
 from relay_gym.fitting.calibration import keywords_of
-from relay_gym.fitting.chain import fit_chain, supported_states
-from relay_gym.fitting.samples import Data, samples_of
+from relay_gym.fitting.chain import fit_chain
+from relay_gym.fitting.samples import Data
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.handover import radio_of
@@ -52,15 +51,12 @@ class FittedChainRule(FilterRule):
 
 
 def fitted_rule(data: Data) -> FittedChainRule:
-    scenario, samples = data.scenario, samples_of(data)
-    radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
-    alphabet = fit_alphabet(data, samples, LEVELS, generator)
-    modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
+    radio, generator = radio_of(data.scenario), stream(0, Purpose.FITTING)
+    modes = data.scenario.relay_count ** (2 if radio.switch_slots else 1)
     most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
-    states = min(supported_states(samples, alphabet), most_states)
-    chain = fit_chain(samples, alphabet, states, generator)
+    chain = fit_chain(data, lambda supported: min(supported, most_states), LEVELS, generator)
 
-    hmm = HandoverHMMScenario(**keywords_of(chain, data)).hmm
+    hmm = HandoverHMMScenario(**keywords_of(chain)).hmm
     observations = observations_of(hmm, radio)
     pomdp = pomdp_of(hmm, radio, observations)
     enough = ROUNDS_WITH_A_SWITCH if radio.switch_slots else PLANNING_ROUNDS

@@ -237,7 +237,7 @@ def test_the_statistics_of_a_chain_and_of_data():
 def test_the_held_out_likelihoods_are_the_entropies_of_the_true_chain():
     data = sampled(TWO_STATES)
     held_out = samples_of(data.with_part("test"))
-    found = likelihoods_of(fit_to(data, 2, 6, 0).chain, held_out)
+    found = likelihoods_of(fit_to(data, 2, 6, 0), held_out)
     moves, shares = per_slot(TWO_STATES)
     changes = held_out.seconds * 4 / 3  # they carry nearly all the information
     entropy_rate = -shares @ np.sum(moves * np.log(moves), axis=1)
