@@ -14,6 +14,7 @@ from relay_gym.randomness import Draws, probe_key, uniform
 # The filter costs more than the rest of a step, so it runs only in episodes whose belief is read
 # at their start. In the others, `filtered_slot` is first _NOT_READ, and after a step _MISSED.
 _NOT_READ, _MISSED = -1, -2
+_RATE, _CHANCE = 0, -1  # along the last axis of a level
 _RATE_DRAW, _SIDE_DRAW = 1, 2  # of the key of a slot and a link
 _CHAIN = np.dtype(
     [
@@ -34,10 +35,8 @@ def hmm_tables(hmm: Hmm, radio: Radio) -> dict[str, np.ndarray]:
     with np.errstate(divide="ignore"):
         log_stay = np.log1p(-jumps[:, -1].clip(max=1))
     return {
-        "levels": hmm.levels,
-        "level_chances": hmm.level_chances,
-        "sides": hmm.sides,
-        "side_chances": hmm.side_chances,
+        "levels": np.stack([hmm.levels, hmm.level_chances], axis=-1),
+        "sides": np.dstack([hmm.sides, hmm.side_chances]),
         "stationary": hmm.stationary,
         "log_stay": log_stay,
         "jumps": jumps,
@@ -60,8 +59,12 @@ def start_hmm(hmm: Hmm, random: Draws) -> dict[str, np.ndarray]:
 class HmmLinks(NamedTuple):
     """The chains of a batch of episodes. No link is asked for an earlier slot than any before.
 
+    Each state has one level for each link, and one of side information.
+
     Attributes:
-        levels, level_chances, sides, side_chances, stationary: Those of Hmm.
+        levels, sides: Those of Hmm, each followed by its chance along the last axis. Every further
+            array would slow the single env down.
+        stationary: That of Hmm.
         log_stay: By state, log P(the next slot has the same state).
         jumps: Each row has the cumulative chances of the moves to other states.
         spans, powers: Some numbers of slots, in rising order, and the transition matrix of each.
@@ -70,9 +73,7 @@ class HmmLinks(NamedTuple):
     """
 
     levels: np.ndarray
-    level_chances: np.ndarray
     sides: np.ndarray
-    side_chances: np.ndarray
     stationary: np.ndarray
     log_stay: np.ndarray
     jumps: np.ndarray
@@ -94,18 +95,17 @@ class HmmLinks(NamedTuple):
         return chain.state
 
     def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
-        state, chain = self.state_at(episode, slot), self.chains[episode]
-        if self.levels.shape[2] == 1:
-            return self.levels[state, relay, 0], chain.until
-        key = probe_key(chain.key, np.int64(slot) * MAX_RELAYS + relay)
-        level = _drawn(self.level_chances[state, relay], uniform(key, _RATE_DRAW))
-        return self.levels[state, relay, level], slot + 1.0
+        state = self.state_at(episode, slot)
+        return self.levels[state, relay, 0, _RATE], self.chains[episode].until
 
     def side_level_at(self, episode: int, state: int, slot: int) -> int:
-        if self.sides.shape[1] == 1:
-            return 0
-        key = probe_key(self.chains[episode].key, slot * MAX_RELAYS)
-        return _drawn(self.side_chances[state], uniform(key, _SIDE_DRAW))
+        return 0
+
+    def clear_chance_in(self, state: int, relay: int) -> float:
+        return 1.0 * (self.levels[state, relay, 0, _RATE] > 0)
+
+    def likelihood_of(self, radio: Radio, state: int, relay: int, measured: float) -> float:
+        return _likelihood(radio, self.levels[state, relay, 0, _RATE], measured)
 
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         rate, _ = self.spell_at(episode, relay, float(slot))
@@ -124,10 +124,8 @@ class HmmLinks(NamedTuple):
         _filter_to(self, episode, slot)
         posterior = self.posteriors[episode, 0]
         belief = 0.0
-        for level in range(self.levels.shape[2]):
-            for state in range(len(posterior)):
-                is_clear = self.levels[state, relay, level] > 0
-                belief += posterior[state] * self.level_chances[state, relay, level] * is_clear
+        for state in range(len(posterior)):
+            belief += posterior[state] * self.clear_chance_in(state, relay)
         return min(belief, 1.0)
 
     def state_belief_of(self, episode: int, state: int, slot: int) -> float:
@@ -143,22 +141,44 @@ class HmmLinks(NamedTuple):
         _predict(self, episode, slot)
         posterior = self.posteriors[episode, 0]
         for state in range(len(posterior)):
-            likelihood = 0.0
-            for level in range(self.levels.shape[2]):
-                if_shown = _likelihood(radio, self.levels[state, relay, level], rate)
-                likelihood += self.level_chances[state, relay, level] * if_shown
-            posterior[state] *= likelihood
+            posterior[state] *= self.likelihood_of(radio, state, relay, rate)
         _filter_to(self, episode, end_slot)
 
 
+@as_links
+class RandomHmmLinks(HmmLinks):
+    """For states with several levels. It is a class of its own so that the others stay quick."""
+
+    def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
+        levels = self.levels[self.state_at(episode, slot), relay]
+        key = probe_key(self.chains[episode].key, np.int64(slot) * MAX_RELAYS + relay)
+        return levels[_drawn(levels, uniform(key, _RATE_DRAW)), _RATE], slot + 1.0
+
+    def side_level_at(self, episode: int, state: int, slot: int) -> int:
+        key = probe_key(self.chains[episode].key, slot * MAX_RELAYS)
+        return _drawn(self.sides[state], uniform(key, _SIDE_DRAW))
+
+    def clear_chance_in(self, state: int, relay: int) -> float:
+        levels, chance = self.levels[state, relay], 0.0
+        for level in range(len(levels)):
+            chance += levels[level, _CHANCE] * (levels[level, _RATE] > 0)
+        return chance
+
+    def likelihood_of(self, radio: Radio, state: int, relay: int, measured: float) -> float:
+        levels, total = self.levels[state, relay], 0.0
+        for level in range(len(levels)):
+            total += levels[level, _CHANCE] * _likelihood(radio, levels[level, _RATE], measured)
+        return total
+
+
 @formula
-def _drawn(chances: np.ndarray, share: float) -> int:
+def _drawn(levels: np.ndarray, share: float) -> int:
     """The level in which this share of the chances ends. It is never one whose chance is 0."""
     drawn = 0
-    for level in range(len(chances)):
-        if share > 0 and chances[level] > 0:
+    for level in range(len(levels)):
+        if share > 0 and levels[level, _CHANCE] > 0:
             drawn = level
-            share -= chances[level]
+            share -= levels[level, _CHANCE]
     return drawn
 
 
@@ -187,10 +207,10 @@ def _filter_to(links: HmmLinks, episode: int, slot: int) -> None:
 
     true_state = links.state_at(episode, float(slot))
     level = links.side_level_at(episode, true_state, slot)
-    shown = links.sides[true_state, level]
+    shown = links.sides[true_state, level, :_CHANCE]
     total = 0.0
     for state in range(len(posterior)):
-        posterior[state] *= links.side_chances[state, level]
+        posterior[state] *= links.sides[state, level, _CHANCE]
         for column in range(len(shown)):
             posterior[state] *= links.sides[state, level, column] == shown[column]
         total += posterior[state]

@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.hmm import Hmm
-from relay_gym.channels.hmm_links import HmmLinks, hmm_tables, start_hmm
+from relay_gym.channels.hmm_links import HmmLinks, RandomHmmLinks, hmm_tables, start_hmm
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import parameter
 from relay_gym.randomness import Draws
@@ -56,7 +56,8 @@ class HmmHandover(Handover):
         return start_hmm(self.hmm, random)
 
     def links(self, state: State) -> HmmLinks:
-        return HmmLinks(**self._tables, **state)
+        is_random = self.hmm.levels.shape[2] > 1 or self.hmm.sides.shape[1] > 1
+        return (RandomHmmLinks if is_random else HmmLinks)(**self._tables, **state)
 
     @cached_property
     def _tables(self) -> State:
