@@ -6,7 +6,7 @@ from functools import partial
 from relay_agents.agent import Agent, Env
 from relay_agents.environment import may_show_more
 from relay_agents.evaluation.link import LinkMeter
-from relay_agents.evaluation.methods.base import Method, Score, follow
+from relay_agents.evaluation.methods.base import Method, Score
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.exact import ExactMethod
 from relay_agents.evaluation.methods.gaps import GapMethod
@@ -14,6 +14,7 @@ from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.residuals import ResidualMethod
 from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
+from relay_agents.evaluation.observers import follow
 from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation
 from relay_agents.evaluation.runner import Runner

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import FinalStates
+from relay_agents.evaluation.observers import FinalStates
 from relay_agents.evaluation.result import LinkScores
 from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import half_width, likely_loss

@@ -6,7 +6,8 @@ from typing import cast
 import numpy as np
 
 from relay_agents.baselines import RuleAgent
-from relay_agents.evaluation.methods.base import Observer, Score
+from relay_agents.evaluation.methods.base import Score
+from relay_agents.evaluation.observers import Observer
 from relay_agents.evaluation.runner import Runner
 from relay_gym import STOP
 from relay_gym.simulation.episodes import Episodes

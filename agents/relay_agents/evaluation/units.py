@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import Observer
+from relay_agents.evaluation.observers import Observer
 from relay_gym.scenarios import TraceScenario
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.worlds import Worlds, relay_rates

@@ -14,7 +14,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import EpisodeSums, Mistakes, Observer
+from relay_agents.evaluation.methods.base import EpisodeSums, Mistakes
+from relay_agents.evaluation.observers import Observer
 from relay_gym.scenarios.base import BaseScenario, bits_at
 from relay_gym.simulation.episodes import Episodes, Finished
 from relay_gym.simulation.handover.batch import HandoverBatch

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_agents.evaluation.methods.base import FinalStates, follow
 from relay_agents.evaluation.methods.expected_bits import Expected, ExpectedBits
+from relay_agents.evaluation.observers import FinalStates, follow
 from relay_agents.evaluation.runner import watched
 from relay_agents.evaluation.units import Units, UnitSums
 from relay_gym import solve
