@@ -16,6 +16,7 @@ from relay_agents.scenario_file import is_scenario_file, scenario_text
 from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.fit_hmm import fit_to
 from relay_gym.fitting.validation import validation_likelihoods
+from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.split import for_scoring
 from relay_gym.scenarios.worlds import Worlds
 
@@ -56,10 +57,12 @@ def fit(
     found = fit_to(data, states, levels, seed)
     held_out = _held_out_part(found.data.scenario)
     validation = validation_likelihoods(found.data.scenario, states, levels, seed)
-    described = describe_fit(found, held_out, validation)
+    chain = keywords_of(found)
+    model = HandoverHMMScenario(**chain)
+    described = describe_fit(found, model, held_out, validation)
     about = f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}."
-    write_file(output, scenario_text("handover-hmm", keywords_of(found), about))
-    plot = write_unused(plot, encode(fit_figure(found, held_out, described["links"]), kind))
+    write_file(output, scenario_text("handover-hmm", chain, about))
+    plot = write_unused(plot, encode(fit_figure(found, model, held_out, described["links"]), kind))
     if as_json:
         return print_json("fit", {**described, "file": str(output), "plot": str(plot)})
     _print_fit(described)

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
-from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.chain import FittedChain
 from relay_gym.fitting.quality import (
     Likelihoods,
@@ -34,9 +33,11 @@ SHOWN_FRAMES, MOST_NAMES = 200, 12
 
 
 def describe_fit(
-    fit: FittedChain, held_out: Worlds | None, validation: Likelihoods | None
+    fit: FittedChain,
+    model: HandoverHMMScenario,
+    held_out: Worlds | None,
+    validation: Likelihoods | None,
 ) -> dict[str, Any]:
-    model = HandoverHMMScenario(**keywords_of(fit))
     statistics = {"training": statistics_of_data(fit.data.scenario)}
     if held_out:
         statistics["held_out"] = statistics_of_data(held_out)
@@ -61,7 +62,12 @@ def describe_fit(
 
 
 @styled()
-def fit_figure(fit: FittedChain, held_out: Worlds | None, links: list[dict[str, Any]]) -> Figure:
+def fit_figure(
+    fit: FittedChain,
+    model: HandoverHMMScenario,
+    held_out: Worlds | None,
+    links: list[dict[str, Any]],
+) -> Figure:
     """`links` are those of `describe_fit`."""
     figure = Figure((9, 7))
     grid = figure.add_gridspec(2, height_ratios=(4, 3))
@@ -72,7 +78,7 @@ def fit_figure(fit: FittedChain, held_out: Worlds | None, links: list[dict[str, 
     count = round(SHOWN_FRAMES * samples.frame / samples.interval)
     data = samples.runs_of(samples.rates)[0][: max(count, 2)]
     slots = np.rint(np.arange(len(data)) * samples.interval / fit.data.scenario.tau)
-    simulated = true_rates_over(HandoverHMMScenario(**keywords_of(fit)), 0, slots)
+    simulated = true_rates_over(model, 0, slots)
     titles = (
         f"{SOURCES['held_out' if held_out else 'training']}, a stretch",
         "The fitted chain, simulated",
