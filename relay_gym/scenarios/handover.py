@@ -124,7 +124,7 @@ def _check_relays(name: str, value: object) -> Relays:
     return tuple(relays)
 
 
-@listed_as("handover", "RelayHandover-v0", "Markov relays; exact up to three up to three relays")
+@listed_as("handover", "RelayHandover-v0", "Markov relays; exact up to three relays")
 @dataclass(frozen=True, kw_only=True)
 class HandoverScenario(Handover):
     """Each relay is clear or blocked, by a two-state Markov chain of its own.
