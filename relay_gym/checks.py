@@ -1,4 +1,4 @@
-"""Checks of users' values. Each returns the value in its plain form or raises ValueError."""
+"""Checks of users' values. Each returns the value in its plain form or raises InputError."""
 
 import dataclasses
 import difflib
@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 
 Check = Callable[[str, Any], Any]
+
+
+class InputError(ValueError):
+    """A user's value or file cannot be used. The commands show its message, and no traceback."""
 
 
 def from_tensor(value: Any) -> Any:
@@ -30,15 +34,15 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
         if isinstance(value, np.float32 | np.float16):
             value = float(str(value))  # the number that was typed: 0.08, and not 0.0799999982
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise ValueError(f"{name} must be a number, got {value!r}")
+            raise InputError(f"{name} must be a number, got {value!r}")
         if not isinstance(value, int) and not math.isfinite(value):
-            raise ValueError(f"{name} must be a finite number, got {value}")
+            raise InputError(f"{name} must be a finite number, got {value}")
         if value < low or (above and value == low):
-            raise ValueError(
+            raise InputError(
                 f"{name} must be {'above' if above else 'at least'} {low:,}, got {value}"
             )
         if not value <= high:
-            raise ValueError(f"{name} must be at most {high:,}, got {value}")
+            raise InputError(f"{name} must be at most {high:,}, got {value}")
         return float(value)
 
     return check
@@ -49,7 +53,7 @@ def whole(low: int, high: int) -> Check:
 
     def check(name: str, value: object) -> int:
         if not number(low, high)(name, value).is_integer():
-            raise ValueError(f"{name} must be a whole number, got {value}")
+            raise InputError(f"{name} must be a whole number, got {value}")
         return int(value)  # type: ignore[call-overload]
 
     return check
@@ -67,7 +71,7 @@ def optional(check: Check) -> Check:
 def one_of(*options: str | None) -> Check:
     def check(name: str, value: object) -> Any:
         if not (value is None or isinstance(value, str)) or value not in options:
-            raise ValueError(unknown(name, value, [option for option in options if option]))
+            raise InputError(unknown(name, value, [option for option in options if option]))
         return value
 
     return check
@@ -75,7 +79,7 @@ def one_of(*options: str | None) -> Check:
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, got {value!r}")
+        raise InputError(f"{name} must be true or false, got {value!r}")
     return bool(value)
 
 
@@ -84,7 +88,7 @@ def listed(name: str, value: Any, expected: str, length: int | None = None) -> l
     value = from_tensor(value)
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     if not is_list or length not in (None, len(value)):
-        raise ValueError(f"{name} must be {expected}, got {value!r}")
+        raise InputError(f"{name} must be {expected}, got {value!r}")
     return list(value)
 
 
@@ -97,9 +101,9 @@ def relay_rows(name: str, value: object, columns: list[str], most: int) -> list[
     expected = f"[{', '.join(columns)}]"
     rows = listed(name, value, f"a list of rows {expected}")
     if not rows:
-        raise ValueError(f"{name} is empty: it needs at least one relay")
+        raise InputError(f"{name} is empty: it needs at least one relay")
     if len(rows) > most:
-        raise ValueError(f"{name} has {len(rows):,} rows; the limit is {most:,}")
+        raise InputError(f"{name} has {len(rows):,} rows; the limit is {most:,}")
     return [listed(f"relay {n}", row, expected, len(columns)) for n, row in enumerate(rows, 1)]
 
 
@@ -129,7 +133,7 @@ def refuse_unknown(kind: str, names: Iterable[object], known: Iterable[str]) -> 
     known = list(known)
     for name in names:
         if name not in known:
-            raise ValueError(unknown(kind, name, known))
+            raise InputError(unknown(kind, name, known))
 
 
 def parameter(default: object, check: Check) -> Any:
@@ -156,7 +160,7 @@ def checks_of(kind: type) -> dict[str, Check]:
         fields = vars(base).get("__dataclass_fields__", {})
         declared = inspect.get_annotations(base).keys() & fields.keys()
         if ignored := (names & vars(base).keys()) - declared:
-            raise ValueError(
+            raise InputError(
                 f"{base.__name__}.{min(ignored)} would be ignored: give it a type annotation, and "
                 "decorate the class with @dataclass(frozen=True, kw_only=True)"
             )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 import gymnasium
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.scenarios.base import BaseScenario, keyword_names
 from relay_gym.scenarios.catalogue import CATALOGUE
 
@@ -13,7 +14,7 @@ ENVIRONMENTS = {entry.name: entry for entry in CATALOGUE}
 SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in CATALOGUE}
 
 
-class UnknownKeyword(ValueError, TypeError):
+class UnknownKeyword(InputError, TypeError):
     """Libraries such as TorchRL try a keyword, and drop it on a TypeError in Python's words."""
 
 
@@ -39,7 +40,7 @@ def scenario_class(scenario: object) -> type[BaseScenario]:
         scenario = SCENARIO_CLASSES[scenario]
     kind = scenario if isinstance(scenario, type) else type(scenario)
     if not issubclass(kind, BaseScenario):
-        raise ValueError(f"scenario must be a relay_gym.Scenario, got {scenario!r}")
+        raise InputError(f"scenario must be a relay_gym.Scenario, got {scenario!r}")
     return kind
 
 

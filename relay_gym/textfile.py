@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from relay_gym.checks import InputError
+
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,13 +34,13 @@ def decode_text(data: bytes, path: Path, expected: Sequence[str] = (), warn: boo
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
-            raise ValueError(f"{path}: not a text file, or damaged {encoding}") from None
+            raise InputError(f"{path}: not a text file, or damaged {encoding}") from None
         encoding = _code_page(data[:1_000_000], expected)
         text = data.decode(encoding, errors="replace")
         if warn:
             warnings.warn(f"{path} is not UTF-8; its names are read as {encoding}", stacklevel=2)
     if "\0" in text:
-        raise ValueError(
+        raise InputError(
             f"{path}: not a text file, and its name shows no other format that is read"
         )
     if "\r" in text:

@@ -11,6 +11,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.rate_distribution import ProbeDistribution
+from relay_gym.checks import InputError
 from relay_gym.compiled import Numbers
 from relay_gym.scenarios import OnOffScenario, PairsScenario
 from relay_gym.scenarios.base import Scenario, bits_at, duration_of
@@ -43,7 +44,7 @@ def threshold_throughput(scenario: Scenario, threshold: Numbers) -> Numbers:
     `threshold` is in bit/s/Hz. An array of them gives an array.
     """
     if not np.all(np.asarray(threshold, dtype=float) >= 0):
-        raise ValueError(f"threshold must be at least 0, got {threshold}")
+        raise InputError(f"threshold must be at least 0, got {threshold}")
     throughput = thresholds.threshold_throughput(
         scenario, _distribution(scenario), np.asarray(threshold, float)
     )
@@ -82,7 +83,7 @@ def stopping_value(scenario: Scenario, mu: float) -> StoppingValue:
 def genie_ratio(scenario: OnOffScenario) -> float:
     """For on/off links, μ* as a share of W·r, the throughput without probing (Remark 2)."""
     if not isinstance(scenario, OnOffScenario):
-        raise ValueError(f"genie_ratio is for on/off links, got {type(scenario).__name__}")
+        raise InputError(f"genie_ratio is for on/off links, got {type(scenario).__name__}")
     return 1 / (1 + (1 + scenario.p) / scenario.p**2 * scenario.tau / scenario.transmit_time)
 
 
@@ -118,7 +119,7 @@ def pair_solutions(scenario: PairsScenario) -> dict[str, PairSolution]:
         equilibria. "nash" is the one with the highest thresholds, which is best for every pair.
     """
     if not isinstance(scenario, PairsScenario):
-        raise ValueError(f"pair_solutions takes a PairsScenario, got {scenario!r}")
+        raise InputError(f"pair_solutions takes a PairsScenario, got {scenario!r}")
     channel = SharedChannel(scenario)
     contenders = int(np.count_nonzero(scenario.win_chances))
     return {
@@ -138,7 +139,7 @@ def _iterate(step: Callable[[float], float], start: float, steps: int) -> np.nda
 def _distribution(scenario: Scenario) -> ProbeDistribution:
     distribution = iid.probe_distribution(scenario)
     if distribution is None:
-        raise ValueError(
+        raise InputError(
             f"these formulas need an i.i.d. scenario with a known rate distribution, "
             f"got {type(scenario).__name__}; use solve or evaluate"
         )

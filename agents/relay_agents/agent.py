@@ -6,6 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import relay_names
@@ -39,12 +40,12 @@ class BuiltInAgent(ABC):
 
     @abstractmethod
     def for_env(self, config: EnvConfig) -> Self:
-        """The agent, ready for this env's observations. Raises ValueError if it cannot be."""
+        """The agent, ready for this env's observations. Raises InputError if it cannot be."""
 
     def check_relay_order(self, scenario: BaseScenario) -> None:
         ours, theirs = self.relay_names, relay_names(scenario)
         if ours != theirs and sorted(ours) == sorted(theirs):
-            raise ValueError(
+            raise InputError(
                 f"the agent knows its relays in the order {listing(ours)}, and this env has them "
                 f"as {listing(theirs)}. List them in the agent's order in relays"
             )
@@ -63,7 +64,7 @@ def refuse_lost_state(is_under_way: np.ndarray, episode_start: ArrayLike | None)
     """For an agent that needs its `state`, and was given none. It would play another policy."""
     starts = np.asarray(False if episode_start is None else episode_start, bool)
     if np.any(is_under_way & ~starts):
-        raise ValueError(
+        raise InputError(
             "this agent keeps its memory in `state`, so it must play from an episode's start and "
             "get that back: action, state = agent.predict(observation, state)"
         )

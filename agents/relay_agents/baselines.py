@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from relay_agents.agent import BuiltInAgent, Env, Memory, refuse_lost_state
 from relay_agents.environment import config_of
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios import OnOffScenario
 from relay_gym.scenarios.handover import Handover, radio_of, relay_names
@@ -119,7 +120,7 @@ class RuleAgent(BuiltInAgent):
             first, width = columns.index(feature), protocol.features[feature].width
             self._places[feature] = slice(first, first + width) if width else first
         if config and protocol.continuing != self._rule.continuing:
-            raise ValueError(
+            raise InputError(
                 f"{name} has a rule for periods; in handover use OptimalAgent or HandoverAgent"
                 if protocol.continuing
                 else f"{name} has a rule for handover, and this env has periods"
@@ -128,7 +129,7 @@ class RuleAgent(BuiltInAgent):
             scenario = cast(Handover, config.scenario)
             self._rule.check_fits(scenario.relay_count, radio_of(scenario))
         if self._rule.chooses_relays and not protocol.chooses_relays:
-            raise ValueError("this agent chooses relays, so it runs only on RelaySelection-v0")
+            raise InputError("this agent chooses relays, so it runs only on RelaySelection-v0")
         if isinstance(self._rule, ConstantThreshold) and "rate" not in columns:
             # The best rate first reaches a constant threshold when the latest rate does.
             self._rule = dataclasses.replace(self._rule, rate_name="best_rate")
@@ -142,7 +143,7 @@ class RuleAgent(BuiltInAgent):
                 d for d in protocol.derivations if d.name == feature and {*d.needs} <= {*columns}
             ]
             if not ways:
-                raise ValueError(
+                raise InputError(
                     f"{name} needs the feature {feature!r}, and the observation has only "
                     f"{sorted(set(columns))}. Add it to the env's keyword `observation`"
                 )
@@ -243,12 +244,12 @@ class HandoverAgent(RuleAgent):
     def __init__(self, rule: str, env: Env, **fixed: float) -> None:
         config = config_of(env)
         if not isinstance(config.scenario, Handover):
-            raise ValueError(f"{rule} is a baseline for handover, and this env has periods")
+            raise InputError(f"{rule} is a baseline for handover, and this env has periods")
         if rule == FITTED and not isinstance(config.scenario, Worlds):
-            raise ValueError("fitted needs data: a trace, recordings, the street or your own class")
+            raise InputError("fitted needs data: a trace, recordings, the street or your own class")
         checks.one_of(*handover_baselines(config.scenario))("rule", rule)
         if rule == FITTED and fixed:
-            raise ValueError(f"fitted has no parameters, and so takes no {min(fixed)}")
+            raise InputError(f"fitted has no parameters, and so takes no {min(fixed)}")
         solver = solver_of(for_training(config.scenario))
         super().__init__(solver.fitted() if rule == FITTED else solver.rule(rule, fixed), env)
 

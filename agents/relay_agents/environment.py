@@ -11,6 +11,7 @@ from relay_agents.agent import Env
 from relay_agents.scenario_file import is_scenario_file, read_scenario_file
 from relay_agents.user_code import import_object
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id, scenario_class
 from relay_gym.scenarios.base import BaseScenario, keyword_names
@@ -99,7 +100,7 @@ def unwrap(env: Env, for_scoring: bool = False) -> Unwrapped:
     if name not in _TRANSPARENT and (
         _package_of(env) == "supersuit" or hasattr(env, "possible_agents")
     ):
-        raise ValueError(
+        raise InputError(
             f"{type(env).__name__} is a PettingZoo wrapper, and those are not taken. Pass the bare "
             "env, or wrap RelayProbingPairs-v0 in Gymnasium's wrappers"
         )
@@ -109,10 +110,10 @@ def unwrap(env: Env, for_scoring: bool = False) -> Unwrapped:
         else [unwrap(inner, for_scoring) for inner in inner_envs(env)]
     )
     if not found:
-        raise ValueError(f"expected a relay-gym environment, got {env!r}")
+        raise InputError(f"expected a relay-gym environment, got {env!r}")
     (config, _), *others = found
     if any(other.config.describe() != config.describe() for other in others):
-        raise ValueError("the envs of this vector env differ; pass one of them")
+        raise InputError("the envs of this vector env differ; pass one of them")
     wrappers = list(dict.fromkeys(name for each in found for name in each.wrappers))
     if name == "TimeLimit" and not wrappers:
         return Unwrapped(_limited(config, own["_max_episode_steps"]), [])
@@ -132,14 +133,14 @@ def _in_subprocesses(env: Env) -> list[Unwrapped]:
     if "RelayEnv" not in described[0]:
         return []
     if names := set(re.findall(r"<(\w+)<", " ".join(described))) - _TRANSPARENT - {"RelayEnv"}:
-        raise ValueError(
+        raise InputError(
             f"{min(names)} wraps envs in other processes, where we cannot follow it; pass the same "
             "envs in this process, as DummyVecEnv or SyncVectorEnv holds them"
         )
     configs = map(pickle.loads, env.get_attr("pickled_config"))
     is_limited = all("<TimeLimit<" in text for text in described)
     if not is_limited and any("<TimeLimit<" in text for text in described):
-        raise ValueError("the envs of this vector env differ; pass one of them")
+        raise InputError("the envs of this vector env differ; pass one of them")
     limits = env.get_attr("_max_episode_steps") if is_limited else [None] * len(described)
     return [Unwrapped(_limited(*each), []) for each in zip(configs, limits, strict=True)]
 
@@ -148,7 +149,7 @@ def config_of(env: Env) -> EnvConfig:
     """The config of an env whose wrappers, if it has any, change nothing."""
     config, wrappers = unwrap(env)
     if wrappers:
-        raise ValueError(
+        raise InputError(
             f"the env is wrapped in {wrappers[-1]}, which would be ignored here. Pass the bare "
             "env, or train with your own library: evaluate takes an env inside any wrappers"
         )
@@ -161,7 +162,7 @@ def make_config(name: str, keywords: Mapping[str, object]) -> EnvConfig:
         file = read_scenario_file(Path(name))
         name, keywords = file.env, {**file.keywords, **keywords}
     if "scenario" in keywords:
-        raise ValueError("name the scenario itself, not with the keyword 'scenario'")
+        raise InputError("name the scenario itself, not with the keyword 'scenario'")
     return EnvConfig.from_keywords(scenario=_scenario_named(name), **keywords)
 
 

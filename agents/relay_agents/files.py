@@ -15,6 +15,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from relay_gym.checks import InputError
 from relay_gym.textfile import read_text
 
 FORMAT_VERSION = 1
@@ -165,12 +166,12 @@ def read_versioned(path: Path, kind: str) -> dict[str, Any]:
     try:
         record = json.loads(read_text(path))
     except json.JSONDecodeError as error:
-        raise ValueError(f"{path} is not valid JSON: {error}") from None
+        raise InputError(f"{path} is not valid JSON: {error}") from None
     if not isinstance(record, dict) or record.pop("format", None) != f"relay-gym {kind}":
-        raise ValueError(f"{path} is not a relay-gym {kind}")
+        raise InputError(f"{path} is not a relay-gym {kind}")
     found = record.pop("format_version", None)
     if found != FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {found!r}, and this relay-gym reads {FORMAT_VERSION}; "
             "upgrade relay-gym"
         )

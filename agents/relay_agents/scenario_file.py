@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from relay_agents.files import FORMAT_VERSION
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES
 from relay_gym.textfile import read_text
 
@@ -23,11 +24,14 @@ def is_scenario_file(name: str) -> bool:
 
 def parse_toml(text: str) -> dict[str, Any]:
     """The tables of a file of ours, without its `format_version`."""
-    table = tomllib.loads(text)
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(str(error)) from None
     if not table:
-        raise ValueError("the file is empty")
+        raise InputError("the file is empty")
     if (version := table.pop("format_version", 1)) != FORMAT_VERSION:
-        raise ValueError(f"format_version is {version!r}; this relay-gym reads {FORMAT_VERSION}")
+        raise InputError(f"format_version is {version!r}; this relay-gym reads {FORMAT_VERSION}")
     return table
 
 
@@ -35,8 +39,8 @@ def read_scenario_file(path: Path) -> ScenarioFile:
     text = read_text(path, warn=True)
     try:
         return _scenario_in(parse_toml(text))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def scenario_text(env: str, keywords: Mapping[str, Any], comment: str) -> str:
@@ -62,14 +66,14 @@ def _scenario_in(table: dict[str, Any]) -> ScenarioFile:
         case {"scenario": [{"env": str(env), **entry}], **others}:
             keywords = entry.pop("set", {})
         case _:
-            raise ValueError("a scenario file needs exactly one [[scenario]] table, with an env")
+            raise InputError("a scenario file needs exactly one [[scenario]] table, with an env")
     if unused := [*others, *entry]:
-        raise ValueError(
+        raise InputError(
             f"a scenario file has only env and set, and this one has {unused[0]} too. Give a "
             "benchmark's file to `relay-gym benchmark --config`"
         )
     if not isinstance(keywords, dict):
-        raise ValueError(f"set must be a table of keys and values, got {keywords!r}")
+        raise InputError(f"set must be a table of keys and values, got {keywords!r}")
     # Only a built-in one, so that reading the file never imports code.
     checks.refuse_unknown("scenario", [env], [*ENVIRONMENTS, *SCENARIO_CLASSES])
     return ScenarioFile(env, keywords)

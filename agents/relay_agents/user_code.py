@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 
 _OUR_PACKAGES = ("relay_gym", "relay_agents")
 # The modules that users' references brought in, and that are not installed packages.
@@ -27,7 +28,7 @@ def import_object(reference: str) -> Any:
     try:
         module = _import_file(Path(where)) if where.endswith(".py") else _import_module(where)
     except Exception as error:
-        raise ValueError(f"cannot import {where!r}: {type(error).__name__}: {error}") from error
+        raise InputError(f"cannot import {where!r}: {type(error).__name__}: {error}") from error
     for new in (set(sys.modules) - before) | {module.__name__}:
         if _is_local(sys.modules[new]):
             LOCAL_MODULES[new] = sys.modules[new]

@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.knife_edge import LIGHT_SPEED, line_of_sight_loss_db, screen_loss_db
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import compiled_in_place
 from relay_gym.randomness import Draws, Purpose, new_keys, stream
 from relay_gym.workers import in_threads
@@ -21,7 +21,7 @@ _length = checks.positive(1e-3, 100_000)
 def _points(name: str, value: object) -> tuple[Point, ...]:
     rows = checks.listed(name, value, "a list of places [x, y]")
     if not rows:
-        raise ValueError(f"{name} is empty: a street needs at least one relay")
+        raise InputError(f"{name} is empty: a street needs at least one relay")
     return tuple(checks.point(f"relay {number}", row) for number, row in enumerate(rows, 1))
 
 
@@ -73,13 +73,13 @@ class Street(StreetLayout):
         checks.check_fields(self)
         samples = round(self.duration / self.sample_interval)
         if samples < 1:
-            raise ValueError(f"duration={self.duration:g} is shorter than one sample_interval")
+            raise InputError(f"duration={self.duration:g} is shorter than one sample_interval")
         if samples * 2 * len(self.relays) * (self.pedestrians + self.vehicles + 10) > MOST_SCREENS:
-            raise ValueError("the street is too large: lower duration, or the number of blockers")
+            raise InputError("the street is too large: lower duration, or the number of blockers")
         if {self.source, self.destination} & set(self.relays):
-            raise ValueError("a relay stands on the source or the destination")
+            raise InputError("a relay stands on the source or the destination")
         if self.relay_speed and np.any(2 * np.abs(self.relays) > self.area):
-            raise ValueError("with a relay_speed, every relay must start inside the area")
+            raise InputError("with a relay_speed, every relay must start inside the area")
 
     @cached_property
     def blockers(self) -> np.ndarray:

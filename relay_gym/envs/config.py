@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.registry import SCENARIO_CLASSES, build_scenario, scenario_name
 from relay_gym.scenarios.base import BaseScenario, Json, keywords_of
 from relay_gym.simulation import protocols
@@ -79,10 +80,10 @@ class EnvConfig:
         if not protocol.continuing:
             max_probes = DEFAULT_MAX_PROBES if max_probes is None else max_probes
         elif max_probes is not None:
-            raise ValueError(f"{protocol.name} takes no max_probes: its episodes end at horizon")
+            raise InputError(f"{protocol.name} takes no max_probes: its episodes end at horizon")
         for name, value in zip(HANDOVER_KEYWORDS, (true_rates, step_metrics), strict=True):
             if checks.flag(name, value) and not protocol.continuing:
-                raise ValueError(f"{name} is for handover, and this env has periods")
+                raise InputError(f"{name} is for handover, and this env has periods")
         return cls(
             scenario,
             protocols.check_features(scenario, observation),

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.base import reward
 from relay_gym.envs.config import check_mu
 from relay_gym.envs.single import RelayEnv
@@ -28,7 +29,7 @@ class _Pairs:
         self._env = RelayEnv({"scenario": "RelayProbingPairs-v0", "mu": 0, **keywords})
         self.config, self.render_mode = self._env.config, self._env.render_mode
         if not isinstance(self.config.scenario, PairsScenario):
-            raise ValueError(f"scenario must be a PairsScenario, got {self.config.scenario!r}")
+            raise InputError(f"scenario must be a PairsScenario, got {self.config.scenario!r}")
         self.scenario = self.config.scenario
         self.possible_agents = list(self.config.protocol.pair_names)
         self.observation_spaces = {
@@ -144,7 +145,7 @@ class TurnBasedPairsEnv(_Pairs, AECEnv):
 
     def step(self, action: object) -> None:
         if not self.agents:
-            raise ValueError("step was called after the episode ended, or before it began: reset")
+            raise InputError("step was called after the episode ended, or before it began: reset")
         actor = self.agent_selection
         if self.terminations[actor] or self.truncations[actor]:
             return self._was_dead_step(action)
@@ -168,9 +169,9 @@ class ParallelPairsEnv(_Pairs, ParallelEnv):
 
     def step(self, actions: dict[str, object]) -> tuple[dict, dict, dict, dict, Infos]:
         if not self.agents:
-            raise ValueError("step was called after the episode ended, or before it began: reset")
+            raise InputError("step was called after the episode ended, or before it began: reset")
         if self._winner not in actions:
-            raise ValueError(f"{self._winner} has won the channel, and has no action")
+            raise InputError(f"{self._winner} has won the channel, and has no action")
         rewards, terminated, truncated, infos = self._act(actions[self._winner])
         if terminated[self._winner] or truncated[self._winner]:
             self.agents = []

@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig
@@ -46,10 +47,10 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         if options and "reset_mask" in options:
             mask = np.asarray(options["reset_mask"])
             if mask.dtype != bool or mask.shape != (self.num_envs,):
-                raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
+                raise InputError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
             rows = mask.nonzero()[0]
         if isinstance(seed, list | tuple):
-            raise ValueError("the native vector env takes one seed for all its envs, not a list")
+            raise InputError("the native vector env takes one seed for all its envs, not a list")
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         observation = self.reset_batch(self.np_random, rows)
         is_reset = np.ones(self.num_envs, bool) if rows is None else mask
@@ -90,7 +91,7 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
             checks.listed(name, values, "one per env", self.num_envs) if is_list else [values]
         )
         if name != "mu" or any(value != each[0] for value in each):
-            raise ValueError("only mu can be set, and to one value for all envs")
+            raise InputError("only mu can be set, and to one value for all envs")
         self.mu = each[0]
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
@@ -105,7 +106,7 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
             return (None,) * self.num_envs if answers is None else tuple(answers)
         value = getattr(self, f"single_{name}", None) or getattr(self, name)
         if callable(value):
-            raise ValueError(f"{name} cannot be called env by env; call it on the vector env")
+            raise InputError(f"{name} cannot be called env by env; call it on the vector env")
         return (value,) * self.num_envs
 
     def render(self) -> Any:

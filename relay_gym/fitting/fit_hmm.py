@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.chain import FittedChain, fit_chain
 from relay_gym.fitting.samples import Data, all_data
@@ -72,7 +73,7 @@ def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fitte
     levels = checks.whole(2, MAX_RATE_LEVELS)("levels", levels)
     generator = stream(checks.seed("seed", seed), Purpose.FITTING)
     if not isinstance(scenario, Worlds):
-        raise ValueError(
+        raise InputError(
             "a chain is fitted to the data of a handover scenario: RelayHandoverTrace-v0 "
             f"(handover-trace), the street or a HandoverChannel. Got {type(scenario).__name__}"
         )
@@ -84,7 +85,7 @@ def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> Fitte
 def _scenario_of(env: Any) -> BaseScenario:
     scenario = getattr(getattr(env, "unwrapped", env), "scenario", env)
     if not isinstance(scenario, BaseScenario):
-        raise ValueError(f"fit_hmm takes a relay-gym env or scenario object, got {env!r}")
+        raise InputError(f"fit_hmm takes a relay-gym env or scenario object, got {env!r}")
     return scenario
 
 
@@ -95,7 +96,7 @@ def _checked(states: int, data: Data, supported: int) -> int:
         f"change often enough for about {supported}. Ask for fewer states, or give more data"
     )
     if states > HOPELESS * supported:
-        raise ValueError(message)
+        raise InputError(message)
     if states > supported:
         warnings.warn(f"{message}; this chain may overfit", stacklevel=5)
     return states

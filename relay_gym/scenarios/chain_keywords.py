@@ -8,6 +8,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.hmm import Hmm, closed_classes, stationary_distribution, transition_in
 from relay_gym.channels.radio import MAX_RELAYS
+from relay_gym.checks import InputError
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.scenarios.handover import MAX_SIDE
 from relay_gym.scenarios.rounding import MOST_ROUNDING, NOISE, TOLERANCE, normalised, wrong_rows
@@ -116,20 +117,20 @@ def _shape_of(where: str, value: Any, axes: tuple[str, ...]) -> tuple[int, ...]:
     expected = f"a table, with a row for each {axis}" if inner else "a list of numbers"
     rows = checks.listed(where, value, expected)
     if not 1 <= len(rows) <= _MOST[axis]:
-        raise ValueError(
+        raise InputError(
             f"{where} has {len(rows):,} {'rows' if inner else 'entries'}; a chain has 1 to "
             f"{_MOST[axis]:,} {axis}s"
         )
     if not inner:
         for entry in rows:
             if not isinstance(entry, int | float | np.integer | np.floating | np.bool_):
-                raise ValueError(f"{where} must hold numbers, got {entry!r}")
+                raise InputError(f"{where} must hold numbers, got {entry!r}")
         return (len(rows),)
     shapes = [_shape_of(_row_of(where, number), row, inner) for number, row in enumerate(rows)]
     for number, shape in enumerate(shapes):
         if shape != shapes[0]:
             own, first = (" by ".join(map(str, each)) for each in (shape, shapes[0]))
-            raise ValueError(f"{_row_of(where, number)} has {own} entries, but row 0 has {first}")
+            raise InputError(f"{_row_of(where, number)} has {own} entries, but row 0 has {first}")
     return len(rows), *shapes[0]
 
 
@@ -143,10 +144,10 @@ def _check_complete(chain: Chain) -> None:
     given = ", ".join(chain) or "none of them"
     for fixed, (levels, probabilities) in _RANDOM_FORMS.items():
         if (levels in chain) != (probabilities in chain) or {fixed, levels} <= chain.keys():
-            raise ValueError(f"give either {fixed}, or {levels} with {probabilities}; got {given}")
+            raise InputError(f"give either {fixed}, or {levels} with {probabilities}; got {given}")
     has_rates = "state_rates" in chain or "rate_levels" in chain
     if not has_rates or len(chain.keys() & TRANSITION_KEYWORDS) != 1:
-        raise ValueError(
+        raise InputError(
             "a chain needs state_rates or rate_levels, and either transition_rates (per second) or "
             f"transition_matrix (probabilities per slot); got {given}"
         )
@@ -158,12 +159,12 @@ def _check_shapes(chain: Chain) -> None:
     for name, table in chain.items():
         if name in TRANSITION_KEYWORDS and table.shape[0] != table.shape[1]:
             rows, columns = table.shape
-            raise ValueError(f"{name} must be square, but has {rows} rows of {columns} entries")
+            raise InputError(f"{name} must be square, but has {rows} rows of {columns} entries")
         for axis, size in zip(AXES[name], table.shape, strict=True):
             known, source = sizes.setdefault(axis, (size, name))
             if size != known:
                 hint = ". Is it transposed?" if known in table.shape else ""
-                raise ValueError(
+                raise InputError(
                     f"{name} is indexed by [{', '.join(AXES[name])}], and {source} has {known} "
                     f"{axis}s, but {name} has the shape {table.shape}{hint}"
                 )
@@ -173,7 +174,7 @@ def _check_range(name: str, table: np.ndarray, low: float, high: float, meaning:
     for *rows, column in np.argwhere(~((low <= table) & (table <= high)))[:1]:
         value = table[*rows, column]
         what = f"the negative entry {value:g}" if value < 0 <= low else f"the entry {value:g}"
-        raise ValueError(
+        raise InputError(
             f"{_row_of(name, *rows)} has {what} in column {column}, but {meaning} lies between "
             f"{low:g} and {high:g}"
         )
@@ -183,7 +184,7 @@ def _check_probabilities(name: str, table: np.ndarray) -> None:
     _check_range(name, table, 0, 1 + TOLERANCE, "a probability")
     is_wrong = wrong_rows(table.reshape(-1, table.shape[-1]), 1).reshape(table.shape[:-1])
     for rows in np.argwhere(is_wrong)[:1]:
-        raise ValueError(
+        raise InputError(
             f"{_row_of(name, *rows)} must sum to 1, but sums to {table[*rows].sum():.7g}. It is "
             f"indexed by [{', '.join(AXES[name])}]"
         )
@@ -200,7 +201,7 @@ def _check_transition_rates(rates: np.ndarray) -> None:
             hint = ". The rows sum to 1, so these look like probabilities: use transition_matrix"
         elif not wrong_rows(rates.T, 0, -diagonal).any():
             hint = ". The columns sum to 0, so transpose it: rates go from row to column"
-        raise ValueError(
+        raise InputError(
             f"row {row} of transition_rates (counting from 0) has {diagonal[row]:g} on the "
             f"diagonal, which must be 0, or {-leaving[row]:zg} so that the row sums to 0{hint}"
         )
@@ -216,7 +217,7 @@ def _check_transition_matrix(matrix: np.ndarray) -> None:
             hint = ". If these are rates per second, use transition_rates"
         elif abs(sums[row] - 1) < 3 * MOST_ROUNDING:
             hint = ". If that comes from rounding, divide each row by its sum"
-        raise ValueError(
+        raise InputError(
             f"row {row} of transition_matrix (counting from 0) must sum to 1, but sums to "
             f"{sums[row]:.7g}{hint}"
         )
@@ -235,13 +236,13 @@ def _wrong_or_transposed(
 def _check_all_states_are_visited(name: str, matrix: np.ndarray) -> None:
     first, *others = closed_classes(matrix)
     if others:
-        raise ValueError(
+        raise InputError(
             f"{name} has no single stationary distribution: the states of row {first[0]} and row "
             f"{others[0][0]} (counting from 0) can never reach each other"
         )
     if unvisited := np.setdiff1d(np.arange(len(matrix)), first).astype(str).tolist():
         trap = "the state of row" if len(first) == 1 else "the states of rows"
-        raise ValueError(
+        raise InputError(
             f"{name} has states that are never visited, in these rows (counting from 0): "
             f"{listing(unvisited)}. Nothing leads to them from {trap} "
             f"{listing(first.astype(str).tolist())}, where the chain stays for ever. Add the "

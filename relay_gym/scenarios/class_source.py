@@ -9,6 +9,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.trace_links import hop_rates_of, round_up
+from relay_gym.checks import InputError
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import is_built_in
@@ -73,7 +74,7 @@ class ClassSource(WorldSource):
 
     def _check_units(self, channel: Any, lowest: float, highest: float) -> None:
         if -np.inf < highest < LOWEST_BEST_SNR_DB:
-            raise ValueError(
+            raise InputError(
                 f"{self._where} never exceeds {highest:.3g}, which is no SNR in dB. If that is "
                 "power in dBm, subtract the noise floor"
             )
@@ -86,14 +87,14 @@ class ClassSource(WorldSource):
     def _world(self, channel: Any, k: int) -> np.ndarray:
         arrays = self._arrays(channel, self._rng(k))
         if arrays.shape != self._shape:
-            raise ValueError(
+            raise InputError(
                 f"{self._where} gives {len(arrays)} arrays for {arrays.shape[2]} relays in "
                 f"world {k}, and {self._shape[0]} for {self.relay_count} in world 0. All "
                 "worlds must have the same relay count and arrays"
             )
         digest = _digest(arrays)
         if self.digests.setdefault(k, digest) != digest:
-            raise ValueError(
+            raise InputError(
                 f"{self._where} no longer gives the world {k} that it gave before: a file, a "
                 "global or an object that it reads has changed, or differs on this machine. "
                 "Make that value a field, or make the scenario anew"
@@ -109,11 +110,11 @@ class ClassSource(WorldSource):
         has_drawn = used.random() != fresh.random()
         has_spawned = used.spawn(1)[0].random() != fresh.spawn(1)[0].random()
         if not np.array_equal(first, self._arrays(channel, self._rng(0)), equal_nan=True):
-            raise ValueError(
+            raise InputError(
                 f"{self._where} differs between two calls: draw all randomness from rng"
             )
         if self._count > 1 and not (has_drawn or has_spawned):
-            raise ValueError(
+            raise InputError(
                 f"{self._where} draws nothing from rng, so the held-out worlds would be those of "
                 "training"
             )
@@ -129,24 +130,24 @@ class ClassSource(WorldSource):
             0,
             1,
         ):
-            raise ValueError(
+            raise InputError(
                 f"{where} must return two arrays, one for each hop, or with hops=1 one array; side "
                 f"information may follow. It has hops={self._hops}"
             )
         arrays = [number_array(f"what {where} returns", part) for part in given]
         shapes = [part.shape for part in arrays]
         if len({*shapes}) > 1 or len(shapes[0]) != 2 or shapes[0][0] != self._samples:
-            raise ValueError(
+            raise InputError(
                 f"{where} must return arrays of one shape, (len(times), relays) with len(times) = "
                 f"{self._samples}, got {' and '.join(map(str, shapes))}"
             )
         if (highest := np.nanmax(arrays[: self._hops], initial=0)) > HIGHEST_SNR_DB:
-            raise ValueError(
+            raise InputError(
                 f"{where} returns {highest:.4g}, which is no SNR in dB. If it is a ratio, take "
                 "10·log10"
             )
         if len(arrays) > self._hops and not np.all(np.abs(arrays[-1]) <= MAX_SIDE):
-            raise ValueError(f"{where}: side information must be finite, and within ±{MAX_SIDE:,}")
+            raise InputError(f"{where}: side information must be finite, and within ±{MAX_SIDE:,}")
         return np.array(arrays)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.channels.hmm import off_diagonal
+from relay_gym.checks import InputError
 from relay_gym.scenarios.chain_keywords import (
     AXES,
     MAX_RATE_LEVELS,
@@ -40,24 +41,24 @@ def combine_chains(*parts: Mapping[str, Any]) -> dict[str, Any]:
         [[2.0, 1.0], [0.0, 1.0], [1.0, 2.0], [0.0, 2.0]]
     """
     if not parts or not all(isinstance(part, Mapping) for part in parts):
-        raise ValueError("combine_chains takes one or more dicts, each as an argument of its own")
+        raise InputError("combine_chains takes one or more dicts, each as an argument of its own")
     chains = []
     others: dict[str, Any] = {}
     for number, part in enumerate(parts, 1):
         try:
             chains.append(check_chain(part, highest_rate=np.inf))
-        except ValueError as error:
-            raise ValueError(f"part {number} of {len(parts)}: {error}") from None
+        except InputError as error:
+            raise InputError(f"part {number} of {len(parts)}: {error}") from None
         for name in part.keys() - AXES.keys():
             if not np.array_equal(others.setdefault(name, part[name]), part[name]):
-                raise ValueError(f"the parts disagree on {name}: {others[name]} and {part[name]}")
+                raise InputError(f"the parts disagree on {name}: {others[name]} and {part[name]}")
     return reduce(_joined, chains) | others
 
 
 def _joined(first: Chain, second: Chain) -> Chain:
     (rows, links), (columns, other_links) = _size_of(first), _size_of(second)
     if links != other_links:
-        raise ValueError(
+        raise InputError(
             f"each part's rates need a column for every link, but one has {links} and another "
             f"{other_links}. Give the rate inf to a link that a part leaves alone"
         )
@@ -73,7 +74,7 @@ def _size_of(part: Chain) -> tuple[int, int]:
 
 def _check_count(count: int, most: int, what: str) -> None:
     if count > most:
-        raise ValueError(f"the joint chain has {count:,} {what} or more; the limit is {most:,}")
+        raise InputError(f"the joint chain has {count:,} {what} or more; the limit is {most:,}")
 
 
 def _joint_moves(first: Chain, second: Chain) -> Chain:
@@ -84,7 +85,7 @@ def _joint_moves(first: Chain, second: Chain) -> Chain:
     if all("transition_matrix" in part for part in (first, second)):
         one, other = (normalised(part["transition_matrix"]) for part in (first, second))
         return {"transition_matrix": np.kron(one, other)}
-    raise ValueError("all parts must have transition_rates, or all transition_matrix")
+    raise InputError("all parts must have transition_rates, or all transition_matrix")
 
 
 def _joint_rates(first: Chain, second: Chain) -> Chain:
@@ -113,7 +114,7 @@ def _joint_side(first: Chain, second: Chain) -> Chain:
         return {}
     (one, chances), (other, other_chances) = _side_levels(first), _side_levels(second)
     if len(shared := np.flatnonzero(one.any(axis=0) & other.any(axis=0))):
-        raise ValueError(
+        raise InputError(
             f"two parts have side information in column {shared[0]}. Leave it out of the parts, "
             "and give the joint chain the side information that you mean"
         )

@@ -12,7 +12,7 @@ from relay_gym import checks
 from relay_gym.channels.links import Links
 from relay_gym.channels.markov_links import Chains, MarkovLinks, clear_belief
 from relay_gym.channels.radio import MAX_RELAYS, Radio
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import Numbers
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State, bits_at, keyword_names
@@ -41,17 +41,17 @@ class Handover(BaseScenario):
         for name in ("transmit_time", "switch_time"):
             slots = getattr(self, name) / self.tau
             if not math.isclose(round(slots), slots, rel_tol=1e-9):
-                raise ValueError(
+                raise InputError(
                     f"{name}={getattr(self, name):.12g} must be a whole number of slots of "
                     f"tau={self.tau:.12g}, but is {slots:.12g}"
                 )
         if self.switch_time >= self.horizon:
-            raise ValueError(
+            raise InputError(
                 f"switch_time={self.switch_time:g} is in seconds, and must be shorter than "
                 f"horizon={self.horizon:g}"
             )
         if self.horizon < self.transmit_time:
-            raise ValueError(
+            raise InputError(
                 f"horizon={self.horizon:g} is shorter than a frame of {self.transmit_time:g} s"
             )
 

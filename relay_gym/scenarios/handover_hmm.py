@@ -11,7 +11,7 @@ from relay_gym import checks
 from relay_gym.channels.hmm import Hmm
 from relay_gym.channels.hmm_links import HmmLinks, RandomHmmLinks, hmm_tables, start_hmm
 from relay_gym.channels.radio import MAX_RELAYS
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, HoldsArrays, State
 from relay_gym.scenarios.catalogue import listed_as
@@ -67,7 +67,7 @@ class HmmHandover(Handover):
 def _check_names(name: str, value: object) -> tuple[str, ...]:
     names = checks.listed(name, value, "a list of names")
     if not all(isinstance(each, str | int) for each in names):
-        raise ValueError(f"{name} must be a list of names, got {value!r}")
+        raise InputError(f"{name} must be a list of names, got {value!r}")
     return tuple(map(str, names))  # cells and beams are often named by numbers
 
 
@@ -125,7 +125,7 @@ class HandoverHMMScenario(HoldsArrays, HmmHandover):
                 is_small = states <= MOST_STATES_IN_A_RUN
                 object.__setattr__(self, name, _as_tuples(table) if is_small else table)
         if self.relay_names is not None and len(self.relay_names) != self.relay_count:
-            raise ValueError(
+            raise InputError(
                 f"relay_names has {len(self.relay_names)} names, and the chain has "
                 f"{self.relay_count} links"
             )

@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.markov_links import MarkovLinks
 from relay_gym.channels.radio import MAX_RELAYS
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, State
 from relay_gym.scenarios.catalogue import listed_as
@@ -22,7 +22,7 @@ def _range_of(check: checks.Check) -> checks.Check:
             check(name, end) for end in checks.listed(name, value, "a pair [low, high]", 2)
         )
         if low > high:
-            raise ValueError(f"{name} must be [low, high], got [{low:g}, {high:g}]")
+            raise InputError(f"{name} must be [low, high], got [{low:g}, {high:g}]")
         return low, high
 
     return check_range

@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.blockage import HiddenChain, clear_after_probe
 from relay_gym.channels.link_budget import Cell, rates_where
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import compiled
 from relay_gym.randomness import BLOCKAGE, Draws, halves, uniform_pair
 from relay_gym.scenarios.base import Probes, State
@@ -40,7 +40,7 @@ class MarkovScenario(CellScenario):
     def __post_init__(self) -> None:
         super().__post_init__()
         if max(self.p_clear, self.p_shadowed) < 1e-9:
-            raise ValueError("p_clear and p_shadowed are both 0, so a link is never clear")
+            raise InputError("p_clear and p_shadowed are both 0, so a link is never clear")
 
     @cached_property
     def chain(self) -> HiddenChain:

@@ -9,6 +9,7 @@ import scipy
 
 from relay_gym import checks
 from relay_gym.channels.blockage import clear_of_discs_chance, misses_discs
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled
 from relay_gym.elementary import cos_and_sin
 from relay_gym.randomness import Draws, uniform
@@ -40,13 +41,13 @@ class ObstacleScenario(CellScenario):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self._mean_count > MAX_OBSTACLES:
-            raise ValueError(
+            raise InputError(
                 f"density {self.density:g} per m² gives {self._mean_count:.3g} obstacles a period; "
                 f"the limit is {MAX_OBSTACLES:,}"
             )
         direct = math.dist(self.source, self.destination)
         if clear_of_discs_chance(self.density, self.radius, direct) < 1e-9:
-            raise ValueError(
+            raise InputError(
                 f"with density {self.density:g} and radius {self.radius:g} a link is never clear"
             )
 

@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.blockage import bernoulli_hops
 from relay_gym.channels.link_budget import Cell, relay_position, unblocked_rate
-from relay_gym.checks import parameter
+from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import compiled
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import (
@@ -31,18 +31,18 @@ _OF_A_PAIR = [name for name in keyword_names(PaperScenario) if name not in keywo
 def _check_pairs(name: str, value: object) -> tuple[Json, ...]:
     rows = checks.listed(name, value, "a list with a dict per pair, such as [{'p': 0.3}]")
     if not rows:
-        raise ValueError(f"{name} is empty: there must be at least one pair")
+        raise InputError(f"{name} is empty: there must be at least one pair")
     if len(rows) > MAX_PAIRS:
-        raise ValueError(f"{name} has {len(rows):,} entries; the limit is {MAX_PAIRS:,}")
+        raise InputError(f"{name} has {len(rows):,} entries; the limit is {MAX_PAIRS:,}")
     pairs = []
     for number, row in enumerate(rows):
         try:
             if not isinstance(row, Mapping):
-                raise ValueError(f"a pair is a dict, such as {{'p': 0.3}}, got {row!r}")
+                raise InputError(f"a pair is a dict, such as {{'p': 0.3}}, got {row!r}")
             checks.refuse_unknown("key", row, _OF_A_PAIR)
             link = PaperScenario(**row)
-        except ValueError as error:
-            raise ValueError(f"pair_{number}: {error}") from None
+        except InputError as error:
+            raise InputError(f"pair_{number}: {error}") from None
         pairs.append({key: plain(getattr(link, key)) for key in sorted(row)})
     return tuple(pairs)
 
@@ -77,13 +77,13 @@ class PairsScenario(HoldsArrays, Scenario):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.recall:
-            raise ValueError(
+            raise InputError(
                 "pairs have no recall: a pair that gives the channel back loses its relay"
             )
         if self.access is not None and len(self.access) != len(self.pairs):
-            raise ValueError(f"access has {len(self.access)} chances for {len(self.pairs)} pairs")
+            raise InputError(f"access has {len(self.access)} chances for {len(self.pairs)} pairs")
         if self.win_chances.sum() < 1e-12:
-            raise ValueError("with this access nobody can win: a slot needs exactly one contender")
+            raise InputError("with this access nobody can win: a slot needs exactly one contender")
 
     @cached_property
     def links(self) -> list[PaperScenario]:

@@ -9,6 +9,7 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.blockage import bernoulli_hops
 from relay_gym.channels.link_budget import Cell, rates_at
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled, true_rows
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, State
@@ -52,7 +53,7 @@ def _check_relays(name: str, value: object) -> Relays:
             )
         )
     if not any(first * second > 1e-18 for *_, first, second in relays):
-        raise ValueError(f"the pool is never clear: every row of {name} has a hop with p = 0")
+        raise InputError(f"the pool is never clear: every row of {name} has a hop with p = 0")
     return tuple(relays)
 
 

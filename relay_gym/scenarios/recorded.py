@@ -3,6 +3,7 @@
 import numpy as np
 
 from relay_gym.channels.trace_links import hop_rates_of, round_down
+from relay_gym.checks import InputError
 from relay_gym.scenarios.split import SplitData
 from relay_gym.traces.values import Trace
 
@@ -10,7 +11,7 @@ from relay_gym.traces.values import Trace
 def part_rates(trace: Trace, data: SplitData, max_rate: float = np.inf) -> np.ndarray:
     part = data.part_of(trace.samples)
     if not part:
-        raise ValueError(
+        raise InputError(
             f"{trace.origin}: split={data.split:g} leaves {data.part_name} empty{data.remedy}"
         )
     return hop_rates_of(trace.snr_db[:, part.start : part.stop], max_rate)
@@ -21,7 +22,7 @@ def check_clear(trace: Trace, data: SplitData, hop_rates: np.ndarray, tau: float
     # A second hop is read a slot after the first.
     lag = round_down((len(trace.snr_db) - 1) * tau / trace.interval)
     if not any(np.any(first & np.roll(second, -k, axis=0)) for k in (lag, lag + 1)):
-        raise ValueError(
+        raise InputError(
             f"{trace.origin}: {data.part_name} is never clear: no probe finds all hops unblocked"
             f"{data.remedy}"
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.link_budget import rate_from_snr
+from relay_gym.checks import InputError
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import HoldsArrays, Probes, Scenario, State
 from relay_gym.traces.snr import to_snr
@@ -30,7 +31,7 @@ class SampledScenario(HoldsArrays, Scenario):
         super().__post_init__()
         first, second = self.first_hop_snr_db, self.second_hop_snr_db
         if first.ndim != 1 or first.shape != second.shape:
-            raise ValueError(
+            raise InputError(
                 "first_hop_snr_db and second_hop_snr_db must be flat and of one length, "
                 f"got shapes {first.shape} and {second.shape}"
             )
@@ -40,7 +41,7 @@ class SampledScenario(HoldsArrays, Scenario):
                 warnings.warn(notice, stacklevel=3)
             object.__setattr__(self, name, number_array(name, snr))
         if not self.rates.any():
-            raise ValueError("the samples are never clear: none has both hops unblocked")
+            raise InputError("the samples are never clear: none has both hops unblocked")
 
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         row = (random.uniform() * len(self.rates)).astype(np.int64)

@@ -37,10 +37,10 @@ class SplitData(ABC):
 
     @abstractmethod
     def check_part(self) -> None:
-        """Raise ValueError if this part cannot be played."""
+        """Raise InputError if this part cannot be played."""
 
     def check_held_out(self) -> None:  # noqa: B027
-        """Raise ValueError if this test part repeats the training data."""
+        """Raise InputError if this test part repeats the training data."""
 
     @property
     def remedy(self) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.channels.trace_links import hop_rates_of
+from relay_gym.checks import InputError
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios import recorded
 from relay_gym.scenarios.base import Json, plain
@@ -49,7 +50,7 @@ class OneTrace(Measured):
         recorded.check_clear(self.traces[0], scenario, world.hop_rates, scenario.tau)
         seconds = len(world.hop_rates) * self.interval
         if seconds < scenario.transmit_time * (1 - 1e-9):
-            raise ValueError(
+            raise InputError(
                 f"{self.origin}: {scenario.part_name} lasts {seconds:g} s, which is "
                 f"shorter than a frame of {scenario.transmit_time:g} s{scenario.remedy}"
             )
@@ -90,7 +91,7 @@ def check_recordings(name: str, value: object) -> str | tuple[Json, ...]:
         return os.fsdecode(value)
     entries = checks.listed(name, value, "a glob, or a list of paths or of dicts of trace keywords")
     if not entries:
-        raise ValueError(f"{name} is empty")
+        raise InputError(f"{name} is empty")
     known = checks.checks_of(Source)  # all but hops
     found = []
     for entry in entries:
@@ -103,7 +104,7 @@ def check_recordings(name: str, value: object) -> str | tuple[Json, ...]:
 def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[Trace]:
     """The `shared` keywords apply to each, unless it has its own."""
     if given := [key for key in _DATA if getattr(shared, key) is not None]:
-        raise ValueError(f"give recordings or {given[0]}, and not both")
+        raise InputError(f"give recordings or {given[0]}, and not both")
     traces: list[Trace] = []
     named: Trace | None = None  # the first whose relays have names
     samples = 0
@@ -122,7 +123,7 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
 
 
 def _refuse_empty() -> NoReturn:
-    raise ValueError("a recording has no data: give it a path, files as relays, or arrays")
+    raise InputError("a recording has no data: give it a path, files as relays, or arrays")
 
 
 def _matches(pattern: str) -> list[Json]:
@@ -135,9 +136,9 @@ def _matches(pattern: str) -> list[Json]:
     found = (folder / path for path in glob.glob(rest, root_dir=folder, recursive=True))
     files = sorted(filter(Path.is_file, found), key=natural_order)
     if not files:
-        raise ValueError(f"recordings={pattern!r} matches no file")
+        raise InputError(f"recordings={pattern!r} matches no file")
     if folder == whole and len(kinds := sorted({file.suffix for file in files})) > 1:
-        raise ValueError(
+        raise InputError(
             f"the folder {pattern} holds files of several kinds ({', '.join(kinds)}): name the "
             f"recordings, as in {os.path.join(pattern, '*' + files[-1].suffix)}"
         )
@@ -151,12 +152,12 @@ def natural_order(path: PurePath) -> list[str]:
 
 def _check_alike(first: Trace, other: Trace) -> None:
     if len(other.links) != len(first.links):
-        raise ValueError(
+        raise InputError(
             f"{other.origin} has {len(other.links)} relays, and {first.origin} has "
             f"{len(first.links)}"
         )
     if not math.isclose(other.interval, first.interval, rel_tol=0.02):
-        raise ValueError(
+        raise InputError(
             f"{other.origin} has a sample every {other.interval:g} s, and {first.origin} every "
             f"{first.interval:g} s"
         )
@@ -171,9 +172,9 @@ def _in_order_of(first: Trace, other: Trace, is_listed: bool) -> Trace:
     if is_listed and not are_the_same:
         return other
     if is_listed:
-        raise ValueError(f"{other.origin} lists the relays of {first.origin} in another order")
+        raise InputError(f"{other.origin} lists the relays of {first.origin} in another order")
     if not are_the_same:
-        raise ValueError(
+        raise InputError(
             f"{other.origin} has the relays {listing(theirs)}, and {first.origin} has "
             f"{listing(ours)}. Name those that all recordings have in relays. To let different "
             "ones stand for each other, give each recording as a dict with relays of its own"

@@ -12,6 +12,7 @@ import numpy as np
 
 from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.channels.trace_links import TraceLinks, round_down, round_up
+from relay_gym.checks import InputError
 from relay_gym.randomness import Draws, new_keys
 from relay_gym.scenarios.base import BaseScenario, State
 from relay_gym.scenarios.handover import Handover, radio_of
@@ -64,7 +65,7 @@ class WorldSource(ABC):
 
     @abstractmethod
     def check_part(self, scenario: Worlds) -> None:
-        """Raise ValueError if the scenario's part cannot be played."""
+        """Raise InputError if the scenario's part cannot be played."""
 
     @abstractmethod
     def describe_split(self, scenario: Worlds) -> str: ...
@@ -86,7 +87,7 @@ class Worlds(SplitData, Handover):
         super().__post_init__()
         vars(self)["_world_source"] = source = self.open_source()
         if source.relay_count > MAX_RELAYS:
-            raise ValueError(
+            raise InputError(
                 f"{source.origin} has {source.relay_count:,} relays; the limit is {MAX_RELAYS}"
             )
         self.check_part()
@@ -126,7 +127,7 @@ class Worlds(SplitData, Handover):
         # Where blockage is rare, some worlds of both parts are clear throughout, and so alike.
         changing = [k for k in copies if np.ptp(table.rates_of(k), axis=0).any()]
         if changing or len(copies) == len(table.fingerprints):
-            raise ValueError(
+            raise InputError(
                 f"{self.world_source.origin}: {len(copies)} of the {len(table.fingerprints)} "
                 "held-out worlds are copies of training worlds. List each recording once, or let "
                 "a class draw every world anew from rng. Or else set part='all', to score on the "
@@ -145,7 +146,7 @@ class Worlds(SplitData, Handover):
         sums = np.zeros((len(hop_rates) + 1, hop_rates.shape[1]))
         np.cumsum(relay_rates(hop_rates, self.max_rate), axis=0, dtype=float, out=sums[1:])
         if not sums[-1].any():
-            raise ValueError(
+            raise InputError(
                 f"{self.part_name} is never clear: no relay is ever unblocked{self.remedy}"
             )
         edges = np.cumsum([0, *map(len, parts)])
@@ -226,7 +227,7 @@ def relay_rates(hop_rates: np.ndarray, max_rate: float) -> np.ndarray:
 
 def check_size(origin: str, samples: int) -> None:
     if samples > MOST_SAMPLES:
-        raise ValueError(
+        raise InputError(
             f"{origin}: all worlds and relays have {samples:,} samples or more, and memory "
             f"allows {MOST_SAMPLES:,}: take fewer, shorter or coarser worlds"
         )
@@ -235,13 +236,13 @@ def check_size(origin: str, samples: int) -> None:
 def check_worlds(scenario: Worlds, origin: str, count: int, shortest: int) -> None:
     """`shortest` is the fewest samples of any of the `count` worlds."""
     if not scenario.part_of(count):
-        raise ValueError(
+        raise InputError(
             f"{origin}: split={scenario.split:g} leaves none of the {count} worlds for "
             f"{scenario.part_name}{scenario.remedy}"
         )
     slots = shortest / scenario.samples_per_slot
     if round_down(slots) < radio_of(scenario).longest_step():
-        raise ValueError(
+        raise InputError(
             f"{origin}: a world lasts {slots * scenario.tau:g} s, which is shorter than a frame "
             f"of {scenario.transmit_time:g} s with its switch_time, or a probe"
         )

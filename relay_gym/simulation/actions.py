@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled
 
 STOP = SEND = 0  # ends a period, or in handover sends a frame
@@ -21,14 +22,14 @@ class Actions(NamedTuple):
         given, size = np.asarray(actions), self.size
         if given.shape != shape:
             expected = f"an array of shape {shape}" if shape else "one number"
-            raise ValueError(f"the action must be {expected}, got shape {given.shape}")
+            raise InputError(f"the action must be {expected}, got shape {given.shape}")
         is_whole = given.dtype.kind in "iub" or (
             given.dtype.kind == "f" and np.isin(given, range(size)).all()
         )
         if is_whole and _all_below(whole := given.astype(np.int64, copy=False).ravel(), size):
             return whole if shape else whole[0]
         wrong = next((a for a in given.ravel().tolist() if a not in range(size)), given.item(0))
-        raise ValueError(f"action {wrong!r} is outside the action space: use {self.words}")
+        raise InputError(f"action {wrong!r} is outside the action space: use {self.words}")
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import BaseScenario, Probes, Scenario, State, is_built_in
 
@@ -15,7 +16,7 @@ def draw_start(scenario: BaseScenario, keys: np.ndarray) -> State:
     if is_built_in(type(scenario)):
         return state
     if not isinstance(state, dict) or any(np.shape(v)[:1] != keys.shape for v in state.values()):
-        raise ValueError(
+        raise InputError(
             f"{type(scenario).__name__}.start must return a dict of arrays with len(random) rows"
         )
     return {name: np.array(value) for name, value in state.items()}
@@ -29,11 +30,11 @@ def draw_probes(scenario: Scenario, state: State, index: np.ndarray, keys: np.nd
     clear, rate = np.array(clear), np.asarray(rate, dtype=float)
     where = f"{type(scenario).__name__}.probe"
     if not clear.shape == rate.shape == index.shape:
-        raise ValueError(f"{where} must return two arrays of length len(random)")
+        raise InputError(f"{where} must return two arrays of length len(random)")
     if clear.dtype != bool:
-        raise ValueError(f"{where} must return first_hop_clear as booleans, then the rate")
+        raise InputError(f"{where} must return first_hop_clear as booleans, then the rate")
     if not (rate >= 0).all():
-        raise ValueError(f"{where} returned a rate that is negative or NaN")
+        raise InputError(f"{where} returned a rate that is negative or NaN")
     return Probes(clear, np.minimum(rate, scenario.max_rate) * clear)
 
 

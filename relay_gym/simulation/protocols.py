@@ -8,6 +8,7 @@ from functools import partial, singledispatch
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.scenarios import (
     BeamsScenario,
     HandoverRandomScenario,
@@ -64,7 +65,7 @@ def protocol_name(kind: type[BaseScenario]) -> str:
 
 @singledispatch
 def protocol_of(scenario: BaseScenario) -> Protocol:
-    raise ValueError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
+    raise InputError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
 
 
 @protocol_of.register
@@ -204,7 +205,7 @@ def check_features(scenario: BaseScenario, names: object) -> tuple[str, ...]:
     listed = checks.listed("observation", [names] if isinstance(names, str) else names, "a list")
     checks.refuse_unknown("observation feature", listed, protocol.features)
     if not listed or len(set(listed)) < len(listed):
-        raise ValueError(f"observation must name at least one feature, each once, got {listed}")
+        raise InputError(f"observation must name at least one feature, each once, got {listed}")
     return tuple(map(str, listed))
 
 

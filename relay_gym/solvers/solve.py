@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from relay_gym import scenarios
+from relay_gym.checks import InputError
 from relay_gym.scenarios.base import BaseScenario, Scenario
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.handover_hmm import HmmHandover
@@ -86,7 +87,7 @@ def solve(scenario: BaseScenario) -> Solution:
         512.1 Mbit/s, from 1.024 bit/s/Hz on
     """
     if not isinstance(scenario, BaseScenario):
-        raise ValueError(
+        raise InputError(
             f"solve takes a scenario object, such as env.unwrapped.scenario, got {scenario!r}"
         )
     return solver_of(scenario).solution()
@@ -98,7 +99,7 @@ def solver_of(scenario: BaseScenario) -> Any:
     for kind in kinds:
         if kind in SOLVERS:
             return SOLVERS[kind](for_scoring(scenario))
-    raise ValueError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
+    raise InputError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
 
 
 def solvers_rule(scenario: BaseScenario) -> Policy:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.cache import load_arrays, save_arrays
+from relay_gym.checks import InputError
 from relay_gym.scenarios.base import Json, is_built_in, plain
 from relay_gym.solvers.policies import Policy
 
@@ -56,7 +57,7 @@ def _decode(data: Json | list | float | str | None, arrays: Any) -> Any:
         return {name: _decode(part, arrays) for name, part in data["dict"].items()}
     module, name = data["class"]
     if not _is_record(kind := getattr(sys.modules[module], name)):
-        raise ValueError(f"{name} is no record of ours")
+        raise InputError(f"{name} is no record of ours")
     return kind(**_decode(data["fields"], arrays))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.traces.timing import on_one_grid
 from relay_gym.traces.values import Columns
 
@@ -19,7 +20,7 @@ def aligned(origin: str, files: list[Columns], interval: float) -> list[Columns]
         return files
     if len(times) < len(files):
         untimed = next(file.names[0] for file in files if file.times is None)
-        raise ValueError(
+        raise InputError(
             f"{origin}: the files have different times, and {untimed} has none to be aligned by. "
             f"Give it a column of time; or {_BY_ROW}"
         )
@@ -28,7 +29,7 @@ def aligned(origin: str, files: list[Columns], interval: float) -> list[Columns]
     start, end = times[late][0], times[early][-1]
     kept = [(own > start - interval / 2) & (own < end + interval / 2) for own in times]
     if not all(map(np.any, kept)):
-        raise ValueError(
+        raise InputError(
             f"{origin}: the files have no time in common: {files[late].names[0]} starts "
             f"{start - times[early][0]:g} s after {files[early].names[0]}. Check their clocks and "
             f"time_format. If they were not recorded together, {_BY_ROW}"

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from relay_gym.checks import InputError
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names, hop_of, is_time
 from relay_gym.traces.table import Table, numbered_names
@@ -57,12 +58,12 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
                 notices.append(_PAIRED)
             columns |= dict(zip(names, matrix.T, strict=True))
         elif is_lone or hop_of(name):
-            raise ValueError(
+            raise InputError(
                 f"{path}: {name} needs a row per sample, but has shape {array.shape}: "
                 f"{IF_TRANSPOSED}"
             )
     if not columns:
-        raise ValueError(f"{path}: the file holds no series of numbers")
+        raise InputError(f"{path}: the file holds no series of numbers")
     return Table(
         str(path), list(columns), [_as_arrow(series) for series in columns.values()], notices
     )
@@ -89,7 +90,7 @@ def _as_arrow(series: np.ndarray) -> pa.Array:
 def _count_in(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     """The values in a member of an .npz, from its header alone."""
     if member.file_size > MAX_BYTES:
-        raise ValueError(f"{member.filename} unpacks to more than the limit of 2 GiB")
+        raise InputError(f"{member.filename} unpacks to more than the limit of 2 GiB")
     with archive.open(member) as file:
         old = np.lib.format.read_magic(file) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0

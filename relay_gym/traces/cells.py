@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from relay_gym.checks import InputError
 from relay_gym.traces.table import Where
 
 BLOCKED = (
@@ -81,7 +82,7 @@ def empty_rows(columns: list[pa.Array]) -> np.ndarray:
 def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.ndarray:
     """Floats, with NaN for blocked. `remedy` ends the error for a cell that is no number."""
     if pa.types.is_boolean(cells.type):
-        raise ValueError(f"{where(0)}: a mask of true and false is not an array of real numbers")
+        raise InputError(f"{where(0)}: a mask of true and false is not an array of real numbers")
     is_numeric = pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)
     cells = cells if is_numeric else cells.cast(pa.string())
     try:
@@ -94,7 +95,7 @@ def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.nd
     values = np.array(numbers.to_numpy(zero_copy_only=False))
     if np.any(values == np.inf):
         row = int(np.argmax(values == np.inf))
-        raise ValueError(f"{where(row)}: {cells[row].as_py()!r} is not a finite number")
+        raise InputError(f"{where(row)}: {cells[row].as_py()!r} is not a finite number")
     values[values == -np.inf] = np.nan
     return values
 
@@ -115,4 +116,4 @@ def _cast(tidy: pa.Array, cells: pa.Array, where: Where, remedy: str) -> pa.Arra
             low = middle
         except pa.ArrowInvalid:
             high = middle
-    raise ValueError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number; {remedy}")
+    raise InputError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number; {remedy}")

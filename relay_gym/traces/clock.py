@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import SECONDS, find_column, fold, time_column, time_unit
@@ -48,7 +49,7 @@ def clock_place(table: Table, source: Source) -> int | None:
     head = table.head(0)
     if cells.is_stamp(head[0]):
         return 0
-    with suppress(ValueError):
+    with suppress(InputError):
         times = cells.to_numbers(table.columns[0], table.where(0))
         rises = np.all(np.diff(times) >= 0) and len(np.unique(times)) > 2
         return 0 if rises and not cells.counts(head) else None
@@ -59,7 +60,7 @@ def read_clock(table: Table, place: int, source: Source) -> Clock | None:
     """Beside a sample interval, a column that only may be time need not be readable."""
     try:
         return _read(table, place, source)
-    except ValueError:
+    except InputError:
         is_asked = source.time_column or source.time_format or time_unit(table.names[place])
         is_iso = re.match(r"\s*\d{4}-\d\d-\d\d.\d", table.head(place)[0])
         if (
@@ -145,7 +146,7 @@ def _from_stamps(column: pa.Array, form: str, where: Where) -> Clock:
     parts = pc.extract_regex(pc.ascii_lower(tidy), _STAMP)
     if parts.null_count:
         row = pc.index(parts.is_null(), True).as_py()
-        raise ValueError(
+        raise InputError(
             f"{where(row)}: {column[row].as_py()!r} is not a time that can be read; give its "
             "pattern as time_format, such as '%d %b %Y %H:%M:%S'"
         )
@@ -183,7 +184,7 @@ def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
             )
             readings.append(days[inverse])
     if not readings:
-        raise ValueError(f"{where(0)}: the column holds a date that does not exist")
+        raise InputError(f"{where(0)}: the column holds a date that does not exist")
     if not np.array_equal(np.diff(readings[0]), np.diff(readings[-1])):
         raise Ambiguous(
             f"{where(0)}: day and month could be in either order; give time_format='day-first' or "
@@ -209,7 +210,7 @@ def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> Clock:
         try:
             stamps.append(datetime.strptime(year + (text or "").strip(), year_pattern + pattern))
         except (ValueError, re.error):
-            raise ValueError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
+            raise InputError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
     seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])
     start = stamps[0].replace(tzinfo=stamps[0].tzinfo or UTC).timestamp()
     return Clock(seconds, True, where, start)

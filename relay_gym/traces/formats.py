@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pyarrow import parquet
 from python_calamine import CalamineWorkbook
 
+from relay_gym.checks import InputError
 from relay_gym.textfile import decode_text
 from relay_gym.traces import arrays, matlab
 from relay_gym.traces.keywords import Source
@@ -43,7 +44,7 @@ def read_table(file: str, source: Source) -> Table:
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
         return _unmarked_table(arrays.as_table(path, found, source), source.missing_texts)
     if suffix in (".vec", ".sca"):
-        raise ValueError(
+        raise InputError(
             f"{path}: OMNeT++'s results are not read: export a CSV with a column per link"
         )
     if suffix in (".parquet", ".pq"):
@@ -59,7 +60,7 @@ def read_table(file: str, source: Source) -> Table:
         lines.pop()
     del lines[max(len(lines) - source.footer_lines, 0) :]
     if not lines:
-        raise ValueError(
+        raise InputError(
             f"{path}: the file is empty{' above its footer' if source.footer_lines else ''}"
         )
     if _NS3_SINR in path.name and len(lines[0].split()) == 4 and lines[0][0].isdigit():
@@ -94,7 +95,7 @@ def _blame(path: Path) -> Iterator[None]:
             word in str(error).lower() for word in ("pickle", "object")
         )
         cause = "it holds pickled objects, or is of another format" if pickled else error
-        raise ValueError(f"{path}: not a readable {path.suffix} file: {cause}") from None
+        raise InputError(f"{path}: not a readable {path.suffix} file: {cause}") from None
 
 
 def _unpacked(path: Path) -> bytes:
@@ -121,7 +122,7 @@ def _parquet_table(path: Path) -> Table:
             [f.name for f in fields if not pa.types.is_nested(f.type)], use_threads=False
         )
     if not found.num_rows:
-        raise ValueError("it has no rows")
+        raise InputError("it has no rows")
     kept = {}
     for name, column in zip(found.column_names, found.columns, strict=True):
         if pa.types.is_dictionary(column.type):
@@ -154,7 +155,7 @@ def _sheet_text(path: Path) -> str:
         if sum(isinstance(cell, int | float) for row in rows[:2000] for cell in row) > 1
     ]
     if len(filled) > 1:
-        raise ValueError(f"the sheets {', '.join(filled)} all hold numbers; save one on its own")
+        raise InputError(f"the sheets {', '.join(filled)} all hold numbers; save one on its own")
     rows = cells[filled[0] if filled else sheets[0].name]
     return "\n".join("\t".join(map(_cell_text, row)) for row in rows)
 
@@ -166,10 +167,10 @@ def _refuse_unknown_cells(path: Path) -> None:
         check_unpacked(path, sum(member.file_size for member in book.infolist()))
         for xml in (book.read(name) for name in book.namelist() if _SHEET.search(name)):
             if error := re.search(rb"<(?:v|text:p)>(#(?!N/A)[A-Z/0]+[!?]|Err:\d+)<", xml):
-                raise ValueError(f"a cell holds {error[1].decode()}, which is not a number")
+                raise InputError(f"a cell holds {error[1].decode()}, which is not a number")
             results = re.findall(rb"(?:</f>|<f [^>]*/>)(?:<v>([^<]+))?", xml)
             if b"" in results or {*results} == {b"0"}:
-                raise ValueError(
+                raise InputError(
                     "its formulas were never computed: open it in a spreadsheet, and save"
                 )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym import checks
-from relay_gym.checks import optional, parameter
+from relay_gym.checks import InputError, optional, parameter
 from relay_gym.traces.values import number_array
 
 
@@ -17,7 +17,7 @@ def _check_text(name: str, value: object) -> str:
     if type(value) is int:  # a link may be named by its number
         return str(value)
     if not isinstance(value, str | os.PathLike):
-        raise ValueError(f"{name} must be text or a path, got {value!r}")
+        raise InputError(f"{name} must be text or a path, got {value!r}")
     return os.fsdecode(value)
 
 
@@ -28,7 +28,7 @@ def _check_names(name: str, value: object) -> tuple[str, ...]:
 
 def _check_id_columns(name: str, value: object) -> dict[str, str]:
     if not isinstance(value, Mapping):
-        raise ValueError(
+        raise InputError(
             f'{name} must map each column of values to its column of ids, as in {{"serving_rsrp": '
             f'"serving_pci"}}, got {value!r}'
         )
@@ -51,7 +51,7 @@ def _check_relays(name: str, value: object) -> tuple[tuple[str, ...], ...]:
         for entry in checks.listed(name, value, expected)
     ]
     if not relays:
-        raise ValueError(f"{name} is empty: a trace needs at least one relay")
+        raise InputError(f"{name} is empty: a trace needs at least one relay")
     return tuple(tuple(_check_text(f"an entry of {name}", hop) for hop in hops) for hops in relays)
 
 
@@ -107,10 +107,10 @@ class Source(DataKeywords):
 
     def __post_init__(self) -> None:
         if self.id_columns and self.value_column:
-            raise ValueError("id_columns names the columns of values, so give no value_column")
+            raise InputError("id_columns names the columns of values, so give no value_column")
         for names in self.relays or ():
             if len(names) != self.hops:
-                raise ValueError(
+                raise InputError(
                     "relays must be a list of pairs [first hop, second hop], or in handover with "
                     f"hops=1 a list of names; got {list(names)} with hops={self.hops}"
                 )

@@ -7,6 +7,7 @@ serving cell's, whose link changes from row to row.
 
 import dataclasses
 
+from relay_gym.checks import InputError
 from relay_gym.traces import names
 from relay_gym.traces.clock import clock_place
 from relay_gym.traces.formats import read_table
@@ -92,7 +93,7 @@ def read_series(file: str, source: Source) -> Columns:
     source = dataclasses.replace(source, relays=None)
     found = _read_by_rows(read_table(file, source), source)
     if len(found.series) > 1:
-        raise ValueError(
+        raise InputError(
             f"{file}: expected one series, but found the links {names.listing(found.names)}; give "
             "the file as path, and name these in relays"
         )

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import are_numbered, fold, hop_names
@@ -29,18 +30,18 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     arrays = source.first_hop_snr_db, source.second_hop_snr_db, source.snr_db
     has_arrays = any(array is not None for array in arrays)
     if has_files and has_arrays:
-        raise ValueError("give a trace as files (path, relays) or as arrays, not both")
+        raise InputError("give a trace as files (path, relays) or as arrays, not both")
     of_files = ("value_column", "link_columns", "time_column", "time_format", "decimal")
     given = [key for key in of_files if getattr(source, key) is not None]
     given += [key for key in ("footer_lines", "merge_rows", "id_columns") if getattr(source, key)]
     if given and not has_files:
-        raise ValueError(f"{given[0]} is for files: give path or relays")
+        raise InputError(f"{given[0]} is for files: give path or relays")
     if has_arrays:
         trace = _assemble("the arrays", [_from_arrays(source)], source)
     elif has_files:
         trace = _from_files(source)
     elif source.sample_interval is not None or source.noise_floor_dbm is not None or source.linear:
-        raise ValueError(
+        raise InputError(
             "sample_interval, linear and noise_floor_dbm need data: give path or relays"
         )
     else:
@@ -87,16 +88,16 @@ def _from_arrays(source: Source) -> Columns:
     first, second = source.first_hop_snr_db, source.second_hop_snr_db
     if source.hops == 1:
         if first is not None or second is not None:
-            raise ValueError("with hops=1, give the links as snr_db, of shape (samples, links)")
+            raise InputError("with hops=1, give the links as snr_db, of shape (samples, links)")
         return _from_one_array(cast(np.ndarray, source.snr_db), source.transpose)
     if source.snr_db is not None:
-        raise ValueError("snr_db is for direct links: give hops=1, or an array for each hop")
+        raise InputError("snr_db is for direct links: give hops=1, or an array for each hop")
     if first is None or second is None:
-        raise ValueError("a hop has no partner: give both first_hop_snr_db and second_hop_snr_db")
+        raise InputError("a hop has no partner: give both first_hop_snr_db and second_hop_snr_db")
     if source.transpose:
         first, second = first.T, second.T
     if first.shape != second.shape or first.ndim > 2:
-        raise ValueError(
+        raise InputError(
             "first_hop_snr_db and second_hop_snr_db must have one shape, (samples, relays), "
             f"got {first.shape} and {second.shape}"
         )
@@ -108,7 +109,7 @@ def _from_arrays(source: Source) -> Columns:
 
 def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
     if snr_db.ndim > 2:
-        raise ValueError(f"snr_db must have the shape (samples, links), got {snr_db.shape}")
+        raise InputError(f"snr_db must have the shape (samples, links), got {snr_db.shape}")
     snr_db = snr_db.T if transpose else snr_db
     series = list(snr_db.reshape(len(snr_db), -1).T)
     return Columns([f"link{k + 1}" for k in range(len(series))], series, None, [])
@@ -125,7 +126,7 @@ def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
         )
     for other in intervals:
         if not math.isclose(other, intervals[0], rel_tol=0.02):
-            raise ValueError(
+            raise InputError(
                 f"{origin}: the sample intervals disagree: {intervals[0]:g} s against "
                 f"{other:g} s in a time column"
             )
@@ -140,7 +141,7 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     series = [values for part in parts for values in part.series]
     for name, values in zip(names, series, strict=True):
         if len(values) != len(series[0]):
-            raise ValueError(
+            raise InputError(
                 f"{origin}: series of different lengths: {names[0]} has {len(series[0]):,} samples "
                 f"and {name} has {len(values):,}"
             )

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_place, read_clock
 from relay_gym.traces.keywords import Source
@@ -25,7 +26,7 @@ def read_long(table: Table, source: Source) -> Columns:
         keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
     value = _value_place(table, source, [timed, *keys])
     if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
-        raise ValueError(
+        raise InputError(
             f"{table.origin}: series of different lengths: {names.listing(table.names)}"
         )
     if keys:
@@ -128,7 +129,7 @@ def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:
         if len(found) == 1:
             return found[0]
     if len(numeric) > max(len(table.columns[0]), FEW_LINKS) and not source.relays:
-        raise ValueError(f"{table.origin} has more columns than rows: {IF_TRANSPOSED}")
+        raise InputError(f"{table.origin} has more columns than rows: {IF_TRANSPOSED}")
     if source.hops == 1:
         raise Ambiguous(
             f"{table.origin}: pick one of {names.listing(table.names)} with value_column"
@@ -148,7 +149,7 @@ def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:
 def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
     """By its name, and then by its values."""
     values = np.full(1, np.nan)
-    with suppress(ValueError):
+    with suppress(InputError):
         values = cells.to_numbers(table.columns[place], table.where(place))
     fits = np.any(values > -25) and not np.any(values > 90)
     return names.is_signal(table.names[place], only_snr=True), bool(fits)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.traces.values import Pairs
 
 _HOP = re.compile(r"(?:(.*?)[\s_.-]*)?hop[\s_]?([12])")
@@ -134,16 +135,16 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
     for place, name in enumerate(names):
         if (hop := hop_of(name)) is None:
             if re.search(r"hop[\s_]?\d+(\.\d+)?$", fold(name)):
-                raise ValueError(
+                raise InputError(
                     f"{where}, column {place + 1}: {name!r} is neither a first nor a second hop; "
                     "rename it, or name the columns to read in `relays`"
                 )
         elif relays.setdefault(hop[0], {}).setdefault(hop[1], place) != place:
-            raise ValueError(f"{where}, column {place + 1}: {name!r} appears twice")
+            raise InputError(f"{where}, column {place + 1}: {name!r} appears twice")
     for hops in relays.values():
         if len(hops) == 1:
             ((present, place),) = hops.items()
-            raise ValueError(
+            raise InputError(
                 f"{where}, column {place + 1}: {names[place]!r} has no partner "
                 f"for hop {3 - present}"
             )
@@ -153,7 +154,7 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
 def find_column(where: str, names: Sequence[str], wanted: str) -> int:
     places = [place for place, name in enumerate(names) if fold(name) == fold(wanted)]
     if not places:
-        raise ValueError(f"{where}: {checks.unknown('column', wanted, names)}")
+        raise InputError(f"{where}: {checks.unknown('column', wanted, names)}")
     if len(places) > 1:
-        raise ValueError(f"{where}, column {places[1] + 1}: {wanted!r} appears twice")
+        raise InputError(f"{where}, column {places[1] + 1}: {wanted!r} appears twice")
     return places[0]

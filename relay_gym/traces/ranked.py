@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import links_of_rows
@@ -24,14 +25,14 @@ def read_ranked(table: Table, source: Source) -> Columns:
         for pair in (source.id_columns or {}).items()
     )
     if len({len(table.columns[place]) for pair in pairs for place in pair}) > 1:
-        raise ValueError(f"{table.origin}: the columns in id_columns have different lengths")
+        raise InputError(f"{table.origin}: the columns in id_columns have different lengths")
     table, prefix = _of_one_user(table, source)
     values = np.column_stack([_levels(table, value, source) for value, _ in pairs])
     ids = np.column_stack([_ids(table.columns[place]) for _, place in pairs])
     is_measured = ~np.isnan(values)
     if np.any(nameless := is_measured & (ids == "")):
         row, rank = np.argwhere(nameless)[0]
-        raise ValueError(
+        raise InputError(
             f"{table.where(pairs[rank][1])(row)}: {values[row, rank]:g} has no cell id. If that "
             "value marks a missing measurement, give it as missing"
         )
@@ -39,7 +40,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
     wanted = set(map(names.fold, source.listed_links))
     found = sorted(set(ids[is_measured].tolist()), key=lambda cell: (len(cell), cell))
     if not 0 < len(found) <= MOST_LINKS:
-        raise ValueError(f"{table.origin}: id_columns would make {len(found):,} links")
+        raise InputError(f"{table.origin}: id_columns would make {len(found):,} links")
     if wanted <= {names.fold(prefix + cell) for cell in found}:  # else an error will list them all
         found = [cell for cell in found if not wanted or names.fold(prefix + cell) in wanted]
     check_count(table.origin, len(found) * len(values))

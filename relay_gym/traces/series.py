@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
 from relay_gym.traces.clock import IF_A_DATE
@@ -22,7 +23,7 @@ def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
     start = next((place for place in filled if _is_data(lines[place])), None)
     if start is None:
-        raise ValueError(f"{path}: the file has no samples that can be read; {IF_A_DATE}")
+        raise InputError(f"{path}: the file has no samples that can be read; {IF_A_DATE}")
     data = [place for place in filled if place >= start]
     if len(data) == 1:
         return _read_row(path, lines[start], start)
@@ -56,10 +57,10 @@ def transposed(path: Path, lines: list[str]) -> list[str]:
     places = [place for place in text.content(lines) if _is_data(lines[place])]
     rows = [text.split(lines[place], _separator(lines[place])) for place in places]
     if not rows:
-        raise ValueError(f"{path}: the file has no samples")
+        raise InputError(f"{path}: the file has no samples")
     for place, row in zip(places, rows, strict=True):
         if len(row) != len(rows[0]):
-            raise ValueError(
+            raise InputError(
                 f"{path}, line {place + 1}: the row has {len(row):,} cells, and the first has "
                 f"{len(rows[0]):,}"
             )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from relay_gym.checks import InputError
+
 # What loggers write for "unavailable": the ends of integer types, and rows of nines.
 _MARKS = [99, 999, 9999, 99_999, 999_999, 127, 255, 32_767, 65_535, 99.9, 999.9]
 LOWEST_LEVEL, HIGHEST_SNR = -200, 150  # beyond these a value is no measurement
@@ -24,7 +26,7 @@ def to_snr(
         values[np.isclose(values, mark, rtol=1e-7, atol=0)] = np.nan
     if linear:
         if np.any(values < 0):
-            raise ValueError(f"{origin}: linear=True is for ratios, and some values are negative")
+            raise InputError(f"{origin}: linear=True is for ratios, and some values are negative")
         values[:] = 10 * np.log10(np.where(values > 0, values, np.nan))
     elif missing is None and (zeros := _zeros_among_powers(values)):
         notices.append(
@@ -46,7 +48,7 @@ def to_snr(
         values[marked] = np.nan
     highest = np.fmax.reduce(values, axis=None)
     if highest > HIGHEST_SNR:
-        raise ValueError(
+        raise InputError(
             f"{origin}: these are not SNRs in dB: they reach {highest:g}. Give linear=True for "
             "a linear ratio, or pick another column"
         )
@@ -77,7 +79,7 @@ def doubt_of_units(origin: str, lowest: float, highest: float, remedy: str) -> s
     if not (lowest >= 0 and highest > 0):
         return ""
     if highest < 0.01:
-        raise ValueError(
+        raise InputError(
             f"{origin}: all values lie between 0 and {highest:.3g}, as gains or milliwatts do, and "
             f"no levels in dB: {remedy}"
         )
@@ -99,7 +101,7 @@ def _refuse_received_power(values: np.ndarray, where: str, remedy: str) -> None:
     """No useful link has nearly all its SNRs below -25 dB, but received powers lie there."""
     known = np.count_nonzero(~np.isnan(values))
     if known and np.count_nonzero(values > -25) < 0.01 * known:
-        raise ValueError(
+        raise InputError(
             f"{where}: the values (median {np.nanmedian(values):g}) look like received power in "
             f"dBm, not SNR in dB; {remedy}"
         )

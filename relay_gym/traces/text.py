@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells
 from relay_gym.traces import lines as text
 from relay_gym.traces.keywords import Source
@@ -47,13 +48,13 @@ def table_from(
     """The rows from line `start` on. With no `header`, the names count only by their number."""
     check_count(path, (len(lines) - start) * len(names))
     if len(names) > max(len(lines) - start, MOST_LINKS):  # each column takes kilobytes
-        raise ValueError(f"{path} has {len(names):,} columns, and fewer rows: {IF_TRANSPOSED}")
+        raise InputError(f"{path} has {len(names):,} columns, and fewer rows: {IF_TRANSPOSED}")
     rows, numbers = _gather(lines, start)
     units = _units_in(rows[0], separator, names) if rows and header is not None else []
     if units:
         rows, numbers = rows[1:], numbers[1:]
     if not rows:
-        raise ValueError(f"{path}: the file has a header but no samples")
+        raise InputError(f"{path}: the file has a header but no samples")
     if separator == " " and not all(_width(row, " ") == len(names) for row in rows):
         rows, separator = ["\t".join(text.split(row, " ")) for row in rows], "\t"
     if separator == "\t":  # ns-3 pads a column so, in some or all rows
@@ -123,7 +124,7 @@ def _evened(line: str, separator: str, width: int, where: str) -> str:
             if len(found) > width
             else "fill the row up, or give footer_lines if the samples end before it"
         )
-        raise ValueError(
+        raise InputError(
             f"{where}: the row has {len(found)} cells, but the header has {width}; {remedy}"
         )
     return separator.join(

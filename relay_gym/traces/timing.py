@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.traces.values import check_count
 
 GAP = 1.75  # a step this many times the usual one is a gap; jitter stays below it
@@ -15,15 +16,15 @@ def sample_interval(
 ) -> float | None:
     """The interval of these times in seconds, or None for a single one. `where` names a row."""
     if not np.all(np.isfinite(times)):
-        raise ValueError(f"{where(int(np.isfinite(times).argmin()))}: the time is missing")
+        raise InputError(f"{where(int(np.isfinite(times).argmin()))}: the time is missing")
     steps = np.diff(times)
     if not len(steps):
         return None
     if np.any(steps < 0):
-        raise ValueError(f"{where(int(np.argmax(steps < 0)) + 1)}: time runs backwards")
+        raise InputError(f"{where(int(np.argmax(steps < 0)) + 1)}: time runs backwards")
     repeats = steps == 0
     if repeats.mean() > MOST_REPEATS:
-        raise ValueError(
+        raise InputError(
             f"{where(int(repeats.argmax()) + 1)}: time stands still. If the rows are of several "
             "links, name the columns that tell them apart in link_columns. If each row has "
             "one quantity of a sample, give merge_rows=True"

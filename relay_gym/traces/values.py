@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 
 MAX_BYTES = 2 * 1024**3
 MAX_UNPACKED = 16 * 1024**2  # or 100 times a packed file's size: no measurement packs better
@@ -20,7 +21,7 @@ IF_TRANSPOSED = "give transpose=True if it has a row per link"
 Pairs = Sequence[Sequence[str]]
 
 
-class Ambiguous(ValueError):
+class Ambiguous(InputError):
     """A file can be read in several ways. `keywords` choose a likely one."""
 
     def __init__(self, message: str, **keywords: object) -> None:
@@ -67,28 +68,28 @@ def fingerprints_of(snr_db: np.ndarray) -> frozenset[str]:
 
 def check_file(path: Path) -> None:
     if not path.is_file():
-        raise ValueError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
+        raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
     size = path.stat().st_size
     if size == 0:
-        raise ValueError(f"{path}: the file is empty")
+        raise InputError(f"{path}: the file is empty")
     if size > MAX_BYTES:
-        raise ValueError(f"{path}: the file has {size / 1024**3:.1f} GiB; the limit is 2 GiB")
+        raise InputError(f"{path}: the file has {size / 1024**3:.1f} GiB; the limit is 2 GiB")
 
 
 def check_unpacked(path: Path, size: float) -> None:
     if size > (limit := min(max(MAX_UNPACKED, 100 * path.stat().st_size), MAX_BYTES)):
-        raise ValueError(f"it unpacks to over the limit of {limit >> 20:,} MiB; unpack it yourself")
+        raise InputError(f"it unpacks to over the limit of {limit >> 20:,} MiB; unpack it yourself")
 
 
 def check_count(where: object, count: float) -> None:
     if count > MAX_VALUES:
-        raise ValueError(f"{where} has {count:,.0f} values; the limit is {MAX_VALUES:,}")
+        raise InputError(f"{where} has {count:,.0f} values; the limit is {MAX_VALUES:,}")
 
 
 def number_array(name: str, value: object) -> np.ndarray:
     """A read-only float copy, with NaN for blocked: None, NaN, -inf or a masked entry."""
     if value is None:
-        raise ValueError(f"{name} is missing")
+        raise InputError(f"{name} is missing")
     check_count(name, math.prod(getattr(value, "shape", ())))
     value = checks.from_tensor(value)
     try:
@@ -101,11 +102,11 @@ def number_array(name: str, value: object) -> np.ndarray:
         )
         array = np.array(array, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a rectangular array of real numbers") from None
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if array.size == 0 or array.ndim == 0:
-        raise ValueError(f"{name} is empty, or not an array")
+        raise InputError(f"{name} is empty, or not an array")
     if np.any(array == np.inf):
-        raise ValueError(f"{name} holds +inf at index {np.argwhere(array == np.inf)[0].tolist()}")
+        raise InputError(f"{name} holds +inf at index {np.argwhere(array == np.inf)[0].tolist()}")
     array[~np.isfinite(array)] = np.nan
     array.flags.writeable = False
     return array

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_place, read_clock
 from relay_gym.traces.keywords import Source
@@ -19,14 +20,14 @@ def read_wide(table: Table, places: list[int], source: Source) -> Columns:
     series = [cells.to_numbers(table.columns[place], table.where(place)) for place in places]
     clock, interval = None if timed is None else read_clock(table, timed, source), None
     if clock and len(clock.seconds) != len(series[0]):
-        raise ValueError(
+        raise InputError(
             f"{table.origin}: series of different lengths: the time has {len(clock.seconds):,} "
             f"samples and {table.names[places[0]]} has {len(series[0]):,}"
         )
     if clock and source.merge_rows:
         clock, series = _merged(clock, series)
     elif source.merge_rows:
-        raise ValueError(
+        raise InputError(
             f"{table.origin}: merge_rows needs a column of time; name it in time_column"
         )
     if clock:
@@ -61,8 +62,8 @@ def interval_of(clock: Clock, table: Table, source: Source) -> float | None:
     if clock.is_sure or source.sample_interval is None:
         return sample_interval(clock.seconds, clock.where, table.notices)
     if np.any(backwards := np.diff(clock.seconds) < 0):
-        raise ValueError(f"{clock.where(int(backwards.argmax()) + 1)}: time runs backwards")
-    with suppress(ValueError):
+        raise InputError(f"{clock.where(int(backwards.argmax()) + 1)}: time runs backwards")
+    with suppress(InputError):
         sample_interval(clock.seconds, clock.where, table.notices)  # for its word on gaps
     return None
 
@@ -78,7 +79,7 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
         and not (k == 0 and cells.counts(table.head(k)))
     ]
     if not found:
-        raise ValueError(f"{table.origin}: no column of values among {names.listing(table.names)}")
+        raise InputError(f"{table.origin}: no column of values among {names.listing(table.names)}")
     return found
 
 
@@ -105,7 +106,7 @@ def _without_empty_rows(table: Table, places: list[int], timed: int | None) -> T
     if not empty.any():
         return table
     if empty.all():
-        raise ValueError(f"{table.origin}: the file has a header but no samples")
+        raise InputError(f"{table.origin}: the file has a header but no samples")
     # A time or index column would have a value in a real sample.
     if timed is None and table.names[0]:
         as_blocked = any(np.any(cells.empty_rows([table.columns[k]]) & ~empty) for k in places)

@@ -28,6 +28,7 @@ from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.training.settings import PPOSettings, Settings
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import checks, solve
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
 from relay_gym.solvers.handover.rules.table import RULES
@@ -196,7 +197,7 @@ def agent_spec(
         rule = HandoverAgent(name, observing(env_config, None), **settings)
         return FixedRule(observing(env_config, rule.policy.features), name, rule, settings)
     if settings:
-        raise ValueError(f"{name} is not trained here, so it takes no settings")
+        raise InputError(f"{name} is not trained here, so it takes no settings")
     if (agent := _baseline(name, env_config)) is not None:
         # A baseline is shown what its rule needs, whatever the learners are shown.
         features = ["rate"] if isinstance(agent, list) else agent.policy.features
@@ -214,7 +215,7 @@ def agent_spec(
             env_config, {file: Path(name, file).read_bytes() for file in (RECORD, WEIGHTS)}
         )
     if "/" in name:
-        raise ValueError(f"{name} is not a saved run: no such folder")
+        raise InputError(f"{name} is not a saved run: no such folder")
     known = [
         *ALGORITHMS,
         *filter(str.islower, all_baselines()),
@@ -222,7 +223,7 @@ def agent_spec(
         "fixed-10",
         "threshold-1.0",
     ]
-    raise ValueError(checks.unknown("agent", name, known))
+    raise InputError(checks.unknown("agent", name, known))
 
 
 def factory_in(name: str) -> Make | None:
@@ -230,7 +231,7 @@ def factory_in(name: str) -> Make | None:
         return None
     make = import_object(name)
     if not callable(make):
-        raise ValueError(f"{name} must be a function or class that returns an agent")
+        raise InputError(f"{name} must be a function or class that returns an agent")
     return make
 
 
@@ -264,7 +265,7 @@ def _baseline(name: str, env_config: EnvConfig) -> RuleAgent | list[RuleAgent] |
     if pattern_of(name) not in all_baselines() or not name.islower():
         return None
     if not applies_to(name, env_config):
-        raise ValueError(
+        raise InputError(
             f"{name} is no baseline of the {env_config.protocol.name} protocol, which has "
             f"{', '.join(baselines_of(env_config))}"
         )

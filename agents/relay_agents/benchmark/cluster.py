@@ -20,6 +20,7 @@ from typing import Any
 
 from relay_agents.benchmark.jobs import SOURCE_DIGEST, Job, Outcome, run_packed
 from relay_agents.user_code import pack
+from relay_gym.checks import InputError
 from relay_gym.workers import ONE_THREAD, core_count
 
 _HOME_NAMES = ("HOME", "USERPROFILE")  # the second is Windows'
@@ -34,7 +35,7 @@ def cluster_address(given: str | None) -> str | None:
 def prepare_ray(address: str | None) -> None:
     """Call it before any user's module is imported, since Ray reads its switches on import."""
     if importlib.util.find_spec("ray") is None:
-        raise ValueError("--backend ray needs Ray: in the checkout, pip install '.[ray]'")
+        raise InputError("--backend ray needs Ray: in the checkout, pip install '.[ray]'")
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     if cluster_address(address) is None:
         # Without this, Ray trades 127.0.0.1 for a public address.
@@ -50,7 +51,7 @@ def start_private_ray(cores: int) -> ModuleType:
     import ray
 
     if ray.is_initialized():
-        raise ValueError("your code has started Ray already; leave that out, or give --ray-address")
+        raise InputError("your code has started Ray already; leave that out, or give --ray-address")
     # Even with its statistics off, Ray asks the cloud providers' metadata addresses where it runs,
     # unless its home folder holds this file.
     homes, stand_in = _homes(), tempfile.mkdtemp(prefix="relay-gym-")
@@ -111,7 +112,7 @@ def run_on_ray(
                 except ray.exceptions.RayError as error:
                     outcome = Outcome.failed(error)
                 if outcome is None:
-                    raise ValueError(
+                    raise InputError(
                         "a Ray worker's relay-gym differs from this one, or is missing; install "
                         "the same commit on every node"
                     )

@@ -13,7 +13,7 @@ from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.scenario_file import parse_toml
 from relay_agents.training.learners import SETTING_NAMES, algorithm_in
 from relay_gym import checks
-from relay_gym.checks import optional, parameter
+from relay_gym.checks import InputError, optional, parameter
 from relay_gym.registry import ENVIRONMENTS, full_id
 from relay_gym.solvers.handover.rules.table import RULES
 from relay_gym.solvers.handover.rules.view import Care
@@ -25,7 +25,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]
 
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip() or _CONTROL.search(value):
-        raise ValueError(f"{name} must be one line of text, got {value!r}")
+        raise InputError(f"{name} must be one line of text, got {value!r}")
     return value
 
 
@@ -33,9 +33,9 @@ def _list_of(check: checks.Check) -> checks.Check:
     def check_all(name: str, value: Any) -> list[Any]:
         items = [check(f"an entry of {name}", x) for x in checks.listed(name, value, "a list")]
         if not items:
-            raise ValueError(f"{name} is empty")
+            raise InputError(f"{name} is empty")
         if len(set(map(repr, items))) < len(items):
-            raise ValueError(f"{name} lists a value twice: {items}")
+            raise InputError(f"{name} lists a value twice: {items}")
         return items
 
     return check_all
@@ -43,7 +43,7 @@ def _list_of(check: checks.Check) -> checks.Check:
 
 def _table(name: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict | None):
-        raise ValueError(f"{name} must be a table of keys and values, got {value!r}")
+        raise InputError(f"{name} must be a table of keys and values, got {value!r}")
     return value or {}
 
 
@@ -105,8 +105,8 @@ def read_config(path: Path) -> Config:
     text = read_text(path, warn=True)
     try:
         return _parse(text)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def with_flags(
@@ -159,7 +159,7 @@ def with_flags(
     taken = {name: flagged & {*keys} for name, keys in named.items() if flagged & {*keys}}
     taken |= {name: flagged - own for name in names if algorithm_in(config.entry_of(name).use)}
     if unused := flagged.difference(*taken.values()):
-        raise ValueError(f"{min(unused)} is a training setting, and no agent is trained")
+        raise InputError(f"{min(unused)} is a training setting, and no agent is trained")
     changed = {}
     for name, keys in taken.items():
         entry, others = config.entry_of(name), flagged - keys
@@ -185,7 +185,7 @@ def _own_settings(config: Config, agents: list[str]) -> dict[str, list[str]]:
 
 def refuse_set_and_swept(fixed: dict[str, Any], sweep: dict[str, Any]) -> None:
     if twice := fixed.keys() & sweep.keys():
-        raise ValueError(f"{min(twice)} is both set and swept")
+        raise InputError(f"{min(twice)} is both set and swept")
 
 
 def _entries_named(config: Config, name: str) -> list[ScenarioEntry]:
@@ -202,7 +202,7 @@ def _parse(text: str) -> Config:
     if "scenario" in table:
         rows = checks.listed("scenario", table["scenario"], "one or more [[scenario]] tables")
         if not rows:
-            raise ValueError("scenario is empty")
+            raise InputError("scenario is empty")
         table["scenario"] = [_build(ScenarioEntry, "[[scenario]]", row) for row in rows]
     table["agent"] = {
         _text("an agent's name", name): _build(
@@ -212,7 +212,7 @@ def _parse(text: str) -> Config:
     }
     config = _build(Config, "the top level", table)
     if unused := config.agent.keys() - {*config.agent_names, *config.agents}:
-        raise ValueError(f"[agent.{min(unused)}] is defined, but is in no list of agents")
+        raise InputError(f"[agent.{min(unused)}] is defined, but is in no list of agents")
     return config
 
 
@@ -220,5 +220,5 @@ def _build(kind: Any, where: str, table: Any) -> Any:
     try:
         checks.refuse_unknown("key", _table(where, table), [key.name for key in fields(kind)])
         return kind(**table)
-    except ValueError as error:
-        raise ValueError(f"in {where}: {error}") from None
+    except InputError as error:
+        raise InputError(f"in {where}: {error}") from None

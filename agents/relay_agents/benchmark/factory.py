@@ -12,6 +12,7 @@ from relay_agents.agent import Agent
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.isolation import seeded
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.registry import SCENARIO_CLASSES, scenario_name
 from relay_gym.scenarios.split import for_training
@@ -30,7 +31,7 @@ def named_settings(make: Make) -> list[str]:
 
 def check_settings(make: Make, settings: dict[str, Any]) -> None:
     if taken := {"env", "seed"} & settings.keys():
-        raise ValueError(f"{min(taken)} is no setting: the benchmark passes it")
+        raise InputError(f"{min(taken)} is no setting: the benchmark passes it")
     if not any(p.kind is p.VAR_KEYWORD for p in inspect.signature(make).parameters.values()):
         checks.refuse_unknown("setting", settings, named_settings(make))
 
@@ -95,12 +96,12 @@ def _last_of(stages: Generator[Any, None, Any], watch: Watch | None) -> Agent:
             stage = next(stages)
         except StopIteration as end:
             if agent is None or (end.value is not None and end.value is not agent):
-                raise ValueError(
+                raise InputError(
                     "a generator must yield its last agent, as (steps, agent)"
                 ) from None
             return agent
         if not isinstance(stage, tuple) or len(stage) != 2:
-            raise ValueError(f"a generator must yield (steps, agent), got {type(stage).__name__}")
+            raise InputError(f"a generator must yield (steps, agent), got {type(stage).__name__}")
         steps = checks.whole(steps, 2**62)("the steps that a generator yields", stage[0])
         agent = stage[1]
         if watch:

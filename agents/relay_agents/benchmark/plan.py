@@ -21,6 +21,7 @@ from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.named_baselines import references_of
 from relay_agents.environment import make_config, observing, scoring_config
 from relay_gym import solve
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.solvers.handover.rules.table import RULES
 
@@ -56,20 +57,20 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
         for agent in entry.agents or config.agents
     )
     if count > MAX_JOBS:
-        raise ValueError(f"the benchmark has {count:,} jobs; the limit is {MAX_JOBS:,}")
+        raise InputError(f"the benchmark has {count:,} jobs; the limit is {MAX_JOBS:,}")
     cases: list[Case] = []
-    refusals: list[ValueError] = []
+    refusals: list[InputError] = []
     for entry in config.scenario:
         try:
             cases += [_if_an_agent_fits(config, case) for case in _cases(entry)]
-        except ValueError as error:
+        except InputError as error:
             refusals.append(error)
     if refusals and not (cases and leave_out_unfit):
         raise refusals[0]
     for refusal in refusals:
         warnings.warn(f"left out {refusal}", stacklevel=2)
     if len({case.name for case in cases}) < len(cases):
-        raise ValueError("two scenarios have the same name; give each a `name` of its own")
+        raise InputError("two scenarios have the same name; give each a `name` of its own")
     # Solving can take a while, so the agents that need no solver are checked first.
     chosen = [dict(_chosen(config, case)) for case in cases]
     jobs = []
@@ -129,7 +130,7 @@ def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
         entry = config.entry_of(name)
         if name in SOLVER_BASELINES:
             if name in config.agent:
-                raise ValueError(f"[agent.{name}]: that name belongs to a baseline")
+                raise InputError(f"[agent.{name}]: that name belongs to a baseline")
             continue
         with _blame(f"{name} on {case.name}"):
             refuse_set_and_swept(entry.settings, entry.sweep)
@@ -150,8 +151,8 @@ def _title(name: str, entry: AgentEntry) -> str:
 def _blame(where: str) -> Iterator[None]:
     try:
         yield
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def _size(sweep: dict[str, list[Any]]) -> int:

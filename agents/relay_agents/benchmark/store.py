@@ -18,6 +18,7 @@ from relay_agents.files import (
     versioned_json,
     write_file,
 )
+from relay_gym.checks import InputError
 
 
 class Store:
@@ -34,7 +35,7 @@ class Store:
         try:
             lock = FileLock(self.folder / "jobs" / ".lock").acquire(timeout=0)
         except Timeout:
-            raise ValueError(f"another benchmark is running in {self.folder}") from None
+            raise InputError(f"another benchmark is running in {self.folder}") from None
         with lock:
             yield
 
@@ -49,7 +50,7 @@ class Store:
         """The stored result. None if there is none, or it is damaged or lacks its agent."""
         try:
             result = read_versioned(self._path(job, ".json"), "job")
-        except (OSError, ValueError):
+        except (OSError, InputError):
             return None
         whole = "throughput" in result and "saved_agent" in result
         return result if whole and (self.folder / (result["saved_agent"] or "")).is_dir() else None

@@ -54,16 +54,18 @@ def main(arguments: list[str] | None = None) -> int:
             return app(arguments or ["--help"], "relay-gym", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
-    except (ValueError, OSError) as error:
-        return _fail(str(error))
     except Exception as error:
         # Typer's usage errors have no public class that all its versions share.
-        if not hasattr(error, "format_message"):
-            raise
-        message = error.format_message()
-        if hasattr(error, "possibilities"):
-            message += " (a scenario's keywords go in --set KEY=VALUE)"
-        return _fail(message)
+        if hasattr(error, "format_message"):
+            message = error.format_message()
+            if hasattr(error, "possibilities"):
+                message += " (a scenario's keywords go in --set KEY=VALUE)"
+            return _fail(message)
+        from relay_gym.checks import InputError
+
+        if isinstance(error, InputError | OSError):
+            return _fail(str(error))
+        raise
 
 
 def _fail(message: str) -> int:

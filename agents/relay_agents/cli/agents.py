@@ -31,6 +31,7 @@ from relay_agents.training.learners import (
 from relay_agents.training.record import RECORD, check_replaceable, read_record, scenario_keywords
 from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 
@@ -137,7 +138,7 @@ def evaluate(
 ) -> None:
     env_config, (chosen,) = _specs_for([agent], scenario, keywords)
     if plot and not env_config.protocol.continuing:
-        raise ValueError("--plot is for handover; benchmark draws the stopping rules of periods")
+        raise InputError("--plot is for handover; benchmark draws the stopping rules of periods")
     if plot:
         options.picture_format(plot)
     built, count = chosen.build(checks.seed("seed", seed)), check_episodes("episodes", episodes)
@@ -204,7 +205,7 @@ def _specs_for(
     specs = [agent_spec(agent, env_config) for agent in agents]
     for agent, spec in zip(agents, specs, strict=True):
         if spec.trains:
-            raise ValueError(f"{agent} is an algorithm: train it first, and give the run's folder")
+            raise InputError(f"{agent} is an algorithm: train it first, and give the run's folder")
     return env_config, specs
 
 
@@ -225,7 +226,7 @@ def _config_for(scenario: str | None, keywords: list[str] | None, run: Path | No
         recorded, own = record["scenario"], scenario_keywords(record)
         # A record must never make us import code, and it holds only digests of arrays.
         if ":" in recorded["name"] or '"sha256":' in json.dumps(own):
-            raise ValueError(
+            raise InputError(
                 f"{run} was trained on your own scenario or arrays ({recorded['name']}); name the "
                 "scenario too, as file.py:Name"
             )

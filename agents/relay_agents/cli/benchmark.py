@@ -20,6 +20,7 @@ from relay_agents.files import check_writable, publish
 from relay_agents.reports import tables
 from relay_agents.reports.notes import Footnotes
 from relay_gym import checks
+from relay_gym.checks import InputError
 
 MOST_COMPARISONS = 6  # on the screen; comparisons.csv has all
 
@@ -66,12 +67,12 @@ def benchmark(
     from relay_agents.reports.page import optional_files, report_files
 
     if suite and config:
-        raise ValueError("give --suite or --config, not both")
+        raise InputError("give --suite or --config, not both")
     checks.optional(checks.whole(1, 100_000))("workers", workers)
     if checks.one_of("local", "ray")("backend", backend) == "ray":
         prepare_ray(ray_address)
     elif ray_address:
-        raise ValueError("--ray-address needs --backend ray")
+        raise InputError("--ray-address needs --backend ray")
     store = Store(output)
     asked = with_flags(
         read_config(config) if config else read_suite(suite or "quick"),

@@ -13,6 +13,7 @@ from relay_agents.files import check_writable, refuse_existing, write_file, writ
 from relay_agents.reports.fit import SOURCES, STATISTICS, describe_fit, fit_figure
 from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
+from relay_gym.checks import InputError
 from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.fit_hmm import fit_to
 from relay_gym.fitting.validation import validation_likelihoods
@@ -45,7 +46,7 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     if not is_scenario_file(str(output)) or output.is_dir():
-        raise ValueError(f"--output must be a file whose name ends in .toml, got {output}")
+        raise InputError(f"--output must be a file whose name ends in .toml, got {output}")
     plot = plot or output.with_suffix(".png")
     kind = options.picture_format(plot)
     if not overwrite:
@@ -74,7 +75,7 @@ def fit(
 def _held_out_part(scenario: Worlds) -> Worlds | None:
     try:
         return for_scoring(scenario.with_part("test"))
-    except ValueError as error:
+    except InputError as error:
         say(f"The fit is not checked on held-out data, since {error}.", aside=True)
         return None
 

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from relay_gym.checks import InputError
+
 _SCENARIO_HELP = (
     "The scenario: a name or id from `relay-gym list`, a file from `relay-gym fit`, or your own "
     "class as file.py:Name or module:Name."
@@ -70,7 +72,7 @@ def names(texts: list[str] | None) -> list[str]:
 
 def picture_format(path: Path) -> str:
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"--plot must end in .png, .pdf or .svg, got {path}")
+        raise InputError(f"--plot must end in .png, .pdf or .svg, got {path}")
     return path.suffix[1:].lower()
 
 
@@ -79,10 +81,10 @@ def seed_list(text: str) -> list[int]:
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", part)
         if not match or int(match[2] or match[1]) < int(match[1]):
-            raise ValueError(f"--seeds takes seeds such as 0,1,2 or 0-4, got {text!r}")
+            raise InputError(f"--seeds takes seeds such as 0,1,2 or 0-4, got {text!r}")
         first, last = int(match[1]), int(match[2] or match[1])
         if len(seeds) + last - first >= MAX_SEEDS:
-            raise ValueError(f"--seeds names too many; the limit is {MAX_SEEDS:,}")
+            raise InputError(f"--seeds names too many; the limit is {MAX_SEEDS:,}")
         seeds += range(first, last + 1)
     return seeds
 
@@ -92,9 +94,9 @@ def _pairs(texts: list[str] | None) -> dict[str, str]:
     for text in texts or ():
         key, equals, value = (part.strip() for part in text.partition("="))
         if not equals or not key:
-            raise ValueError(f"expected KEY=VALUE, got {text!r}")
+            raise InputError(f"expected KEY=VALUE, got {text!r}")
         if key in pairs:
-            raise ValueError(f"{key} is given twice")
+            raise InputError(f"{key} is given twice")
         pairs[key] = value
     return pairs
 

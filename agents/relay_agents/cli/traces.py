@@ -17,6 +17,7 @@ from relay_agents.files import write_unused
 from relay_agents.reports.style import encode
 from relay_agents.reports.trace import describe_trace, trace_figure
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
 from relay_gym.scenarios.base import Json
 from relay_gym.traces.names import are_alike, hop_of, is_signal
@@ -117,21 +118,21 @@ def _read_either_way(files: list[str], keywords: Json) -> tuple[Trace, Json, Tra
     try:
         with warnings.catch_warnings(action="ignore"):
             as_direct = _load_direct(direct)
-    except ValueError:
+    except InputError:
         return *_read_trace(files, keywords), None
     names = [name for (name,) in as_direct.links]
     if len(names) < 2 or any(map(hop_of, names)) or (len(files) == 1 and not are_alike(names)):
         return *_read_trace(files, keywords), None
     try:
         return *_load(files, keywords), as_direct
-    except ValueError:
+    except InputError:
         return _load_direct(direct), {}, as_direct
 
 
 def _load(files: list[str], keywords: Json) -> tuple[Trace, Json]:
     """The trace, and the keywords that were added to show links that are not paired yet."""
     if len(files) > 1 and len(files) % 2:
-        raise ValueError(f"{files[-1]} has no partner: give two files for each relay")
+        raise InputError(f"{files[-1]} has no partner: give two files for each relay")
     pairs = list(zip(files[0::2], files[1::2], strict=False))
     keywords, added = keywords | ({"relays": pairs} if pairs else {"path": files[0]}), {}
     try:
@@ -147,7 +148,7 @@ def _read_trace(files: list[str], keywords: Json) -> tuple[Trace, Json]:
         return _load(files, keywords)
     except Ambiguous as error:
         message, keywords = str(error), keywords | error.keywords
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
         for _ in range(5):
             try:
                 trace = _load(files, keywords)[0]
@@ -158,7 +159,7 @@ def _read_trace(files: list[str], keywords: Json) -> tuple[Trace, Json]:
                 if _looks_like_snr(trace, keywords):
                     message += f". For example: {command}"
                 break
-    raise ValueError(message)
+    raise InputError(message)
 
 
 def _looks_like_snr(trace: Trace, keywords: Json) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.evaluation.torch_modules import module_function
+from relay_gym.checks import InputError
 
 _ARGUMENTS = ("state", "episode_start", "deterministic")
 # What a second argument is called if it takes back a memory, and if it surely does not.
@@ -52,7 +53,7 @@ def unbatched(agent: Agent) -> Agent:
 
 def check_agent(agent: Agent) -> Agent:
     if isinstance(agent, type) or not callable(getattr(agent, "predict", agent)):
-        raise ValueError(
+        raise InputError(
             "an agent is an object with a predict method, or a function or torch module from "
             f"observations to actions, got {agent!r}"
         )
@@ -124,7 +125,7 @@ class PredictAdapter:
     def batch(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
         actions = self._call(observation, starts, masks)
         if self.state is not None and "state" in self._names and "episode_start" not in self._names:
-            raise ValueError("the agent returns a memory, and takes no episode_start to clear it")
+            raise InputError("the agent returns a memory, and takes no episode_start to clear it")
         return actions
 
     def _call(self, observation: Any, starts: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
@@ -141,7 +142,7 @@ class PredictAdapter:
         actions = np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
         shape = len(starts), *self._shape
         if actions.size != math.prod(shape):
-            raise ValueError(f"{len(starts)} observations gave actions of shape {actions.shape}")
+            raise InputError(f"{len(starts)} observations gave actions of shape {actions.shape}")
         return actions.reshape(shape)
 
     def one(self, observation: Any, starts: bool, mask: np.ndarray | None) -> Any:
@@ -161,7 +162,7 @@ class PredictAdapter:
             else:
                 self._forms = [form]
                 return action
-        raise ValueError(
+        raise InputError(
             "the agent gives no action for one observation, alone or as a batch of one: "
             + "; ".join(dict.fromkeys(f"{type(error).__name__}: {error}" for error in errors))
         ) from errors[0]

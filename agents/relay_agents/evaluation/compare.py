@@ -16,6 +16,7 @@ from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.evaluation.unseen import half_width, largest_difference, likely_loss
 from relay_agents.isolation import seeded
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import Json
@@ -66,7 +67,7 @@ def _env_for(agent: Agent, env: Env) -> Env:
         return env
     try:
         agent.for_env(config)
-    except ValueError:
+    except InputError:
         # If the observation was not the cause, scoring raises the same error again.
         is_offered = {*agent.features} <= config.protocol.features.keys()
         return observing(config, agent.features) if is_offered else env
@@ -77,7 +78,7 @@ def _check_same_problem(first: EnvConfig, second: EnvConfig) -> None:
     ours, theirs = _problem_of(first), _problem_of(second)
     for key, value in ours.items():
         if value != theirs.get(key):
-            raise ValueError(
+            raise InputError(
                 f"env and second_env may differ only in what they show, but their {key} is "
                 f"{value!r} and {theirs.get(key)!r}"
             )
@@ -107,7 +108,7 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
     _, *rows = np.intersect1d(played[0]["key"], played[1]["key"], return_indices=True)
     ours, theirs = (states[shared] for states, shared in zip(played, rows, strict=True))
     if len(ours) < 2:
-        raise ValueError("the agents met different channels: pass a single env, or the bare one")
+        raise InputError("the agents met different channels: pass a single env, or the bare one")
     columns = [*Played.of(ours), *Played.of(theirs)]
     if units:
         columns = [column for each in by_unit for column in each.table(ours["key"])]

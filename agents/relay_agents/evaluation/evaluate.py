@@ -22,6 +22,7 @@ from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import MAX_RATE
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
@@ -111,7 +112,7 @@ def evaluate(
         follow(partial(runner.play, episodes, budget), observers)
         score = next(filter(None, (each.score() for each in methods)))
     if method == "exact" and not score.exact_shares:
-        raise ValueError(
+        raise InputError(
             "an exact score needs an i.i.d. scenario with a known rate distribution, "
             "observation=['rate'], no wrappers, and a deterministic agent without memory"
         )

@@ -18,6 +18,7 @@ from relay_agents.evaluation.adapter import map_arrays
 from relay_agents.evaluation.batches import takes_batches
 from relay_agents.evaluation.borrowed import borrowed, cores_of
 from relay_agents.evaluation.team import Team
+from relay_gym.checks import InputError
 from relay_gym.simulation.episodes import EpisodeLog, Episodes
 
 SWAPPED = (
@@ -103,7 +104,7 @@ class _Driver:
     def check_cores(self) -> None:
         now = cores_of(self.env)
         if len(now) != len(self.cores) or not all(map(is_, now, self.cores)):
-            raise ValueError(SWAPPED)
+            raise InputError(SWAPPED)
 
 
 class _SingleDriver(_Driver):
@@ -118,7 +119,7 @@ class _SingleDriver(_Driver):
         self.observation, self.starts = self.env.reset()[0], True
         self.check_cores()
         if not self.logs[0]:
-            raise ValueError(SWAPPED)
+            raise InputError(SWAPPED)
 
     def step(self) -> None:
         env, team, log = self.env, self.team, self.logs[0][-1]
@@ -129,7 +130,7 @@ class _SingleDriver(_Driver):
         self.starts = False
         if terminated or truncated:
             if not log.actions and log is self.logs[0][-1]:  # some other env has played
-                raise ValueError(SWAPPED)
+                raise InputError(SWAPPED)
             self._reset()
 
 

@@ -15,6 +15,7 @@ from relay_agents.agent import Agent, BuiltInAgent, Env
 from relay_agents.environment import inner_envs
 from relay_agents.evaluation.adapter import unbatched
 from relay_agents.evaluation.runner import Runner
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 
 FEWEST_STEPS = 3  # that a wrapper which was trained in has seen; a new one may have been reset
@@ -42,7 +43,7 @@ def _missing_wrappers(agent: Agent, config: EnvConfig, wrappers: list[str]) -> s
     if "VecNormalize" not in wrappers:
         is_normalised = _saw_normalised_observations(own)
         if is_normalised and {*wrappers} <= {"VecFrameStack"}:  # any other wrapper might normalise
-            raise ValueError(
+            raise InputError(
                 "the model was trained under VecNormalize, and this env does not normalise its "
                 "observations. Pass the wrapped env, or restore it with VecNormalize.load"
             )
@@ -85,7 +86,7 @@ def _refuse_unfitted_normalisers(env: Env) -> None:
             seen = getattr(part, "count", math.inf)
             was_set_by_hand = seen < 1 and (np.any(part.mean != 0) or np.any(part.var != 1))
             if seen < FEWEST_STEPS * getattr(env, "num_envs", 1) and not was_set_by_hand:
-                raise ValueError(
+                raise InputError(
                     f"{type(env).__name__} is frozen for scoring, and its statistics rest on only "
                     f"{int(seen)} observations. Pass the wrapper that the agent was trained in, or "
                     "give this one its obs_rms"

@@ -14,6 +14,7 @@ from relay_agents.environment import scoring_config, unwrap
 from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
+from relay_gym.checks import InputError
 from relay_gym.envs.single import RelayEnv
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.simulation.episodes import EpisodeLog, Episodes, Finished
@@ -27,7 +28,7 @@ LOOP_STEPS = 300_000  # the default budget of the plain loop, which takes about 
 LONG_EPISODE = 100_000  # steps that an episode may take under any budget
 
 
-class EpisodeTooLong(ValueError):
+class EpisodeTooLong(InputError):
     """One episode has more steps than the budget allows."""
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.evaluation.adapter import Batched, PredictAdapter, check_agent, map_arrays
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 
 
@@ -18,7 +19,7 @@ def agents_for(agent: Agent, config: EnvConfig) -> list[Agent]:
     names, members = config.protocol.pair_names, [agent]
     if names and isinstance(agent, Mapping | list | tuple):
         if len(agent) != len(names):
-            raise ValueError(f"there are {len(agent)} policies for {len(names)} pairs")
+            raise InputError(f"there are {len(agent)} policies for {len(names)} pairs")
         if isinstance(agent, Mapping):
             checks.refuse_unknown("pair", agent, names)
         members = [agent[name] for name in names] if isinstance(agent, Mapping) else list(agent)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from relay_agents.agent import Agent
+from relay_gym.checks import InputError
 
 
 def module_function(
@@ -61,7 +62,7 @@ def module_function(
             return answer.mode if deterministic else answer.sample()
         scores = getattr(answer, "logits", answer)
         if scores.isnan().any() and not has_nan_weights(module):  # else a note names the weights
-            raise ValueError("the module's output is NaN")
+            raise InputError("the module's output is NaN")
         if scores.ndim < 2 or scores.shape[1] == 1:
             return scores
         if deterministic:

@@ -30,6 +30,7 @@ from relay_agents.training.record import (
 )
 from relay_agents.training.settings import PPOSettings, SB3Settings
 from relay_agents.training.stack import push
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.split import SplitData
@@ -187,7 +188,7 @@ class TrainedAgent(BuiltInAgent):
             self.record["columns"],
             self.record["actions"],
         ):
-            raise ValueError(
+            raise InputError(
                 f"the agent was trained on observation={trained['observation']} with "
                 f"{self.record['actions']} actions and {len(self.record['columns'])} entries, and "
                 f"this env has {list(config.features)} with {config.action_count} and "
@@ -260,6 +261,6 @@ def load(folder: str | os.PathLike[str]) -> TrainedAgent:
         RuntimeError,
         zipfile.BadZipFile,
     ) as error:
-        raise ValueError(
+        raise InputError(
             f"{folder / WEIGHTS} is missing, damaged, or not the weights that {RECORD} describes"
         ) from error

@@ -11,6 +11,7 @@ from relay_agents.training.record import Record, settings_of
 from relay_agents.training.scales import first_look
 from relay_agents.training.settings import PPOSettings, Settings
 from relay_gym import checks, scenarios
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import Json
 
@@ -27,15 +28,15 @@ def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Sett
     algorithm = check_algorithm(algorithm)
     learner = LEARNERS[algorithm]
     if objection := learner.objection(config.protocol):
-        raise ValueError(f"{algorithm} {objection}")
+        raise InputError(f"{algorithm} {objection}")
     settings = learner.settings()
     offered = settings.as_data(config.protocol.name)
     kind = config.protocol.kind
     if overrides.get("reward") == "own":
         if "reward" not in offered:
-            raise ValueError("reward='own' is for the pairs' scenario, and not for lsm")
+            raise InputError("reward='own' is for the pairs' scenario, and not for lsm")
         if "winner" not in config.features:
-            raise ValueError("with reward='own' the observation needs the feature 'winner'")
+            raise InputError("with reward='own' the observation needs the feature 'winner'")
         kind = "own-reward"
     checks.refuse_unknown(f"{algorithm} setting", overrides, offered)
 
@@ -49,7 +50,7 @@ def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Sett
 
     if isinstance(settings, PPOSettings) and (why := _against_sharing(learner, config, settings)):
         if "network" in overrides:
-            raise ValueError(f"network='shared' {why}")
+            raise InputError(f"network='shared' {why}")
         return dataclasses.replace(settings, network="joint")
     return settings
 
@@ -57,15 +58,15 @@ def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Sett
 def resumed_settings(record: Record, config: EnvConfig, overrides: Json) -> Settings:
     earlier: Settings = settings_of(record)
     if "generations" in overrides:
-        raise ValueError("a resumed run takes its length as steps, and not as generations")
+        raise InputError("a resumed run takes its length as steps, and not as generations")
     offered = earlier.as_data(config.protocol.name)
     checks.refuse_unknown(f"{record['algorithm']} setting", overrides, offered)
     settings = earlier.resumed().overridden(overrides)
     for key in overrides:
         if getattr(settings, key) == "auto":
-            raise ValueError("a resumed run takes numbers, and not 'auto'")
+            raise InputError("a resumed run takes numbers, and not 'auto'")
         if key in _FIXED and getattr(settings, key) != offered[key]:
-            raise ValueError(f"{key} cannot change when a run is resumed; it is {offered[key]!r}")
+            raise InputError(f"{key} cannot change when a run is resumed; it is {offered[key]!r}")
     return settings
 
 

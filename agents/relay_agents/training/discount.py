@@ -13,6 +13,7 @@ from relay_agents.training.scales import first_look
 from relay_agents.training.schedules import charge_share, entropy_bonus
 from relay_agents.training.settings import SB3Settings
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.base import reward
 from relay_gym.envs.config import EnvConfig
 from relay_gym.simulation.actions import SEND
@@ -52,7 +53,7 @@ class DiscountByTime(TimeDiscountedAdvantages):
 
     def _on_training_start(self) -> None:
         if not isinstance(self.model, OnPolicyAlgorithm):
-            raise ValueError(
+            raise InputError(
                 f"DiscountByTime is for on-policy models, and {type(self.model).__name__} is "
                 "none. relay_agents.train(env, 'dqn') discounts by time too"
             )
@@ -69,9 +70,9 @@ class DiscountByTime(TimeDiscountedAdvantages):
     def _config(self) -> EnvConfig:
         config = pickle.loads(self.training_env.get_attr("pickled_config", 0)[0])
         if not config.protocol.continuing:
-            raise ValueError("DiscountByTime is for handover. In periods, gamma=1 is exact")
+            raise InputError("DiscountByTime is for handover. In periods, gamma=1 is exact")
         if not config.step_seconds:
-            raise ValueError("DiscountByTime needs an env that was made with step_seconds=True")
+            raise InputError("DiscountByTime needs an env that was made with step_seconds=True")
         return config
 
     def _on_rollout_start(self) -> None:

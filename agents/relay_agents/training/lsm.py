@@ -8,6 +8,7 @@ import numpy as np
 from relay_agents.agent import Memory
 from relay_agents.training.record import Curve, Learned, Record, Task, settings_of
 from relay_agents.training.settings import LsmSettings
+from relay_gym.checks import InputError
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
 from relay_gym.solvers.bounds.fitted_rule import FittedRule
@@ -47,7 +48,7 @@ def learn(task: Task) -> Learned:
     shown = config.features
     rate = "rate" if "rate" in shown or not scenario.recall else "best_rate"
     if rate not in shown:
-        raise ValueError(
+        raise InputError(
             f"lsm needs the feature 'rate', and the observation has only {list(shown)}"
         )
     sees = (rate, *(name for name in ("first_hop_clear", "belief") if name in shown))

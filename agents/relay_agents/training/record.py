@@ -13,6 +13,7 @@ from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
 from relay_gym import checks
 from relay_gym.channels.hmm import closed_classes
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.chain_keywords import TRANSITION_KEYWORDS
@@ -175,13 +176,13 @@ def _with_all_states_visited(name: str, keywords: Json) -> Json:
 
 def read_record(folder: Path) -> Record:
     if not (folder / RECORD).is_file():
-        raise ValueError(f"{folder} is not a saved run: it has no {RECORD}")
+        raise InputError(f"{folder} is not a saved run: it has no {RECORD}")
     record = read_versioned(folder / RECORD, "run")
     try:
         learner = LEARNERS[check_algorithm(record["algorithm"])]
         checks.whole(2, 10**6)("actions", record["actions"])
         if not all(isinstance(name, str) for name in record.get("relay_names", ())):
-            raise ValueError(f"relay_names is {record['relay_names']!r}")
+            raise InputError(f"relay_names is {record['relay_names']!r}")
         checks.refuse_unknown("feature", record["columns"], FEATURES)
         checks.refuse_unknown("setting", record["settings"], checks.checks_of(learner.settings))
         settings_of(cast(Record, record))
@@ -190,14 +191,14 @@ def read_record(folder: Path) -> Record:
         constants_of(cast(Record, record))
         for key, kind in _OF_A_SCENARIO.items():
             if not isinstance(record["scenario"][key], kind):
-                raise ValueError(f"the scenario's {key} is {record['scenario'][key]!r}")
+                raise InputError(f"the scenario's {key} is {record['scenario'][key]!r}")
         for name, value in (record.get("scales") or {}).items():
             checks.number()(name, value)
         return cast(Record, record if "stages" in record else _with_stages(record))
     except KeyError as error:
-        raise ValueError(f"{folder / RECORD} lacks the entry {error}") from None
+        raise InputError(f"{folder / RECORD} lacks the entry {error}") from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{folder / RECORD} is damaged: {error}") from None
+        raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
 
 def _with_stages(record: Json) -> Json:

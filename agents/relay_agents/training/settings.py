@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 
 from relay_agents.training.constants import TUNING
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import Json
 from relay_gym.scenarios.handover import Handover
@@ -191,7 +192,7 @@ class SB3Settings(Settings):
                 overrides = {other: None, **overrides}
         changed = super().overridden(overrides)
         if (changed.gamma is None) == (changed.discount_time is None):
-            raise ValueError(
+            raise InputError(
                 "give one discount: gamma for one per step, or in handover discount_time"
             )
         return changed
@@ -204,7 +205,7 @@ class SB3Settings(Settings):
         sees_rate = "rate" in config.features or {"in_hand", "last_rate"} <= {*config.features}
         can_hold = sees_rate and not (self.history or self.is_recurrent)
         if self.hold not in (1, "auto") and not can_hold:
-            raise ValueError(
+            raise InputError(
                 "hold needs the selected relay's rate in the observation, and a memoryless learner"
             )
         frames = round(coherence_time / TUNING.holds_per_coherence / scenario.transmit_time)
@@ -237,7 +238,7 @@ class ActorCriticSettings(SB3Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not 2 <= self.num_envs * self.n_steps <= 10**7:
-            raise ValueError("num_envs times n_steps must be from 2 to 10,000,000")
+            raise InputError("num_envs times n_steps must be from 2 to 10,000,000")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,6 +20,7 @@ from relay_agents.training.provenance import note_data
 from relay_agents.training.record import Curve, Learned, Record, Stage, Task, is_same_scenario
 from relay_agents.training.scales import first_look
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.scenarios import BeamsScenario
 from relay_gym.scenarios.base import Json
@@ -84,7 +85,7 @@ def train(
     seed = checks.seed("seed", seed)
     mu = checks.optional(check_mu)("mu", mu)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
-        raise ValueError("TensorBoard is not installed: pip install tensorboard")
+        raise InputError("TensorBoard is not installed: pip install tensorboard")
     if reward_kind_of(env) == "own":
         settings = {"reward": "own", **settings}
     scenario = for_training(config.scenario)
@@ -125,7 +126,7 @@ def train(
 
     learner = LEARNERS[record["algorithm"]]
     if tensorboard is not None and not learner.model_class:
-        raise ValueError(
+        raise InputError(
             f"{record['algorithm']} writes no TensorBoard logs; its curve is in the run's record"
         )
     task = Task(
@@ -208,7 +209,7 @@ def _continued(
     earlier: Record, config: EnvConfig, algorithm: str | None, settings: dict[str, object]
 ) -> Record:
     if algorithm is not None and check_algorithm(algorithm) != earlier["algorithm"]:
-        raise ValueError(f"the run to resume is {earlier['algorithm']}, not {algorithm}")
+        raise InputError(f"the run to resume is {earlier['algorithm']}, not {algorithm}")
     record = copy.deepcopy(earlier)
     if left := record["stages"][-1].get("steps_left"):
         settings = {"steps": left, **settings}

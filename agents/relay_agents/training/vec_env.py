@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.agent import Env
 from relay_agents.environment import config_of
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv
 from relay_gym.randomness import Purpose, stream
@@ -89,7 +90,7 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if attr_name != "mu" or len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError("only mu can be set, and for all envs at once")
+            raise InputError("only mu can be set, and for all envs at once")
         self.mu = value
 
     def env_method(

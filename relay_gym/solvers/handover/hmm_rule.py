@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from relay_gym.channels.radio import Radio
+from relay_gym.checks import InputError
 from relay_gym.solvers.handover.hmm_pomdp import Observations, mode_of
 from relay_gym.solvers.policies import Features, Policy, RememberingPolicy
 from relay_gym.solvers.pomdp.alpha_vectors import AlphaVectors
@@ -121,7 +122,7 @@ class FilterRule(PosteriorRule, RememberingPolicy):
             ("hops", self.radio.hops, radio.hops),
         ):
             if ours != theirs:
-                raise ValueError(
+                raise InputError(
                     f"this agent was solved for a chain in which {name} is {ours:g}, and in this "
                     f"env it is {theirs:g}"
                 )

@@ -14,6 +14,7 @@ import numpy as np
 
 from relay_gym.channels.radio import Radio
 from relay_gym.channels.trace_links import TraceLinks
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled_in_place, formula
 from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.worlds import Worlds
@@ -43,7 +44,7 @@ def starts_in_a_batch(scenario: Worlds, affordable: int) -> int:
 
 def check_plannable(scenario: Worlds) -> None:
     if _work_per_start(scenario) > MOST_WORK_PER_START:
-        raise ValueError(
+        raise InputError(
             f"an episode has {scenario.horizon_slots:,} slots of tau={scenario.tau:g}, which is "
             f"too many to plan; lower horizon, or raise tau"
         )

@@ -17,6 +17,7 @@ import scipy
 from relay_gym.channels.blockage import HiddenChain, clear_after_probe, next_belief, outcome_chance
 from relay_gym.channels.quadrature import disc_distribution
 from relay_gym.channels.rate_distribution import ProbeDistribution
+from relay_gym.checks import InputError
 from relay_gym.scenarios.base import bits_at, duration_of
 from relay_gym.scenarios.markov import MarkovScenario
 from relay_gym.solvers.policies import SMALLEST_RATE, CurveThreshold
@@ -110,7 +111,7 @@ def solve_markov(scenario: MarkovScenario, size: int = BELIEFS) -> Solution:
         if np.abs(continuation - previous).max() <= 1e-7 * np.abs(continuation).max():
             break
     else:
-        raise ValueError(f"the Markov solver did not converge for {scenario}")
+        raise InputError(f"the Markov solver did not converge for {scenario}")
 
     candidates = np.unique(distribution.knots)
     constants = constant_throughput(scenario, candidates)

@@ -12,6 +12,7 @@ import scipy
 from relay_gym.channels.blockage import clear_of_discs_chance, misses_discs
 from relay_gym.channels.quadrature import disc_distribution, grid_rates, reaches, snr_grid
 from relay_gym.channels.rate_distribution import ProbeDistribution
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.obstacles import ObstacleScenario
@@ -106,7 +107,7 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
         return solve_iid(scenario, ProbeDistribution.bernoulli(unblocked, 1), "quadrature")
     distributions, availability = field_distributions(scenario, stream(0, Purpose.BOUNDS))
     if not distributions.tail.any():
-        raise ValueError("a link is never clear in the sampled fields: lower density or radius")
+        raise InputError("a link is never clear in the sampled fields: lower density or radius")
     upper, upper_error = genie_bound(scenario, distributions)
     best = lower_bound.score(scenario, lower_bound.fitted_rule(scenario), work=1.5)
     threshold, constant = distributions.best_threshold(scenario)

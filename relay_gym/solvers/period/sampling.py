@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relay_gym.channels.rate_distribution import ProbeDistribution, RateDistribution
+from relay_gym.checks import InputError
 from relay_gym.randomness import Purpose, new_keys, probe_key, stream
 from relay_gym.scenarios.base import Probes, Scenario, bits_at, duration_of
 from relay_gym.simulation.channel import batch_size, draw_probes, draw_start, probe_allowance
@@ -32,7 +33,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
     generator = stream(0, Purpose.BOUNDS)
     distribution = _Sample(scenario, generator, 1e6, stops=3000, most=MOST_PROBES / 5).distribution
     if distribution.rate.mean == 0:
-        raise ValueError(f"{type(scenario).__name__} is never clear: no sampled relay had a rate")
+        raise InputError(f"{type(scenario).__name__} is never clear: no sampled relay had a rate")
     as_iid = optimal_threshold(scenario, distribution)
     if scenario.iid:
         return _bound_iid(scenario, as_iid, generator)
@@ -177,7 +178,7 @@ def _probes_by_state(
         index, before = np.tile(np.arange(each), len(keys)), {n: a.copy() for n, a in state.items()}
         clear, rate = draw_probes(scenario, state, index, probe_key(keys.repeat(each), index))
         if first == 0 and not all(np.array_equal(state[name], before[name]) for name in before):
-            raise ValueError(
+            raise InputError(
                 f"{type(scenario).__name__} has iid_given_state, but probe changes its state"
             )
         yield Probes(clear.reshape(-1, each), rate.reshape(-1, each))

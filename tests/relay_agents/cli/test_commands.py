@@ -4,10 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import relay_gym
-from cases import IDS, SIGMAS, documented_file
+from cases import IDS, ROOT, SIGMAS, documented_file
 from command import finish, run_json, start
 from relay_agents.cli import main
 from relay_agents.training.record import read_record
@@ -192,3 +193,15 @@ def test_figures_hold_simulated_points_on_exact_curves(capsys):
 def test_the_version(capsys):
     assert main(["--version"]) == 0
     assert capsys.readouterr().out == f"relay-gym {relay_gym.__version__}\n"
+
+
+def test_an_internal_error_keeps_its_traceback(monkeypatch):
+    monkeypatch.setattr("relay_gym.solve", lambda scenario: np.zeros(2) + np.zeros(3))
+    with pytest.raises(ValueError, match="could not be broadcast"):
+        main(["solve"])
+
+
+def test_our_own_refusals_are_never_taken_for_internal_errors():
+    sources = [*ROOT.glob("relay_gym/**/*.py"), *ROOT.glob("agents/**/*.py")]
+    plain = [file.name for file in sources if "raise ValueError" in file.read_text("utf-8")]
+    assert plain == ["matlab.py"]  # it runs without the package, and its caller names the file

@@ -12,6 +12,7 @@ from relay_agents.training.es import network
 from relay_agents.training.es.network import ABSENT, HIDDEN, INPUT, PLAIN_INPUTS, Layout
 from relay_agents.training.record import Record, constants_of
 from relay_agents.training.scales import Scales
+from relay_gym.checks import InputError
 from relay_gym.randomness import new_keys
 from relay_gym.scenarios import HandoverRandomScenario
 from relay_gym.scenarios.handover import Handover
@@ -51,7 +52,7 @@ class EsModel:
         if self.takes_any_count:
             relays = max((batch.shape[1] - has_rate) // (len(self.features) - has_rate), 1)
         if batch.shape[1] != has_rate + relays * (len(self.features) - has_rate):
-            raise ValueError(f"{batch.shape[1]} entries do not fit the features {self.features}")
+            raise InputError(f"{batch.shape[1]} entries do not fit the features {self.features}")
         actions = np.empty(len(batch), np.int64)
         network.act_in_all(np.ascontiguousarray(batch), *self.wiring(relays), self.weights, actions)
         return actions, None
@@ -149,7 +150,7 @@ def weights_of(model: EsModel) -> dict[str, np.ndarray]:
 
 def restore(record: Record, weights: dict[str, np.ndarray]) -> EsModel:
     if not record["scales"]:
-        raise ValueError("the run has no scales")
+        raise InputError("the run has no scales")
     model = EsModel(
         tuple(record["scenario"]["observation"]),
         record["scales"],
@@ -161,5 +162,5 @@ def restore(record: Record, weights: dict[str, np.ndarray]) -> EsModel:
     )
     _, inputs, _ = model.wiring(record["actions"] - 1)
     if model.weights.shape != (PLAIN_INPUTS + len(inputs), HIDDEN) or len(model.profile) != 3:
-        raise ValueError("the weights do not fit the observation")
+        raise InputError("the weights do not fit the observation")
     return model

@@ -30,6 +30,7 @@ from relay_agents.training.record import (
     settings_of,
 )
 from relay_agents.training.settings import EsSettings
+from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
@@ -65,7 +66,7 @@ class Arena:
     def check_room(self, policies: int) -> None:
         episodes, most = policies * self.episodes_each, MOST_AT_ONCE // self._scenario.relay_count
         if episodes > most:
-            raise ValueError(
+            raise InputError(
                 f"es would play {episodes:,} episodes of {self._seconds:g} s at once, and memory "
                 f"allows {most:,}: lower window, which is in seconds, or pairs"
             )
@@ -98,7 +99,7 @@ class Arena:
 def learn(task: Task) -> Learned:
     config, record, earlier, fixed_mu, _, progress = task
     if odd := config.features_of_other_widths - {"rate"}:
-        raise ValueError(f"es scores each relay alone, and {min(odd)} has no entry for each")
+        raise InputError(f"es scores each relay alone, and {min(odd)} has no entry for each")
     if fixed_mu:
         warnings.warn("es maximises bits over time directly, so mu has no effect", stacklevel=3)
     settings: EsSettings = settings_of(record)

@@ -9,6 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from relay_gym.channels.radio import Radio
+from relay_gym.checks import InputError
 from relay_gym.compiled import compiled_in_place, pointer_to
 from relay_gym.scenarios.handover import Handover, HandoverScenario, radio_of
 from relay_gym.simulation.estimate import Played
@@ -155,7 +156,7 @@ def play_rule(
             row = play_on(row, end, at_once)
             steps -= at_once
             if episodes["steps_left"].min() <= 0:
-                raise ValueError(
+                raise InputError(
                     f"one episode of {scenario.horizon:g} s takes over {MOST_WORK / relays:.0e} "
                     f"steps with tau={scenario.tau:g}; lower horizon, or raise tau and "
                     "transmit_time"

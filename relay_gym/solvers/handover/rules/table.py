@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from relay_gym import checks
+from relay_gym.checks import InputError
 from relay_gym.scenarios.handover import Handover, HandoverScenario
 from relay_gym.scenarios.handover_hmm import BeamsScenario
 from relay_gym.solvers.handover.rules import bandits, event_a3, indices, neighbours, thresholds
@@ -213,7 +214,7 @@ def check_fixed(
 ) -> dict[str, float]:
     """The values at which a user has fixed some of this rule's `parameters`."""
     if fixed and not parameters:
-        raise ValueError(f"{name} has no parameters in this scenario, and so takes no {min(fixed)}")
+        raise InputError(f"{name} has no parameters in this scenario, and so takes no {min(fixed)}")
     checks.refuse_unknown(f"{name} parameter", fixed, parameters)
     return {
         key: checks.number(parameters[key].least, NEVER)(key, fixed[key]) for key in sorted(fixed)

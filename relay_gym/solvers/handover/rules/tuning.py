@@ -13,6 +13,7 @@ from functools import cmp_to_key
 import numpy as np
 import scipy
 
+from relay_gym.checks import InputError
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.worlds import Worlds
@@ -66,7 +67,7 @@ def trial_seconds(scenario: Handover, statistics: RelayStatistics) -> float:
     seconds = min(enough, scenario.horizon)
     slots = seconds / scenario.tau
     if slots * scenario.relay_count > 10 * MOST_WORK:  # a rule may probe all the while
-        raise ValueError(
+        raise InputError(
             f"{seconds:g} s of an episode have {slots:.2g} slots of tau={scenario.tau:g}, which "
             "is too many to simulate; lower horizon, or raise tau"
         )
