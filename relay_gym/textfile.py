@@ -1,56 +1,37 @@
 """Text files as people save them."""
 
-import codecs
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from relay_gym.checks import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 932, 936, 949, 950)]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ENCODINGS += [f"cp{page}" for page in (*range(1250, 1259), 932, 936, 949, 950)]
 
 
-def read_text(path: Path, expected: Sequence[str] = (), warn: bool = False) -> str:
-    return decode_text(path.read_bytes(), path, expected, warn)
+def read_text(path: Path) -> str:
+    return decode_text(path.read_bytes(), path, warn=True)
 
 
 def decode_text(data: bytes, path: Path, expected: Sequence[str] = (), warn: bool = False) -> str:
-    """A file's text with \\n line ends, from UTF-8, UTF-16 or a Windows code page.
+    """A file's text with \\n line ends. The `expected` words tell Windows code pages apart."""
 
-    A code page cannot be detected. It is the first in which the `expected` words appear, or else
-    Western European; only names depend on it, never numbers. `warn` reports the guess.
-    """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    head = data[:4096]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"{path}: not a text file, or damaged {encoding}") from None
-        encoding = _code_page(data[:1_000_000], expected)
-        text = data.decode(encoding, errors="replace")
-        if warn:
-            warnings.warn(f"{path} is not UTF-8; its names are read as {encoding}", stacklevel=2)
-    if "\0" in text:
-        raise InputError(
-            f"{path}: not a text file, and its name shows no other format that is read"
-        )
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    def merit(match: CharsetMatch) -> tuple[bool, ...]:
+        # The library ranks by how much a text looks like prose, which a table of numbers does not.
+        head = data[:1_000_000].decode(match.encoding, "replace").casefold()
+        has_words = all(word.casefold() in head for word in expected)
+        fits = match.could_be_from_charset
+        return "\0" not in head, has_words, "utf_8" in fits, "cp1252" in fits
+
+    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+    best = max(matches, key=merit, default=None)
+    if best is None or "\0" in str(best):
+        raise InputError(f"{path}: not a text file, nor of another format that is read")
+    if warn and not best.encoding.startswith("utf"):
+        warnings.warn(f"{path} is not UTF-8, so check the names that it gives", stacklevel=2)
+    text = str(best).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
-
-
-def _code_page(head: bytes, expected: Sequence[str]) -> str:
-    for page in _CODE_PAGES:
-        text = head.decode(page, errors="replace").casefold()
-        if all(word.casefold() in text for word in expected):
-            return page
-    return _CODE_PAGES[0]

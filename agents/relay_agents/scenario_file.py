@@ -36,7 +36,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def read_scenario_file(path: Path) -> ScenarioFile:
-    text = read_text(path, warn=True)
+    text = read_text(path)
     try:
         return _scenario_in(parse_toml(text))
     except InputError as error:

@@ -102,7 +102,7 @@ def read_suite(name: str) -> Config:
 
 
 def read_config(path: Path) -> Config:
-    text = read_text(path, warn=True)
+    text = read_text(path)
     try:
         return _parse(text)
     except InputError as error:
