@@ -1,7 +1,7 @@
 """The rules that solvers return. Each maps a batch of features to actions."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import ClassVar, Protocol
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_gym.compiled import Numbers
 from relay_gym.randomness import new_keys
-from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.base import BaseScenario, plain
 from relay_gym.simulation.episodes import DEFAULT_LIMITS, Episodes, Limits
 from relay_gym.simulation.estimate import Totals
 from relay_gym.simulation.rollout import play
@@ -38,6 +38,10 @@ class Policy(ABC):
     def method(self) -> str:
         """Where it comes from, for a solution in handover."""
         return "the greedy rule on beliefs"
+
+    def is_same(self, other: "Policy") -> bool:
+        """Whether it is the same rule, though it may have come from another process."""
+        return type(other) is type(self) and plain(asdict(other)) == plain(asdict(self))
 
 
 @dataclass(frozen=True, eq=False)

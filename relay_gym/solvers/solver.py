@@ -1,5 +1,6 @@
 """What every solver is: an object for one scenario, which finds each of its results only once."""
 
+import pickle
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,10 +10,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import scipy
 
-from relay_gym.cache import one_process_at_a_time
+from relay_gym.cache import one_process_at_a_time, read_entry, write_entry
 from relay_gym.progress import showing_progress
 from relay_gym.scenarios.base import RESULTS, BaseScenario, identity_of, is_built_in
-from relay_gym.solvers import storage
 from relay_gym.solvers.action_gaps import ActionGaps
 from relay_gym.solvers.effort import effort
 from relay_gym.solvers.solution import Solution
@@ -81,10 +81,12 @@ def _cached(identity: object, find: Callable[[], Result]) -> Result:
 
 
 def _stored_or_found(key: str, find: Callable[[], Result]) -> Result:
+    """Like the compiled loops, results are pickled: only this user can write to the folder."""
     with one_process_at_a_time(key):
-        if (result := storage.load(key)) is None:
-            started = time.monotonic()
-            result = find()
-            if time.monotonic() - started > CACHE_AFTER:
-                storage.save(key, result)
+        if stored := read_entry(key):
+            return pickle.loads(stored)
+        started = time.monotonic()
+        result = find()
+        if time.monotonic() - started > CACHE_AFTER:
+            write_entry(key, pickle.dumps(result))
     return result

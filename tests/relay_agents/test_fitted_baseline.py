@@ -16,7 +16,6 @@ from relay_gym.fitting.validation import split_for_validation
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, StreetScenario
 from relay_gym.solvers.handover.validation import is_better
 from relay_gym.solvers.solve import solver_of
-from relay_gym.solvers.storage import plain_policy
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
 
@@ -82,7 +81,7 @@ def test_held_out_data_changes_neither_the_fit_nor_the_choice(count):
     else:
         changed = same[: count // 2] + other[count // 2 :]
     first, second = (solver_of(recorded(each, split=0.5, part="test")) for each in (same, changed))
-    assert plain_policy(first.fitted()) == plain_policy(second.fitted())
+    assert first.fitted().is_same(second.fitted())
     assert first.prefers_fitted() and second.prefers_fitted()
     assert second.solution().throughput < 0.9 * first.solution().throughput
 
@@ -101,7 +100,7 @@ def test_the_choice_rests_on_data_that_the_fit_has_not_seen(count):
         solver_of(recorded(each, split=1, part="train"))
         for each in (parts, np.split(reordered, count))
     )
-    assert plain_policy(first.fitted()) == plain_policy(second.fitted())
+    assert first.fitted().is_same(second.fitted())
     assert first.prefers_fitted() and not second.prefers_fitted()
     assert second.solution().policy is second.best_rule()
 

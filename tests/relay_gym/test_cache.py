@@ -1,8 +1,10 @@
 """The cache folder holds solutions and compiled loops. No state of it changes an answer."""
 
 import dataclasses
+import math
 import os
 import shutil
+import struct
 import subprocess
 import sys
 import time
@@ -15,7 +17,6 @@ from relay_gym import HandoverChannel, elementary, scenarios, solve
 from relay_gym.cache import cache_folder
 from relay_gym.compiled import compiled, compiled_in_place, pointer_to
 from relay_gym.solvers import solver as solving
-from relay_gym.solvers import storage
 from relay_gym.solvers.solve import SOLVERS, solver_of
 
 LOOP = "from relay_gym.envs.batch import _fill_rewards as f; import numpy as n; x = n.ones(1)\n"
@@ -28,20 +29,32 @@ def folder(tmp_path, monkeypatch):
     return cache_folder()
 
 
+def through_the_cache(result, monkeypatch):
+    monkeypatch.setattr(solving, "CACHE_AFTER", -1)
+    for find in (lambda: result, None):
+        monkeypatch.setattr(solving, "_REMEMBERED", {})
+        found = SOLVERS[scenarios.OnOffScenario](scenarios.OnOffScenario()).remembered("A", find)
+    return found
+
+
 @pytest.mark.parametrize(
     "kind", [scenarios.ObstacleScenario, scenarios.HandoverScenario, scenarios.MarkovScenario]
 )
 @pytest.mark.slow
-def test_a_solution_comes_back_with_its_rule(kind, request):
+def test_a_solution_comes_back_with_its_rule(kind, request, monkeypatch):
     best, folder = solve(kind()), request.getfixturevalue("folder")
-    storage.save("key", best)
-    again = storage.load("key")
+    again = through_the_cache(best, monkeypatch)
     assert again == best
     assert (
         simulate(kind(), again.policy, 8).throughput.value
         == simulate(kind(), best.policy, 8).throughput.value
     )
-    assert storage.load("other key") is None and not list(folder.glob("*.partial"))
+    assert not list(folder.glob("*.partial"))
+
+
+def test_an_infinite_result_comes_back_as_a_number(folder, monkeypatch):
+    result = {"threshold": math.inf, "ends": [-math.inf, 0.0]}
+    assert through_the_cache(result, monkeypatch) == result
 
 
 def test_a_slow_solution_is_found_once_and_again_if_damaged(folder, monkeypatch):
@@ -57,9 +70,8 @@ def test_a_slow_solution_is_found_once_and_again_if_damaged(folder, monkeypatch)
     first = in_a_new_process()
     assert in_a_new_process() == first and len(calls) == 1
     (file,) = folder.iterdir()
-    file.write_bytes(
-        file.read_bytes().replace("943".encode("utf-32-le"), "999".encode("utf-32-le"))
-    )
+    right, wrong = struct.pack(">d", first.throughput), struct.pack(">d", 999e6)
+    file.write_bytes(file.read_bytes().replace(right, wrong))
     assert in_a_new_process() == first != in_a_new_process(0.4) and len(calls) == 3
     monkeypatch.setenv("RELAY_GYM_CACHE", "off")
     assert (

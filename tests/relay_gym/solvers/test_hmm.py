@@ -1,5 +1,8 @@
 """The solver of hidden Markov chains, against other routes to the same numbers."""
 
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 import scipy
@@ -19,7 +22,6 @@ from relay_gym.scenarios.handover import radio_of
 from relay_gym.scenarios.handover_hmm import joint_chain_of
 from relay_gym.simulation.estimate import Totals
 from relay_gym.simulation.rollout import play_keys
-from relay_gym.solvers import storage
 from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import IndependentRule
 from relay_gym.solvers.policies import PolicyActor
@@ -243,9 +245,9 @@ def test_mu_waits_only_for_the_lower_bound(monkeypatch):
 
 def test_a_policy_is_the_same_after_the_cache():
     scenario = HandoverHMMScenario(**WARNED)
-    storage.save("a test of chains", solve(scenario))
-    loaded = storage.load("a test of chains")
-    assert loaded == solve(scenario)
+    loaded = pickle.loads(pickle.dumps(solve(scenario)))
+    assert loaded == solve(scenario) and loaded.policy.is_same(solve(scenario).policy)
+    assert not loaded.policy.is_same(solve(dataclasses.replace(scenario, tau=0.02)).policy)
     assert counted(scenario, loaded.policy, 4) == counted(scenario, solve(scenario).policy, 4)
 
 

@@ -16,7 +16,6 @@ from relay_gym.scenarios.base import bits_at
 from relay_gym.simulation.estimate import Ratio, Totals
 from relay_gym.simulation.rollout import play
 from relay_gym.solvers.policies import PolicyActor
-from relay_gym.solvers.storage import plain_policy
 
 PILOT_PERIODS = 1024
 
@@ -112,10 +111,9 @@ class Count(Method):
         """Whether the solver's own rule played, which has no regret."""
         if not self._runner.in_batches:
             return False
-        best = plain_policy(self.solution.policy)  # the agent may have come from another process
         return all(
             type(agent) in (RuleAgent, OptimalAgent, HandoverAgent)
-            and plain_policy(agent.policy) == best
+            and agent.policy.is_same(self.solution.policy)
             for agent in self._runner.agents
         )
 
