@@ -17,6 +17,10 @@ class InputError(ValueError):
     """A user's value or file cannot be used. The commands show its message, and no traceback."""
 
 
+class NotAList(InputError):
+    """One value stands where a list is needed."""
+
+
 def from_tensor(value: Any) -> Any:
     """As a NumPy array if it is another library's, such as torch's. Anything else stays."""
     if isinstance(value, np.ndarray | np.generic | type) or not hasattr(value, "__array__"):
@@ -88,7 +92,7 @@ def listed(name: str, value: Any, expected: str, length: int | None = None) -> l
     value = from_tensor(value)
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     if not is_list or length not in (None, len(value)):
-        raise InputError(f"{name} must be {expected}, got {value!r}")
+        raise (InputError if is_list else NotAList)(f"{name} must be {expected}, got {value!r}")
     return list(value)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import pickle
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -167,12 +168,23 @@ def make_config(name: str, keywords: Mapping[str, object]) -> EnvConfig:
 
 
 def keywords_taken_by(name: str) -> set[str]:
-    if is_scenario_file(name):
-        name = read_scenario_file(Path(name)).env
-    scenario = _scenario_named(name)
-    kind = scenario_class(scenario)
+    kind = class_named(name)
     refused = {"max_probes"} if protocol_name(kind) == "handover" else {*HANDOVER_KEYWORDS}
     return {*keyword_names(kind), *ENV_KEYWORDS} - refused
+
+
+def keyword_checks(name: str) -> dict[str, checks.Check]:
+    """Where a user's field has no check, a tuple as its default shows that it takes a list."""
+    kind = class_named(name)
+    lists = [field.name for field in dataclasses.fields(kind) if isinstance(field.default, tuple)]
+    any_list = checks.optional(partial(checks.listed, expected="a list"))
+    return dict.fromkeys([*lists, "observation"], any_list) | checks.checks_of(kind)
+
+
+def class_named(name: str) -> type[BaseScenario]:
+    if is_scenario_file(name):
+        name = read_scenario_file(Path(name)).env
+    return scenario_class(_scenario_named(name))
 
 
 def _scenario_named(name: str) -> object:

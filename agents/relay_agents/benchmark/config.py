@@ -121,8 +121,7 @@ def with_flags(
 ) -> Config:
     """A swept key that is a setting sweeps the agents that take it; any other, the scenarios."""
     refuse_set_and_swept(keywords | settings, sweep)
-    entries = [entry for name in scenarios for entry in _entries_named(config, name)]
-    entries = entries or config.scenario
+    entries = chosen_entries(config, scenarios)
     names = agents or replace(config, scenario=entries).agent_names
     named = _own_settings(config, names) if settings or sweep else {}
     own = {key for keys in named.values() for key in keys} - {*SETTING_NAMES}
@@ -169,6 +168,11 @@ def with_flags(
             sweep=_without(entry.sweep, keys) | _without(tuning, others),
         )
     return replace(config, agent=config.agent | changed)
+
+
+def chosen_entries(config: Config, scenarios: list[str]) -> list[ScenarioEntry]:
+    """Those that are named, or else all."""
+    return [e for name in scenarios for e in _entries_named(config, name)] or config.scenario
 
 
 def _own_settings(config: Config, agents: list[str]) -> dict[str, list[str]]:

@@ -13,6 +13,7 @@ import relay_agents
 from relay_agents.benchmark.agent_specs import AgentSpec, agent_spec, shown_name
 from relay_agents.benchmark.summary import summarise
 from relay_agents.cli import options
+from relay_agents.cli.assignments import parse_keywords, parse_settings
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
 from relay_agents.environment import make_config, observing, scoring_config
 from relay_agents.evaluation.evaluate import check_episodes
@@ -33,6 +34,7 @@ from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
 from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
+from relay_gym.scenarios.base import Json
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 
 PROBE_BUDGET = 2e7
@@ -83,7 +85,7 @@ def train(
     output = output or Path("runs", file_name(*name))
     (check_replaceable if overwrite else refuse_existing)(output)
     check_writable(output)
-    chosen = options.assignments(settings)
+    chosen = parse_settings(settings)
     checks.refuse_unknown("setting", chosen, SETTING_NAMES)
     if not resume:  # so that bad settings are refused before a progress bar starts
         resolve_settings(name[1], env_config, chosen)
@@ -220,7 +222,7 @@ def _save(agent: TrainedAgent, output: Path, overwrite: bool) -> None:
 
 def _config_for(scenario: str | None, keywords: list[str] | None, run: Path | None) -> EnvConfig:
     """The scenario that is named, or else the run's own, with these keywords on top."""
-    given = options.assignments(keywords)
+    own = Json()
     if scenario is None and run:
         record = read_record(run)
         recorded, own = record["scenario"], scenario_keywords(record)
@@ -230,9 +232,10 @@ def _config_for(scenario: str | None, keywords: list[str] | None, run: Path | No
                 f"{run} was trained on your own scenario or arrays ({recorded['name']}); name the "
                 "scenario too, as file.py:Name"
             )
-        limits = {key: recorded.get(key) for key in ("max_probes", "max_episode_steps")}
-        scenario, given = recorded["name"], own | limits | given
-    return scoring_config(make_config(scenario or "paper", given))
+        scenario = recorded["name"]
+        own |= {key: recorded.get(key) for key in ("max_probes", "max_episode_steps")}
+    scenario = scenario or "paper"
+    return scoring_config(make_config(scenario, own | parse_keywords(keywords, [scenario])))
 
 
 def _report(

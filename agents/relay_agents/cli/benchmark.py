@@ -9,12 +9,13 @@ import typer
 
 from relay_agents.benchmark.agent_specs import Factory
 from relay_agents.benchmark.cluster import prepare_ray, run_on_ray
-from relay_agents.benchmark.config import read_config, read_suite, with_flags
+from relay_agents.benchmark.config import chosen_entries, read_config, read_suite, with_flags
 from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.local import run_locally
 from relay_agents.benchmark.plan import make_plan
 from relay_agents.benchmark.store import Store
 from relay_agents.cli import options
+from relay_agents.cli.assignments import parse_keywords, parse_settings, parse_sweeps
 from relay_agents.cli.output import print_json, print_table, progress_bars, say, say_written
 from relay_agents.files import check_writable, publish
 from relay_agents.reports import tables
@@ -74,13 +75,15 @@ def benchmark(
     elif ray_address:
         raise InputError("--ray-address needs --backend ray")
     store = Store(output)
+    written = read_config(config) if config else read_suite(suite or "quick")
+    envs = [entry.env for entry in chosen_entries(written, options.names(scenario))]
     asked = with_flags(
-        read_config(config) if config else read_suite(suite or "quick"),
+        written,
         options.names(scenario),
         options.names(agent),
-        options.assignments(keywords),
-        options.assignments(settings),
-        options.sweeps(sweep),
+        parse_keywords(keywords, envs),
+        parse_settings(settings),
+        parse_sweeps(sweep, envs),
         None if seeds is None else options.seed_list(seeds),
         episodes,
     )

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from relay_agents.cli import options
+from relay_agents.cli.assignments import parse_keywords
 from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config
 from relay_agents.files import check_writable, refuse_existing, write_file, write_unused
@@ -54,7 +55,7 @@ def fit(
     check_writable(output)
     check_writable(plot)
 
-    data = make_config(scenario, options.assignments(keywords)).scenario
+    data = make_config(scenario, parse_keywords(keywords, [scenario])).scenario
     found = fit_to(data, states, levels, seed)
     held_out = _held_out_part(found.data.scenario)
     validation = validation_likelihoods(found.data.scenario, states, levels, seed)

@@ -1,9 +1,8 @@
-"""Options that commands share, and how their text becomes values."""
+"""Options that commands share."""
 
-import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,21 +12,6 @@ _SCENARIO_HELP = (
     "The scenario: a name or id from `relay-gym list`, a file from `relay-gym fit`, or your own "
     "class as file.py:Name or module:Name."
 )
-_LISTS = (
-    "observation",
-    "layers",
-    "source",
-    "destination",
-    "link_columns",
-    "access",
-    "rate_levels",
-    "relay_names",
-    "rate_range",
-    "clear_range",
-    "blocked_range",
-    "area",
-)
-_TEXTS = ("path", "value_column", "time_column", "time_format", "decimal")
 MAX_SEEDS = 10_000
 
 Scenario = Annotated[str, typer.Argument(help=_SCENARIO_HELP)]
@@ -54,17 +38,6 @@ SampleActions = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 
-def assignments(texts: list[str] | None) -> dict[str, Any]:
-    return {
-        key: text if key in _TEXTS else _values(text) if key in _LISTS else _value(text)
-        for key, text in _pairs(texts).items()
-    }
-
-
-def sweeps(texts: list[str] | None) -> dict[str, list[Any]]:
-    return {key: _values(text, nested=key in _LISTS) for key, text in _pairs(texts).items()}
-
-
 def names(texts: list[str] | None) -> list[str]:
     """From an option that is repeated, or has commas."""
     return [name.strip() for text in texts or () for name in text.split(",")]
@@ -87,35 +60,3 @@ def seed_list(text: str) -> list[int]:
             raise InputError(f"--seeds names too many; the limit is {MAX_SEEDS:,}")
         seeds += range(first, last + 1)
     return seeds
-
-
-def _pairs(texts: list[str] | None) -> dict[str, str]:
-    pairs = {}
-    for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or not key:
-            raise InputError(f"expected KEY=VALUE, got {text!r}")
-        if key in pairs:
-            raise InputError(f"{key} is given twice")
-        pairs[key] = value
-    return pairs
-
-
-def _value(text: str) -> Any:
-    words = {"true": True, "false": False, "none": None}
-    if text.lower() in words:
-        return words[text.lower()]
-    for parse in (json.loads, float):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return text
-
-
-def _values(text: str, nested: bool = False) -> list[Any]:
-    """From `a,b` or `[a, b]`. With `nested`, `[a, b]` is one value."""
-    for candidate in ([] if nested else [text]) + [f"[{text}]"]:
-        if isinstance(found := _value(candidate), list):
-            return found
-    return [_value(part.strip(" '\"")) for part in text.strip("[]").split(",")]

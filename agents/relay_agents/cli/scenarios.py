@@ -11,6 +11,7 @@ import relay_gym
 from relay_agents.baselines import RuleAgent
 from relay_agents.benchmark.agent_specs import all_baselines
 from relay_agents.cli import options
+from relay_agents.cli.assignments import parse_keywords
 from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config, scoring_config
 from relay_agents.evaluation.evaluate import evaluate
@@ -78,7 +79,7 @@ def solve(
     keywords: options.Keywords = None,
     as_json: options.Json = False,
 ) -> None:
-    env_config = scoring_config(make_config(scenario, options.assignments(keywords)))
+    env_config = scoring_config(make_config(scenario, parse_keywords(keywords, [scenario])))
     problem, protocol = env_config.scenario, env_config.protocol
     solution = relay_gym.solve(problem)
     data = {"scenario": env_config.describe(), **solution.as_data()}

@@ -11,6 +11,7 @@ import numpy as np
 import typer
 
 from relay_agents.cli import options
+from relay_agents.cli.assignments import parse_keywords
 from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config
 from relay_agents.files import write_unused
@@ -58,7 +59,7 @@ def inspect(
     checks.positive(1e-9, 1000)("--fade-depth", fade_depth)
     plot = plot or Path(f"{files[0].stem}.png")
     kind = options.picture_format(plot)
-    names, given = list(map(str, files)), options.assignments(keywords)
+    names, given = list(map(str, files)), parse_keywords(keywords, ["handover-trace"])
     if given.pop("hops", 2) == 1:
         trace, pairing = _load_direct(_direct_keywords(names, given)), Json()
         as_direct: Trace | None = trace
