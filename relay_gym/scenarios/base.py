@@ -56,6 +56,10 @@ class BaseScenario(ABC):
     @abstractmethod
     def start(self, random: Draws) -> State: ...
 
+    def notes_on_data(self) -> list[str]:
+        """How its files were read, where a reader of its scores should know that."""
+        return []
+
     def __post_init__(self) -> None:
         checks.check_fields(self)
         if not is_built_in(type(self)):

@@ -20,7 +20,7 @@ from relay_gym.scenarios.trace_sources import (
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.traces.keywords import DataKeywords
 from relay_gym.traces.load import load_trace
-from relay_gym.traces.values import Trace, number_array
+from relay_gym.traces.values import Trace, notices_of, number_array
 
 
 @listed_as("handover-trace", "RelayHandoverTrace-v0", "handover on SNR over time; bounds")
@@ -57,9 +57,16 @@ class HandoverTraceScenario(HoldsArrays, DataKeywords, Worlds):
         return Recordings(load_recordings(self.recordings, source))
 
     @property
+    def traces(self) -> list[Trace]:
+        return cast(Measured, self.world_source).traces
+
+    @property
     def trace(self) -> Trace:
         """Of recordings, the first."""
-        return cast(Measured, self.world_source).traces[0]
+        return self.traces[0]
+
+    def notes_on_data(self) -> list[str]:
+        return notices_of(self.traces)
 
     @property
     def loaded(self) -> Json:

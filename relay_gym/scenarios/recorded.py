@@ -1,11 +1,19 @@
-"""What periods and handover on one trace share: a part's rates, and the words for its split."""
+"""What periods and handover on one trace share: a part's rates, and the words for its data."""
+
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from relay_gym.channels.trace_links import hop_rates_of, round_down
 from relay_gym.checks import InputError
 from relay_gym.scenarios.split import SplitData
-from relay_gym.traces.values import Trace
+from relay_gym.traces.values import Trace, notices_of
+
+
+def warn_of_notices(traces: Sequence[Trace]) -> None:
+    for notice in notices_of(traces):
+        warnings.warn(notice, stacklevel=2)
 
 
 def part_rates(trace: Trace, data: SplitData, max_rate: float = np.inf) -> np.ndarray:

@@ -16,7 +16,7 @@ from relay_gym.scenarios.split import SplitData
 from relay_gym.traces.keywords import DataKeywords
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.synthetic import synthetic_trace
-from relay_gym.traces.values import Trace
+from relay_gym.traces.values import Trace, notices_of
 
 
 @listed_as("trace", "RelayProbingTrace-v0", "measured SNR over time; bounds")
@@ -93,11 +93,15 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self)["_trace"] = load_trace(self.as_source(), synthetic_trace)
+        recorded.warn_of_notices([self.trace])
         self.check_part()
 
     @property
     def trace(self) -> Trace:
         return vars(self)["_trace"]
+
+    def notes_on_data(self) -> list[str]:
+        return notices_of([self.trace])
 
     @cached_property
     def loaded(self) -> Json:

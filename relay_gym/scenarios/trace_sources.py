@@ -29,6 +29,7 @@ _DATA = ("path", "first_hop_snr_db", "second_hop_snr_db", "snr_db")
 
 class Measured(WorldSource):
     def __init__(self, traces: list[Trace]) -> None:
+        recorded.warn_of_notices(traces)
         self.traces = traces
         self.origin = traces[0].origin
         self.interval = traces[0].interval

@@ -9,7 +9,9 @@ from relay_gym.traces.values import Columns
 _BY_ROW = "align_times=False lays the files side by side row by row"
 
 
-def aligned(origin: str, files: list[Columns], interval: float) -> list[Columns]:
+def aligned(
+    origin: str, files: list[Columns], interval: float, notices: list[str]
+) -> list[Columns]:
     """Over the span that all files cover. Those whose rows have the same times stay as they are."""
     times = [file.times for file in files if file.times is not None]
     if len(times) < 2 or min(map(len, times)) < 2:
@@ -34,7 +36,6 @@ def aligned(origin: str, files: list[Columns], interval: float) -> list[Columns]
             f"{start - times[early][0]:g} s after {files[early].names[0]}. Check their clocks and "
             f"time_format. If they were not recorded together, {_BY_ROW}"
         )
-    notices = [notice for file in files for notice in file.notices]
     cuts = [
         f"{file.names[0]} loses {np.sum(~rows & (own < start)):,} samples at its start and "
         f"{np.sum(~rows & (own > end)):,} at its end"
@@ -53,7 +54,7 @@ def aligned(origin: str, files: list[Columns], interval: float) -> list[Columns]
         [interval] * len(files),
         notices,
     )
-    return [Columns([file.names[0] for file in files], series, interval, notices)]
+    return [Columns([file.names[0] for file in files], series, interval)]
 
 
 def _are_alike(first: np.ndarray, other: np.ndarray, interval: float) -> bool:

@@ -39,7 +39,6 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
     arrays = {name: array for name, array in arrays.items() if array.ndim and array.size}
     is_lone = sum(not is_time(name) for name in arrays) == 1
     columns = {}
-    notices = []
     for name, array in arrays.items():
         array = array.T if source.transpose else array
         matrix = np.squeeze(array)
@@ -55,7 +54,7 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
                 else [f"{name}({k + 1})" for k in range(matrix.shape[1])]
             )
             if source.is_assumed and not source.relays and is_unnamed and hop_of(names[0]):
-                notices.append(_PAIRED)
+                source.notices.append(_PAIRED)
             columns |= dict(zip(names, matrix.T, strict=True))
         elif is_lone or hop_of(name):
             raise InputError(
@@ -64,9 +63,7 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
             )
     if not columns:
         raise InputError(f"{path}: the file holds no series of numbers")
-    return Table(
-        str(path), list(columns), [_as_arrow(series) for series in columns.values()], notices
-    )
+    return Table(str(path), list(columns), [_as_arrow(series) for series in columns.values()])
 
 
 def _names_in(matrix: np.ndarray, hops: int) -> list[str]:

@@ -93,7 +93,7 @@ def _read(table: Table, place: int, source: Source) -> Clock:
         # A count since 1970 shows its unit by its size.
         unit = next((u for u in (1e-3, 1e-6, 1e-9) if 1e9 < times[0] * u < 4e9), 1.0)
     if unit == 1 and 36_000 < times[0] < 73_000 and 0 < np.ptp(times) < 2e-5 * len(times):
-        table.notices.append(f"{where(0)}: read as seconds, but it looks like a date in days")
+        source.notices.append(f"{where(0)}: read as seconds, but it looks like a date in days")
     steps = np.diff(times[:1000])
     if (
         not is_stated
@@ -101,7 +101,7 @@ def _read(table: Table, place: int, source: Source) -> Clock:
         and steps.any()
         and np.all(steps[steps != 0] * unit >= 5)
     ):
-        table.notices.append(
+        source.notices.append(
             f"{where(0)}: read as seconds, and then too slow for blockage; give time_format=ms or s"
         )
     first = np.nan_to_num(times[0])

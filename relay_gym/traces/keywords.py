@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -99,11 +99,12 @@ class DataKeywords:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source(DataKeywords):
-    """All that a reader is told. Two `hops` may be only what `is_assumed`."""
+    """All that a reader is told, and its `notices`. Two `hops` may be only what `is_assumed`."""
 
     snr_db: np.ndarray | None = parameter(None, optional(number_array))
     hops: int = 2
     is_assumed: bool = False
+    notices: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.id_columns and self.value_column:

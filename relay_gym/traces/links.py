@@ -60,7 +60,7 @@ def read_links(file: str, source: Source) -> Columns:
     ):
         found = _read_by_rows(table, source)
         if found.users and not wanted:
-            found.notices.append(
+            source.notices.append(
                 f"{table.origin}: the links {names.listing(found.names)} seem to be those of "
                 "several users, and are all taken as those of one; name its own in relays"
             )
@@ -71,7 +71,7 @@ def read_links(file: str, source: Source) -> Columns:
     else:
         places = numeric_places(table, [clock_place(table, source)])
         if not names.are_alike(shown := [table.names[place] for place in places]):
-            table.notices.append(
+            source.notices.append(
                 f"{table.origin}: each of the columns {names.listing(shown)} is read as a link, "
                 "though their names differ in kind; name the links in relays"
             )

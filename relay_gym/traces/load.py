@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import PurePath
 from typing import cast
@@ -26,6 +25,7 @@ from relay_gym.traces.values import (
 
 
 def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
+    source = dataclasses.replace(source, notices=[])
     has_files = source.path is not None or source.relays is not None
     arrays = source.first_hop_snr_db, source.second_hop_snr_db, source.snr_db
     has_arrays = any(array is not None for array in arrays)
@@ -50,7 +50,7 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     snr = trace.snr_db
     fingerprints = fingerprints_of(snr)
     notices = [
-        *trace.notices,
+        *source.notices,
         *to_snr(
             snr,
             source.noise_floor_dbm,
@@ -62,9 +62,9 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     if source.blocked_below_db is not None:
         snr[snr < source.blocked_below_db] = np.nan
     snr.flags.writeable = False
-    for notice in notices:
-        warnings.warn(notice, stacklevel=2)
-    return dataclasses.replace(trace, notices=tuple(notices), fingerprints=fingerprints)
+    return dataclasses.replace(
+        trace, notices=tuple(dict.fromkeys(notices)), fingerprints=fingerprints
+    )
 
 
 def _from_files(source: Source) -> Trace:
@@ -104,7 +104,7 @@ def _from_arrays(source: Source) -> Columns:
     check_count("the trace", 2 * first.size)
     hops = first.reshape(len(first), -1).T, second.reshape(len(second), -1).T
     series = [hop for relay in zip(*hops, strict=True) for hop in relay]
-    return Columns(hop_names(len(series)), series, None, [])
+    return Columns(hop_names(len(series)), series, None)
 
 
 def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
@@ -112,7 +112,7 @@ def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
         raise InputError(f"snr_db must have the shape (samples, links), got {snr_db.shape}")
     snr_db = snr_db.T if transpose else snr_db
     series = list(snr_db.reshape(len(snr_db), -1).T)
-    return Columns([f"link{k + 1}" for k in range(len(series))], series, None, [])
+    return Columns([f"link{k + 1}" for k in range(len(series))], series, None)
 
 
 def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
@@ -136,7 +136,7 @@ def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
 def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     interval = _interval_of(origin, parts, source)
     if source.align_times:
-        parts = aligned(origin, parts, interval)
+        parts = aligned(origin, parts, interval, source.notices)
     names = [name for part in parts for name in part.names]
     series = [values for part in parts for values in part.series]
     for name, values in zip(names, series, strict=True):
@@ -150,9 +150,8 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     for place, values in enumerate(series):
         snr[place % hops, :, place // hops] = values
     links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
-    notices = [notice for part in parts for notice in part.notices]
     if len(series) > max(len(series[0]), FEW_LINKS) and not (source.transpose or source.relays):
-        notices.append(
+        source.notices.append(
             f"{origin}: read as {len(series):,} links of only {len(series[0]):,} samples; "
             f"{IF_TRANSPOSED}"
         )
@@ -161,7 +160,6 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
         links,
         snr,
         interval,
-        tuple(dict.fromkeys(notices)),
         relay_names=_relay_names(names, source),
         users=parts[0].users,
     )

@@ -31,7 +31,7 @@ def read_long(table: Table, source: Source) -> Columns:
         )
     if keys:
         table = table.only_rows(~cells.empty_rows(table.columns))
-    table = _without_other_measurements(table, value, [timed, *keys]) if keys else table
+    table = _without_other_measurements(table, value, [timed, *keys], source) if keys else table
     labels, link = links_of_rows(table, keys)
     if source.link_columns is None and (
         "" in labels or len({*map(names.fold, labels)}) < len(labels)
@@ -42,7 +42,7 @@ def read_long(table: Table, source: Source) -> Columns:
             "only in spelling; fix that, or name the columns that tell links apart in link_columns"
         )
     if source.linear is None and names.is_linear(table.names[value], table.names):
-        table.notices.append(
+        source.notices.append(
             f"{table.header}: {table.names[value]!r} may be linear, as in ns-3's LTE "
             f"statistics{AS_DB}"
         )
@@ -59,7 +59,7 @@ def read_long(table: Table, source: Source) -> Columns:
     rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
     users = _users_of(table, keys, [own[0] for own in rows])
     if clock is None:
-        return Columns(labels, [values[own] for own in rows], None, table.notices, users=users)
+        return Columns(labels, [values[own] for own in rows], None, users=users)
     # Only links that are used and have a value have a say in the grid of times.
     wanted = set(map(names.fold, source.listed_links))
     timed_links = [
@@ -79,11 +79,11 @@ def read_long(table: Table, source: Source) -> Columns:
     if source.link_columns is None:
         _refuse_other_keys(table, [value, timed, *keys], rows, told_by)
     intervals = [
-        interval_of(Clock(seconds, True, lambda row, own=own: clock.where(own[row])), table, source)  # type: ignore[misc]
+        interval_of(Clock(seconds, True, lambda row, own=own: clock.where(own[row])), source)  # type: ignore[misc]
         for seconds, own in zip(times, rows, strict=True)
     ]
     series, interval = on_one_grid(
-        table.origin, times, [values[own] for own in rows], intervals, table.notices
+        table.origin, times, [values[own] for own in rows], intervals, source.notices
     )
     on_grid = dict(zip(timed_links, series, strict=True))
     blocked = np.full(len(series[0]), np.nan)
@@ -91,12 +91,13 @@ def read_long(table: Table, source: Source) -> Columns:
         labels,
         [on_grid.get(k, blocked) for k in range(len(labels))],
         interval if clock.is_sure or not source.sample_interval else None,
-        table.notices,
         users=users,
     )
 
 
-def _without_other_measurements(table: Table, value: int, keys: list[int | None]) -> Table:
+def _without_other_measurements(
+    table: Table, value: int, keys: list[int | None], source: Source
+) -> Table:
     """A database's export has a block of rows for each quantity, with the other columns empty."""
     empty = cells.empty_rows([table.columns[value]])
     if empty.all() or not empty.any():
@@ -110,7 +111,7 @@ def _without_other_measurements(table: Table, value: int, keys: list[int | None]
                 of_others |= filled
     if not np.array_equal(of_others, empty):
         return table
-    table.notices.append(
+    source.notices.append(
         f"{table.origin}: the {empty.sum():,} rows of {names.listing(others)} are no samples"
     )
     return table.only_rows(~empty)

@@ -57,7 +57,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
     wide = dataclasses.replace(table, names=table.names + labels, columns=kept + by_cell)
     columns = read_wide(wide, list(range(len(kept), len(wide.names))), source)
     if unlisted := np.mean([np.isnan(series).mean() for series in columns.series]):
-        columns.notices.append(
+        source.notices.append(
             f"{table.origin}: a cell is read as blocked wherever the log has no value for it, "
             f"which is {unlisted:.1%} of all samples"
         )

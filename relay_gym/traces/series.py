@@ -26,7 +26,7 @@ def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
         raise InputError(f"{path}: the file has no samples that can be read; {IF_A_DATE}")
     data = [place for place in filled if place >= start]
     if len(data) == 1:
-        return _read_row(path, lines[start], start)
+        return _read_row(path, lines[start], start, source.notices)
     header = max((place for place in filled if place < start), default=None)
     if header and header - 1 in filled and re.fullmatch(r"[-–—−\[\]()\t;, ]+", lines[header]):
         header, start = header - 1, header  # the names are over a row of dashes
@@ -38,7 +38,7 @@ def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     is_timed = separator != " " and separator in max(head, key=len) and cells.is_stamp(head[0])
     are_values = cells.value_share(head) > 0.5 and not is_timed
     if are_values and not _has_two_columns(path, head, names, source):
-        return _read_column(path, lines, start, header)
+        return _read_column(path, lines, start, header, source.notices)
     width = len(text.trimmed(text.split(lines[start], separator)))
     if header is not None and header - 1 in filled and re.search(r"(?i)\bdbm?\b", lines[header]):
         above = header_names(lines[header - 1], separator)  # these may be over a row of units
@@ -110,10 +110,10 @@ def _is_data(line: str) -> bool:
     return cells.value_share(found) > 0.5 or beside_note or in_table
 
 
-def _read_row(path: Path, line: str, place: int) -> Table:
+def _read_row(path: Path, line: str, place: int, notices: list[str]) -> Table:
     separator = _separator(line)
     check_count(path, line.count(separator))
-    found, notices = text.split(line, separator), []
+    found = text.split(line, separator)
     if not found[-1].strip():
         if any(not cell.strip() for cell in text.trimmed(found)):
             found.pop()
@@ -129,10 +129,12 @@ def _read_row(path: Path, line: str, place: int) -> Table:
         pa.array(found[label:], pa.string()),
         lambda cell: f"{path}, line {place + 1}, column {cell + label + 1}",
     )
-    return Table(str(path), numbered_names(1), [pa.array(series)], notices)
+    return Table(str(path), numbered_names(1), [pa.array(series)])
 
 
-def _read_column(path: Path, lines: list[str], start: int, header: int | None) -> Table:
+def _read_column(
+    path: Path, lines: list[str], start: int, header: int | None, notices: list[str]
+) -> Table:
     check_count(path, len(lines))
     if header is not None and re.match(r"\s*[-+−.]?\d\S*$", lines[header]):
         start = header  # a mistyped first sample, not a title
@@ -140,7 +142,6 @@ def _read_column(path: Path, lines: list[str], start: int, header: int | None) -
         start -= 1
     places = [place for place in range(start, len(lines)) if not text.is_comment(lines[place])]
     found = [lines[place].strip().rstrip(";,").strip('"') for place in places]
-    notices = []
     if header is not None and header < start and _ENDS_IN_DECIMAL.search(title := lines[header]):
         notices.append(f"{path}, line {header + 1}: {title!r} is taken as a title, not a sample")
     blank = [not lines[place].strip(text.SEPARATORS) for place in places]
@@ -161,4 +162,4 @@ def _read_column(path: Path, lines: list[str], start: int, header: int | None) -
     series = cells.to_numbers(
         pa.array(found, pa.string()), lambda row: f"{path}, line {places[row] + 1}, column 1"
     )
-    return Table(str(path), numbered_names(1), [pa.array(series)], notices)
+    return Table(str(path), numbered_names(1), [pa.array(series)])

@@ -19,7 +19,6 @@ class Table:
     origin: str
     names: list[str]
     columns: list[pa.Array]
-    notices: list[str] = field(default_factory=list)
     # Text files only: the line of each row and of the header, and a row of units below that.
     lines: np.ndarray | None = None
     header_line: int | None = None

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -118,6 +119,18 @@ class Columns(NamedTuple):
     names: list[str]
     series: list[np.ndarray]
     interval: float | None
-    notices: list[str]
     times: np.ndarray | None = None  # as `Clock.start` counts them
     users: tuple[str, ...] = ()  # as in a Trace
+
+
+def notices_of(traces: Sequence[Trace]) -> list[str]:
+    """Of those that differ only in their files and figures, the first stands for all."""
+    kinds: dict[str, list[str]] = {}
+    for trace in traces:
+        for notice in trace.notices:
+            kind = re.sub(r"\S*\d\S*", "", notice.partition(": ")[2])
+            kinds.setdefault(kind, []).append(notice)
+    return [
+        f"{first}." + (f" There are {len(more):,} more notes like this one." if more else "")
+        for first, *more in kinds.values()
+    ]

@@ -270,6 +270,7 @@ def _describe(case: Case, plan: Plan, jobs: dict[str, list[Row]]) -> Row:
         "training_solution": training.as_data(),
         "rule": solver_rule(case.env_config),
         "note": split_note(scenario),
+        "notes_on_data": scenario.notes_on_data(),
         "agents": {name: spec.about for name, spec in specs.items()},
         # The baseline that is also the solver's rule, if one is.
         "solver_baseline": getattr(training.policy, "name", None),

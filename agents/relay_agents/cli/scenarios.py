@@ -83,6 +83,7 @@ def solve(
     problem, protocol = env_config.scenario, env_config.protocol
     solution = relay_gym.solve(problem)
     data = {"scenario": env_config.describe(), **solution.as_data()}
+    data["notes"] = problem.notes_on_data()
     if protocol.pair_names:
         data["pairs"] = {
             name: {

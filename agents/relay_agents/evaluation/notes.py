@@ -83,6 +83,7 @@ def notes_on_worlds(runner: Runner) -> Iterator[str]:
         what = f"{known} of these {worlds} worlds" if worlds else "this stretch of the trace"
         yield f"The agent was trained on {what}, so this is not a held-out score."
     yield from notes_on_copies(scenario)
+    yield from scenario.notes_on_data()
 
 
 def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:

@@ -20,6 +20,7 @@ _LATER_COLUMNS = (
     ("sample_actions", "pair_exploitability_range", "worlds", "link_"),
     ("regret_worst_case",),
     ("threshold", "optimal_threshold", "train_steps", *(f"link_{key}_ci_" for key in LINK_SCORES)),
+    ("notes_on_data",),
 )
 _NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.
@@ -41,11 +42,13 @@ def as_csv(rows: Iterable[Row], columns: Iterable[str] = ()) -> str:
 
 def tidy_rows(results: Row, part: str) -> list[Row]:
     """`jobs` or `summary` with a column per swept parameter, and without nested data."""
-    swept = {scenario["name"]: scenario["swept"] for scenario in results["scenarios"]}
+    scenarios = {scenario["name"]: scenario for scenario in results["scenarios"]}
     rows = []
     for row in results[part]:
-        point = {f"swept_{key}": value for key, value in swept[row["scenario"]].items()}
+        scenario = scenarios[row["scenario"]]
+        point = {f"swept_{key}": value for key, value in scenario["swept"].items()}
         flat = {"scenario": row["scenario"], **point, **row}
+        flat["notes_on_data"] = " ".join(scenario["notes_on_data"])
         if "regret_range" in flat:
             long_run = row["optimum"] * (1 - row["regret"])
             flat["regret_to_upper_bound"] = regret_of(long_run, row["upper_bound"])
