@@ -33,7 +33,7 @@ def scenario_table(seed: int) -> str:
 [[scenario]]
 env = "handover-trace"
 name = "handover-trace-{seed}"
-set = {{ path = "{path.as_posix()}", sample_interval = {trace["sample_interval"]} }}
+set = {{ path = "{path.as_posix()}", hops = 2, sample_interval = {trace["sample_interval"]} }}
 """
 
 

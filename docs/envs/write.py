@@ -20,7 +20,7 @@ from relay_gym.scenarios import HandoverScenario, TraceScenario
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import Handover
 from relay_gym.scenarios.split import SplitData
-from relay_gym.traces.keywords import DataKeywords
+from relay_gym.traces.keywords import DataKeywords, ValueKeywords
 
 HERE = Path(__file__).parent
 MODELS = {
@@ -44,6 +44,7 @@ DESCRIBED_BY: dict[type, object] = {
     BaseScenario: relay_gym.Scenario,
     Handover: HandoverScenario,
     DataKeywords: TraceScenario,
+    ValueKeywords: TraceScenario,
     SplitData: TraceScenario,
     StreetLayout: relay_gym.street_trace,
 }

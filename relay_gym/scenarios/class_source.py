@@ -1,7 +1,6 @@
 """Worlds that a HandoverChannel's `snr_db` makes, and the checks of what it returns."""
 
 import hashlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +14,7 @@ from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import is_built_in
 from relay_gym.scenarios.handover import MAX_SIDE
 from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, check_worlds
-from relay_gym.traces.snr import doubt_of_units
+from relay_gym.traces.snr import look_linear
 from relay_gym.traces.values import fingerprints_of, number_array
 
 HIGHEST_SNR_DB = 120
@@ -78,11 +77,11 @@ class ClassSource(WorldSource):
                 f"{self._where} never exceeds {highest:.3g}, which is no SNR in dB. If that is "
                 "power in dBm, subtract the noise floor"
             )
-        remedy = "return 10·log10 of a ratio, or set surely_db = True in the class"
-        if not channel.surely_db and (
-            doubt := doubt_of_units(self._where, lowest, highest, remedy)
-        ):
-            warnings.warn(doubt, stacklevel=2)
+        if look_linear(lowest, highest) and not channel.surely_db:
+            raise InputError(
+                f"{self._where}: the values reach {highest:g} and are never negative. Return "
+                "10·log10 of a ratio, or set surely_db = True in the class if they are in dB"
+            )
 
     def _world(self, channel: Any, k: int) -> np.ndarray:
         arrays = self._arrays(channel, self._rng(k))

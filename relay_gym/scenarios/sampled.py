@@ -1,6 +1,5 @@
 """An i.i.d. scenario made of a user's SNR samples."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,15 +10,20 @@ from relay_gym.channels.link_budget import rate_from_snr
 from relay_gym.checks import InputError
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import HoldsArrays, Probes, Scenario, State
-from relay_gym.traces.snr import to_snr
-from relay_gym.traces.values import number_array
+from relay_gym.scenarios.recorded import warn_of_notices
+from relay_gym.traces.keywords import ValueKeywords
+from relay_gym.traces.load import load_trace
+from relay_gym.traces.synthetic import synthetic_trace
+from relay_gym.traces.values import Trace, notices_of, number_array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SampledScenario(HoldsArrays, Scenario):
+class SampledScenario(HoldsArrays, ValueKeywords, Scenario):
     """Each probe draws one pair of SNRs, with replacement. NaN, None and -inf are blocked.
 
-    Sample i of the two hops belongs to one relay, so any dependence between hops is kept.
+    Sample i of the two hops belongs to one relay, so any dependence between hops is kept. The
+    values are checked and converted as in `TraceScenario`, with its keywords `noise_floor_dbm`,
+    `blocked_below_db`, `linear`, `missing` and `check_data`.
     """
 
     first_hop_snr_db: np.ndarray = checks.parameter(None, number_array)
@@ -35,19 +39,25 @@ class SampledScenario(HoldsArrays, Scenario):
                 "first_hop_snr_db and second_hop_snr_db must be flat and of one length, "
                 f"got shapes {first.shape} and {second.shape}"
             )
-        for name in ("first_hop_snr_db", "second_hop_snr_db"):
-            snr = getattr(self, name).copy()
-            for notice in to_snr(snr, None, name, "subtract the noise floor"):
-                warnings.warn(notice, stacklevel=3)
-            object.__setattr__(self, name, number_array(name, snr))
+        warn_of_notices([self._samples])
         if not self.rates.any():
             raise InputError("the samples are never clear: none has both hops unblocked")
 
+    def notes_on_data(self) -> list[str]:
+        return notices_of([self._samples])
+
     def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
         row = (random.uniform() * len(self.rates)).astype(np.int64)
-        return Probes(np.isfinite(self.first_hop_snr_db[row]), self.rates[row])
+        return Probes(self.first_hop_clear[row], self.rates[row])
+
+    @cached_property
+    def first_hop_clear(self) -> np.ndarray:
+        return np.isfinite(self._samples.snr_db[0, :, 0])
 
     @cached_property
     def rates(self) -> np.ndarray:
-        weaker = np.minimum(self.first_hop_snr_db, self.second_hop_snr_db)
-        return rate_from_snr(weaker, self.max_rate)
+        return rate_from_snr(self._samples.snr_db[:, :, 0].min(axis=0), self.max_rate)
+
+    @cached_property
+    def _samples(self) -> Trace:
+        return load_trace(self.as_source(sample_interval=self.tau), synthetic_trace)

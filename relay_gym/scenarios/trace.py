@@ -36,24 +36,27 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     and hop 2. MATLAB structs and v7.3 files are read. Nothing is unpickled.
 
     ## Errors
-    A sample interval is never guessed. Values above 150 dB are refused, and so are values that look
-    like dBm if there is no noise floor. If a date or a decimal mark is ambiguous, the error names
-    the keyword that decides. A spreadsheet is refused if it holds an error or a formula that was
-    never computed, but we cannot detect those in `.xls` and `.xlsb` files. A MATLAB `table` or
-    `datetime` is refused too, so save a CSV with `writetable`.
+    Where the numbers may be wrong, an error names the keyword for each reading. That holds for:
 
-    ## Warnings
-    In these cases, a warning says how the file was read:
+    - Values that may be linear, by their size or their column's name, as in ns-3's LTE logs.
+    - Values that look like dBm without a noise floor, like a mask, or like no radio's, and an RSRQ.
+    - Columns that may be ranks, or hold different quantities, and the links of several users.
+    - A missing sample interval, an unclear date or decimal mark, and times without a unit that
+    are 5 s or more apart.
+    - Empty rows in a file that has no time column, unless it writes `nan` for blockage.
 
-    - The values may be linear, judging by their size or their column's name, as in ns-3's LTE logs.
-    - Times without a unit that are 5 s or more apart may be milliseconds, as srsRAN's are.
+    A spreadsheet is refused if it holds an error or a formula that was never computed, but we
+    cannot detect those in `.xls` and `.xlsb` files. A MATLAB `table` or `datetime` is refused too,
+    so save a CSV with `writetable`.
+
+    ## Notes
+    In these cases, a warning and a note beside every score say how the file was read:
+
     - A logger's mark for "unavailable", such as −999 or 2147483647, is read as blocked.
     - Links with their own time stamps are put on one grid. A value holds until its link's next
     value is due, and after that the link counts as blocked.
     - Files of one series each are aligned by their times, and cut to the span that all cover.
     - A gap in time is closed, so the samples on both sides of it become neighbours.
-    - Without a time column, an empty row is a blocked sample if the file marks blockage by empty
-    cells, and is otherwise skipped. Writing `nan` leaves no doubt.
 
     ## Size
     The limits are 2 GiB per file and 200 million values. Compressed text, Parquet or a spreadsheet
@@ -71,11 +74,14 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         id_columns: For columns that are ranks, such as the serving cell and the best neighbour, a
             dict from each column of values to its column of cell ids. The links are then the cells.
         time_column: The column that holds the time, if its name does not show that.
-        time_format: "s", "ms", "us", "ns", "day-first", "month-first", or a `strptime` pattern.
+        time_format: "s", "ms", "us", "ns", "days", "day-first", "month-first", or a pattern for
+            `strptime`.
         decimal: The decimal mark, "." or ",", if the file is ambiguous.
-        linear: True if the values are ratios or milliwatts, and not dB. False silences a warning.
+        linear: True if the values are ratios or milliwatts, and False if they are in dB.
         missing: A number or a text, or a list of those, that marks a missing measurement. It is
             read as blocked.
+        check_data: False takes the values and the table's shape as they are, however unlikely.
+        empty_rows: "blocked" if an empty row is a sample, and "skip" if it is not.
         transpose: Set it if the data has a row per link, and a column per sample.
         footer_lines: The number of lines to skip at the end of a text file or a sheet.
         merge_rows: Set it if rows with the same time belong to one sample.

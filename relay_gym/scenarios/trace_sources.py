@@ -5,7 +5,7 @@ import glob
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path, PurePath
 from typing import NoReturn
@@ -22,7 +22,7 @@ from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, c
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.names import listing
-from relay_gym.traces.values import Trace
+from relay_gym.traces.values import Ambiguous, Trace
 
 _DATA = ("path", "first_hop_snr_db", "second_hop_snr_db", "snr_db")
 
@@ -112,7 +112,7 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
     entries = _matches(recordings) if isinstance(recordings, str) else recordings
     with showing_progress(lambda: f"Read {len(traces):,} of {len(entries):,} recordings"):
         for entry in entries:
-            trace = load_trace(dataclasses.replace(shared, **entry), _refuse_empty)
+            trace = load_trace(dataclasses.replace(shared, **entry), refuse_empty)
             _check_alike(traces[0] if traces else trace, trace)
             if trace.relay_names:
                 named = named or trace
@@ -120,10 +120,26 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
             traces.append(trace)
             samples += trace.samples * len(trace.links)
             check_size("the recordings", samples)
+    if len(traces[0].links) == 1 and not shared.relays:
+        _refuse_unnamed_link(entries, traces)
     return traces
 
 
-def _refuse_empty() -> NoReturn:
+def _refuse_unnamed_link(entries: Sequence[Json], traces: list[Trace]) -> None:
+    if any("path" in entry and not entry.get("relays") for entry in entries):
+        named = [
+            entry | {"relays": trace.links} if "path" in entry else entry
+            for entry, trace in zip(entries, traces, strict=True)
+        ]
+        raise Ambiguous(
+            f"each recording, such as {traces[0].origin}, has only one link, so there is nothing "
+            "to hand over to. If a file is one link of a run, give each run as a dict with its "
+            f"files in relays. If one link is meant, give relays={[list(traces[0].links[0])]}",
+            earlier={"recordings": named},
+        )
+
+
+def refuse_empty() -> NoReturn:
     raise InputError("a recording has no data: give it a path, files as relays, or arrays")
 
 

@@ -11,12 +11,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import hop_names, hop_of, is_time
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.values import IF_TRANSPOSED, MAX_BYTES, check_count
-
-_PAIRED = (
-    "A matrix has no names, and its columns are paired as hop 1, hop 2, hop 1, … Give hops=1 if "
-    "each is a direct link, or hops=2 if that pairing is right"
-)
+from relay_gym.traces.values import IF_TRANSPOSED, MAX_BYTES, Unpaired, check_count
 
 
 def load(path: Path) -> dict[str, np.ndarray]:
@@ -54,7 +49,11 @@ def as_table(path: Path, arrays: dict[str, np.ndarray], source: Source) -> Table
                 else [f"{name}({k + 1})" for k in range(matrix.shape[1])]
             )
             if source.is_assumed and not source.relays and is_unnamed and hop_of(names[0]):
-                source.notices.append(_PAIRED)
+                raise Unpaired(
+                    f"{path}: a matrix has no names. Give hops=1 if each column is a direct link, "
+                    "or hops=2 if its columns are hop 1, hop 2, hop 1, and so on",
+                    likely={"hops": 2},
+                )
             columns |= dict(zip(names, matrix.T, strict=True))
         elif is_lone or hop_of(name):
             raise InputError(

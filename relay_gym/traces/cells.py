@@ -79,6 +79,11 @@ def empty_rows(columns: list[pa.Array]) -> np.ndarray:
     return empty
 
 
+def marks_of_blockage(column: pa.Array) -> set[str]:
+    tidy = pc.utf8_lower(as_text(column))
+    return set(pc.unique(tidy.filter(pc.is_in(tidy, pa.array(BLOCKED)))).to_pylist())
+
+
 def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.ndarray:
     """Floats, with NaN for blocked. `remedy` ends the error for a cell that is no number."""
     if pa.types.is_boolean(cells.type):

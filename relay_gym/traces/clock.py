@@ -92,17 +92,15 @@ def _read(table: Table, place: int, source: Source) -> Clock:
     if not unit:
         # A count since 1970 shows its unit by its size.
         unit = next((u for u in (1e-3, 1e-6, 1e-9) if 1e9 < times[0] * u < 4e9), 1.0)
-    if unit == 1 and 36_000 < times[0] < 73_000 and 0 < np.ptp(times) < 2e-5 * len(times):
-        source.notices.append(f"{where(0)}: read as seconds, but it looks like a date in days")
-    steps = np.diff(times[:1000])
-    if (
-        not is_stated
-        and not source.sample_interval
-        and steps.any()
-        and np.all(steps[steps != 0] * unit >= 5)
-    ):
-        source.notices.append(
-            f"{where(0)}: read as seconds, and then too slow for blockage; give time_format=ms or s"
+    steps = np.diff(times[:1000]) * unit
+    like_days = 36_000 < times[0] < 73_000 and 0 < np.ptp(times) < 2e-5 * len(times)
+    too_slow = not source.sample_interval and steps.any() and np.all(steps[steps != 0] >= 5)
+    if not is_stated and (like_days or too_slow):
+        likely = "days" if like_days else "ms"
+        raise Ambiguous(
+            f"{where(0)}: as seconds, these times are too {'close' if like_days else 'far apart'} "
+            f"for blockage; give their unit, as in time_format='{likely}' or time_format='s'",
+            earlier={"time_format": next(name for name in SECONDS if SECONDS[name] == unit)},
         )
     first = np.nan_to_num(times[0])
     return Clock((times - first) * unit, is_sure, where, first * unit)
@@ -133,7 +131,7 @@ def _ungrouped(table: Table, place: int, source: Source) -> pa.Array:
             raise Ambiguous(
                 f"{table.where(place)(0)}: the comma in {example!r} may part thousands or "
                 "decimals; give decimal='.' for the first, or decimal=',' for the second",
-                decimal=".",
+                likely={"decimal": "."},
             )
     return column
 
@@ -189,7 +187,7 @@ def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
         raise Ambiguous(
             f"{where(0)}: day and month could be in either order; give time_format='day-first' or "
             "'month-first'",
-            time_format="day-first" if np.ptp(readings[0]) < np.ptp(readings[1]) else "month-first",
+            likely={"time_format": min(zip(map(np.ptp, readings), orders, strict=True))[1]},
         )
     return readings[0]
 

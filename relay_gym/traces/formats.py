@@ -22,6 +22,7 @@ from relay_gym.traces.text import named_table, table_from
 from relay_gym.traces.values import check_count, check_file, check_unpacked
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_NOT_READ = {".vec": "OMNeT++'s results", ".sca": "OMNeT++'s results", ".json": "JSON files"}
 _SHEET = re.compile(r"worksheets/[^/]*\.xml$|^content\.xml$")
 # The file in which ns-3's mmWave module logs each cell's SINR has these columns, and no header.
 _NS3_SINR = "MmWaveSinrTime"
@@ -43,10 +44,8 @@ def read_table(file: str, source: Source) -> Table:
         with _blame(path):
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
         return _unmarked_table(arrays.as_table(path, found, source), source.missing_texts)
-    if suffix in (".vec", ".sca"):
-        raise InputError(
-            f"{path}: OMNeT++'s results are not read: export a CSV with a column per link"
-        )
+    if suffix in _NOT_READ:
+        raise InputError(f"{path}: {_NOT_READ[suffix]} are not read: export a table as CSV")
     if suffix in (".parquet", ".pq"):
         with _blame(path):
             return _unmarked_table(_parquet_table(path), source.missing_texts)

@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError, optional, parameter
-from relay_gym.traces.values import number_array
+from relay_gym.traces.values import Unpaired, number_array
 
 
 def _check_text(name: str, value: object) -> str:
@@ -38,7 +38,7 @@ def _check_id_columns(name: str, value: object) -> dict[str, str]:
 def _check_time_format(name: str, value: object) -> str:
     if isinstance(value, str) and "%" in value:
         return value
-    return checks.one_of("s", "ms", "us", "ns", "day-first", "month-first")(name, value)
+    return checks.one_of("s", "ms", "us", "ns", "days", "day-first", "month-first")(name, value)
 
 
 def _check_relays(name: str, value: object) -> tuple[tuple[str, ...], ...]:
@@ -68,33 +68,39 @@ def _check_mark(name: str, mark: object) -> float | str:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class DataKeywords:
-    """`TraceScenario` describes them."""
+class ValueKeywords:
+    """How values become SNRs. `TraceScenario` describes them."""
 
+    noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
+    blocked_below_db: float | None = parameter(None, optional(checks.decibels))
+    linear: bool | None = parameter(None, optional(checks.flag))
+    missing: tuple[float | str, ...] | None = parameter(None, optional(_check_marks))
+    check_data: bool = parameter(True, checks.flag)
+
+    def as_source(self, **more: Any) -> "Source":
+        """Without the scenario that has them as its fields."""
+        names = DataKeywords.__dataclass_fields__.keys() & vars(self).keys()
+        return Source(**{name: getattr(self, name) for name in names}, **more)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DataKeywords(ValueKeywords):
     path: str | None = parameter(None, optional(_check_text))
     relays: tuple[tuple[str, ...], ...] | None = parameter(None, optional(_check_relays))
     first_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
     second_hop_snr_db: np.ndarray | None = parameter(None, optional(number_array))
     sample_interval: float | None = parameter(None, optional(checks.seconds))
-    noise_floor_dbm: float | None = parameter(None, optional(checks.decibels))
-    blocked_below_db: float | None = parameter(None, optional(checks.decibels))
     value_column: str | None = parameter(None, optional(_check_text))
     link_columns: tuple[str, ...] | None = parameter(None, optional(_check_names))
     time_column: str | None = parameter(None, optional(_check_text))
     time_format: str | None = parameter(None, optional(_check_time_format))
     decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
-    linear: bool | None = parameter(None, optional(checks.flag))
-    missing: tuple[float | str, ...] | None = parameter(None, optional(_check_marks))
+    empty_rows: str | None = parameter(None, checks.one_of(None, "skip", "blocked"))
     transpose: bool = parameter(False, checks.flag)
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
     merge_rows: bool = parameter(False, checks.flag)
     align_times: bool = parameter(True, checks.flag)
     id_columns: dict[str, str] | None = parameter(None, optional(_check_id_columns))
-
-    def as_source(self, **more: Any) -> "Source":
-        """Without the scenario that has them as its fields."""
-        own = {name: getattr(self, name) for name in DataKeywords.__dataclass_fields__}
-        return Source(**own, **more)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,7 +117,7 @@ class Source(DataKeywords):
             raise InputError("id_columns names the columns of values, so give no value_column")
         for names in self.relays or ():
             if len(names) != self.hops:
-                raise InputError(
+                raise Unpaired(
                     "relays must be a list of pairs [first hop, second hop], or in handover with "
                     f"hops=1 a list of names; got {list(names)} with hops={self.hops}"
                 )
@@ -133,7 +139,5 @@ class Source(DataKeywords):
         return [mark for mark in self.missing or () if isinstance(mark, str) and mark]
 
     @property
-    def missing_numbers(self) -> tuple[float, ...] | None:
-        """None unless the user has said which numbers are marks, or with [] that none is."""
-        numbers = tuple(mark for mark in self.missing or () if not isinstance(mark, str))
-        return numbers if numbers or self.missing == () else None
+    def missing_numbers(self) -> list[float]:
+        return [mark for mark in self.missing or () if not isinstance(mark, str)]

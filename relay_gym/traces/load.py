@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import are_numbered, fold, hop_names
-from relay_gym.traces.snr import to_snr
+from relay_gym.traces.snr import AS_THEY_ARE, to_snr
 from relay_gym.traces.values import (
     FEW_LINKS,
     IF_TRANSPOSED,
@@ -49,31 +49,18 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
 
     snr = trace.snr_db
     fingerprints = fingerprints_of(snr)
-    notices = [
-        *source.notices,
-        *to_snr(
-            snr,
-            source.noise_floor_dbm,
-            trace.origin,
-            linear=source.linear,
-            missing=source.missing_numbers,
-        ),
-    ]
-    if source.blocked_below_db is not None:
-        snr[snr < source.blocked_below_db] = np.nan
+    to_snr(snr, trace.origin, source)
     snr.flags.writeable = False
-    return dataclasses.replace(
-        trace, notices=tuple(dict.fromkeys(notices)), fingerprints=fingerprints
-    )
+    notices = tuple(dict.fromkeys(source.notices))
+    return dataclasses.replace(trace, notices=notices, fingerprints=fingerprints)
 
 
 def _from_files(source: Source) -> Trace:
     # Arrow takes a while to import, and only files need it.
-    from relay_gym.traces.links import read_hops, read_links, read_series
+    from relay_gym.traces.links import read_links, read_series
 
     if source.path is not None:
-        read = read_hops if source.hops == 2 else read_links
-        return _assemble(source.path, [read(source.path, source)], source)
+        return _assemble(source.path, [read_links(source.path, source)], source)
     files = source.listed_links
     series = []
     for file in files:
@@ -122,7 +109,7 @@ def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
         raise Ambiguous(
             f"{origin}: no sample interval: give sample_interval in seconds, or name the column of "
             "time in time_column",
-            sample_interval=0.001,
+            likely={"sample_interval": 0.001},
         )
     for other in intervals:
         if not math.isclose(other, intervals[0], rel_tol=0.02):
@@ -150,19 +137,14 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     for place, values in enumerate(series):
         snr[place % hops, :, place // hops] = values
     links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
-    if len(series) > max(len(series[0]), FEW_LINKS) and not (source.transpose or source.relays):
-        source.notices.append(
-            f"{origin}: read as {len(series):,} links of only {len(series[0]):,} samples; "
-            f"{IF_TRANSPOSED}"
+    is_told = source.transpose or source.relays or not source.check_data
+    if len(series) > max(len(series[0]), FEW_LINKS) and not is_told:
+        raise Ambiguous(
+            f"{origin}: that would be {len(series):,} links of only {len(series[0]):,} samples; "
+            f"{IF_TRANSPOSED}. {AS_THEY_ARE}",
+            earlier={"check_data": False},
         )
-    return Trace(
-        origin,
-        links,
-        snr,
-        interval,
-        relay_names=_relay_names(names, source),
-        users=parts[0].users,
-    )
+    return Trace(origin, links, snr, interval, relay_names=_relay_names(names, source))
 
 
 def _relay_names(names: list[str], source: Source) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """A long table: a row per time and link, with one column of values."""
 
 import dataclasses
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -11,19 +10,20 @@ from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_place, read_clock
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.snr import AS_DB
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import on_one_grid
-from relay_gym.traces.values import FEW_LINKS, IF_TRANSPOSED, MOST_LINKS, Ambiguous, Columns
-from relay_gym.traces.wide import interval_of, numeric_places, read_wide
+from relay_gym.traces.values import (
+    MOST_LINKS,
+    Ambiguous,
+    Columns,
+    SeveralUsers,
+)
+from relay_gym.traces.wide import interval_of, numeric_places, read_values, read_wide
 
 
 def read_long(table: Table, source: Source) -> Columns:
     timed = clock_place(table, source)
-    if source.link_columns is not None:
-        keys = [names.find_column(table.header, table.names, n) for n in source.link_columns]
-    else:
-        keys = [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
+    keys = key_places(table, source)
     value = _value_place(table, source, [timed, *keys])
     if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
         raise InputError(
@@ -41,11 +41,6 @@ def read_long(table: Table, source: Source) -> Columns:
             f"or two differ "
             "only in spelling; fix that, or name the columns that tell links apart in link_columns"
         )
-    if source.linear is None and names.is_linear(table.names[value], table.names):
-        source.notices.append(
-            f"{table.header}: {table.names[value]!r} may be linear, as in ns-3's LTE "
-            f"statistics{AS_DB}"
-        )
     if len(labels) < 2:
         return read_wide(
             table,
@@ -55,11 +50,12 @@ def read_long(table: Table, source: Source) -> Columns:
 
     told_by = names.listing([table.names[k] for k in keys])
     clock = None if timed is None else read_clock(table, timed, source)
-    values = cells.to_numbers(table.columns[value], table.where(value))
+    values = read_values(table, value, source)
     rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
-    users = _users_of(table, keys, [own[0] for own in rows])
+    if source.hops == 1 and not source.relays:
+        _refuse_several_users(table, keys, labels, [own[0] for own in rows])
     if clock is None:
-        return Columns(labels, [values[own] for own in rows], None, users=users)
+        return Columns(labels, [values[own] for own in rows], None)
     # Only links that are used and have a value have a say in the grid of times.
     wanted = set(map(names.fold, source.listed_links))
     timed_links = [
@@ -74,7 +70,7 @@ def read_long(table: Table, source: Source) -> Columns:
         raise Ambiguous(
             f"{table.origin}: the links that {told_by} tell apart are not all there at one time; "
             "give link_columns, or link_columns=[] to read all rows as one link",
-            link_columns=[],
+            likely={"link_columns": []},
         )
     if source.link_columns is None:
         _refuse_other_keys(table, [value, timed, *keys], rows, told_by)
@@ -91,8 +87,14 @@ def read_long(table: Table, source: Source) -> Columns:
         labels,
         [on_grid.get(k, blocked) for k in range(len(labels))],
         interval if clock.is_sure or not source.sample_interval else None,
-        users=users,
     )
+
+
+def key_places(table: Table, source: Source) -> list[int]:
+    """The columns that tell links apart."""
+    if source.link_columns is not None:
+        return [names.find_column(table.header, table.names, n) for n in source.link_columns]
+    return [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
 
 
 def _without_other_measurements(
@@ -129,31 +131,12 @@ def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:
     for found in (numeric, signals):
         if len(found) == 1:
             return found[0]
-    if len(numeric) > max(len(table.columns[0]), FEW_LINKS) and not source.relays:
-        raise InputError(f"{table.origin} has more columns than rows: {IF_TRANSPOSED}")
-    if source.hops == 1:
-        raise Ambiguous(
-            f"{table.origin}: pick one of {names.listing(table.names)} with value_column"
-        )
-    if source.relays:  # they were meant as columns
-        names.pair_columns(table.header, table.names, source.relays)
-    likely = max(signals or numeric, key=lambda place: _likeness_to_snr(table, place))
+    levels = names.likeliest_levels(table.names)
     raise Ambiguous(
-        f"{table.origin}: expected one series, or the columns NAME_hop1 and NAME_hop2. "
-        f"The columns are {names.listing(table.names)}. Pick one with "
-        "value_column, or pair them as hops in relays. In handover, hops=1 takes each as a "
-        "direct link",
-        value_column=table.names[likely],
+        f"{table.origin}: expected one series; pick one of {names.listing(table.names)} with "
+        "value_column",
+        likely=levels and {"value_column": levels[0]},
     )
-
-
-def _likeness_to_snr(table: Table, place: int) -> tuple[bool, bool]:
-    """By its name, and then by its values."""
-    values = np.full(1, np.nan)
-    with suppress(InputError):
-        values = cells.to_numbers(table.columns[place], table.where(place))
-    fits = np.any(values > -25) and not np.any(values > 90)
-    return names.is_signal(table.names[place], only_snr=True), bool(fits)
 
 
 def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]:
@@ -168,7 +151,7 @@ def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]
             f"{table.origin}: {names.listing([table.names[k] for k in keys])} would make "
             f"{len(labels):,} links of {len(joined):,} rows; name the columns that tell links "
             "apart in link_columns",
-            link_columns=[],
+            likely={"link_columns": []},
         )
     return labels.to_pylist(), pc.index_in(joined, labels).to_numpy(zero_copy_only=False)
 
@@ -178,13 +161,21 @@ def _varying(columns: dict[int, pa.Array]) -> dict[int, pa.Array]:
     return {k: text for k, text in texts.items() if pc.count_distinct(text).as_py() > 1}
 
 
-def _users_of(table: Table, keys: list[int], first_rows: list[int]) -> tuple[str, ...]:
-    """Whose each link is. Empty if nothing suggests that they are not all one user's."""
+def _refuse_several_users(
+    table: Table, keys: list[int], labels: list[str], first_rows: list[int]
+) -> None:
+    """A key that is not named like a cell's tells users apart, unless it is the only one."""
     varying = _varying({k: table.columns[k].take(first_rows) for k in keys})
-    if len(varying) == 1 and not names.is_user_key(table.names[min(varying)]):
-        return ()
     of_users = [column for k, column in varying.items() if not names.is_cell_key(table.names[k])]
-    return tuple(pc.binary_join_element_wise(*of_users, "/").to_pylist()) if of_users else ()
+    if of_users and (len(varying) > 1 or names.is_user_key(table.names[min(varying)])):
+        users = pc.binary_join_element_wise(*of_users, "/").to_pylist()
+        own = [label for label, user in zip(labels, users, strict=True) if user == users[0]]
+        raise SeveralUsers(
+            f"{table.origin}: the links {names.listing(labels)} seem to be those of several users. "
+            "Name one user's in relays, or all of them if one source can choose among them",
+            likely={"relays": own},
+            earlier={"relays": labels},
+        )
 
 
 def _refuse_other_keys(

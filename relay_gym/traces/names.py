@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.traces.values import Pairs
+from relay_gym.traces.values import Unpaired
 
 _HOP = re.compile(r"(?:(.*?)[\s_.-]*)?hop[\s_]?([12])")
 _UNIT = r"(?:[\s_]*[(\[]?(s|secs?|seconds|ms|msec|millis|milliseconds|us|μs|ns)[)\]]?)?"
@@ -25,7 +25,7 @@ ARRAY_FILES = (".npy", ".npz", ".mat")
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
-    **{"us": 1e-6, "μs": 1e-6, "ns": 1e-9},
+    **{"us": 1e-6, "μs": 1e-6, "ns": 1e-9, "days": 86_400.0},
 }
 
 
@@ -73,10 +73,17 @@ def time_column(names: Sequence[str]) -> int | None:
     return min((k for k, name in enumerate(names) if is_time(name)), key=doubt, default=None)
 
 
-def is_signal(name: str, only_snr: bool = False) -> bool:
-    """Whether a column is named like an SNR, or like any level of a signal."""
-    words = "si?nr" if only_snr else r"si?nr|rsrp|rsrq|rssi|power|level|(?<![a-z])dbm?\b|^value$"
+def is_signal(name: str) -> bool:
+    words = r"si?nr|rsrp|rsrq|rssi|power|level|(?<![a-z])dbm?\b|^value$"
     return bool(re.search(words, fold(name)))
+
+
+def likeliest_levels(names: Sequence[str]) -> list[str]:
+    """The columns that are named like an SNR, or else like a received power."""
+    for words in ("si?nr", "rsrp", "rssi|power|level"):
+        if found := [name for name in names if re.search(words, fold(name))]:
+            return [name for name in found if not is_numbered_rank(name, names)]
+    return []
 
 
 def are_alike(names: Sequence[str]) -> bool:
@@ -109,6 +116,12 @@ def is_rank(name: str) -> bool:
     return bool(re.search(rf"(?<![a-z])({words})", fold(name)))
 
 
+def is_numbered_rank(name: str, beside: Sequence[str]) -> bool:
+    """Whether it is like RSRP1 beside RSRP: a neighbour's column beside the serving cell's."""
+    stem = re.sub(r"[\s_]*\d+", "", fold(name))
+    return stem != fold(name) and is_signal(name) and stem in map(fold, beside)
+
+
 def is_user_key(name: str) -> bool:
     return bool(_USER_KEY.fullmatch(fold(name)))
 
@@ -124,13 +137,10 @@ def listing(names: Sequence[str], most: int = 40) -> str:
     return f"{listed} and {len(shown) - most:,} more" if len(shown) > most else listed
 
 
-def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list[tuple[int, int]]:
-    """The places of each relay's two columns: those `wanted`, or all that are named as hops."""
-    if wanted is not None:
-        return [
-            (find_column(where, names, first), find_column(where, names, second))
-            for first, second in wanted
-        ]
+def find_links(where: str, names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The places of those `wanted`, or else of all that are named as hops, relay by relay."""
+    if wanted:
+        return [find_column(where, names, name) for name in wanted]
     relays: dict[str, dict[int, int]] = {}
     for place, name in enumerate(names):
         if (hop := hop_of(name)) is None:
@@ -148,7 +158,12 @@ def pair_columns(where: str, names: Sequence[str], wanted: Pairs | None) -> list
                 f"{where}, column {place + 1}: {names[place]!r} has no partner "
                 f"for hop {3 - present}"
             )
-    return [(hops[1], hops[2]) for hops in relays.values()]
+    if not relays:
+        raise Unpaired(
+            f"{where}: no header with the columns NAME_hop1 and NAME_hop2. Pair {listing(names)} "
+            "in relays, as [first hop, second hop]. In handover, hops=1 takes each as a direct link"
+        )
+    return [hops[hop] for hops in relays.values() for hop in (1, 2)]
 
 
 def find_column(where: str, names: Sequence[str], wanted: str) -> int:

@@ -15,7 +15,7 @@ from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import links_of_rows
 from relay_gym.traces.table import Table
 from relay_gym.traces.values import MOST_LINKS, Ambiguous, Columns, check_count
-from relay_gym.traces.wide import read_wide
+from relay_gym.traces.wide import read_values, read_wide
 
 
 def read_ranked(table: Table, source: Source) -> Columns:
@@ -82,8 +82,8 @@ def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
 
 def _levels(table: Table, place: int, source: Source) -> np.ndarray:
     """With NaN for a mark, since an empty rank often has a mark for its id too."""
-    values = cells.to_numbers(table.columns[place], table.where(place))
-    values[np.isin(values, source.missing_numbers or ())] = np.nan
+    values = read_values(table, place, source)
+    values[np.isin(values, source.missing_numbers)] = np.nan
     return values
 
 

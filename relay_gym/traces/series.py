@@ -4,6 +4,7 @@ import re
 from itertools import islice, pairwise
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 
 from relay_gym.checks import InputError
@@ -81,7 +82,7 @@ def _has_two_columns(path: Path, head: list[str], names: list[str], source: Sour
         raise Ambiguous(
             f"{path}: {head[1]!r} may be the time {time} and the value {value}, or the one value "
             f"{time}.{value}; give decimal='.' for the first, or decimal=',' for the second",
-            decimal=".",
+            likely={"decimal": "."},
         )
     return False
 
@@ -144,22 +145,11 @@ def _read_column(
     found = [lines[place].strip().rstrip(";,").strip('"') for place in places]
     if header is not None and header < start and _ENDS_IN_DECIMAL.search(title := lines[header]):
         notices.append(f"{path}, line {header + 1}: {title!r} is taken as a title, not a sample")
-    blank = [not lines[place].strip(text.SEPARATORS) for place in places]
-    if any(blank):
-        filled = [cell for cell, skip in zip(found, blank, strict=True) if not skip]
-        marked = any(cell.lower().replace("−", "-") in cells.BLOCKED for cell in set(filled))
-        if marked or all(blank[1::2]):
-            places = [place for place, skip in zip(places, blank, strict=True) if not skip]
-            found = filled
-        else:
-            notices.append(
-                f"{path}, line {places[blank.index(True)] + 1}: {sum(blank):,} empty lines are "
-                "read as blocked samples. Writing nan for blocked leaves no doubt"
-            )
+    found = [
+        "nan" if lines[place].strip() == '""' else cell
+        for place, cell in zip(places, found, strict=True)
+    ]
     if found[0] == "0" and all("." in cell for cell in found[1:50] if cell):
         notices.append(f"{path}, line {start + 1}: the first 0 is taken as pandas' header")
         places, found = places[1:], found[1:]
-    series = cells.to_numbers(
-        pa.array(found, pa.string()), lambda row: f"{path}, line {places[row] + 1}, column 1"
-    )
-    return Table(str(path), numbered_names(1), [pa.array(series)])
+    return Table(str(path), numbered_names(1), [pa.array(found)], np.array(places) + 1)

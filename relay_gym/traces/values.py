@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,19 +19,27 @@ MAX_VALUES = 200_000_000
 MOST_LINKS = 10_000
 FEW_LINKS = 16  # more links than this, and than samples, suggest a table that lies on its side
 IF_TRANSPOSED = "give transpose=True if it has a row per link"
-Pairs = Sequence[Sequence[str]]
 
 
 class Ambiguous(InputError):
-    """A file can be read in several ways. `keywords` choose a likely one."""
+    """Data can be read in several ways, and the message names the keywords that decide.
 
-    def __init__(self, message: str, **keywords: object) -> None:
+    `likely` are keywords to suggest. `earlier` are those of the reading that releases up to 0.5.0
+    took without asking, which their saved runs need.
+    """
+
+    def __init__(self, message: str, likely: Any = None, earlier: Any = None) -> None:
         super().__init__(message)
-        self.keywords = keywords
+        self.likely: dict[str, Any] = likely or {}
+        self.earlier: dict[str, Any] = earlier or {}
 
 
 class Unpaired(Ambiguous):
-    """The links are clear, but not which of them are the two hops of a relay."""
+    """Nothing says which links are the two hops of a relay."""
+
+
+class SeveralUsers(Ambiguous):
+    """The links are clear, but one source cannot choose among them all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +48,6 @@ class Trace:
 
     `fingerprints` are those of its links as they were read, before any keyword changed a value.
     `relay_names` say which relay is which in other data too. They are empty if it has no names.
-    `users` says whose each link is, where all the links of several users were read.
     """
 
     origin: str
@@ -50,7 +57,6 @@ class Trace:
     notices: tuple[str, ...] = ()
     fingerprints: frozenset[str] = frozenset()
     relay_names: tuple[str, ...] = ()
-    users: tuple[str, ...] = ()
 
     @property
     def samples(self) -> int:
@@ -120,7 +126,6 @@ class Columns(NamedTuple):
     series: list[np.ndarray]
     interval: float | None
     times: np.ndarray | None = None  # as `Clock.start` counts them
-    users: tuple[str, ...] = ()  # as in a Trace
 
 
 def notices_of(traces: Sequence[Trace]) -> list[str]:

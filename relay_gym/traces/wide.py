@@ -1,6 +1,7 @@
 """A wide table: a row per sample, and a column per link."""
 
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,16 +9,17 @@ from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_place, read_clock
 from relay_gym.traces.keywords import Source
+from relay_gym.traces.snr import AS_THEY_ARE, UNITS
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import sample_interval
-from relay_gym.traces.values import Columns
+from relay_gym.traces.values import Ambiguous, Columns
 
 
 def read_wide(table: Table, places: list[int], source: Source) -> Columns:
     timed = clock_place(table, source)
     timed = None if timed in places else timed
     table = _without_empty_rows(table, places, timed, source)
-    series = [cells.to_numbers(table.columns[place], table.where(place)) for place in places]
+    series = [read_values(table, place, source) for place in places]
     clock, interval = None if timed is None else read_clock(table, timed, source), None
     if clock and len(clock.seconds) != len(series[0]):
         raise InputError(
@@ -32,19 +34,29 @@ def read_wide(table: Table, places: list[int], source: Source) -> Columns:
         )
     if clock:
         interval = interval_of(clock, source)
-    ranks = [table.names[place] for place in places if names.is_rank(table.names[place])]
-    if ranks and source.id_columns is None:
-        source.notices.append(
-            f"{table.origin}: {names.listing(ranks)} may hold whichever cell has that rank at the "
-            "time. Staying on such a link hands over for free, and gives too high a throughput. "
-            "Name each column's cell ids in id_columns, or give id_columns={} if they are links"
-        )
+    if source.id_columns is None:
+        _refuse_ranks(table, [table.names[k] for k in places], series)
     if source.link_columns is None:
-        _note_mixed_links(
-            table, [k for k in range(len(table.names)) if k not in (*places, timed)], source
-        )
+        _refuse_mixed_links(table, [*places, timed])
     times = clock.start + clock.seconds if clock else None
     return Columns([table.names[k] for k in places], series, interval, times)
+
+
+def read_values(table: Table, place: int, source: Source) -> np.ndarray:
+    """A column's numbers, unless its name says that they are no levels in dB."""
+    name = " ".join([table.names[place], *table.units[place : place + 1]])
+    if source.check_data and "rsrq" in names.fold(name):
+        raise Ambiguous(
+            f"{table.header}: {name} is a ratio of powers that is not an SNR. Pick an SINR, or an "
+            f"RSRP with noise_floor_dbm. {AS_THEY_ARE}",
+            earlier={"check_data": False},
+        )
+    if source.check_data and source.linear is None and names.is_linear(name, table.names):
+        raise Ambiguous(
+            f"{table.header}: the values of {name} may be linear, as in ns-3's LTE logs; {UNITS}",
+            earlier={"linear": False},
+        )
+    return cells.to_numbers(table.columns[place], table.where(place))
 
 
 def _merged(clock: Clock, series: list[np.ndarray]) -> tuple[Clock, list[np.ndarray]]:
@@ -85,40 +97,60 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
     return found
 
 
-def _note_mixed_links(table: Table, places: list[int], source: Source) -> None:
-    """Warn of an unused column that goes round a few values, as the names of links would."""
-    for place in places:
+def _refuse_ranks(table: Table, read: list[str], series: list[np.ndarray]) -> None:
+    ranks = [n for n in read if names.is_rank(n) or names.is_numbered_rank(n, table.names)]
+    if ranks or all(map(names.is_signal, read)) and _are_sorted(series):
+        raise Ambiguous(
+            f"{table.origin}: the columns {names.listing(ranks or read)} may be of whichever cell "
+            "has that rank at the time, so that staying on one would hand over for free. Name each "
+            "one's cell ids, as in id_columns={'serving_sinr': 'serving_pci'}, or give "
+            "id_columns={} if each column is one link",
+            earlier={"id_columns": {}},
+        )
+
+
+def _are_sorted(series: list[np.ndarray]) -> bool:
+    """Whether no link ever beats the one before it, although their ranges overlap."""
+    return len(series) > 1 and all(
+        len(a) == len(b)
+        and np.sum(a > b) > 20
+        and not np.any(a < b)
+        and np.nanmin(a) < np.nanmax(b)
+        for a, b in pairwise(series)
+    )
+
+
+def _refuse_mixed_links(table: Table, used: list[int | None]) -> None:
+    """An unused column that goes round a few values may hold the names of links."""
+    for place, name in enumerate(table.names):
         head = table.head(place)
         count = len(set(head))
-        goes_round = len(head) >= 3 * count and head[count:] == head[:-count]
-        if count > 1 and (
-            goes_round or names.is_link_key(table.names[place], head) and count <= len(head) / 3
-        ):
-            source.notices.append(
-                f"{table.where(place)(0)}: this column may tell links apart, and all rows are read "
-                "as one; give link_columns and value_column, or link_columns=[] if that is right"
+        may_name_links = head[count:] == head[:-count] or names.is_link_key(name, head)
+        if place not in used and 1 < count <= len(head) / 3 and may_name_links:
+            raise Ambiguous(
+                f"{table.where(place)(0)}: this column may tell links apart; name it in "
+                "link_columns, or give link_columns=[] if each row is a sample of the same links",
+                earlier={"link_columns": []},
             )
 
 
 def _without_empty_rows(
     table: Table, places: list[int], timed: int | None, source: Source
 ) -> Table:
-    """A row of only separators is a spreadsheet's empty row, or a sample with all blocked."""
-    if table.lines is None or len(table.columns) == 1:
-        return table
-    empty = cells.empty_rows(table.columns)
-    if not empty.any():
+    """An empty row is a gap in the file's layout, or a sample with all links blocked."""
+    if table.lines is None or not (empty := cells.empty_rows(table.columns)).any():
         return table
     if empty.all():
         raise InputError(f"{table.origin}: the file has a header but no samples")
-    # A time or index column would have a value in a real sample.
-    if timed is None and table.names[0]:
-        as_blocked = any(np.any(cells.empty_rows([table.columns[k]]) & ~empty) for k in places)
-        verdict = "read as blocked, like the other empty cells" if as_blocked else "skipped"
-        source.notices.append(
-            f"{table.origin}, line {table.lines[empty.argmax()]}: {empty.sum():,} rows of only "
-            f"separators are {verdict}. A time column, or nan for blocked, leaves no doubt"
+    filled = table.only_rows(~empty)
+    if timed is not None or not table.names[0]:  # a sample would have a time or an index
+        return filled
+    marks = set[str]().union(*(cells.marks_of_blockage(filled.columns[k]) for k in places))
+    is_clear = (marks and "" not in marks) or empty[1::2].all()
+    if source.empty_rows is None and not is_clear:
+        raise Ambiguous(
+            f"{table.origin}, line {table.lines[empty.argmax()]}: {empty.sum():,} rows are empty; "
+            "give empty_rows='blocked' if they are samples, or else empty_rows='skip'",
+            earlier={"empty_rows": "blocked" if marks or len(table.names) == 1 else "skip"},
         )
-        if as_blocked:
-            return table
-    return table.only_rows(~empty)
+    return table if source.empty_rows == "blocked" else filled

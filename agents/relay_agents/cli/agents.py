@@ -1,11 +1,10 @@
 """The commands `train`, `evaluate` and `compare`."""
 
 import dataclasses
-import json
 import tempfile
 from pathlib import Path
 from shlex import quote
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -15,7 +14,9 @@ from relay_agents.benchmark.summary import summarise
 from relay_agents.cli import options
 from relay_agents.cli.assignments import parse_keywords, parse_settings
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
+from relay_agents.cli.saved_scenario import saved_config
 from relay_agents.environment import make_config, observing, scoring_config
+from relay_agents.evaluation.compare import Comparison
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.result import Evaluation
 from relay_agents.evaluation.timeline import timeline_of
@@ -29,14 +30,14 @@ from relay_agents.training.learners import (
     check_algorithm,
     default_algorithm,
 )
-from relay_agents.training.record import RECORD, check_replaceable, read_record, scenario_keywords
+from relay_agents.training.record import RECORD, check_replaceable, read_record
 from relay_agents.training.train import TrainingInterrupted
 from relay_gym import checks, solve
 from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import Json
 from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
 
+Noted = TypeVar("Noted", Evaluation, Comparison)
 PROBE_BUDGET = 2e7
 _AGENT_HELP = (
     "The agent: a saved run's folder, a baseline's name, or your own function as module:name. A "
@@ -69,7 +70,7 @@ def train(
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
 ) -> None:
-    env_config = _config_for(scenario, keywords, resume)
+    env_config, notes = _config_for(scenario, keywords, resume)
     count = check_episodes("episodes", episodes)
     name = [scenario or "paper", algorithm or default_algorithm(env_config.protocol)]
     if resume:
@@ -110,6 +111,7 @@ def train(
     score = relay_agents.evaluate(
         agent, env_config, count, seed, deterministic=not sample_actions, probe_budget=PROBE_BUDGET
     )
+    score = _with_notes(score, notes)
     _report(agent.record["algorithm"], env_config, score, as_json, seed=seed, run=str(output))
 
 
@@ -138,7 +140,7 @@ def evaluate(
         typer.Option(help="In handover, plot the agent's actions in this .png, .pdf or .svg file."),
     ] = None,
 ) -> None:
-    env_config, (chosen,) = _specs_for([agent], scenario, keywords)
+    env_config, (chosen,), notes = _specs_for([agent], scenario, keywords)
     if plot and not env_config.protocol.continuing:
         raise InputError("--plot is for handover; benchmark draws the stopping rules of periods")
     if plot:
@@ -154,6 +156,7 @@ def evaluate(
         probe_budget=probe_budget,
         outage_rate=outage_rate,
     )
+    score = _with_notes(score, notes)
     _report(shown_name(agent, env_config), chosen.env_config, score, as_json, seed=seed)
     if plot:
         from relay_agents.reports.style import encode
@@ -177,7 +180,7 @@ def compare(
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
 ) -> None:
-    env_config, specs = _specs_for([first, second], scenario, keywords)
+    env_config, specs, notes = _specs_for([first, second], scenario, keywords)
     seed, count = checks.seed("seed", seed), check_episodes("episodes", episodes)
     found = relay_agents.compare(
         specs[0].build(seed),
@@ -188,6 +191,7 @@ def compare(
         deterministic=not sample_actions,
         second_env=specs[1].env_config,
     )
+    found = _with_notes(found, notes)
     if as_json:
         names = {"first": first, "second": second, "scenario": env_config.describe(), "seed": seed}
         return print_json("comparison", names | dataclasses.asdict(found))
@@ -201,14 +205,14 @@ def compare(
 
 def _specs_for(
     agents: list[str], scenario: str | None, keywords: list[str] | None
-) -> tuple[EnvConfig, list[AgentSpec]]:
+) -> tuple[EnvConfig, list[AgentSpec], list[str]]:
     runs = [Path(agent) for agent in agents if Path(agent, RECORD).is_file()]
-    env_config = _config_for(scenario, keywords, runs[0] if runs else None)
+    env_config, notes = _config_for(scenario, keywords, runs[0] if runs else None)
     specs = [agent_spec(agent, env_config) for agent in agents]
     for agent, spec in zip(agents, specs, strict=True):
         if spec.trains:
             raise InputError(f"{agent} is an algorithm: train it first, and give the run's folder")
-    return env_config, specs
+    return env_config, specs, notes
 
 
 def _save(agent: TrainedAgent, output: Path, overwrite: bool) -> None:
@@ -220,22 +224,19 @@ def _save(agent: TrainedAgent, output: Path, overwrite: bool) -> None:
     say(f"Saved in {output}", aside=True)
 
 
-def _config_for(scenario: str | None, keywords: list[str] | None, run: Path | None) -> EnvConfig:
-    """The scenario that is named, or else the run's own, with these keywords on top."""
-    own = Json()
+def _config_for(
+    scenario: str | None, keywords: list[str] | None, run: Path | None
+) -> tuple[EnvConfig, list[str]]:
+    """The scenario that is named, or else the run's own, and any notes on its data."""
     if scenario is None and run:
-        record = read_record(run)
-        recorded, own = record["scenario"], scenario_keywords(record)
-        # A record must never make us import code, and it holds only digests of arrays.
-        if ":" in recorded["name"] or '"sha256":' in json.dumps(own):
-            raise InputError(
-                f"{run} was trained on your own scenario or arrays ({recorded['name']}); name the "
-                "scenario too, as file.py:Name"
-            )
-        scenario = recorded["name"]
-        own |= {key: recorded.get(key) for key in ("max_probes", "max_episode_steps")}
+        env_config, notes = saved_config(run, keywords)
+        return scoring_config(env_config), notes
     scenario = scenario or "paper"
-    return scoring_config(make_config(scenario, own | parse_keywords(keywords, [scenario])))
+    return scoring_config(make_config(scenario, parse_keywords(keywords, [scenario]))), []
+
+
+def _with_notes(found: Noted, notes: list[str]) -> Noted:
+    return dataclasses.replace(found, notes=(*notes, *found.notes))
 
 
 def _report(

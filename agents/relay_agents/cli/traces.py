@@ -2,27 +2,27 @@
 
 import json
 import shlex
-import warnings
-from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, NamedTuple
 
-import numpy as np
 import typer
 
 from relay_agents.cli import options
 from relay_agents.cli.assignments import parse_keywords
 from relay_agents.cli.output import print_json, print_table, say
-from relay_agents.environment import make_config
 from relay_agents.files import write_unused
 from relay_agents.reports.style import encode
 from relay_agents.reports.trace import describe_trace, trace_figure
 from relay_gym import checks
 from relay_gym.checks import InputError
+from relay_gym.envs.config import ENV_KEYWORDS
 from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
-from relay_gym.scenarios.base import Json
-from relay_gym.traces.names import are_alike, hop_of, is_signal
-from relay_gym.traces.values import Ambiguous, Trace, Unpaired
+from relay_gym.scenarios.base import Json, keyword_names
+from relay_gym.scenarios.recorded import warn_of_notices
+from relay_gym.scenarios.trace_sources import refuse_empty
+from relay_gym.traces.keywords import Source
+from relay_gym.traces.load import load_trace
+from relay_gym.traces.values import Ambiguous, SeveralUsers, Trace, Unpaired
 
 # Each column's title, its field in `describe_trace`, and its format.
 _COLUMNS = {
@@ -34,6 +34,13 @@ _COLUMNS = {
     "Fades": ("fades", ","),
     "Mean fade (s)": ("mean_fade", ".4g"),
 }
+_USERS_OWN = ("sample_interval", "noise_floor_dbm")  # we can suggest only an example of these
+
+
+class Reading(NamedTuple):
+    trace: Trace
+    hints: list[str]
+    command: str | None  # that trains on direct links
 
 
 def inspect(
@@ -59,13 +66,10 @@ def inspect(
     checks.positive(1e-9, 1000)("--fade-depth", fade_depth)
     plot = plot or Path(f"{files[0].stem}.png")
     kind = options.picture_format(plot)
-    names, given = list(map(str, files)), parse_keywords(keywords, ["handover-trace"])
-    if given.pop("hops", 2) == 1:
-        trace, pairing = _load_direct(_direct_keywords(names, given)), Json()
-        as_direct: Trace | None = trace
-    else:
-        trace, pairing, as_direct = _read_either_way(names, given)
-    command = as_direct and _training_command(as_direct, _direct_keywords(names, given))
+    names = list(map(str, files))
+    given = parse_keywords(keywords, ["handover-trace"])
+    trace, hints, command = _read_or_suggest(names, given)
+    warn_of_notices([trace])
     found = describe_trace(trace, fade_depth)
     plot = write_unused(plot, encode(trace_figure(trace), kind))
     if as_json:
@@ -78,13 +82,10 @@ def inspect(
     )
     print_table(("Link", *_COLUMNS), map(_cells, found["links"]), [0])
     say(f"A link is in a fade while it is blocked, or {fade_depth:g} dB or more below its median.")
-    if pairing:
-        say(f"As relays, the links must be paired as hops, such as with {_flags(pairing)}")
-    if as_direct and as_direct.users:
-        say("These links seem to be those of several users, and no source can choose among those.")
-    if as_direct and command:
-        which = f"those of user {as_direct.users[0]}" if as_direct.users else "them"
-        say(f"To train on {which} as direct links: {command}")
+    for hint in hints:
+        say(hint)
+    if command:
+        say(f"To train on them as direct links: {command}")
     say(f"Plot: {plot}")
 
 
@@ -93,82 +94,78 @@ def _cells(link: Json) -> list[str]:
     return [link["name"], *figures]
 
 
-def _direct_keywords(files: list[str], keywords: Json) -> Json:
-    return ({"path": files[0]} if len(files) == 1 else {"relays": files}) | keywords | {"hops": 1}
-
-
-def _training_command(direct: Trace, keywords: Json) -> str | None:
-    """Of several users' links, it takes those of the first, if that user has a choice."""
-    if users := direct.users:
-        own = [name for (name,), user in zip(direct.links, users, strict=True) if user == users[0]]
-        if len(own) < 2:
-            return None
-        keywords = keywords | {"relays": own}
-    return f"relay-gym train handover-trace {_flags(keywords)}"
-
-
-def _load_direct(keywords: Json) -> Trace:
-    briefly = {"tau": 1e-9, "transmit_time": 1e-9}  # even a trace shorter than a frame is shown
-    scenario = make_config("handover-trace", briefly | keywords).scenario
-    return cast(HandoverTraceScenario, scenario).trace
-
-
-def _read_either_way(files: list[str], keywords: Json) -> tuple[Trace, Json, Trace | None]:
-    """The trace, the keywords that would pair its links, and any reading as direct links."""
-    direct = _direct_keywords(files, keywords)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            as_direct = _load_direct(direct)
-    except InputError:
-        return *_read_trace(files, keywords), None
-    names = [name for (name,) in as_direct.links]
-    if len(names) < 2 or any(map(hop_of, names)) or (len(files) == 1 and not are_alike(names)):
-        return *_read_trace(files, keywords), None
-    try:
-        return *_load(files, keywords), as_direct
-    except InputError:
-        return _load_direct(direct), {}, as_direct
-
-
-def _load(files: list[str], keywords: Json) -> tuple[Trace, Json]:
-    """The trace, and the keywords that were added to show links that are not paired yet."""
-    if len(files) > 1 and len(files) % 2:
-        raise InputError(f"{files[-1]} has no partner: give two files for each relay")
-    pairs = list(zip(files[0::2], files[1::2], strict=False))
-    keywords, added = keywords | ({"relays": pairs} if pairs else {"path": files[0]}), {}
-    try:
-        env_config = make_config("trace", keywords)
-    except Unpaired as error:
-        env_config = make_config("trace", keywords | (added := error.keywords))
-    return cast(TraceScenario, env_config.scenario).trace, added
-
-
-def _read_trace(files: list[str], keywords: Json) -> tuple[Trace, Json]:
+def _read_or_suggest(files: list[str], given: Json) -> Reading:
     """Where the files are ambiguous, the error ends in a command that has been tried."""
     try:
-        return _load(files, keywords)
+        return _read(files, given)
     except Ambiguous as error:
-        message, keywords = str(error), keywords | error.keywords
-    with warnings.catch_warnings(action="ignore"), suppress(InputError):
-        for _ in range(5):
-            try:
-                trace = _load(files, keywords)[0]
-            except Ambiguous as error:
-                keywords |= error.keywords
-            else:
-                command = f"relay-gym inspect {shlex.join(files)} {_flags(keywords)}"
-                if _looks_like_snr(trace, keywords):
-                    message += f". For example: {command}"
-                break
-    raise InputError(message)
+        question = first = error
+    unknown = [key for key in _USERS_OWN if key not in given]
+    while question.likely.keys() - given.keys():
+        given = given | question.likely
+        try:
+            _read(files, given)
+        except Ambiguous as error:
+            question = error
+        except InputError:
+            break
+        else:
+            own = [key for key in unknown if key in given]
+            advice = f" Put in your own {' and '.join(own)}." if own else ""
+            command = f"relay-gym inspect {shlex.join(files)} {_flags(given)}"
+            raise InputError(f"{first}.{advice} For example: {command}")
+    raise first
 
 
-def _looks_like_snr(trace: Trace, keywords: Json) -> bool:
-    """A column that we picked must be named like a signal, or vary by some dB as a signal does."""
-    values = trace.snr_db[np.isfinite(trace.snr_db)]
-    if "value_column" not in keywords or is_signal(keywords["value_column"]):
-        return True
-    return not trace.notices and len(np.unique(values)) > 2 and float(np.ptp(values)) > 1
+def _read(files: list[str], given: Json) -> Reading:
+    """As relays where the data names their hops, and else as direct links."""
+    keywords = _data_keywords(files, given.get("hops")) | given
+    hints, pairing = [], Json()
+    if keywords.get("hops") != 1:
+        try:
+            return Reading(_load(keywords), [], None)
+        except Unpaired as error:
+            if "hops" in keywords:
+                raise
+            keywords, pairing = keywords | {"hops": 1}, error.likely
+    try:
+        trace = _load(keywords)
+        own = [name for (name,) in trace.links]
+    except SeveralUsers as error:
+        trace, own = _load(keywords | error.earlier), error.likely["relays"]
+        keywords |= error.likely
+        hints.append("These links seem to be those of several users. We go on with the first user.")
+    links = [name for (name,) in trace.links]
+    if "hops" not in given and len(links) > 1:
+        pairing = pairing or {"relays": _in_pairs(links[: len(links) // 2 * 2])}
+        hints.append(f"As relays, the links must be paired as hops, such as with {_flags(pairing)}")
+    command = f"relay-gym train handover-trace {_flags(keywords)}" if len(own) > 1 else None
+    return Reading(trace, hints, command)
+
+
+def _data_keywords(files: list[str], hops: object) -> Json:
+    if len(files) == 1:
+        return {"path": files[0]}
+    return {"relays": _in_pairs(files) if hops == 2 else files}
+
+
+def _in_pairs(links: list[str]) -> list[list[str]]:
+    return [links[k : k + 2] for k in range(0, len(links), 2)]
+
+
+def _load(keywords: Json) -> Trace:
+    """With no scenario, so that even data that cannot be played is shown."""
+    known = checks.checks_of(HandoverTraceScenario)
+    checks.refuse_unknown(
+        "keyword", keywords, [*known, *keyword_names(TraceScenario), *ENV_KEYWORDS]
+    )
+    given = {key: known[key](key, value) for key, value in keywords.items() if key in known}
+    source = Source(
+        **{key: given[key] for key in given.keys() & checks.checks_of(Source)},
+        hops=given.get("hops") or 2,
+        is_assumed=not given.get("hops"),
+    )
+    return load_trace(source, refuse_empty)
 
 
 def _flags(keywords: Json) -> str:

@@ -31,7 +31,7 @@ def _on_off(scenario: OnOffScenario) -> ProbeDistribution:
 
 
 def _sampled(scenario: SampledScenario) -> ProbeDistribution:
-    first_hop_clear = float(np.isfinite(scenario.first_hop_snr_db).mean())
+    first_hop_clear = float(scenario.first_hop_clear.mean())
     return ProbeDistribution(RateDistribution.from_samples(scenario.rates), first_hop_clear)
 
 

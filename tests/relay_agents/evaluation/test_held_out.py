@@ -39,7 +39,7 @@ def stay(seen):
 
 def recorded(**keywords):
     return gymnasium.make(
-        "RelayHandoverTrace-v0", sample_interval=0.01, horizon=1, mu=0, **keywords
+        "RelayHandoverTrace-v0", sample_interval=0.01, horizon=1, mu=0, **{"hops": 2, **keywords}
     )
 
 
@@ -254,7 +254,7 @@ def test_a_world_in_which_nothing_happens_may_be_in_both_parts():
 
 def test_copies_of_a_recording_do_not_narrow_an_interval():
     for number, level in enumerate((8, 12, 16)):
-        np.save(f"run{number}.npy", np.full((300, 2), float(level)))
+        np.save(f"run{number}.npy", np.full((300, 4), float(level)))
     files = [f"run{number}.npy" for number in range(3)]
     once, copied = (
         evaluate(stay, recorded(recordings=files * n, part="all"), 1000) for n in (1, 4)

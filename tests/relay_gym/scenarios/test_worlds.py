@@ -104,7 +104,9 @@ def test_both_bounds_give_equal_weight_to_worlds_that_differ_far_more_than_the_b
 
 def test_a_glob_is_read_in_natural_order_and_split_between_files(tmp_path):
     for k in (1, 2, 10):
-        (tmp_path / f"run{k}.csv").write_text("a_hop1,a_hop2\n" + f"{k},{k}\n" * 20)
+        (tmp_path / f"run{k}.csv").write_text(
+            "a_hop1,a_hop2,b_hop1,b_hop2\n" + f"{k},20,{k},20\n" * 20
+        )
     scenario = HandoverTraceScenario(recordings=f"{tmp_path}/run*.csv", sample_interval=0.01)
     assert np.unique(rates_in(for_scoring(scenario))) == pytest.approx(rate_of([10]))
     assert np.unique(rates_in(for_training(scenario))) == pytest.approx(rate_of([1, 2]))
@@ -180,7 +182,7 @@ def test_values_of_a_class_that_may_be_linear(recwarn):
         surely_db = True
 
     assert rates_in(Strong(config={"snr": 60})).min() > 10 and not recwarn
-    with pytest.warns(UserWarning, match="never negative.*surely_db"):
+    with pytest.raises(ValueError, match="never negative.*surely_db"):
         rates_in(Level(config={"snr": 60}))
 
 
@@ -196,7 +198,7 @@ def noise(times, rng, relays=2):
         (lambda t, rng: (noise(t, rng, rng.integers(1, 5)),) * 2, {}, "same relay count"),
         (lambda t, rng: (10 ** noise(t, rng),) * 2, {}, "no SNR in dB"),
         (lambda t, rng: (noise(t, rng) - 90,) * 2, {}, "dBm"),
-        (lambda t, rng: (1e-7 * rng.random((len(t), 2)),) * 2, {}, "as gains or milliwatts do"),
+        (lambda t, rng: (1e-7 * rng.random((len(t), 2)),) * 2, {}, "never negative"),
         (lambda t, rng: (noise(t, rng) > 10,) * 2, {}, "real numbers"),
         (lambda t, rng: (noise(t, np.random.default_rng()),) * 2, {}, "all randomness from rng"),
         (lambda t, rng: (noise(t, np.random.default_rng(0)),) * 2, {}, "draws nothing from rng"),

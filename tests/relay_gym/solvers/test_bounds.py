@@ -103,6 +103,7 @@ def drawn(name, seed):
             "first_hop_snr_db": first + lifted,
             "second_hop_snr_db": second + lifted,
             "sample_interval": 0.005,
+            "check_data": False,  # the shift goes beyond what a radio measures
         }
     elif hasattr(scenario, "pairs"):
         changes["pairs"] = [pair | {"path_loss_db": 141.3 - shift} for pair in scenario.pairs]
@@ -111,7 +112,6 @@ def drawn(name, seed):
     return dataclasses.replace(scenario, **changes)
 
 
-@pytest.mark.filterwarnings("ignore:.*lie outside")
 @pytest.mark.parametrize(
     ("name", "seed"),
     [

@@ -51,27 +51,11 @@ def test_following_the_best_cell_gives_its_full_rate():
     assert 0.95 < solve(scenario).upper_bound / (5e8 * np.log2(101)) < 1
 
 
-def test_a_matrix_with_no_names_warns_unless_hops_is_given(recwarn):
-    HandoverTraceScenario(path="cells.npy", sample_interval=0.01, hops=2, blocked_below_db=-30)
-    assert not recwarn
-    with pytest.warns(UserWarning, match="hops=1"):
-        assert HandoverTraceScenario(path="cells.npy", sample_interval=0.01).hops == 2
-
-
-def test_columns_of_other_quantities_and_several_users_get_a_warning():
-    Path("t.csv").write_text("time,lat,snr\n0,51.2,3\n1,51.3,4\n")
-    Path("MmWaveSinrTime.txt").write_text(
-        "".join(f"{time} {ue} {cell} 5\n" for time in range(9) for ue in (1, 2) for cell in (2, 3))
-    )
-    for path in ("t.csv", "MmWaveSinrTime.txt"):
-        with pytest.warns(UserWarning, match="in relays"):
-            HandoverTraceScenario(path=path, hops=1)
-
-
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
         ({"path": "cells.csv"}, "hops=1"),
+        ({"path": "cells.npy"}, "hops=1 if each column is a direct link, or hops=2"),
         ({"snr_db": SNR}, "give hops=1"),
         ({"first_hop_snr_db": SNR, "hops": 1}, "as snr_db"),
         ({"path": "cells.csv", "relays": ["north", "east"]}, "with hops=2"),
@@ -107,15 +91,7 @@ def test_inspect_prints_a_command_that_trains(name, capsys):
 )
 def test_inspect_suggests_only_the_links_of_one_user(header, keys, suggested, flags, capsys):
     rows = (f"{time},{key},{time - 3}\n" for time in range(9) for key in keys)
-    Path("t.csv").write_text(f"time,{header},sinr\n" + "".join(rows))
+    Path("t.csv").write_text(f"time,{header},sinr_db\n" + "".join(rows))
     assert main(["inspect", "t.csv", "--json", *flags]) == 0
     command = json.loads(capsys.readouterr().out)["as_direct_links"]
     assert command.endswith(suggested) if suggested else command is None
-
-
-def test_users_with_one_link_each_are_not_taken_for_cells_in_silence():
-    Path("t.csv").write_text(
-        "time,ue,sinr\n" + "".join(f"{k // 2},{k % 2},-3\n" for k in range(18))
-    )
-    with pytest.warns(UserWarning, match="several users"):
-        HandoverTraceScenario(path="t.csv", hops=1)

@@ -42,8 +42,9 @@ READ = {
     "with_string.mat": (20, 0.01, [0, 0], ""),
 }
 REFUSED = {
-    "linear_sinr.csv": "not SNRs in dB",
-    "qd_channel.txt --set sample_interval=0.01": "not SNRs in dB",
+    "linear_sinr.csv": "linear=True",
+    "qd_channel.txt --set sample_interval=0.01": "no radio measures",
+    "abort_at_exit.csv": "no radio measures",
     "logical.mat": "a mask of true and false",
     "timestamp_shuffled.csv": "time runs backwards",
     "timestamp_shuffled.csv --set sample_interval=0.01": "time runs backwards",
@@ -51,8 +52,7 @@ REFUSED = {
 }
 ASKED = {
     "headerless_time_value_int.csv": "the time 10 and the value 14, or the one value 10.14",
-    "named_columns.csv": "time, status, rsrp, sinr",
-    "abort_at_exit.csv": "column1, column2",
+    "named_columns.csv": "rsrp, sinr do not all seem to hold one quantity",
 }
 LONG = {"time_ms": [0, 0, 100, 100, 200, 200], "ue": ["a", "b"] * 3, "sinr": [1, 4, 2, 5, 3, 6.5]}
 LONG_ROWS = [list(LONG), *zip(*LONG.values(), strict=True)]
@@ -179,14 +179,6 @@ def test_links_that_are_sampled_unlike_are_reported():
     with pytest.warns(UserWarning, match="gap in time|1 samples that then lack one"):
         trace = read("\n".join(["time,ue,snr", *rows]), relays=[["a", "b"]])
     np.testing.assert_array_equal(trace.snr_db[1, :, 0], [0, 1, 2, 2, np.nan, 5, 6, 7])
-
-
-def test_an_unknown_column_that_may_name_links_is_reported():
-    with pytest.warns(UserWarning, match=r"\(phone\): this column may tell links apart"):
-        read(
-            "time,phone,snr\n" + "".join(f"{t},{'xy'[t % 2]},{t}\n" for t in range(8)),
-            relays=[["snr", "snr"]],
-        )
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,4 +1,6 @@
-"""Files that could be misread in silence are read rightly, or get a warning or a question."""
+"""Files that could be misread in silence are read rightly, or raise a question."""
+
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,17 +10,21 @@ from pyarrow import parquet
 
 from cases import ROOT
 from relay_agents.cli import main
-from relay_gym.scenarios import TraceScenario
-from relay_gym.traces.values import Unpaired
+from relay_gym.scenarios import HandoverTraceScenario
+from relay_gym.traces.values import SeveralUsers
 
 FILES = ROOT / "tests/data/misread-files"
 
 
 def read(name, **keywords):
+    """All its links, even those of several users."""
+    scenario = partial(
+        HandoverTraceScenario, path=FILES / name, hops=1, tau=1e-4, transmit_time=1e-4
+    )
     try:
-        return TraceScenario(path=FILES / name, **keywords).trace
-    except Unpaired as error:
-        return TraceScenario(path=FILES / name, **keywords, **error.keywords).trace
+        return scenario(**keywords).trace
+    except SeveralUsers as error:
+        return scenario(**keywords, **error.earlier).trace
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -26,7 +32,7 @@ def read(name, **keywords):
     ("name", "keywords", "samples", "interval", "medians"),
     [
         ("lte_linear_sinr.txt", {"value_column": "sinr", "linear": True}, 6, 0.001, [17, 13]),
-        ("srsue_time_ms.csv", {"value_column": "dl_snr", "time_format": "ms"}, 8, 0.25, [12, 12]),
+        ("srsue_time_ms.csv", {"value_column": "dl_snr", "time_format": "ms"}, 8, 0.25, [12]),
         ("lena_two_streams.txt", {}, 12, 0.001, [16, 2]),
         ("lte_rnti_assigned_late.txt", {"link_columns": ["IMSI"]}, None, 0.001, [17, 13]),
         ("rx_packet_trace_dl_ul.txt", {}, 5, 0.001, [23, 13]),
@@ -49,8 +55,8 @@ def test_read_rightly(name, keywords, samples, interval, medians):
         ("srsue_time_ms.csv", "dl_snr", "time_format"),
     ],
 )
-def test_a_doubtful_unit_gets_a_warning(name, column, remedy):
-    with pytest.warns(UserWarning, match=remedy):
+def test_a_doubtful_unit_is_asked_for(name, column, remedy):
+    with pytest.raises(ValueError, match=remedy):
         read(name, value_column=column)
 
 

@@ -36,14 +36,13 @@ def test_staying_gets_the_throughput_of_one_cell():
 
 
 @pytest.mark.parametrize("relays", [["serving_rsrp", "neighbour1_rsrp"], ["serving_rsrp"], None])
-def test_ranks_that_are_read_as_links_get_a_warning(relays):
-    with pytest.warns(UserWarning) as said:
-        read(DRIVE, relays=relays, id_columns=None, linear=False)
-    assert any("has that rank" in str(each.message) for each in said)
+def test_ranks_that_are_read_as_links_are_refused(relays):
+    with pytest.raises(ValueError, match="has that rank.*id_columns"):
+        read(DRIVE, relays=relays, id_columns=None)
 
 
 @pytest.mark.filterwarnings("error")
-def test_that_warning_can_be_turned_off_and_spares_other_names():
+def test_that_question_can_be_answered_and_spares_other_names():
     rows = [f"{k},-80,-90" for k in range(9)]
     read(rows, "time,serving,neighbour", id_columns={})
     read(rows, "time,frankfurt,server_room", id_columns=None)

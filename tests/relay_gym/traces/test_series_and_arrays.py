@@ -54,7 +54,6 @@ def test_one_series_to_a_file(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("10.5\n\n-2.5\n7.25\n", "line 2: 1 empty lines are read as blocked"),
         ("snr\nabout 6.5\n10.5\nnan\n-2.5\n7.25\n", "line 2: 'about 6.5' is taken as a title"),
         ("about 6.5,10.5,nan,-2.5,7.25\n", "'about 6.5' is taken as a label"),
     ],

@@ -88,7 +88,7 @@ FAULTY = {
     "the file is empty": "",
     "file is empty": " \n\n",
     "a header but no samples": table(rows=[]),
-    "no header with the columns": "1,2\n3,4\n",
+    "no header with the columns": "1.5;2\n3;1\n",
     "not a text file": b"PK\x03\x04\x00\x00" + bytes(range(1, 200)),
 }
 
@@ -118,9 +118,11 @@ def test_a_gap_in_time_is_reported(tmp_path):
         assert read(tmp_path, CLEAN.replace("0.3,", "5.2,")).interval == 0.1
 
 
-def test_a_spreadsheets_dates_are_not_silently_taken_for_seconds(tmp_path):
-    with pytest.warns(UserWarning, match="looks like a date in days"):
-        read(tmp_path, timed("time", [str(45413.5 + k / 86_400) for k in range(4)]))
+def test_a_spreadsheets_dates_are_not_taken_for_seconds(tmp_path):
+    content = timed("time", [str(45413.5 + k / 86_400) for k in range(4)])
+    with pytest.raises(ValueError, match="time_format='days'"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, time_format="days").interval == pytest.approx(1, rel=1e-5)
 
 
 def test_columns_by_name_noise_floor_and_blockage_level(tmp_path):
@@ -167,7 +169,7 @@ def test_any_mix_of_forms_reads_back(
     snr = [[1.0, 2.0], *snr, [3.0, 4.0]]
     rows = [[k / 2, *row] for k, row in enumerate(snr)]
     text = title + table(separator, HEADER[:3], rows, separator * trailing + end, cell)
-    trace = read(tmp_path, text.encode(encoding))
+    trace = read(tmp_path, text.encode(encoding), linear=False)
     np.testing.assert_array_equal(trace.snr_db[:, :, 0].T, np.array(snr, float))
     assert trace.interval == 0.5
 

@@ -27,22 +27,22 @@ def arrays(values, **keywords):
 
 def test_milliwatts_are_refused_until_they_are_called_linear():
     power = np.full((50, 2), 1e-8)
-    with pytest.raises(ValueError, match="milliwatts.*linear=True"):
+    with pytest.raises(ValueError, match="linear=True .* milliwatts"):
         arrays(power, noise_floor_dbm=-70)
     assert arrays(power, noise_floor_dbm=-70, linear=True).snr_db == pytest.approx(-10)
 
 
 def test_a_zero_among_received_powers_is_a_link_that_was_not_found():
     text = "time,a,b\n" + "".join(f"{k},-80,{0 if k % 20 < 10 else -85}\n" for k in range(60))
-    with pytest.warns(UserWarning, match="missing=0"):
-        guessed = read(text, **TWO_LINKS, noise_floor_dbm=-90)
+    with pytest.raises(ValueError, match="missing=0"):
+        read(text, **TWO_LINKS, noise_floor_dbm=-90)
     told = read(text, **TWO_LINKS, noise_floor_dbm=-90, missing=0)
-    assert np.nanmax(guessed.snr_db) == np.nanmax(told.snr_db) == 10 and not told.notices
+    assert np.nanmax(told.snr_db) == 10 and not told.notices
     assert np.isnan(
         read(text, **TWO_LINKS, noise_floor_dbm=-90, missing=[0, -85]).snr_db[..., 1]
     ).all()
     with pytest.raises(ValueError, match="dBm"):
-        read(text, **TWO_LINKS)
+        read(text, **TWO_LINKS, missing=0)
 
 
 @pytest.mark.parametrize(("value", "second"), [("", "b"), ("3", "b"), ("", "job")])
@@ -100,9 +100,9 @@ def test_a_folder_of_recordings_may_have_brackets_in_its_name():
     for folder, snr in (("lab[1]", 10.0), ("lab1", 20.0)):
         Path(folder).mkdir()
         for number in range(3):
-            np.save(f"{folder}/run{number}.npy", np.full((100, 2), snr))
+            np.save(f"{folder}/run{number}.npy", np.full((100, 4), snr))
     for recordings in ("lab[1]/*.npy", "lab[1]", str(Path.cwd() / "lab[1]/run[0-2].npy")):
-        scenario = HandoverTraceScenario(recordings=recordings, sample_interval=0.01)
+        scenario = HandoverTraceScenario(recordings=recordings, sample_interval=0.01, hops=2)
         assert [trace.snr_db.max() for trace in scenario.world_source.traces] == [10] * 3
     Path("lab1/notes.txt").write_text("a b")
     with pytest.raises(ValueError, match="several kinds"):
@@ -121,7 +121,7 @@ def test_a_matrix_of_links_by_time(name):
     np.save("t.npy", matrix)
     np.savetxt("t.txt", matrix)
     Path("named.csv").write_text(f"a_hop1{',10' * 100}\na_hop2{',5' * 100}\n")
-    pair = {"relays": [["column1", "column2"]]} if name == "t.txt" else {}
+    pair = {"relays": [["column1", "column2"]]} if name == "t.txt" else {"hops": 2}
     trace = HandoverTraceScenario(path=name, sample_interval=0.01, transpose=True, **pair).trace
     assert trace.samples == 100 and trace.snr_db[:, 0, 0].tolist() == [10, 5]
 
@@ -140,10 +140,8 @@ def test_a_table_on_its_side_is_refused_before_it_is_parsed(hops, monkeypatch):
 
 def test_a_small_table_on_its_side_is_named_too():
     text = "".join(",".join([str(level)] * 40) + "\n" for level in (5, -3, 9))
-    with pytest.warns(UserWarning, match="40 links of only 3 samples; give transpose=True"):
+    with pytest.raises(ValueError, match="40 links of only 3 samples; give transpose=True"):
         read(text, hops=1, sample_interval=1)
-    with pytest.raises(ValueError, match="transpose=True"):
-        read(text, sample_interval=1)
 
 
 def test_a_footer_one_quantity_to_a_row_and_a_short_header():
