@@ -43,6 +43,7 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     - Columns that may be ranks, or hold different quantities, and the links of several users.
     - A missing sample interval, an unclear date or decimal mark, and times without a unit that
     are 5 s or more apart.
+    - A first row of whole numbers, which may be names.
     - Empty rows in a file that has no time column, unless it writes `nan` for blockage.
 
     A spreadsheet is refused if it holds an error or a formula that was never computed, but we
@@ -81,6 +82,7 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         missing: A number or a text, or a list of those, that marks a missing measurement. It is
             read as blocked.
         check_data: False takes the values and the table's shape as they are, however unlikely.
+        header: Whether the first row of numbers names the columns, as cell ids or beam indices do.
         empty_rows: "blocked" if an empty row is a sample, and "skip" if it is not.
         transpose: Set it if the data has a row per link, and a column per sample.
         footer_lines: The number of lines to skip at the end of a text file or a sheet.

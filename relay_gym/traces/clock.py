@@ -44,13 +44,14 @@ def clock_place(table: Table, source: Source) -> int | None:
     if source.time_column is not None:
         return find_column(table.header, table.names, source.time_column)
     named = time_column(table.names)
-    if named is not None or table.names[0] != "column1" or len(table.names) == 1:
+    if named is not None or table.names[0] not in ("", "column1") or len(table.names) == 1:
         return named
     head = table.head(0)
     if cells.is_stamp(head[0]):
         return 0
     with suppress(InputError):
         times = cells.to_numbers(table.columns[0], table.where(0))
+        times = times[~cells.empty_rows(table.columns)] if table.lines is not None else times
         rises = np.all(np.diff(times) >= 0) and len(np.unique(times)) > 2
         return 0 if rises and not cells.counts(head) else None
     return None

@@ -66,7 +66,8 @@ def read_table(file: str, source: Source) -> Table:
         return table_from(path, lines, 0, _NS3_COLUMNS, " ", header=-1)
     if source.transpose:
         lines = transposed(path, lines)
-    return named_table(path, lines, source) or unnamed_table(path, lines, source)
+    named = source.header is not False and named_table(path, lines, source)
+    return named or unnamed_table(path, lines, source)
 
 
 def _unmarked(text: str, marks: list[str]) -> str:

@@ -95,6 +95,7 @@ class DataKeywords(ValueKeywords):
     time_column: str | None = parameter(None, optional(_check_text))
     time_format: str | None = parameter(None, optional(_check_time_format))
     decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
+    header: bool | None = parameter(None, optional(checks.flag))
     empty_rows: str | None = parameter(None, checks.one_of(None, "skip", "blocked"))
     transpose: bool = parameter(False, checks.flag)
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))

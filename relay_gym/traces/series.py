@@ -1,7 +1,7 @@
 """A text file with no names that we know: one series as a row or a column, or any table."""
 
 import re
-from itertools import islice, pairwise
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,45 +12,34 @@ from relay_gym.traces import cells
 from relay_gym.traces import lines as text
 from relay_gym.traces.clock import IF_A_DATE
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.names import is_time
+from relay_gym.traces.names import fold, is_time, listing
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.text import header_names, table_from
+from relay_gym.traces.text import header_names, table_from, units_in
 from relay_gym.traces.values import Ambiguous, check_count
 
-_ENDS_IN_DECIMAL = re.compile(r"\d[.,]\d+\s*$")
+_NEARLY_A_NUMBER = re.compile(r"^\s*[-+−.]?\d\S*$|\d[.,]\d+\s*$")
 
 
 def unnamed_table(path: Path, lines: list[str], source: Source) -> Table:
     filled = list(islice(text.content(lines), text.MAX_TITLE_LINES))
-    start = next((place for place in filled if _is_data(lines[place])), None)
-    if start is None:
+    titles = list(takewhile(lambda place: not _is_data(lines[place]), filled))
+    if not (data := filled[len(titles) :]):
         raise InputError(f"{path}: the file has no samples that can be read; {IF_A_DATE}")
-    data = [place for place in filled if place >= start]
     if len(data) == 1:
-        return _read_row(path, lines[start], start, source.notices)
-    header = max((place for place in filled if place < start), default=None)
-    if header and header - 1 in filled and re.fullmatch(r"[-–—−\[\]()\t;, ]+", lines[header]):
-        header, start = header - 1, header  # the names are over a row of dashes
-    if re.fullmatch(r"[\t;, ]0[\t;, ]*", lines[start]):  # pandas' header for an unnamed series
-        header, start, data = start, data[1], data[1:]
+        return _read_row(path, lines[data[0]], data[0], source.notices)
     head = [lines[place].strip(" ").rstrip("\t;,").strip('"') for place in data[:50]]
     separator = _separator(max(head, key=len))
+    header = None if source.header is False else _line_of_names(lines, titles, data[0], separator)
     names = [] if header is None else header_names(lines[header], separator)
-    is_timed = separator != " " and separator in max(head, key=len) and cells.is_stamp(head[0])
-    are_values = cells.value_share(head) > 0.5 and not is_timed
-    if are_values and not _has_two_columns(path, head, names, source):
-        return _read_column(path, lines, start, header, source.notices)
-    width = len(text.trimmed(text.split(lines[start], separator)))
-    if header is not None and header - 1 in filled and re.search(r"(?i)\bdbm?\b", lines[header]):
-        above = header_names(lines[header - 1], separator)  # these may be over a row of units
-        if len(above) == len(names) and all(len(name) <= 5 for name in names):
-            header, names, start = header - 1, above, header
-    if len(names) < 2 and start and text.is_comment(lines[start - 1]):
-        names = header_names(lines[start - 1], separator)
-        header, names = (start - 1, names) if len(names) == width else (None, [])
-    if len(names) < 2:
-        header, names = None, [""] * len(text.split(lines[start], separator))
-    return table_from(path, lines, start, names, separator, header)
+    if _is_one_column(path, head, names, separator, source):
+        return _read_column(path, lines, titles, data, source)
+    rows = [text.split(lines[place], separator) for place in data[:50]]
+    is_named = len(names) >= len(text.trimmed(rows[0]))
+    if not is_named and _is_header(f"{path}, line {data[0] + 1}", rows, len(names) < 2, source):
+        header, names = data[0], header_names(lines[data[0]], separator)
+    if header is None or len(names) < 2:
+        return table_from(path, lines, data[0], [""] * len(rows[0]), separator, None)
+    return table_from(path, lines, header + 1, names, separator, header)
 
 
 def transposed(path: Path, lines: list[str]) -> list[str]:
@@ -68,23 +57,67 @@ def transposed(path: Path, lines: list[str]) -> list[str]:
     return ["\t".join(column) for column in zip(*rows, strict=True)]
 
 
-def _has_two_columns(path: Path, head: list[str], names: list[str], source: Source) -> bool:
-    """ "12,5" is one number, unless a header names two columns or the first is an index."""
-    if "," not in head[0] or source.decimal == ",":
-        return False
-    firsts = [line.split(",")[0] for line in head]
-    is_named = len(names) > 1 and (not names[0] or is_time(names[0]))
-    if source.decimal or is_named or firsts == [str(row) for row in range(len(head))]:
+def _line_of_names(lines: list[str], titles: list[int], start: int, separator: str) -> int | None:
+    """The last title, unless that holds units. NumPy writes the names in a comment."""
+    names = [header_names(lines[place], separator) for place in titles[-2:]]
+    if len(names) == 2 and units_in(lines[titles[-1]], separator, names[0]):
+        return titles[-2]
+    if start and text.is_comment(lines[start - 1]) and not (names and len(names[-1]) > 1):
+        width = len(text.trimmed(text.split(lines[start], separator)))
+        if len(header_names(lines[start - 1], separator)) == width > 1:
+            return start - 1
+    return titles[-1] if titles else None
+
+
+def _is_header(where: str, rows: list[list[str]], may_ask: bool, source: Source) -> bool:
+    """Whether the first of these rows of numbers names the columns, as cell ids and pandas do."""
+    if source.header is not None:
+        return source.header
+    first, *below = ([cell.strip() for cell in row] for row in rows)
+    if not first[0] and cells.counts([row[0] for row in below]):
         return True
-    are_whole = len(names) != 1 and len(head) > 3 and all(map(str.isdecimal, firsts))
-    if are_whole and all(int(a) < int(b) for a, b in pairwise(firsts)):
-        time, _, value = head[1].partition(",")
+    if any(is_time(name) or name == source.time_column for name in first):
+        return True
+    if not may_ask:
+        return False
+    if source.listed_links and {*map(fold, source.listed_links)} <= {*map(fold, first)}:
+        return True
+    named = [*filter(None, first)]
+    has_word = any(
+        cells.is_value(b) > cells.is_value(a) for a, b in zip(first, below[0], strict=False) if b
+    )
+    are_ids = all(re.fullmatch(r"-?\d+", name) for name in named) and len({*named}) == len(named)
+    decimals = [bool(re.search(r"\d[.,]\d", "\t".join(row))) for row in below if any(row)]
+    stand_out = all(decimals) or (len(named) > 1 and all(map(str.isdecimal, named)))
+    if has_word or (named and are_ids and stand_out):
         raise Ambiguous(
-            f"{path}: {head[1]!r} may be the time {time} and the value {value}, or the one value "
-            f"{time}.{value}; give decimal='.' for the first, or decimal=',' for the second",
-            likely={"decimal": "."},
+            f"{where}: {listing(first, 5)} may be names or a sample; give header=True if the first "
+            "row names the columns, or else header=False",
+            earlier={"header": len(first) == 1 and (has_word or first == ["0"])},
         )
     return False
+
+
+def _is_one_column(
+    path: Path, head: list[str], names: list[str], separator: str, source: Source
+) -> bool:
+    """ "12,5" is one number or two."""
+    is_timed = separator != " " and separator in max(head, key=len) and cells.is_stamp(head[0])
+    if cells.value_share(head) <= 0.5 or is_timed:
+        return False
+    if "," not in head[0] or source.decimal == ",":
+        return True
+    firsts = [line.split(",")[0] for line in head if line[0] != ","]
+    is_named = len(names) > 1 and (not names[0] or is_time(names[0]))
+    if source.decimal or is_named or firsts == [str(row) for row in range(len(firsts))]:
+        return False
+    if len(names) > 1 or not names and all("," in line for line in head):
+        raise Ambiguous(
+            f"{path}: {head[1]!r} may be two values or one; give decimal='.' for two, or "
+            "decimal=',' for one",
+            earlier={"decimal": ","},
+        )
+    return True
 
 
 def _separator(line: str) -> str:
@@ -124,7 +157,7 @@ def _read_row(path: Path, line: str, place: int, notices: list[str]) -> Table:
         else:
             found = text.trimmed(found)
     label = int(not cells.is_value(found[0]) and found[0].strip()[:1].isalpha())
-    if label and _ENDS_IN_DECIMAL.search(found[0]):
+    if label and _NEARLY_A_NUMBER.search(found[0]):
         notices.append(f"{path}, line {place + 1}: {found[0]!r} is taken as a label, not a sample")
     series = cells.to_numbers(
         pa.array(found[label:], pa.string()),
@@ -134,22 +167,17 @@ def _read_row(path: Path, line: str, place: int, notices: list[str]) -> Table:
 
 
 def _read_column(
-    path: Path, lines: list[str], start: int, header: int | None, notices: list[str]
+    path: Path, lines: list[str], titles: list[int], data: list[int], source: Source
 ) -> Table:
     check_count(path, len(lines))
-    if header is not None and re.match(r"\s*[-+−.]?\d\S*$", lines[header]):
-        start = header  # a mistyped first sample, not a title
+    start, title = data[0], lines[titles[-1]] if titles else ""
+    if not title or _NEARLY_A_NUMBER.search(title):
+        head = [*titles[-1:], *data[:50]]
+        rows = [[lines[place].rstrip(";,")] for place in head]
+        start = head[0] + _is_header(f"{path}, line {head[0] + 1}", rows, True, source)
     while start and lines[start - 1].strip() == '""':  # pandas' empty cell
         start -= 1
     places = [place for place in range(start, len(lines)) if not text.is_comment(lines[place])]
-    found = [lines[place].strip().rstrip(";,").strip('"') for place in places]
-    if header is not None and header < start and _ENDS_IN_DECIMAL.search(title := lines[header]):
-        notices.append(f"{path}, line {header + 1}: {title!r} is taken as a title, not a sample")
-    found = [
-        "nan" if lines[place].strip() == '""' else cell
-        for place, cell in zip(places, found, strict=True)
-    ]
-    if found[0] == "0" and all("." in cell for cell in found[1:50] if cell):
-        notices.append(f"{path}, line {start + 1}: the first 0 is taken as pandas' header")
-        places, found = places[1:], found[1:]
-    return Table(str(path), numbered_names(1), [pa.array(found)], np.array(places) + 1)
+    found = [lines[place].strip().rstrip(";,").replace('""', "nan").strip('"') for place in places]
+    numbers = np.array(places) + 1
+    return Table(str(path), numbered_names(1), [pa.array(found)], numbers, units=[title])

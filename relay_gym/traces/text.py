@@ -22,7 +22,7 @@ _DASHES = re.compile(r"[(\[]?[-–—−]*[)\]]?")
 
 def named_table(path: Path, lines: list[str], source: Source) -> Table | None:
     """The table under a header with names that we know or expect, if there is one."""
-    expected = {fold(name) for name in source.expected_names}
+    expected = {fold(name) for name in source.expected_names if not cells.is_value(name)}
 
     def of_wide(names: list[str]) -> int:
         return sum(fold(name) in expected if expected else bool(hop_of(name)) for name in names)
@@ -50,7 +50,7 @@ def table_from(
     if len(names) > max(len(lines) - start, MOST_LINKS):  # each column takes kilobytes
         raise InputError(f"{path} has {len(names):,} columns, and fewer rows: {IF_TRANSPOSED}")
     rows, numbers = _gather(lines, start)
-    units = _units_in(rows[0], separator, names) if rows and header is not None else []
+    units = units_in(rows[0], separator, names) if rows and header is not None else []
     if units:
         rows, numbers = rows[1:], numbers[1:]
     if not rows:
@@ -92,6 +92,8 @@ def _find_header(
         if not re.search("[^-+.,;e\\d\\s]", line[:5000]) and len(line) > 5000:
             break  # a long row of samples
         options = [(header_names(line, separator), separator) for separator in text.SEPARATORS]
+        if _lumps(options[-1][0]):  # the spaces stand within names
+            options.pop()
         names, separator = max(options, key=lambda option: (known(option[0]), -_lumps(option[0])))
         rank = not text.is_comment(line), known(names)
         if rank[1] and (rank[1] > best_rank[1] or rank >= best_rank):
@@ -101,7 +103,7 @@ def _find_header(
     return best
 
 
-def _units_in(row: str, separator: str, names: list[str]) -> list[str]:
+def units_in(row: str, separator: str, names: list[str]) -> list[str]:
     found = [cell.strip() for cell in text.trimmed(text.split(row, separator), len(names))]
     if len(found) != len(names):
         return []

@@ -140,6 +140,23 @@ CASES = {
         np.where(GAPS[::-1], np.nan, [A, B])[:, :-2],
         np.array([A, B])[:, ~GAPS[::-1]],
     ),
+    "cell ids as names": Case(
+        table("31,47", A, B),
+        {"sample_interval": 1},
+        {"header": True},
+        [A, B],
+        [[31, *A], [47, *B]],
+    ),
+    "pandas' name for one series": Case(
+        table("0", A), {"sample_interval": 1}, {"header": False}, [[0, *A]], [A]
+    ),
+    "whole numbers beside a comma": Case(
+        table("north,south", [12, 9, 14, 8], [15, 7, 3, 1]),
+        {"sample_interval": 1},
+        {"decimal": "."},
+        [[12, 9, 14, 8], [15, 7, 3, 1]],
+        [[12.15, 9.7, 14.3, 8.1]],
+    ),
     "a table on its side": Case(
         table("", *np.column_stack([A, B])),
         {"sample_interval": 1},

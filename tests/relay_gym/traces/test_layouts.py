@@ -45,13 +45,13 @@ REFUSED = {
     "linear_sinr.csv": "linear=True",
     "qd_channel.txt --set sample_interval=0.01": "no radio measures",
     "abort_at_exit.csv": "no radio measures",
+    "headerless_time_value_int.csv": "'10,14' may be two values or one",
     "logical.mat": "a mask of true and false",
     "timestamp_shuffled.csv": "time runs backwards",
     "timestamp_shuffled.csv --set sample_interval=0.01": "time runs backwards",
     "damaged.mat": "not a readable .mat file",
 }
 ASKED = {
-    "headerless_time_value_int.csv": "the time 10 and the value 14, or the one value 10.14",
     "named_columns.csv": "rsrp, sinr do not all seem to hold one quantity",
 }
 LONG = {"time_ms": [0, 0, 100, 100, 200, 200], "ue": ["a", "b"] * 3, "sinr": [1, 4, 2, 5, 3, 6.5]}

@@ -54,7 +54,6 @@ def test_one_series_to_a_file(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("snr\nabout 6.5\n10.5\nnan\n-2.5\n7.25\n", "line 2: 'about 6.5' is taken as a title"),
         ("about 6.5,10.5,nan,-2.5,7.25\n", "'about 6.5' is taken as a label"),
     ],
 )
@@ -68,8 +67,9 @@ def test_what_is_ambiguous_is_reported(tmp_path, content, message):
     [
         ("1,2,3\n", "different lengths: .*first.csv has 3 samples and .*second.npy has 4"),
         ("1,2,x,4\n", "first.csv, line 1, column 3: 'x' is not a number"),
+        ("snr\nabout 6.5\n10.5\nnan\n-2.5\n7.25\n", "line 2: about 6.5 may be names or a sample"),
         ("1\n2\n3x\n4\n", "first.csv, line 3, column 1: '3x' is not a number"),
-        ("5;2\n3;4\n9;9\n1;1\n", "expected one series"),
+        ("5.5;2\n3;4\n9;9\n1;1\n", "expected one series"),
         ("snr\ninf\n2\n3\n4\n5\n", "line 2, column 1: 'inf' is not a finite number"),
         ("snr\n#NAME?\n2\n3\n4\n5\n", "line 2, column 1: '#NAME\\?' is not a number"),
         ("no numbers\n", "no samples"),
