@@ -10,7 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.handover import relay_names
-from relay_gym.traces.names import listing
+from relay_gym.traces.names import fold, listing
 
 # Users bring objects of any class as agents and as envs; they are checked where they are used.
 Agent: TypeAlias = Any
@@ -43,7 +43,7 @@ class BuiltInAgent(ABC):
         """The agent, ready for this env's observations. Raises InputError if it cannot be."""
 
     def check_relay_order(self, scenario: BaseScenario) -> None:
-        ours, theirs = self.relay_names, relay_names(scenario)
+        ours, theirs = tuple(map(fold, self.relay_names)), relay_names(scenario)
         if ours != theirs and sorted(ours) == sorted(theirs):
             raise InputError(
                 f"the agent knows its relays in the order {listing(ours)}, and this env has them "
@@ -51,7 +51,7 @@ class BuiltInAgent(ABC):
             )
 
     def warning_on_relays(self, scenario: BaseScenario) -> str:
-        ours, theirs = self.relay_names, relay_names(scenario)
+        ours, theirs = tuple(map(fold, self.relay_names)), relay_names(scenario)
         if not (ours and theirs) or ours == theirs or len(ours) == 1:
             return ""
         return (

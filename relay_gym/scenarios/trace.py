@@ -80,7 +80,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         decimal: The decimal mark, "." or ",", if the file is ambiguous.
         linear: True if the values are ratios or milliwatts, and False if they are in dB.
         missing: A number or a text, or a list of those, that marks a missing measurement. It is
-            read as blocked.
+            read as blocked, and among ids it names no link. It is an error if a mark is found
+            nowhere, unless it is a usual one such as −999.
         check_data: False takes the values and the table's shape as they are, however unlikely.
         header: Whether the first row of numbers names the columns, as cell ids or beam indices do.
         empty_rows: "blocked" if an empty row is a sample, and "skip" if it is not.

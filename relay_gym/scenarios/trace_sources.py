@@ -22,6 +22,7 @@ from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, c
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.names import listing
+from relay_gym.traces.snr import check_marks
 from relay_gym.traces.values import Ambiguous, Trace
 
 _DATA = ("path", "first_hop_snr_db", "second_hop_snr_db", "snr_db")
@@ -110,9 +111,10 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
     named: Trace | None = None  # the first whose relays have names
     samples = 0
     entries = _matches(recordings) if isinstance(recordings, str) else recordings
+    sources = [dataclasses.replace(shared, **entry) for entry in entries]
     with showing_progress(lambda: f"Read {len(traces):,} of {len(entries):,} recordings"):
-        for entry in entries:
-            trace = load_trace(dataclasses.replace(shared, **entry), refuse_empty)
+        for entry, source in zip(entries, sources, strict=True):
+            trace = load_trace(source, refuse_empty, is_alone=False)
             _check_alike(traces[0] if traces else trace, trace)
             if trace.relay_names:
                 named = named or trace
@@ -120,6 +122,8 @@ def load_recordings(recordings: str | tuple[Json, ...], shared: Source) -> list[
             traces.append(trace)
             samples += trace.samples * len(trace.links)
             check_size("the recordings", samples)
+    for source in sources:
+        check_marks("the recordings", source)
     if len(traces[0].links) == 1 and not shared.relays:
         _refuse_unnamed_link(entries, traces)
     return traces

@@ -8,22 +8,8 @@ import pyarrow.compute as pc
 
 from relay_gym.checks import InputError
 from relay_gym.traces.table import Where
+from relay_gym.traces.values import BLOCKED
 
-BLOCKED = (
-    "",
-    "-",
-    "--",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "<na>",
-    "null",
-    "none",
-    "-inf",
-    "-infinity",
-)
 _IF_A_MARK = "if it marks a missing measurement, give it as missing"
 _MINUS = "[−–‒﹣－]"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?")
@@ -69,6 +55,11 @@ def counts(cells: list[str]) -> bool:
 
 def as_text(column: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+
+
+def as_ids(column: pa.Array) -> pa.Array:
+    """As text, in which 031 is 31, and so is the 31.0 that pandas writes in a column with gaps."""
+    return pc.replace_substring_regex(as_text(column), r"^(-?)0*(\d+)([.,]0+)?$", r"\1\2")
 
 
 def empty_rows(columns: list[pa.Array]) -> np.ndarray:

@@ -38,6 +38,9 @@ class Clock(NamedTuple):
     where: Where
     start: float = 0.0
 
+    def at(self, rows: np.ndarray) -> "Clock":
+        return self._replace(seconds=self.seconds[rows], where=lambda k: self.where(rows[k]))
+
 
 def clock_place(table: Table, source: Source) -> int | None:
     """The column that is asked for, or named like time, or that is unnamed, first and rises."""

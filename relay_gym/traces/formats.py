@@ -15,6 +15,7 @@ from relay_gym.checks import InputError
 from relay_gym.textfile import decode_text
 from relay_gym.traces import arrays, matlab
 from relay_gym.traces.keywords import Source
+from relay_gym.traces.marks import unmarked_table, unmarked_text
 from relay_gym.traces.names import ARRAY_FILES
 from relay_gym.traces.series import transposed, unnamed_table
 from relay_gym.traces.table import Table
@@ -43,17 +44,17 @@ def read_table(file: str, source: Source) -> Table:
     if suffix in ARRAY_FILES:
         with _blame(path):
             found = matlab.load(path) if suffix == ".mat" else arrays.load(path)
-        return _unmarked_table(arrays.as_table(path, found, source), source.missing_texts)
+        return unmarked_table(arrays.as_table(path, found, source), source)
     if suffix in _NOT_READ:
         raise InputError(f"{path}: {_NOT_READ[suffix]} are not read: export a table as CSV")
     if suffix in (".parquet", ".pq"):
         with _blame(path):
-            return _unmarked_table(_parquet_table(path), source.missing_texts)
+            return unmarked_table(_parquet_table(path), source)
     with _blame(path):
         data = _sheet_text(path).encode() if suffix in _SPREADSHEETS else _unpacked(path)
     text = decode_text(data, path, source.expected_names)
     del data
-    lines = _unmarked(text, source.missing_texts).split("\n")
+    lines = unmarked_text(text, source).split("\n")
     del text
     while lines and not lines[-1].strip():
         lines.pop()
@@ -68,20 +69,6 @@ def read_table(file: str, source: Source) -> Table:
         lines = transposed(path, lines)
     named = source.header is not False and named_table(path, lines, source)
     return named or unnamed_table(path, lines, source)
-
-
-def _unmarked(text: str, marks: list[str]) -> str:
-    """With nan for each cell that is a mark. The rows of data could otherwise pass for titles."""
-    for mark in marks:
-        text = re.sub(rf'(?<![^\s,;"]){re.escape(mark)}(?![^\s,;"])', "nan", text)
-    return text
-
-
-def _unmarked_table(table: Table, marks: list[str]) -> Table:
-    for place, column in enumerate(table.columns if marks else ()):
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-            table.columns[place] = pc.if_else(pc.is_in(column, pa.array(marks)), "nan", column)
-    return table
 
 
 @contextmanager

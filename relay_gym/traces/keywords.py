@@ -106,12 +106,13 @@ class DataKeywords(ValueKeywords):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source(DataKeywords):
-    """All that a reader is told, and its `notices`. Two `hops` may be only what `is_assumed`."""
+    """All that a reader is told, and what it reports. Two `hops` may be only what `is_assumed`."""
 
     snr_db: np.ndarray | None = parameter(None, optional(number_array))
     hops: int = 2
     is_assumed: bool = False
     notices: list[str] = field(default_factory=list)
+    found_marks: set[float | str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if self.id_columns and self.value_column:
@@ -138,6 +139,10 @@ class Source(DataKeywords):
     @property
     def missing_texts(self) -> list[str]:
         return [mark for mark in self.missing or () if isinstance(mark, str) and mark]
+
+    @property
+    def words_for_marks(self) -> dict[str, str]:
+        return dict.fromkeys(self.missing_texts, "nan")
 
     @property
     def missing_numbers(self) -> list[float]:

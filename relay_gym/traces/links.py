@@ -54,7 +54,7 @@ def _is_wide(table: Table, source: Source) -> bool:
     if source.hops == 2 and not source.relays and any(map(names.hop_of, table.names)):
         return True
     are_columns = {*map(names.fold, source.listed_links)} & {*map(names.fold, table.names)}
-    return bool(are_columns) or not key_places(table, source)
+    return bool(are_columns) or not key_places(table)
 
 
 def _read_by_rows(table: Table, source: Source) -> Columns:

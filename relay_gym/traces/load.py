@@ -12,7 +12,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.alignment import aligned
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import are_numbered, fold, hop_names
-from relay_gym.traces.snr import AS_THEY_ARE, to_snr
+from relay_gym.traces.snr import AS_THEY_ARE, check_marks, to_snr
 from relay_gym.traces.values import (
     FEW_LINKS,
     IF_TRANSPOSED,
@@ -24,7 +24,8 @@ from relay_gym.traces.values import (
 )
 
 
-def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
+def load_trace(source: Source, default: Callable[[], Trace], is_alone: bool = True) -> Trace:
+    """Unless it `is_alone`, the caller checks the marks, once it has read all its traces."""
     source = dataclasses.replace(source, notices=[])
     has_files = source.path is not None or source.relays is not None
     arrays = source.first_hop_snr_db, source.second_hop_snr_db, source.snr_db
@@ -50,6 +51,8 @@ def load_trace(source: Source, default: Callable[[], Trace]) -> Trace:
     snr = trace.snr_db
     fingerprints = fingerprints_of(snr)
     to_snr(snr, trace.origin, source)
+    if is_alone:
+        check_marks(trace.origin, source)
     snr.flags.writeable = False
     notices = tuple(dict.fromkeys(source.notices))
     return dataclasses.replace(trace, notices=notices, fingerprints=fingerprints)

@@ -1,6 +1,7 @@
 """A long table: a row per time and link, with one column of values."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,20 +11,16 @@ from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_place, read_clock
 from relay_gym.traces.keywords import Source
+from relay_gym.traces.marks import links_to_read
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import on_one_grid
-from relay_gym.traces.values import (
-    MOST_LINKS,
-    Ambiguous,
-    Columns,
-    SeveralUsers,
-)
+from relay_gym.traces.values import MOST_LINKS, Ambiguous, Columns, SeveralUsers
 from relay_gym.traces.wide import interval_of, numeric_places, read_values, read_wide
 
 
 def read_long(table: Table, source: Source) -> Columns:
     timed = clock_place(table, source)
-    keys = key_places(table, source)
+    keys = key_places(table, source.link_columns)
     value = _value_place(table, source, [timed, *keys])
     if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
         raise InputError(
@@ -31,69 +28,58 @@ def read_long(table: Table, source: Source) -> Columns:
         )
     if keys:
         table = table.only_rows(~cells.empty_rows(table.columns))
-    table = _without_other_measurements(table, value, [timed, *keys], source) if keys else table
+        table = _without_other_measurements(table, value, [timed, *keys], source)
     labels, link = links_of_rows(table, keys)
     if source.link_columns is None and (
         "" in labels or len({*map(names.fold, labels)}) < len(labels)
     ):
         raise Ambiguous(
             f"{table.origin}: of the links {', '.join(map(repr, labels[:8]))}, one has no name "
-            f"or two differ "
-            "only in spelling; fix that, or name the columns that tell links apart in link_columns"
+            "or two differ only in spelling; fix that, or give link_columns"
         )
     if len(labels) < 2:
-        return read_wide(
-            table,
-            [value],
-            dataclasses.replace(source, link_columns=() if keys else source.link_columns),
-        )
+        told = dataclasses.replace(source, link_columns=()) if keys else source
+        return read_wide(table, [value], told)
 
-    told_by = names.listing([table.names[k] for k in keys])
-    clock = None if timed is None else read_clock(table, timed, source)
-    values = read_values(table, value, source)
     rows = np.split(np.argsort(link, kind="stable"), np.cumsum(np.bincount(link))[:-1])
+    values = read_values(table, value, source)
+    chosen = links_to_read(table.origin, labels, source)
+    labels, rows = [labels[k] for k in chosen], [rows[k] for k in chosen]
+    if source.link_columns is None:
+        _refuse_other_keys(table, [value, timed, *keys], rows)
+    clock = None if timed is None else read_clock(table, timed, source)
+    found = Columns(labels, [values[own] for own in rows], None)
+    if clock:
+        found = _on_one_grid(table.origin, found, [clock.at(own) for own in rows], source)
     if source.hops == 1 and not source.relays:
         _refuse_several_users(table, keys, labels, [own[0] for own in rows])
-    if clock is None:
-        return Columns(labels, [values[own] for own in rows], None)
-    # Only links that are used and have a value have a say in the grid of times.
-    wanted = set(map(names.fold, source.listed_links))
-    timed_links = [
-        k
-        for k, own in enumerate(rows)
-        if (not wanted or names.fold(labels[k]) in wanted) and not np.isnan(values[own]).all()
-    ] or list(range(len(rows)))
-    rows = [rows[k] for k in timed_links]
-    times = [clock.seconds[own] for own in rows]
-    starts, ends = np.array([(own[0], own[-1]) for own in times]).T
-    if starts.max() > ends.min() + 1e-12 and source.link_columns is None:
+    return found
+
+
+def _on_one_grid(origin: str, links: Columns, clocks: list[Clock], source: Source) -> Columns:
+    """A link that has no value has no say in the grid of times."""
+    timed = [k for k, own in enumerate(links.series) if not np.isnan(own).all()] or [0]
+    intervals = [interval_of(clocks[k]._replace(is_sure=True), source) for k in timed]
+    times = [clocks[k].seconds for k in timed]
+    are_apart = max(own[0] for own in times) > min(own[-1] for own in times) + 1e-12
+    if are_apart and source.link_columns is None:
         raise Ambiguous(
-            f"{table.origin}: the links that {told_by} tell apart are not all there at one time; "
+            f"{origin}: the links {names.listing(links.names)} are not all there at one time; "
             "give link_columns, or link_columns=[] to read all rows as one link",
             likely={"link_columns": []},
         )
-    if source.link_columns is None:
-        _refuse_other_keys(table, [value, timed, *keys], rows, told_by)
-    intervals = [
-        interval_of(Clock(seconds, True, lambda row, own=own: clock.where(own[row])), source)  # type: ignore[misc]
-        for seconds, own in zip(times, rows, strict=True)
-    ]
-    series, interval = on_one_grid(
-        table.origin, times, [values[own] for own in rows], intervals, source.notices
-    )
-    on_grid = dict(zip(timed_links, series, strict=True))
-    blocked = np.full(len(series[0]), np.nan)
-    return Columns(
-        labels,
-        [on_grid.get(k, blocked) for k in range(len(labels))],
-        interval if clock.is_sure or not source.sample_interval else None,
-    )
+    values = [links.series[k] for k in timed]
+    series, interval = on_one_grid(origin, times, values, intervals, source.notices)
+    on_grid = dict(zip(timed, series, strict=True))
+    series = [on_grid.get(k, np.full(len(series[0]), np.nan)) for k in range(len(clocks))]
+    is_known = clocks[0].is_sure or not source.sample_interval
+    return Columns(links.names, series, interval if is_known else None)
 
 
-def key_places(table: Table, source: Source) -> list[int]:
+def key_places(table: Table, asked: Sequence[str] | None = None) -> list[int]:
     """The columns that tell links apart."""
-    if source.link_columns is not None:
-        return [names.find_column(table.header, table.names, n) for n in source.link_columns]
+    if asked is not None:
+        return [names.find_column(table.header, table.names, name) for name in asked]
     return [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
 
 
@@ -157,7 +143,7 @@ def links_of_rows(table: Table, keys: list[int]) -> tuple[list[str], np.ndarray]
 
 
 def _varying(columns: dict[int, pa.Array]) -> dict[int, pa.Array]:
-    texts = {k: cells.as_text(column) for k, column in columns.items()}
+    texts = {k: cells.as_ids(column) for k, column in columns.items()}
     return {k: text for k, text in texts.items() if pc.count_distinct(text).as_py() > 1}
 
 
@@ -178,15 +164,12 @@ def _refuse_several_users(
         )
 
 
-def _refuse_other_keys(
-    table: Table, used: list[int | None], rows: list[np.ndarray], told_by: str
-) -> None:
+def _refuse_other_keys(table: Table, used: list[int | None], rows: list[np.ndarray]) -> None:
     """An unused column that is named like an id, and varies within a link, may part two series."""
     for place, name in enumerate(table.names):
         if place not in used and names.is_id(name):
             codes = pc.dictionary_encode(table.columns[place].cast(pa.string()).fill_null(""))
             if any(1 < len(pc.unique(codes.take(own))) <= len(own) / 3 for own in rows):
                 raise Ambiguous(
-                    f"{table.origin}: {name} may tell links apart, beside {told_by}; give "
-                    f"link_columns"
+                    f"{table.origin}: {name} may tell links apart; name all that do in link_columns"
                 )

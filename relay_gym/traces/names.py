@@ -30,7 +30,9 @@ SECONDS = {
 
 
 def fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """One spelling of a name, in which 031 and 31.0 are 31."""
+    words = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"(?<![^/])(-?)0*(\d+)(\.0+)?(?![^/])", r"\1\2", words)
 
 
 def hop_of(name: str) -> tuple[str, int] | None:

@@ -13,8 +13,10 @@ from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import links_of_rows
+from relay_gym.traces.marks import links_to_read
+from relay_gym.traces.snr import blank_missing, is_unavailable
 from relay_gym.traces.table import Table
-from relay_gym.traces.values import MOST_LINKS, Ambiguous, Columns, check_count
+from relay_gym.traces.values import BLOCKED, MOST_LINKS, Ambiguous, Columns, check_count
 from relay_gym.traces.wide import read_values, read_wide
 
 
@@ -27,33 +29,33 @@ def read_ranked(table: Table, source: Source) -> Columns:
     if len({len(table.columns[place]) for pair in pairs for place in pair}) > 1:
         raise InputError(f"{table.origin}: the columns in id_columns have different lengths")
     table, prefix = _of_one_user(table, source)
-    values = np.column_stack([_levels(table, value, source) for value, _ in pairs])
-    ids = np.column_stack([_ids(table.columns[place]) for _, place in pairs])
-    is_measured = ~np.isnan(values)
-    if np.any(nameless := is_measured & (ids == "")):
+    values = np.column_stack([read_values(table, value, source) for value, _ in pairs])
+    blank_missing(values, source)
+    ids = np.column_stack([_ids(table.columns[place], source) for _, place in pairs])
+    is_listed = ~np.isnan(values) & (ids != "")
+    is_measured = ~np.isnan(values) & ~is_unavailable(values, source)
+    if np.any(nameless := is_measured & ~is_listed):
         row, rank = np.argwhere(nameless)[0]
         raise InputError(
             f"{table.where(pairs[rank][1])(row)}: {values[row, rank]:g} has no cell id. If that "
             "value marks a missing measurement, give it as missing"
         )
 
-    wanted = set(map(names.fold, source.listed_links))
-    found = sorted(set(ids[is_measured].tolist()), key=lambda cell: (len(cell), cell))
+    found = set(ids[is_listed if source.relays else is_measured].tolist())
     if not 0 < len(found) <= MOST_LINKS:
         raise InputError(f"{table.origin}: id_columns would make {len(found):,} links")
-    if wanted <= {names.fold(prefix + cell) for cell in found}:  # else an error will list them all
-        found = [cell for cell in found if not wanted or names.fold(prefix + cell) in wanted]
-    check_count(table.origin, len(found) * len(values))
+    labels = [prefix + cell for cell in sorted(found, key=lambda cell: (len(cell), cell))]
+    labels = [labels[place] for place in links_to_read(table.origin, labels, source)]
+    check_count(table.origin, len(labels) * len(values))
     by_cell = []
-    for cell in found:
-        is_own = is_measured & (ids == cell)
+    for label in labels:
+        is_own = is_listed & (ids == label.removeprefix(prefix))
         first = values[np.arange(len(values)), is_own.argmax(axis=1)]
         by_cell.append(pa.array(first, mask=~is_own.any(axis=1)))
 
     # The ranks' own columns are emptied, and the rest is a wide table.
     used = {place for pair in pairs for place in pair}
     kept = [pa.nulls(len(each)) if k in used else each for k, each in enumerate(table.columns)]
-    labels = [prefix + cell for cell in found]
     wide = dataclasses.replace(table, names=table.names + labels, columns=kept + by_cell)
     columns = read_wide(wide, list(range(len(kept), len(wide.names))), source)
     if unlisted := np.mean([np.isnan(series).mean() for series in columns.series]):
@@ -80,15 +82,9 @@ def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
     )
 
 
-def _levels(table: Table, place: int, source: Source) -> np.ndarray:
-    """With NaN for a mark, since an empty rank often has a mark for its id too."""
-    values = read_values(table, place, source)
-    values[np.isin(values, source.missing_numbers)] = np.nan
-    return values
-
-
-def _ids(column: pa.Array) -> np.ndarray:
-    """As text, and empty where there is none. pandas writes 31 as 31.0 in a column with gaps."""
-    text = pc.replace_substring_regex(cells.as_text(column), r"^(\d+)[.,]0+$", r"\1")
-    is_blank = pc.is_in(pc.utf8_lower(text), pa.array(cells.BLOCKED))
-    return pc.if_else(is_blank, "", text).to_numpy(zero_copy_only=False)
+def _ids(column: pa.Array, source: Source) -> np.ndarray:
+    """Empty where there is none. A text that the user gave as missing has become nan, and stays."""
+    ids = cells.as_ids(column)
+    blanks = [word for word in BLOCKED if word != "nan" or not source.missing_texts]
+    is_blank = pc.is_in(pc.utf8_lower(ids), pa.array(blanks))
+    return pc.if_else(is_blank, "", ids).to_numpy(zero_copy_only=False)

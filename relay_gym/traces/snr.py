@@ -4,7 +4,7 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.values import Ambiguous
+from relay_gym.traces.values import BLOCKED, Ambiguous
 
 # What loggers write for "unavailable": the ends of integer types, and rows of nines.
 _MARKS = [99, 999, 9999, 99_999, 999_999, 127, 255, 32_767, 65_535, 99.9, 999.9]
@@ -16,8 +16,7 @@ AS_THEY_ARE = "To take the data as it is, give check_data=False"
 
 def to_snr(values: np.ndarray, origin: str, source: Source) -> None:
     """Change the values in place, with NaN where a link is blocked."""
-    for mark in source.missing_numbers:
-        values[np.isclose(values, mark, rtol=1e-7, atol=0)] = np.nan
+    blank_missing(values, source)
     if (marked := is_unavailable(values, source)).any():
         marks = ", ".join(f"{mark:.10g}" for mark in np.unique(values[marked])[:4])
         source.notices.append(
@@ -35,6 +34,25 @@ def to_snr(values: np.ndarray, origin: str, source: Source) -> None:
     values -= source.noise_floor_dbm or 0
     if source.blocked_below_db is not None:
         values[values < source.blocked_below_db] = np.nan
+
+
+def blank_missing(values: np.ndarray, source: Source) -> None:
+    for mark in source.missing_numbers:
+        if (is_mark := np.isclose(values, mark, rtol=1e-7, atol=0)).any():
+            values[is_mark] = np.nan
+            source.found_marks.add(mark)
+
+
+def check_marks(origin: str, source: Source) -> None:
+    """A mark that is found nowhere may be mistyped, unless it is one that we know."""
+    known = {*source.found_marks, *BLOCKED, *_MARKS, *(-mark for mark in _MARKS), 2**31 - 1}
+    for mark in source.missing or ():
+        if source.check_data and not known & {mark, str(mark).lower()}:
+            raise Ambiguous(
+                f"{origin}: the mark {mark!r} is found nowhere. Correct it, or leave it out. "
+                f"Several marks are a list, such as [-1, -50]. {AS_THEY_ARE}",
+                earlier={"check_data": False},
+            )
 
 
 def is_unavailable(values: np.ndarray, source: Source) -> np.ndarray:

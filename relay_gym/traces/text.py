@@ -14,7 +14,7 @@ from relay_gym.traces import lines as text
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import fold, hop_of, is_link_key, is_signal, is_time
 from relay_gym.traces.table import Table, numbered_names
-from relay_gym.traces.values import IF_TRANSPOSED, MOST_LINKS, check_count
+from relay_gym.traces.values import BLOCKED, IF_TRANSPOSED, MOST_LINKS, check_count
 
 _UNIT = re.compile(r"[(\[]?([mnuµμ]?s(ec)?|seconds|dbm?|[a-zµμ%°/]{0,4}|-)[)\]]?", re.IGNORECASE)
 _DASHES = re.compile(r"[(\[]?[-–—−]*[)\]]?")
@@ -110,7 +110,7 @@ def units_in(row: str, separator: str, names: list[str]) -> list[str]:
     if any(found) and all(map(_DASHES.fullmatch, found)):
         # They could be a sample with all links blocked, unless one stands for a time or a name.
         has_key = len(names) > 1 and any(is_time(name) or is_link_key(name) for name in names)
-        return found if has_key or not {*found} <= {*cells.BLOCKED} else []
+        return found if has_key or not {*found} <= {*BLOCKED} else []
     names_a_unit = any(re.search(r"\bdbm?\b|\b[mun]?s\b", cell.lower()) for cell in found)
     are_units = all(_UNIT.fullmatch(cell) or _DASHES.fullmatch(cell) for cell in found)
     return found if names_a_unit and are_units else []

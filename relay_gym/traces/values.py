@@ -17,6 +17,10 @@ MAX_BYTES = 2 * 1024**3
 MAX_UNPACKED = 16 * 1024**2  # or 100 times a packed file's size: no measurement packs better
 MAX_VALUES = 200_000_000
 MOST_LINKS = 10_000
+BLOCKED = (
+    "",
+    *["-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-inf", "-infinity"],
+)
 FEW_LINKS = 16  # more links than this, and than samples, suggest a table that lies on its side
 IF_TRANSPOSED = "give transpose=True if it has a row per link"
 

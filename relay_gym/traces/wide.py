@@ -67,8 +67,7 @@ def _merged(clock: Clock, series: list[np.ndarray]) -> tuple[Clock, list[np.ndar
     merged = [np.full(len(firsts), np.nan) for _ in series]
     for target, values in zip(merged, series, strict=True):
         target[sample[~np.isnan(values)]] = values[~np.isnan(values)]
-    where = clock.where
-    return clock._replace(seconds=clock.seconds[firsts], where=lambda k: where(firsts[k])), merged
+    return clock.at(firsts), merged
 
 
 def interval_of(clock: Clock, source: Source) -> float | None:

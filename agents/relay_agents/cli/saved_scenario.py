@@ -8,6 +8,8 @@ from relay_agents.environment import make_config
 from relay_agents.training.record import read_record, scenario_keywords
 from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
+from relay_gym.scenarios.handover import relay_names
+from relay_gym.traces.names import fold, listing
 from relay_gym.traces.values import Ambiguous
 
 
@@ -35,7 +37,10 @@ def saved_config(run: Path, texts: list[str] | None) -> tuple[EnvConfig, list[st
     notes: list[str] = []
     while True:
         try:
-            return make_config(name, own | given), notes
+            config = make_config(name, own | given)
+            if reads_as_earlier:
+                _check_links(config, record.get("relay_names", []))
+            return config, notes
         except Ambiguous as question:
             if not reads_as_earlier or (own | question.earlier | given) == (own | given):
                 raise
@@ -44,3 +49,12 @@ def saved_config(run: Path, texts: list[str] | None) -> tuple[EnvConfig, list[st
                 f"The data is read as it was when {run} was trained, which may be wrong. "
                 f"{question}."
             )
+
+
+def _check_links(config: EnvConfig, then: list[str]) -> None:
+    """A mark in a column of ids, and a second spelling of an id, used to be links of their own."""
+    now = relay_names(config.scenario)
+    if len(now) < len(then) and {*now} <= {*map(fold, then)}:
+        raise Ambiguous(
+            f"Of its links {listing(then)}, only {listing(now)} seem real", earlier={"relays": then}
+        )

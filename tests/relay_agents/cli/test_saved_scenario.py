@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from command import run_json
-from doubtful_files import CASES
+from doubtful_files import CASES, TIME, table
 from relay_agents import train
 from relay_agents.cli import main
 from relay_agents.cli.saved_scenario import saved_config
@@ -54,3 +54,14 @@ def test_its_scores_say_so_and_other_data_is_asked_about(agent, capsys):
     assert as_then["first_throughput"] > 1.5 * right["first_throughput"]
     Path("other.csv").write_text(case.text)
     assert main([*line.split(), "--set", "path=other.csv"]) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*wherever the log has no value")
+@pytest.mark.parametrize("third", ["2147483647,2147483647", "031,3"])
+def test_a_link_that_is_no_longer_one_keeps_its_action(third, agent):
+    text = table("time,pci,snr", TIME, ["31,12", "47,9", third, "47,8"] * 10)
+    then = ["31", "47", third.partition(",")[0]]
+    config, notes = saved_config(
+        save_as_then(agent, text, {"id_columns": {"snr": "pci"}}, then), []
+    )
+    assert config.action_count == 4 and "only 31, 47 seem real" in notes[0]
