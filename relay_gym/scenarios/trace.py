@@ -31,9 +31,10 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     ## Layouts
     A table may have titles, comments, a row of units, empty rows, extra columns, and headers in any
     letter case. Time may be numbers, dates or clock times, with jitter, under names such as `t`,
-    `Timestamp` or `time_ms`. A file may also hold one series, as a row or a column. Array files
-    hold arrays that are named like the columns, or one matrix whose columns alternate between hop 1
-    and hop 2. MATLAB structs and v7.3 files are read. Nothing is unpickled.
+    `Timestamp` or `time_ms`, and the newest row may come first. A file may also hold one series, as
+    a row or a column. Array files hold arrays that are named like the columns, or one matrix whose
+    columns alternate between hop 1 and hop 2. MATLAB structs and v7.3 files are read. Nothing is
+    unpickled.
 
     ## Errors
     Where the numbers may be wrong, an error names the keyword for each reading. That holds for:
@@ -43,6 +44,7 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     - Columns that may be ranks, or hold different quantities, and the links of several users.
     - A missing sample interval, an unclear date or decimal mark, and times without a unit that
     are 5 s or more apart.
+    - Values that nearly all stand alone, as where a logger writes only new ones.
     - A first row of whole numbers, which may be names.
     - Empty rows in a file that has no time column, unless it writes `nan` for blockage.
 
@@ -57,6 +59,8 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     - Links with their own time stamps are put on one grid. A value holds until its link's next
     value is due, and after that the link counts as blocked.
     - Files of one series each are aligned by their times, and cut to the span that all cover.
+    - Rows of other quantities that go back in time are left out, and so are the first rows of a
+    wide table until each link has a value to keep `unchanged`.
     - A gap in time is closed, so the samples on both sides of it become neighbours.
 
     ## Size
@@ -82,14 +86,16 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         missing: A number or a text, or a list of those, that marks a missing measurement. It is
             read as blocked, and among ids it names no link. It is an error if a mark is found
             nowhere, unless it is a usual one such as −999.
+        unchanged: Marks as in `missing`, or "" for an empty cell, that mean no new value. The link
+            then keeps its last value.
         check_data: False takes the values and the table's shape as they are, however unlikely.
         header: Whether the first row of numbers names the columns, as cell ids or beam indices do.
-        empty_rows: "blocked" if an empty row is a sample, and "skip" if it is not.
+        empty_rows: "blocked" if a row without a value is a sample, and "skip" if it is not.
         transpose: Set it if the data has a row per link, and a column per sample.
         footer_lines: The number of lines to skip at the end of a text file or a sheet.
         merge_rows: Set it if rows with the same time belong to one sample.
         align_times: Files of one series each are aligned by their times, and cut to the span that
-            all cover. False puts them side by side row by row, for files not recorded together.
+            all cover. False puts them side by side row by row, and cuts them to the shortest.
         split: The share of the samples that is used for training, counted from the start.
         part: With "auto", the env steps through the training part, and scores and bounds are for
             the held-out part. With "train", "test" or "all", both use the data of that name.

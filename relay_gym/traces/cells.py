@@ -10,7 +10,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces.table import Where
 from relay_gym.traces.values import BLOCKED
 
-_IF_A_MARK = "if it marks a missing measurement, give it as missing"
+_IF_A_MARK = "if it marks blockage, give it as missing, and if no new value, as unchanged"
 _MINUS = "[−–‒﹣－]"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|\+?inf(inity)?")
 # What a spreadsheet writes in place of a number. It is neither a comment nor a name.

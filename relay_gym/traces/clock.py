@@ -60,8 +60,10 @@ def clock_place(table: Table, source: Source) -> int | None:
     return None
 
 
-def read_clock(table: Table, place: int, source: Source) -> Clock | None:
+def clock_of(table: Table, source: Source) -> Clock | None:
     """Beside a sample interval, a column that only may be time need not be readable."""
+    if (place := clock_place(table, source)) is None:
+        return None
     try:
         return _read(table, place, source)
     except InputError:

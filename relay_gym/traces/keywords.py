@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_gym import checks
 from relay_gym.checks import InputError, optional, parameter
-from relay_gym.traces.values import Unpaired, number_array
+from relay_gym.traces.values import UNCHANGED, Unpaired, number_array
 
 
 def _check_text(name: str, value: object) -> str:
@@ -96,6 +96,7 @@ class DataKeywords(ValueKeywords):
     time_format: str | None = parameter(None, optional(_check_time_format))
     decimal: str | None = parameter(None, checks.one_of(None, ".", ","))
     header: bool | None = parameter(None, optional(checks.flag))
+    unchanged: tuple[float | str, ...] | None = parameter(None, optional(_check_marks))
     empty_rows: str | None = parameter(None, checks.one_of(None, "skip", "blocked"))
     transpose: bool = parameter(False, checks.flag)
     footer_lines: int = parameter(0, checks.whole(0, 1_000_000))
@@ -117,6 +118,8 @@ class Source(DataKeywords):
     def __post_init__(self) -> None:
         if self.id_columns and self.value_column:
             raise InputError("id_columns names the columns of values, so give no value_column")
+        if both := {*(self.missing or ())} & {*(self.unchanged or ())}:
+            raise InputError(f"{both.pop()!r} is in both missing and unchanged; give it in one")
         for names in self.relays or ():
             if len(names) != self.hops:
                 raise Unpaired(
@@ -142,7 +145,8 @@ class Source(DataKeywords):
 
     @property
     def words_for_marks(self) -> dict[str, str]:
-        return dict.fromkeys(self.missing_texts, "nan")
+        unchanged = [mark for mark in self.unchanged or () if isinstance(mark, str) and mark]
+        return dict.fromkeys(self.missing_texts, "nan") | dict.fromkeys(unchanged, UNCHANGED)
 
     @property
     def missing_numbers(self) -> list[float]:

@@ -14,6 +14,7 @@ from relay_gym.traces.formats import read_table
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import key_places, read_long
 from relay_gym.traces.ranked import read_ranked
+from relay_gym.traces.rows import oldest_first
 from relay_gym.traces.table import Table
 from relay_gym.traces.values import Ambiguous, Columns
 from relay_gym.traces.wide import numeric_places, read_wide
@@ -21,7 +22,7 @@ from relay_gym.traces.wide import numeric_places, read_wide
 
 def read_links(file: str, source: Source) -> Columns:
     """The series of each direct link, or of each relay's two hops in turn."""
-    table = read_table(file, source)
+    table = oldest_first(read_table(file, source), source)
     if not _is_wide(table, source):
         found = _read_by_rows(table, source)
         if source.hops == 1 and not source.relays:
@@ -39,7 +40,7 @@ def read_links(file: str, source: Source) -> Columns:
 
 def read_series(file: str, source: Source) -> Columns:
     source = dataclasses.replace(source, relays=None, hops=2)
-    found = _read_by_rows(read_table(file, source), source)
+    found = _read_by_rows(oldest_first(read_table(file, source), source), source)
     if len(found.series) > 1:
         raise InputError(
             f"{file}: expected one series, but found the links {names.listing(found.names)}; give "

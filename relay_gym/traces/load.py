@@ -32,9 +32,9 @@ def load_trace(source: Source, default: Callable[[], Trace], is_alone: bool = Tr
     has_arrays = any(array is not None for array in arrays)
     if has_files and has_arrays:
         raise InputError("give a trace as files (path, relays) or as arrays, not both")
-    of_files = ("value_column", "link_columns", "time_column", "time_format", "decimal")
-    given = [key for key in of_files if getattr(source, key) is not None]
-    given += [key for key in ("footer_lines", "merge_rows", "id_columns") if getattr(source, key)]
+    of_files = "value_column link_columns id_columns time_column time_format decimal footer_lines"
+    of_files += " merge_rows header empty_rows unchanged"
+    given = [key for key in of_files.split() if getattr(source, key)]
     if given and not has_files:
         raise InputError(f"{given[0]} is for files: give path or relays")
     if has_arrays:
@@ -127,13 +127,17 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     interval = _interval_of(origin, parts, source)
     if source.align_times:
         parts = aligned(origin, parts, interval, source.notices)
+    elif len(lengths := {len(part.series[0]) for part in parts}) > 1:
+        source.notices.append(f"{origin}: the files are cut to the first {min(lengths):,} rows")
+        parts = [part._replace(series=[part.series[0][: min(lengths)]]) for part in parts]
     names = [name for part in parts for name in part.names]
     series = [values for part in parts for values in part.series]
     for name, values in zip(names, series, strict=True):
         if len(values) != len(series[0]):
+            remedy = "; align_times=False cuts files to the shortest" if len(parts) > 1 else ""
             raise InputError(
                 f"{origin}: series of different lengths: {names[0]} has {len(series[0]):,} samples "
-                f"and {name} has {len(values):,}"
+                f"and {name} has {len(values):,}{remedy}"
             )
     hops = source.hops
     snr = np.empty((hops, len(series[0]), len(series) // hops))

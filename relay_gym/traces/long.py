@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 
 from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
-from relay_gym.traces.clock import Clock, clock_place, read_clock
+from relay_gym.traces.clock import Clock, clock_of, clock_place
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.marks import links_to_read
+from relay_gym.traces.marks import held, is_unchanged, links_to_read
+from relay_gym.traces.rows import without_empty_rows, without_other_quantities
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import on_one_grid
 from relay_gym.traces.values import MOST_LINKS, Ambiguous, Columns, SeveralUsers
@@ -27,8 +28,8 @@ def read_long(table: Table, source: Source) -> Columns:
             f"{table.origin}: series of different lengths: {names.listing(table.names)}"
         )
     if keys:
-        table = table.only_rows(~cells.empty_rows(table.columns))
-        table = _without_other_measurements(table, value, [timed, *keys], source)
+        table = without_empty_rows(table, [value], True, source)
+    table = without_other_quantities(table, value, bool(keys), source)
     labels, link = links_of_rows(table, keys)
     if source.link_columns is None and (
         "" in labels or len({*map(names.fold, labels)}) < len(labels)
@@ -47,8 +48,9 @@ def read_long(table: Table, source: Source) -> Columns:
     labels, rows = [labels[k] for k in chosen], [rows[k] for k in chosen]
     if source.link_columns is None:
         _refuse_other_keys(table, [value, timed, *keys], rows)
-    clock = None if timed is None else read_clock(table, timed, source)
-    found = Columns(labels, [values[own] for own in rows], None)
+    clock = clock_of(table, source)
+    unchanged = is_unchanged(table.columns[value], source)
+    found = Columns(labels, [held(values[own], unchanged[own]) for own in rows], None)
     if clock:
         found = _on_one_grid(table.origin, found, [clock.at(own) for own in rows], source)
     if source.hops == 1 and not source.relays:
@@ -81,28 +83,6 @@ def key_places(table: Table, asked: Sequence[str] | None = None) -> list[int]:
     if asked is not None:
         return [names.find_column(table.header, table.names, name) for name in asked]
     return [k for k, name in enumerate(table.names) if names.is_link_key(name, table.head(k))]
-
-
-def _without_other_measurements(
-    table: Table, value: int, keys: list[int | None], source: Source
-) -> Table:
-    """A database's export has a block of rows for each quantity, with the other columns empty."""
-    empty = cells.empty_rows([table.columns[value]])
-    if empty.all() or not empty.any():
-        return table
-    others, of_others = [], np.zeros_like(empty)
-    for place, column in enumerate(table.columns):
-        if place not in keys and len(column) == len(empty):
-            filled = ~cells.empty_rows([column])
-            if filled.any() and empty[filled].all():
-                others.append(table.names[place])
-                of_others |= filled
-    if not np.array_equal(of_others, empty):
-        return table
-    source.notices.append(
-        f"{table.origin}: the {empty.sum():,} rows of {names.listing(others)} are no samples"
-    )
-    return table.only_rows(~empty)
 
 
 def _value_place(table: Table, source: Source, taken: list[int | None]) -> int:

@@ -1,20 +1,22 @@
-"""The user's marks for a missing measurement, in text and among the ids of links."""
+"""The user's marks for a missing or an unchanged value, in text and among the ids of links."""
 
 import re
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from relay_gym.traces.cells import as_ids
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import find_column, listing
 from relay_gym.traces.table import Table
-from relay_gym.traces.values import Ambiguous
+from relay_gym.traces.values import UNCHANGED, Ambiguous
 
 HIGHEST_CELL_ID = 1007  # of the physical cell ids in 5G
 
 
 def unmarked_text(text: str, source: Source) -> str:
-    """With nan for each cell that is a mark. The rows of data could otherwise pass for titles."""
+    """With our own word for each mark. The rows of data could otherwise pass for titles."""
     for mark, word in source.words_for_marks.items():
         text, count = re.subn(rf'(?<![^\s,;"]){re.escape(mark)}(?![^\s,;"])', word, text)
         source.found_marks.update([mark] if count else [])
@@ -29,6 +31,24 @@ def unmarked_table(table: Table, source: Source) -> Table:
                 table.columns[place] = pc.if_else(is_mark, word, column)
                 source.found_marks.add(mark)
     return table
+
+
+def is_unchanged(column: pa.Array, source: Source) -> np.ndarray:
+    if not source.unchanged:
+        return np.zeros(len(column), bool)
+    marks = {mark if isinstance(mark, str) else f"{mark:.15g}": mark for mark in source.unchanged}
+    texts = as_ids(column)
+    found = pc.is_in(texts, pa.array([UNCHANGED, *marks]))
+    source.found_marks.update(
+        marks.get(text, "") for text in pc.unique(texts.filter(found)).to_pylist()
+    )
+    return found.to_numpy(zero_copy_only=False)
+
+
+def held(values: np.ndarray, unchanged: np.ndarray, at_first: object = np.nan) -> np.ndarray:
+    """With the last value above in place of each that is `unchanged`."""
+    latest = np.maximum.accumulate(np.where(unchanged, -1, np.arange(len(values))))
+    return np.where(latest < 0, np.array(at_first), values[latest])
 
 
 def links_to_read(origin: str, labels: list[str], source: Source) -> list[int]:

@@ -13,7 +13,7 @@ from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.long import links_of_rows
-from relay_gym.traces.marks import links_to_read
+from relay_gym.traces.marks import held, is_unchanged, links_to_read
 from relay_gym.traces.snr import blank_missing, is_unavailable
 from relay_gym.traces.table import Table
 from relay_gym.traces.values import BLOCKED, MOST_LINKS, Ambiguous, Columns, check_count
@@ -29,7 +29,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
     if len({len(table.columns[place]) for pair in pairs for place in pair}) > 1:
         raise InputError(f"{table.origin}: the columns in id_columns have different lengths")
     table, prefix = _of_one_user(table, source)
-    values = np.column_stack([read_values(table, value, source) for value, _ in pairs])
+    values = np.column_stack([_levels(table, value, source) for value, _ in pairs])
     blank_missing(values, source)
     ids = np.column_stack([_ids(table.columns[place], source) for _, place in pairs])
     is_listed = ~np.isnan(values) & (ids != "")
@@ -57,7 +57,8 @@ def read_ranked(table: Table, source: Source) -> Columns:
     used = {place for pair in pairs for place in pair}
     kept = [pa.nulls(len(each)) if k in used else each for k, each in enumerate(table.columns)]
     wide = dataclasses.replace(table, names=table.names + labels, columns=kept + by_cell)
-    columns = read_wide(wide, list(range(len(kept), len(wide.names))), source)
+    as_held = dataclasses.replace(source, unchanged=())
+    columns = read_wide(wide, list(range(len(kept), len(wide.names))), as_held)
     if unlisted := np.mean([np.isnan(series).mean() for series in columns.series]):
         source.notices.append(
             f"{table.origin}: a cell is read as blocked wherever the log has no value for it, "
@@ -82,9 +83,14 @@ def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
     )
 
 
+def _levels(table: Table, place: int, source: Source) -> np.ndarray:
+    return held(read_values(table, place, source), is_unchanged(table.columns[place], source))
+
+
 def _ids(column: pa.Array, source: Source) -> np.ndarray:
     """Empty where there is none. A text that the user gave as missing has become nan, and stays."""
     ids = cells.as_ids(column)
     blanks = [word for word in BLOCKED if word != "nan" or not source.missing_texts]
     is_blank = pc.is_in(pc.utf8_lower(ids), pa.array(blanks))
-    return pc.if_else(is_blank, "", ids).to_numpy(zero_copy_only=False)
+    found = pc.if_else(is_blank, "", ids).to_numpy(zero_copy_only=False)
+    return held(found, is_unchanged(column, source), "")

@@ -46,7 +46,7 @@ def blank_missing(values: np.ndarray, source: Source) -> None:
 def check_marks(origin: str, source: Source) -> None:
     """A mark that is found nowhere may be mistyped, unless it is one that we know."""
     known = {*source.found_marks, *BLOCKED, *_MARKS, *(-mark for mark in _MARKS), 2**31 - 1}
-    for mark in source.missing or ():
+    for mark in (*(source.missing or ()), *(source.unchanged or ())):
         if source.check_data and not known & {mark, str(mark).lower()}:
             raise Ambiguous(
                 f"{origin}: the mark {mark!r} is found nowhere. Correct it, or leave it out. "

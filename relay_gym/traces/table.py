@@ -39,8 +39,11 @@ class Table:
         """The first cells of a column, as text."""
         return [cell or "" for cell in self.columns[place][:50].cast(pa.string()).to_pylist()]
 
-    def only_rows(self, kept: np.ndarray) -> Table:
-        columns = [column.filter(pa.array(kept)) for column in self.columns]
+    def only_rows(self, kept: np.ndarray | slice) -> Table:
+        """`kept` is a mask or a slice."""
+        columns = [
+            each[kept] if isinstance(kept, slice) else each.filter(kept) for each in self.columns
+        ]
         lines = None if self.lines is None else self.lines[kept]
         return dataclasses.replace(self, columns=columns, lines=lines)
 

@@ -15,13 +15,16 @@ def sample_interval(
     times: np.ndarray, where: Callable[[int], str], notices: list[str]
 ) -> float | None:
     """The interval of these times in seconds, or None for a single one. `where` names a row."""
+    steps = np.diff(times)
+    if np.any(steps < 0):
+        raise InputError(
+            f"{where(int(np.argmax(steps < 0)) + 1)}: time runs backwards. Sort the rows by time, "
+            "or give empty_rows='skip' if those without a value are no samples"
+        )
     if not np.all(np.isfinite(times)):
         raise InputError(f"{where(int(np.isfinite(times).argmin()))}: the time is missing")
-    steps = np.diff(times)
     if not len(steps):
         return None
-    if np.any(steps < 0):
-        raise InputError(f"{where(int(np.argmax(steps < 0)) + 1)}: time runs backwards")
     repeats = steps == 0
     if repeats.mean() > MOST_REPEATS:
         raise InputError(

@@ -17,10 +17,9 @@ MAX_BYTES = 2 * 1024**3
 MAX_UNPACKED = 16 * 1024**2  # or 100 times a packed file's size: no measurement packs better
 MAX_VALUES = 200_000_000
 MOST_LINKS = 10_000
-BLOCKED = (
-    "",
-    *["-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-inf", "-infinity"],
-)
+UNCHANGED = "(unchanged)"  # stands in for the user's text that marks no new value
+_NO_NUMBER = ("", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", UNCHANGED)
+BLOCKED = (*_NO_NUMBER, "-inf", "-infinity")
 FEW_LINKS = 16  # more links than this, and than samples, suggest a table that lies on its side
 IF_TRANSPOSED = "give transpose=True if it has a row per link"
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
-from relay_gym.traces.clock import Clock, clock_place, read_clock
+from relay_gym.traces.clock import Clock, clock_of, clock_place
 from relay_gym.traces.keywords import Source
+from relay_gym.traces.marks import held, is_unchanged
+from relay_gym.traces.rows import without_empty_rows
 from relay_gym.traces.snr import AS_THEY_ARE, UNITS
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import sample_interval
@@ -18,22 +20,33 @@ from relay_gym.traces.values import Ambiguous, Columns
 def read_wide(table: Table, places: list[int], source: Source) -> Columns:
     timed = clock_place(table, source)
     timed = None if timed in places else timed
-    table = _without_empty_rows(table, places, timed, source)
-    series = [read_values(table, place, source) for place in places]
-    clock, interval = None if timed is None else read_clock(table, timed, source), None
+    table = without_empty_rows(table, places, timed is not None or not table.names[0], source)
+    unchanged = [is_unchanged(table.columns[place], source) for place in places]
+    series = [*map(held, (read_values(table, place, source) for place in places), unchanged)]
+    clock = None if timed is None else clock_of(table, source)
     if clock and len(clock.seconds) != len(series[0]):
         raise InputError(
             f"{table.origin}: series of different lengths: the time has {len(clock.seconds):,} "
             f"samples and {table.names[places[0]]} has {len(series[0]):,}"
         )
-    if clock and source.merge_rows:
-        clock, series = _merged(clock, series)
-    elif source.merge_rows:
-        raise InputError(
-            f"{table.origin}: merge_rows needs a column of time; name it in time_column"
+    if start := max(int(marks.argmin()) for marks in unchanged):
+        source.notices.append(
+            f"{table.origin}: {start:,} rows are cut, until each link has a value"
         )
-    if clock:
-        interval = interval_of(clock, source)
+        series = [values[start:] for values in series]
+        clock = clock and clock.at(np.arange(start, len(clock.seconds)))
+    if source.merge_rows:
+        if not clock:
+            raise InputError(f"{table.origin}: merge_rows needs a time_column")
+        clock, series = _merged(clock, series)
+    interval = clock and interval_of(clock, source)
+    if source.unchanged is None and any(map(_stand_alone, series)):
+        raise Ambiguous(
+            f"{table.origin}: a link's values nearly all stand alone, as where only new ones are "
+            "logged. Give the mark between them as unchanged, such as unchanged='?' or "
+            "unchanged='' for an empty cell, or give unchanged=[] if the link is blocked there",
+            earlier={"unchanged": []},
+        )
     if source.id_columns is None:
         _refuse_ranks(table, [table.names[k] for k in places], series)
     if source.link_columns is None:
@@ -72,10 +85,8 @@ def _merged(clock: Clock, series: list[np.ndarray]) -> tuple[Clock, list[np.ndar
 
 def interval_of(clock: Clock, source: Source) -> float | None:
     """A clock of unknown unit, beside a given interval, only has to run forwards."""
-    if clock.is_sure or source.sample_interval is None:
+    if clock.is_sure or source.sample_interval is None or np.any(np.diff(clock.seconds) < 0):
         return sample_interval(clock.seconds, clock.where, source.notices)
-    if np.any(backwards := np.diff(clock.seconds) < 0):
-        raise InputError(f"{clock.where(int(backwards.argmax()) + 1)}: time runs backwards")
     with suppress(InputError):
         sample_interval(clock.seconds, clock.where, source.notices)  # for its word on gaps
     return None
@@ -94,6 +105,11 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
     if not found:
         raise InputError(f"{table.origin}: no column of values among {names.listing(table.names)}")
     return found
+
+
+def _stand_alone(values: np.ndarray) -> bool:
+    steps = np.diff(np.flatnonzero(~np.isnan(values)))
+    return len(steps) > 10 and bool(np.mean(steps == 1) < 0.05)
 
 
 def _refuse_ranks(table: Table, read: list[str], series: list[np.ndarray]) -> None:
@@ -131,25 +147,3 @@ def _refuse_mixed_links(table: Table, used: list[int | None]) -> None:
                 "link_columns, or give link_columns=[] if each row is a sample of the same links",
                 earlier={"link_columns": []},
             )
-
-
-def _without_empty_rows(
-    table: Table, places: list[int], timed: int | None, source: Source
-) -> Table:
-    """An empty row is a gap in the file's layout, or a sample with all links blocked."""
-    if table.lines is None or not (empty := cells.empty_rows(table.columns)).any():
-        return table
-    if empty.all():
-        raise InputError(f"{table.origin}: the file has a header but no samples")
-    filled = table.only_rows(~empty)
-    if timed is not None or not table.names[0]:  # a sample would have a time or an index
-        return filled
-    marks = set[str]().union(*(cells.marks_of_blockage(filled.columns[k]) for k in places))
-    is_clear = (marks and "" not in marks) or empty[1::2].all()
-    if source.empty_rows is None and not is_clear:
-        raise Ambiguous(
-            f"{table.origin}, line {table.lines[empty.argmax()]}: {empty.sum():,} rows are empty; "
-            "give empty_rows='blocked' if they are samples, or else empty_rows='skip'",
-            earlier={"empty_rows": "blocked" if marks or len(table.names) == 1 else "skip"},
-        )
-    return table if source.empty_rows == "blocked" else filled

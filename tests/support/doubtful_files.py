@@ -157,6 +157,20 @@ CASES = {
         [[12, 9, 14, 8], [15, 7, 3, 1]],
         [[12.15, 9.7, 14.3, 8.1]],
     ),
+    "only new values": Case(
+        table("time,a,b", TIME, ["?" if k % 2 else A[k] for k in range(40)], B),
+        {"missing": "?"},
+        {"missing": None, "unchanged": "?"},
+        [A[::2].repeat(2), B],
+        [np.where(np.arange(40) % 2, np.nan, A), B],
+    ),
+    "rows of another quantity": Case(
+        table("time,cell,snr,delay", TIME, [f"1,{a}," if a > 5 else "1,,4" for a in A]),
+        {"value_column": "snr"},
+        {"empty_rows": "blocked"},
+        [np.where(A > 5, A, np.nan)],
+        [A[A > 5]],
+    ),
     "a table on its side": Case(
         table("", *np.column_stack([A, B])),
         {"sample_interval": 1},

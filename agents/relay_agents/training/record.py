@@ -26,7 +26,9 @@ _LATER_KEYWORDS = {
     **dict.fromkeys(("transpose", "merge_rows"), False),
     **dict.fromkeys(("missing", "snr_db", "id_columns", "relay_names")),
     **dict.fromkeys(("rate_levels", "level_probabilities", "side_levels", "side_probabilities")),
-    **dict.fromkeys(("noise_floor_dbm", "blocked_below_db", "linear", "empty_rows", "header")),
+    **dict.fromkeys(
+        ("noise_floor_dbm", "blocked_below_db", "linear", "empty_rows", "header", "unchanged")
+    ),
     "check_data": True,
     "hops": 2,
     "align_times": True,

@@ -94,3 +94,10 @@ def test_files_that_cannot_be_aligned_are_refused_until_they_are_taken_by_row():
     with pytest.raises(ValueError, match="c.npy has none to be aligned by"):
         links(*files, "c.npy")
     np.testing.assert_array_equal(*links(*files, align_times=False))
+
+
+def test_files_that_are_taken_by_row_are_cut_to_the_shortest():
+    files = write("a.csv", range(50)), write("b.csv", range(900, 952))
+    with pytest.warns(UserWarning, match="cut to the first 50 rows"):
+        found = links(*files, align_times=False)
+    np.testing.assert_array_equal(found[1], [level(t) for t in range(900, 950)])

@@ -29,7 +29,7 @@ def test_the_keyword_that_the_error_names_gives_the_right_values(case):
     ("answer", "first"), [("blocked", [3.5, np.nan, 4.5]), ("skip", [3.5, 4.5])]
 )
 def test_an_empty_line_in_one_series(answer, first):
-    with pytest.raises(ValueError, match="line 3: 1 rows are empty; give empty_rows"):
+    with pytest.raises(ValueError, match="line 3, column 1: 1 rows are empty; give empty_rows"):
         read("snr\n3.5\n\n4.5\n5.5\n6.5\n", sample_interval=1)
     trace = read("snr\n3.5\n\n4.5\n5.5\n6.5\n", sample_interval=1, empty_rows=answer)
     np.testing.assert_array_equal(trace.snr_db.ravel()[:-2], first)

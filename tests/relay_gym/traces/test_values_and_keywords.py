@@ -58,7 +58,7 @@ def test_an_unused_or_empty_link_does_not_set_the_grid(value, second):
 def test_blocks_of_several_other_quantities_are_passed_over():
     rows = "".join(f"{t},{node},{10 + t % 3},,\n" for node in "ab" for t in range(50))
     text = f"time,node,sinr,rate,delay\n{rows}7.5,b,,300,\n9.5,b,,280,\n8.5,b,,,12\n"
-    with pytest.warns(UserWarning, match="the 3 rows of rate, delay are no samples"):
+    with pytest.warns(UserWarning, match="3 rows hold rate, delay, and no sinr.* no samples"):
         trace = read(text, hops=1, value_column="sinr", link_columns="node")
     assert trace.snr_db[0].tolist() == [[10 + t % 3] * 2 for t in range(50)]
 
