@@ -38,9 +38,9 @@ class HandoverTraceScenario(HoldsArrays, DataKeywords, Worlds):
 
     Attributes:
         recordings: Several traces in place of one: a folder, a glob, or a list of paths or of dicts
-            of trace keywords. Each is a world, whose time never wraps, and the other keywords apply
-            to all. The split lies between whole recordings. Files are sorted by name, with 2 before
-            10.
+            of trace keywords. Each is a file, or a folder with a file for each link. Each is a
+            world, whose time never wraps, and the other keywords apply to all. The split lies
+            between whole recordings. Paths are sorted by name, with 2 before 10.
         snr_db: With `hops=1`, an array of shape (samples, links), in place of files.
     """
 

@@ -68,9 +68,10 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     may unpack to 16 MiB, or to 100 times its size. Parquet columns of long text are skipped.
 
     Attributes:
-        path: A table with columns NAME_hop1 and NAME_hop2, or with a row per time and link.
-        relays: For each relay, a pair of column or link names, or a pair of files if there is no
-            `path`. With `hops=1` in handover, it is a plain list of names or files.
+        path: A table with columns NAME_hop1 and NAME_hop2, or with a row per time and link. It
+            may also be a folder with a file for each link.
+        relays: For each relay, a pair of column or link names, or a pair of files if `path` is a
+            folder or is not given. With `hops=1` in handover, it is a plain list of names or files.
         first_hop_snr_db, second_hop_snr_db: Arrays of shape (samples, relays), in place of files.
         sample_interval: The time between samples in seconds, if there is no time column.
         noise_floor_dbm: Give this if the values are received powers. It is subtracted from them.

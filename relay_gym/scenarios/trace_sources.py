@@ -4,10 +4,9 @@ import dataclasses
 import glob
 import math
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
@@ -19,6 +18,7 @@ from relay_gym.progress import showing_progress
 from relay_gym.scenarios import recorded
 from relay_gym.scenarios.base import Json, plain
 from relay_gym.scenarios.worlds import World, Worlds, WorldSource, check_size, check_worlds
+from relay_gym.traces.folders import natural_order
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.names import listing
@@ -137,8 +137,8 @@ def _refuse_unnamed_link(entries: Sequence[Json], traces: list[Trace]) -> None:
         ]
         raise Ambiguous(
             f"each recording, such as {traces[0].origin}, has only one link, so there is nothing "
-            "to hand over to. If a file is one link of a run, give each run as a dict with its "
-            f"files in relays. If one link is meant, give relays={[list(traces[0].links[0])]}",
+            "to hand over to. If a file is one link of a run, let recordings match a folder for "
+            f"each run. If one link is meant, give relays={[list(traces[0].links[0])]}",
             earlier={"recordings": named},
         )
 
@@ -148,34 +148,39 @@ def refuse_empty() -> NoReturn:
 
 
 def _matches(pattern: str) -> list[Json]:
-    """A folder stands for its files. What exists under its very name is no pattern."""
+    """Files, or else folders. A folder stands for what it holds, even if named like a pattern."""
     whole = Path(pattern).expanduser()
     if whole.is_file():
         return [{"path": str(whole)}]
     folder = next((path for path in (whole, *whole.parents) if path.is_dir()), Path(whole.anchor))
     rest = "*" if folder == whole else str(whole.relative_to(folder))
     found = (folder / path for path in glob.glob(rest, root_dir=folder, recursive=True))
-    files = sorted(filter(Path.is_file, found), key=natural_order)
-    if not files:
-        raise InputError(f"recordings={pattern!r} matches no file")
+    paths = sorted(found, key=natural_order)
+    files = [path for path in paths if path.is_file()]
+    folders = [path for path in paths if path.is_dir()]
+    if folder != whole and pattern.endswith(("/", os.sep)):
+        files = []
+    if not (entries := [{"path": str(path)} for path in files or folders]):
+        raise InputError(f"recordings={pattern!r} matches no file or folder")
+    if 0 < len(files) < len(folders):
+        raise Ambiguous(
+            f"recordings={pattern!r} matches folders, and also files such as {files[0]}. For only "
+            f"the folders, give recordings='{folder / rest}/'",
+            earlier={"recordings": entries},
+        )
     if folder == whole and len(kinds := sorted({file.suffix for file in files})) > 1:
         raise InputError(
             f"the folder {pattern} holds files of several kinds ({', '.join(kinds)}): name the "
             f"recordings, as in {os.path.join(pattern, '*' + files[-1].suffix)}"
         )
-    return [{"path": str(file)} for file in files]
-
-
-def natural_order(path: PurePath) -> list[str]:
-    """Part by part, so that it is the same on every system, and with 2 before 10."""
-    return [re.sub(r"\d+", lambda number: number[0].zfill(20), part) for part in path.parts]
+    return entries
 
 
 def _check_alike(first: Trace, other: Trace) -> None:
     if len(other.links) != len(first.links):
         raise InputError(
             f"{other.origin} has {len(other.links)} relays, and {first.origin} has "
-            f"{len(first.links)}"
+            f"{len(first.links)}. Give recordings as a list that leaves it out"
         )
     if not math.isclose(other.interval, first.interval, rel_tol=0.02):
         raise InputError(

@@ -44,9 +44,9 @@ def read_series(file: str, source: Source) -> Columns:
     if len(found.series) > 1:
         raise InputError(
             f"{file}: expected one series, but found the links {names.listing(found.names)}; give "
-            "the file as path, and name these in relays"
+            "one such file as path, or several as recordings"
         )
-    return found._replace(names=[file])
+    return found
 
 
 def _is_wide(table: Table, source: Source) -> bool:

@@ -3,13 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import cast
 
 import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces.alignment import aligned
+from relay_gym.traces.folders import files_in
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import are_numbered, fold, hop_names
 from relay_gym.traces.snr import AS_THEY_ARE, check_marks, to_snr
@@ -62,16 +63,29 @@ def _from_files(source: Source) -> Trace:
     # Arrow takes a while to import, and only files need it.
     from relay_gym.traces.links import read_links, read_series
 
-    if source.path is not None:
-        return _assemble(source.path, [read_links(source.path, source)], source)
-    files = source.listed_links
+    folder = Path(source.path or "").expanduser()
+    if source.path is not None and not folder.is_dir():
+        found = read_links(source.path, source)
+        trace = _assemble(source.path, [found], source)
+        return trace if are_numbered(found.names, source.path) else _named(trace, found.names)
+    files = source.listed_links or files_in(folder, source.hops)
     series = []
     for file in files:
-        series.append(read_series(file, source))
+        series.append(read_series(str(folder / file), source)._replace(names=[file]))
         check_count("the trace", len(series[0].series[0]) * len(files))
     others = len(set(files)) - 1
-    origin = f"{files[0]} and {others} more" if others else files[0]
-    return _assemble(origin, series, source)
+    origin = source.path or (f"{files[0]} and {others} more" if others else files[0])
+    # A file is named by the parts of its path that set it apart.
+    paths = [PurePath(file).parts for file in files]
+    shared = set(paths[0]).intersection(*paths)
+    names = ["/".join(part for part in parts if part not in shared) for parts in paths]
+    return _named(_assemble(origin, series, source), names)
+
+
+def _named(trace: Trace, names: list[str]) -> Trace:
+    hops = len(trace.snr_db)
+    relays = (" and ".join(names[k : k + hops]) for k in range(0, len(names), hops))
+    return dataclasses.replace(trace, relay_names=tuple(map(fold, relays)))
 
 
 def _from_arrays(source: Source) -> Columns:
@@ -151,16 +165,4 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
             f"{IF_TRANSPOSED}. {AS_THEY_ARE}",
             earlier={"check_data": False},
         )
-    return Trace(origin, links, snr, interval, relay_names=_relay_names(names, source))
-
-
-def _relay_names(names: list[str], source: Source) -> tuple[str, ...]:
-    """In any letter case. A file is named by the parts of its path that set it apart."""
-    if source.path is None and source.relays:
-        paths = [PurePath(name).parts for name in names]
-        shared = set(paths[0]).intersection(*paths)
-        names = ["/".join(part for part in parts if part not in shared) for parts in paths]
-    elif source.path is None or are_numbered(names, source.path):
-        return ()
-    hops = source.hops
-    return tuple(fold(" and ".join(names[k : k + hops])) for k in range(0, len(names), hops))
+    return Trace(origin, links, snr, interval)

@@ -162,7 +162,7 @@ def find_links(where: str, names: Sequence[str], wanted: Sequence[str]) -> list[
             )
     if not relays:
         raise Unpaired(
-            f"{where}: no header with the columns NAME_hop1 and NAME_hop2. Pair {listing(names)} "
+            f"{where}: no links are named NAME_hop1 and NAME_hop2. Pair {listing(names)} "
             "in relays, as [first hop, second hop]. In handover, hops=1 takes each as a direct link"
         )
     return [hops[hop] for hops in relays.values() for hop in (1, 2)]

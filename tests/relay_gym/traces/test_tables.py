@@ -88,7 +88,7 @@ FAULTY = {
     "the file is empty": "",
     "file is empty": " \n\n",
     "a header but no samples": table(rows=[]),
-    "no header with the columns": "1.5;2\n3;1\n",
+    "no links are named NAME_hop1": "1.5;2\n3;1\n",
     "not a text file": b"PK\x03\x04\x00\x00" + bytes(range(1, 200)),
 }
 

@@ -10,7 +10,7 @@ from pyarrow import parquet
 
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
-from relay_gym.scenarios.trace_sources import natural_order
+from relay_gym.traces.folders import natural_order
 
 TWO_LINKS = {"relays": [["a", "a"], ["b", "b"]]}
 
