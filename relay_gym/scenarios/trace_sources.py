@@ -144,7 +144,7 @@ def _refuse_unnamed_link(entries: Sequence[Json], traces: list[Trace]) -> None:
 
 
 def refuse_empty() -> NoReturn:
-    raise InputError("a recording has no data: give it a path, files as relays, or arrays")
+    raise InputError("a trace has no data: give it a path, files as relays, or arrays")
 
 
 def _matches(pattern: str) -> list[Json]:
