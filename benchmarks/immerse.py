@@ -14,7 +14,6 @@ from typing import Any
 from relay_agents import cli
 from relay_gym.scenarios import StreetScenario
 
-MODEMS = "ABC"  # each is a direct link from the base station
 # A run lasts 8 s, and its blocker comes at about the same time in each. So an episode is far
 # shorter than a run and starts anywhere in it, and no feature tells an agent where.
 ASSUMED = {
@@ -22,7 +21,8 @@ ASSUMED = {
     "noise_floor_dbm": -90,
     "blocked_below_db": 0,
     "horizon": 3,
-    "hops": 1,
+    "hops": 1,  # each modem has a direct link from the base station
+    "relays": [f"UE_{modem}/5G_prx_rsrp.csv" for modem in "ABC"],
 }
 # All three scenarios train on the same runs. They differ in the held-out runs that are scored.
 SCORED_MODES = {"immerse": "", "immerse-pedestrians": "pedestrian", "immerse-vehicles": "agv"}
@@ -61,21 +61,16 @@ def keywords_for(folder: Path, later: bool, scored_modes: str = "") -> dict[str,
     """Those of `RelayHandoverTrace-v0`. Only modes whose names start so are in the test part."""
     training, held_out = split_runs(folder, later)
     held_out = [run for run in held_out if run.parent.name.startswith(scored_modes)]
-    recordings = [
-        {"relays": [str(run / f"UE_{modem}/5G_prx_rsrp.csv") for modem in MODEMS]}
-        for run in training + held_out
-    ]
+    recordings = [str(run) for run in training + held_out]
     return ASSUMED | {"split": len(training) / len(recordings), "recordings": recordings}
 
 
 def scenario_table(name: str, keywords: dict[str, Any]) -> str:
     keywords = keywords | {"observation": StreetScenario.default_observation}
-    recordings = keywords.pop("recordings")
     lines = ["", "[[scenario]]", 'env = "handover-trace"', f'name = "{name}"']
-    lines += [f"set.{key} = {json.dumps(value)}" for key, value in keywords.items()]
-    for recording in recordings:
-        relays = json.dumps(recording["relays"], ensure_ascii=False)
-        lines += ["[[scenario.set.recordings]]", f"relays = {relays}"]
+    lines += [
+        f"set.{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keywords.items()
+    ]
     return "\n".join(lines) + "\n"
 
 
