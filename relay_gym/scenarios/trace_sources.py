@@ -180,7 +180,7 @@ def _check_alike(first: Trace, other: Trace) -> None:
     if len(other.links) != len(first.links):
         raise InputError(
             f"{other.origin} has {len(other.links)} relays, and {first.origin} has "
-            f"{len(first.links)}. Give recordings as a list that leaves it out"
+            f"{len(first.links)}. Move it away, or give recordings as a list that leaves it out"
         )
     if not math.isclose(other.interval, first.interval, rel_tol=0.02):
         raise InputError(

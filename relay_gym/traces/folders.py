@@ -3,7 +3,7 @@
 import re
 from pathlib import Path, PurePath
 
-from relay_gym.traces.names import are_alike, find_links, listing
+from relay_gym.traces.names import are_alike, find_links, hop_of, listing
 from relay_gym.traces.values import Ambiguous
 
 
@@ -18,8 +18,11 @@ def files_in(folder: Path, hops: int) -> list[str]:
             f"{folder} holds {listing(names, 6) or 'no files'}. Name its links' files in relays, "
             f"or give recordings='{folder / '*'}' if each of its folders is a run"
         )
+    if hops == 1:
+        return names
     stems = [name.removesuffix(files[0].suffix) for name in names]
-    return names if hops == 1 else [names[place] for place in find_links(str(folder), stems, [])]
+    places = find_links(str(folder), stems if any(map(hop_of, stems)) else names, [])
+    return [names[place] for place in places]
 
 
 def natural_order(path: PurePath) -> list[str]:

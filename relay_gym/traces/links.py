@@ -65,7 +65,9 @@ def _read_by_rows(table: Table, source: Source) -> Columns:
 def _all_links(table: Table, source: Source) -> list[int]:
     places = numeric_places(table, [clock_place(table, source)])
     found = [table.names[place] for place in places]
-    asks_for_ids = source.id_columns is None and any(map(names.is_rank, found))
+    asks_for_ids = source.id_columns is None and any(
+        names.is_rank(name) and names.is_signal(name) for name in found
+    )
     if not (names.are_alike(found) or asks_for_ids):
         levels = names.likeliest_levels(found)
         raise Ambiguous(

@@ -43,8 +43,8 @@ def read_wide(table: Table, places: list[int], source: Source) -> Columns:
     if source.unchanged is None and any(map(_stand_alone, series)):
         raise Ambiguous(
             f"{table.origin}: a link's values nearly all stand alone, as where only new ones are "
-            "logged. Give the mark between them as unchanged, such as unchanged='?' or "
-            "unchanged='' for an empty cell, or give unchanged=[] if the link is blocked there",
+            "logged. Give the mark between them as unchanged and not as missing, with '' for an "
+            "empty cell. If the link is blocked there, give unchanged=[]",
             earlier={"unchanged": []},
         )
     if source.id_columns is None:
@@ -100,6 +100,7 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
         if k not in taken
         and not names.is_time(name)
         and not cells.holds_text(table.head(k), table.columns[k])
+        and not cells.is_stamp(table.head(k)[0])
         and not (k == 0 and cells.counts(table.head(k)))
     ]
     if not found:

@@ -60,7 +60,7 @@ def test_files_are_paired_as_hops_by_their_names_or_in_relays():
 
 def test_each_likely_mistake_names_the_way_on():
     write("A/rsrp.csv", "B/rsrp.csv")
-    with pytest.raises(ValueError, match="hops=1 takes each as a direct link"):
+    with pytest.raises(ValueError, match="Pair A/rsrp.csv, B/rsrp.csv in relays.* hops=1"):
         read(hops=None)
     with pytest.raises(ValueError, match="only one link.*a folder for each run"):
         read("runs/*/*/rsrp.csv")

@@ -54,7 +54,7 @@ def test_an_ordinary_first_sample_raises_no_question(snr):
 
 
 def test_a_header_of_semicolons_is_not_split_at_its_spaces():
-    header = "Day;Timestamp;Cell A, SINR [dB];Cell B, SINR [dB];Elapsed Time (Test) [ms]"
+    header = "Day;Timestamp [h,m];Cell A, SINR [dB];Cell B, SINR [dB];Serving PCI Time (Test)"
     rows = (f"01.02.2024;10:00:{t:06.3f};{a};{b};" for t, a, b in zip(TIME, A, B, strict=True))
     with pytest.raises(ValueError, match=r"columns Cell A, SINR \[dB\], Cell B.* in relays"):
         read("\n".join([header, *rows]))
