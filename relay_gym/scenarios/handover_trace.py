@@ -10,6 +10,7 @@ from relay_gym import checks
 from relay_gym.channels.street import TraceKeywords, street_trace
 from relay_gym.scenarios.base import HoldsArrays, Json
 from relay_gym.scenarios.catalogue import listed_as
+from relay_gym.scenarios.recorded import notices_of
 from relay_gym.scenarios.trace_sources import (
     Measured,
     OneTrace,
@@ -20,7 +21,7 @@ from relay_gym.scenarios.trace_sources import (
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.traces.keywords import DataKeywords
 from relay_gym.traces.load import load_trace
-from relay_gym.traces.values import Trace, notices_of, number_array
+from relay_gym.traces.values import Trace, number_array
 
 
 @listed_as("handover-trace", "RelayHandoverTrace-v0", "handover on SNR over time; bounds")

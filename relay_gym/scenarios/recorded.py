@@ -1,5 +1,6 @@
 """What periods and handover on one trace share: a part's rates, and the words for its data."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -8,7 +9,20 @@ import numpy as np
 from relay_gym.channels.trace_links import hop_rates_of, round_down
 from relay_gym.checks import InputError
 from relay_gym.scenarios.split import SplitData
-from relay_gym.traces.values import Trace, notices_of
+from relay_gym.traces.values import Trace
+
+
+def notices_of(traces: Sequence[Trace]) -> list[str]:
+    """Of those that differ only in their files and figures, the first stands for all."""
+    kinds: dict[str, list[str]] = {}
+    for trace in traces:
+        for notice in trace.notices:
+            kind = re.sub(r"\S*\d\S*", "", notice.partition(": ")[2])
+            kinds.setdefault(kind, []).append(notice)
+    return [
+        f"{first}." + (f" There are {len(more):,} more notes like this one." if more else "")
+        for first, *more in kinds.values()
+    ]
 
 
 def warn_of_notices(traces: Sequence[Trace]) -> None:

@@ -10,11 +10,11 @@ from relay_gym.channels.link_budget import rate_from_snr
 from relay_gym.checks import InputError
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import HoldsArrays, Probes, Scenario, State
-from relay_gym.scenarios.recorded import warn_of_notices
+from relay_gym.scenarios.recorded import notices_of, warn_of_notices
 from relay_gym.traces.keywords import ValueKeywords
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.synthetic import synthetic_trace
-from relay_gym.traces.values import Trace, notices_of, number_array
+from relay_gym.traces.values import Trace, number_array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -16,7 +16,7 @@ from relay_gym.scenarios.split import SplitData
 from relay_gym.traces.keywords import DataKeywords
 from relay_gym.traces.load import load_trace
 from relay_gym.traces.synthetic import synthetic_trace
-from relay_gym.traces.values import Trace, notices_of
+from relay_gym.traces.values import Trace
 
 
 @listed_as("trace", "RelayProbingTrace-v0", "measured SNR over time; bounds")
@@ -117,7 +117,7 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
         return vars(self)["_trace"]
 
     def notes_on_data(self) -> list[str]:
-        return notices_of([self.trace])
+        return recorded.notices_of([self.trace])
 
     @cached_property
     def loaded(self) -> Json:

@@ -87,7 +87,12 @@ def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.nd
         tidy = pc.replace_substring(pc.utf8_trim_whitespace(pc.ascii_lower(cells)), ",", ".")
         if not pc.all(pc.string_is_ascii(tidy)).as_py():
             tidy = pc.replace_substring_regex(tidy, _MINUS, "-")
-        numbers = _cast(_blank_blocked(tidy), cells, where, remedy)
+        tidy = _blank_blocked(tidy)
+        row = pc.index(pc.match_substring_regex(tidy, f"^({_NUMBER.pattern})$"), False).as_py()
+        if row >= 0:
+            found = cells[row].as_py()[:40]
+            raise InputError(f"{where(row)}: {found!r} is not a number; {remedy}") from None
+        numbers = pc.cast(tidy, pa.float64())
     values = np.array(numbers.to_numpy(zero_copy_only=False))
     if np.any(values == np.inf):
         row = int(np.argmax(values == np.inf))
@@ -98,18 +103,3 @@ def to_numbers(cells: pa.Array, where: Where, remedy: str = _IF_A_MARK) -> np.nd
 
 def _blank_blocked(cells: pa.Array) -> pa.Array:
     return pc.if_else(pc.is_in(cells, pa.array(BLOCKED)), pa.scalar(None, pa.string()), cells)
-
-
-def _cast(tidy: pa.Array, cells: pa.Array, where: Where, remedy: str) -> pa.Array:
-    try:
-        return pc.cast(tidy, pa.float64())
-    except pa.ArrowInvalid:
-        low, high = 0, len(tidy)
-    while high - low > 1:
-        middle = (low + high) // 2
-        try:
-            pc.cast(tidy[low:middle], pa.float64())
-            low = middle
-        except pa.ArrowInvalid:
-            high = middle
-    raise InputError(f"{where(low)}: {cells[low].as_py()[:40]!r} is not a number; {remedy}")

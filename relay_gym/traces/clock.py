@@ -49,15 +49,19 @@ def clock_place(table: Table, source: Source) -> int | None:
     named = time_column(table.names)
     if named is not None or table.names[0] not in ("", "column1") or len(table.names) == 1:
         return named
-    head = table.head(0)
-    if cells.is_stamp(head[0]):
+    if cells.is_stamp(table.head(0)[0]):
         return 0
     with suppress(InputError):
         times = cells.to_numbers(table.columns[0], table.where(0))
         times = times[~cells.empty_rows(table.columns)] if table.lines is not None else times
-        rises = np.all(np.diff(times) >= 0) and len(np.unique(times)) > 2
-        return 0 if rises and not cells.counts(head) else None
+        if np.all(np.diff(times) >= 0) and len(np.unique(times)) > 2:
+            return None if is_index(table, 0) else 0
     return None
+
+
+def is_index(table: Table, place: int) -> bool:
+    """pandas leaves its index unnamed, and that of a filtered table skips numbers."""
+    return place == 0 and (not table.names[0] or cells.counts(table.head(0)))
 
 
 def clock_of(table: Table, source: Source) -> Clock | None:
@@ -69,25 +73,18 @@ def clock_of(table: Table, source: Source) -> Clock | None:
     except InputError:
         is_asked = source.time_column or source.time_format or time_unit(table.names[place])
         is_iso = re.match(r"\s*\d{4}-\d\d-\d\d.\d", table.head(place)[0])
-        if (
-            source.sample_interval is None
-            or is_asked
-            or is_iso
-            or fold(table.names[place]) == "time"
-        ):
+        is_sure = is_asked or is_iso or fold(table.names[place]) == "time"
+        if is_sure or source.sample_interval is None:
             raise
     return None
 
 
 def _read(table: Table, place: int, source: Source) -> Clock:
     column, where, form = table.columns[place], table.where(place), source.time_format or ""
-    if pa.types.is_temporal(column.type):
-        is_span = pa.types.is_duration(column.type)
-        if is_span or pa.types.is_timestamp(column.type):
-            return _from_ticks(column, where)
-        column = column.cast(pa.string())
+    if pa.types.is_duration(column.type) or pa.types.is_timestamp(column.type):
+        return _from_ticks(column, where)
     if "%" in form:
-        return _by_pattern(column.cast(pa.string()).to_pylist(), form, where)
+        return _by_pattern(cells.as_text(column).to_pylist(), form, where)
     if cells.is_stamp(table.head(place)[0]):
         return _from_stamps(column.cast(pa.string()), form, where)
 
@@ -172,47 +169,33 @@ def _from_stamps(column: pa.Array, form: str, where: Where) -> Clock:
 
 def _days(dates: np.ndarray, form: str, where: Where) -> np.ndarray:
     """Days since 1970. Only where the order of day and month matters is it asked for."""
-    distinct, inverse = np.unique(dates, axis=0, return_inverse=True)
-    inverse = inverse.ravel()  # NumPy 2.0.0 gives it a second axis
-    orders = {"day-first": [2, 1, 0], "month-first": [2, 0, 1]}
-    readings = []
-    for order in (
-        [[0, 1, 2]] if dates[0, 0] > 31 else [orders[form]] if form in orders else orders.values()
-    ):
+    distinct, rows = np.unique(dates, axis=0, return_inverse=True)
+    orders = {"day-first": [2, 1, 0], "month-first": [2, 0, 1], "year-first": [0, 1, 2]}
+    form = "year-first" if dates[0, 0] > 31 else form
+    readings = {}
+    for name in [form] if form in orders else ["day-first", "month-first"]:
         with suppress(ValueError):
-            days = np.array(
-                [
-                    (datetime(y % 100 + 2000, m, d) - _EPOCH).days
-                    for y, m, d in distinct[:, order].tolist()
-                ]
-            )
-            readings.append(days[inverse])
+            found = [datetime(y % 100 + 2000, m, d) for y, m, d in distinct[:, orders[name]]]
+            readings[name] = np.array([(day - _EPOCH).days for day in found])[rows.ravel()]
     if not readings:
         raise InputError(f"{where(0)}: the column holds a date that does not exist")
-    if not np.array_equal(np.diff(readings[0]), np.diff(readings[-1])):
+    first, *others = readings.values()
+    if others and not np.array_equal(np.diff(first), np.diff(others[0])):
         raise Ambiguous(
             f"{where(0)}: day and month could be in either order; give time_format='day-first' or "
             "'month-first'",
-            likely={"time_format": min(zip(map(np.ptp, readings), orders, strict=True))[1]},
+            likely={"time_format": min(readings, key=lambda name: np.ptp(readings[name]))},
         )
-    return readings[0]
+    return first
 
 
-def _by_pattern(texts: list[str | None], pattern: str, where: Where) -> Clock:
-    # A day with no year is deprecated. It gets a leap year only if it needs one.
-    year, year_pattern = "", ""
-    if "%d" in pattern and not re.search("%[YyGcx]", pattern):
-        year, year_pattern = "2001 ", "%Y "
-        with suppress(ValueError, re.error):
-            days = (
-                datetime.strptime(f"2000 {(text or '').strip()}", "%Y " + pattern) for text in texts
-            )
-            if any((day.month, day.day) == (2, 29) for day in days):
-                year = "2000 "
+def _by_pattern(texts: list[str], pattern: str, where: Where) -> Clock:
+    # A day needs a year. In a common one, the leap day of this one is a gap, which gets closed.
+    year, year_pattern = ("", "") if re.search("%[YyGcx]", pattern) else ("2000 ", "%Y ")
     stamps = []
     for row, text in enumerate(texts):
         try:
-            stamps.append(datetime.strptime(year + (text or "").strip(), year_pattern + pattern))
+            stamps.append(datetime.strptime(year + text, year_pattern + pattern))
         except (ValueError, re.error):
             raise InputError(f"{where(row)}: {text!r} does not match {pattern!r}") from None
     seconds = np.array([(stamp - stamps[0]).total_seconds() for stamp in stamps])

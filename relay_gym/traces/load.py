@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from pathlib import Path, PurePath
-from typing import cast
 
 import numpy as np
 
@@ -13,16 +12,20 @@ from relay_gym.traces.alignment import aligned
 from relay_gym.traces.folders import files_in
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.names import are_numbered, fold, hop_names
-from relay_gym.traces.snr import AS_THEY_ARE, check_marks, to_snr
+from relay_gym.traces.snr import check_marks, to_snr
 from relay_gym.traces.values import (
     FEW_LINKS,
     IF_TRANSPOSED,
     Ambiguous,
     Columns,
     Trace,
+    Unlikely,
     check_count,
     fingerprints_of,
 )
+
+_OF_FILES = ["value_column", "link_columns", "id_columns", "time_column", "time_format", "decimal"]
+_OF_FILES += ["footer_lines", "merge_rows", "header", "empty_rows", "unchanged"]
 
 
 def load_trace(source: Source, default: Callable[[], Trace], is_alone: bool = True) -> Trace:
@@ -33,10 +36,7 @@ def load_trace(source: Source, default: Callable[[], Trace], is_alone: bool = Tr
     has_arrays = any(array is not None for array in arrays)
     if has_files and has_arrays:
         raise InputError("give a trace as files (path, relays) or as arrays, not both")
-    of_files = "value_column link_columns id_columns time_column time_format decimal footer_lines"
-    of_files += " merge_rows header empty_rows unchanged"
-    given = [key for key in of_files.split() if getattr(source, key)]
-    if given and not has_files:
+    if not has_files and (given := [key for key in _OF_FILES if getattr(source, key)]):
         raise InputError(f"{given[0]} is for files: give path or relays")
     if has_arrays:
         trace = _assemble("the arrays", [_from_arrays(source)], source)
@@ -89,34 +89,20 @@ def _named(trace: Trace, names: list[str]) -> Trace:
 
 
 def _from_arrays(source: Source) -> Columns:
-    first, second = source.first_hop_snr_db, source.second_hop_snr_db
-    if source.hops == 1:
-        if first is not None or second is not None:
-            raise InputError("with hops=1, give the links as snr_db, of shape (samples, links)")
-        return _from_one_array(cast(np.ndarray, source.snr_db), source.transpose)
-    if source.snr_db is not None:
-        raise InputError("snr_db is for direct links: give hops=1, or an array for each hop")
-    if first is None or second is None:
-        raise InputError("a hop has no partner: give both first_hop_snr_db and second_hop_snr_db")
-    if source.transpose:
-        first, second = first.T, second.T
-    if first.shape != second.shape or first.ndim > 2:
+    of_relays = [source.first_hop_snr_db, source.second_hop_snr_db]
+    given = [array for array in (source.snr_db, *of_relays) if array is not None]
+    if len(given) != source.hops or (source.snr_db is None) != (source.hops == 2):
         raise InputError(
-            "first_hop_snr_db and second_hop_snr_db must have one shape, (samples, relays), "
-            f"got {first.shape} and {second.shape}"
+            "an array has no partner, or does not fit hops: give first_hop_snr_db and "
+            "second_hop_snr_db, or give hops=1 and direct links as snr_db"
         )
-    check_count("the trace", 2 * first.size)
-    hops = first.reshape(len(first), -1).T, second.reshape(len(second), -1).T
-    series = [hop for relay in zip(*hops, strict=True) for hop in relay]
-    return Columns(hop_names(len(series)), series, None)
-
-
-def _from_one_array(snr_db: np.ndarray, transpose: bool) -> Columns:
-    if snr_db.ndim > 2:
-        raise InputError(f"snr_db must have the shape (samples, links), got {snr_db.shape}")
-    snr_db = snr_db.T if transpose else snr_db
-    series = list(snr_db.reshape(len(snr_db), -1).T)
-    return Columns([f"link{k + 1}" for k in range(len(series))], series, None)
+    if len(shapes := {array.shape for array in given}) > 1 or given[0].ndim > 2:
+        raise InputError(f"the arrays must have one shape, (samples, relays), got {[*shapes]}")
+    check_count("the trace", source.hops * given[0].size)
+    hops = [array.T if source.transpose else array for array in given]
+    series = list(np.stack(hops, axis=-1).reshape(len(hops[0]), -1).T)
+    numbered = [f"link{k + 1}" for k in range(len(series))]
+    return Columns(numbered if source.hops == 1 else hop_names(len(series)), series, None)
 
 
 def _interval_of(origin: str, parts: list[Columns], source: Source) -> float:
@@ -160,9 +146,8 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
     links = tuple(tuple(names[first : first + hops]) for first in range(0, len(names), hops))
     is_told = source.transpose or source.relays or not source.check_data
     if len(series) > max(len(series[0]), FEW_LINKS) and not is_told:
-        raise Ambiguous(
+        raise Unlikely(
             f"{origin}: that would be {len(series):,} links of only {len(series[0]):,} samples; "
-            f"{IF_TRANSPOSED}. {AS_THEY_ARE}",
-            earlier={"check_data": False},
+            f"{IF_TRANSPOSED}"
         )
     return Trace(origin, links, snr, interval)

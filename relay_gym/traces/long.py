@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.clock import Clock, clock_of, clock_place
 from relay_gym.traces.keywords import Source
@@ -23,10 +22,7 @@ def read_long(table: Table, source: Source) -> Columns:
     timed = clock_place(table, source)
     keys = key_places(table, source.link_columns)
     value = _value_place(table, source, [timed, *keys])
-    if len({len(table.columns[k]) for k in (value, timed, *keys) if k is not None}) > 1:
-        raise InputError(
-            f"{table.origin}: series of different lengths: {names.listing(table.names)}"
-        )
+    table.check_lengths(value, timed, *keys)
     if keys:
         table = without_empty_rows(table, [value], True, source)
     table = without_other_quantities(table, value, bool(keys), source)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
 from relay_gym.traces.keywords import Source
-from relay_gym.traces.long import links_of_rows
+from relay_gym.traces.long import key_places, links_of_rows
 from relay_gym.traces.marks import held, is_unchanged, links_to_read
 from relay_gym.traces.snr import blank_missing, is_unavailable
 from relay_gym.traces.table import Table
@@ -26,8 +26,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
         [names.find_column(table.header, table.names, name) for name in pair]
         for pair in (source.id_columns or {}).items()
     )
-    if len({len(table.columns[place]) for pair in pairs for place in pair}) > 1:
-        raise InputError(f"{table.origin}: the columns in id_columns have different lengths")
+    table.check_lengths(*(place for pair in pairs for place in pair))
     table, prefix = _of_one_user(table, source)
     values = np.column_stack([_levels(table, value, source) for value, _ in pairs])
     blank_missing(values, source)
@@ -69,8 +68,7 @@ def read_ranked(table: Table, source: Source) -> Columns:
 
 def _of_one_user(table: Table, source: Source) -> tuple[Table, str]:
     """The rows of the user whose links are in `relays`, and what their names start with."""
-    keys = [names.find_column(table.header, table.names, n) for n in source.link_columns or ()]
-    users, user_of_row = links_of_rows(table, keys)
+    users, user_of_row = links_of_rows(table, key_places(table, source.link_columns or ()))
     if not users:
         return table, ""
     asked = {names.fold(link.rpartition("/")[0]) for link in source.listed_links}

@@ -132,30 +132,22 @@ def _separator(line: str) -> str:
 def _is_data(line: str) -> bool:
     separator = _separator(line[:5000])
     found = text.split(line[:5000], separator)
+    share = cells.value_share(found)
     # A sample beside a note is data, but "Run 3" and pandas' ",snr" are not.
-    beside_note = (
-        separator != " " and "." in found[0] + found[-1] and cells.value_share(found) == 0.5
-    )
-    in_table = (
-        separator != " "
-        and len(found) > 2
-        and sum(map(cells.is_value, filter(str.strip, found))) >= 2
-    )
-    return cells.value_share(found) > 0.5 or beside_note or in_table
+    beside_note = "." in found[0] + found[-1] and share == 0.5
+    in_table = len(found) > 2 and sum(map(cells.is_value, filter(str.strip, found))) >= 2
+    return share > 0.5 or (separator != " " and (beside_note or in_table))
 
 
 def _read_row(path: Path, line: str, place: int, notices: list[str]) -> Table:
     separator = _separator(line)
     check_count(path, line.count(separator))
     found = text.split(line, separator)
-    if not found[-1].strip():
-        if any(not cell.strip() for cell in text.trimmed(found)):
-            found.pop()
-            notices.append(
-                f"{path}: the last separator is taken as trailing, not as a blocked sample"
-            )
-        else:
-            found = text.trimmed(found)
+    if all(map(str.strip, text.trimmed(found))):
+        found = text.trimmed(found)
+    elif not found[-1].strip():
+        found.pop()
+        notices.append(f"{path}: the last separator is taken as trailing, not as a blocked sample")
     label = int(not cells.is_value(found[0]) and found[0].strip()[:1].isalpha())
     if label and _NEARLY_A_NUMBER.search(found[0]):
         notices.append(f"{path}, line {place + 1}: {found[0]!r} is taken as a label, not a sample")

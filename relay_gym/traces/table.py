@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from relay_gym.checks import InputError
+
 Where = Callable[[int], str]  # from a row to its place in the file, in words
 
 
@@ -38,6 +40,12 @@ class Table:
     def head(self, place: int) -> list[str]:
         """The first cells of a column, as text."""
         return [cell or "" for cell in self.columns[place][:50].cast(pa.string()).to_pylist()]
+
+    def check_lengths(self, *places: int | None) -> None:
+        lengths = {len(self.columns[k]): self.names[k] for k in places if k is not None}
+        if len(lengths) > 1:
+            found = " and ".join(f"{name} has {count:,}" for count, name in lengths.items())
+            raise InputError(f"{self.origin}: series of different lengths: {found} samples")
 
     def only_rows(self, kept: np.ndarray | slice) -> Table:
         """`kept` is a mask or a slice."""

@@ -56,14 +56,8 @@ def sample_interval(
     jitter = np.std(time_offset - slope * row_offset)
     doubt = 4 * jitter / sizes.max() + 1e-10 * slope
     # The shortest decimal that the jitter cannot tell from the slope is what the clock was set to.
-    return next(
-        (
-            value
-            for digits in range(12)
-            if abs((value := float(f"{slope:.{digits}e}")) - slope) <= doubt
-        ),
-        slope,
-    )
+    decimals = (float(f"{slope:.{digits}e}") for digits in range(12))
+    return next((value for value in decimals if abs(value - slope) <= doubt), slope)
 
 
 def on_one_grid(

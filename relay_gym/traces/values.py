@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,6 +33,14 @@ class Ambiguous(InputError):
         super().__init__(message)
         self.likely: dict[str, Any] = likely or {}
         self.earlier: dict[str, Any] = earlier or {}
+
+
+class Unlikely(Ambiguous):
+    """The data cannot well be what the keywords say."""
+
+    def __init__(self, message: str) -> None:
+        ending = "To take the data as it is, give check_data=False"
+        super().__init__(f"{message}. {ending}", earlier={"check_data": False})
 
 
 class Unpaired(Ambiguous):
@@ -105,12 +111,7 @@ def number_array(name: str, value: object) -> np.ndarray:
     try:
         if np.asarray(value).dtype.kind not in "iufO":
             raise TypeError
-        array = (
-            np.ma.filled(value.astype(float), np.nan)
-            if isinstance(value, np.ma.MaskedArray)
-            else value
-        )
-        array = np.array(array, dtype=float)
+        array: np.ndarray = np.ma.filled(np.ma.array(value, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
     if array.size == 0 or array.ndim == 0:
@@ -129,16 +130,3 @@ class Columns(NamedTuple):
     series: list[np.ndarray]
     interval: float | None
     times: np.ndarray | None = None  # as `Clock.start` counts them
-
-
-def notices_of(traces: Sequence[Trace]) -> list[str]:
-    """Of those that differ only in their files and figures, the first stands for all."""
-    kinds: dict[str, list[str]] = {}
-    for trace in traces:
-        for notice in trace.notices:
-            kind = re.sub(r"\S*\d\S*", "", notice.partition(": ")[2])
-            kinds.setdefault(kind, []).append(notice)
-    return [
-        f"{first}." + (f" There are {len(more):,} more notes like this one." if more else "")
-        for first, *more in kinds.values()
-    ]

@@ -7,28 +7,24 @@ import numpy as np
 
 from relay_gym.checks import InputError
 from relay_gym.traces import cells, names
-from relay_gym.traces.clock import Clock, clock_of, clock_place
+from relay_gym.traces.clock import Clock, clock_of, clock_place, is_index
 from relay_gym.traces.keywords import Source
 from relay_gym.traces.marks import held, is_unchanged
 from relay_gym.traces.rows import without_empty_rows
-from relay_gym.traces.snr import AS_THEY_ARE, UNITS
+from relay_gym.traces.snr import UNITS
 from relay_gym.traces.table import Table
 from relay_gym.traces.timing import sample_interval
-from relay_gym.traces.values import Ambiguous, Columns
+from relay_gym.traces.values import Ambiguous, Columns, Unlikely
 
 
 def read_wide(table: Table, places: list[int], source: Source) -> Columns:
     timed = clock_place(table, source)
     timed = None if timed in places else timed
+    table.check_lengths(timed, *places)
     table = without_empty_rows(table, places, timed is not None or not table.names[0], source)
     unchanged = [is_unchanged(table.columns[place], source) for place in places]
     series = [*map(held, (read_values(table, place, source) for place in places), unchanged)]
     clock = None if timed is None else clock_of(table, source)
-    if clock and len(clock.seconds) != len(series[0]):
-        raise InputError(
-            f"{table.origin}: series of different lengths: the time has {len(clock.seconds):,} "
-            f"samples and {table.names[places[0]]} has {len(series[0]):,}"
-        )
     if start := max(int(marks.argmin()) for marks in unchanged):
         source.notices.append(
             f"{table.origin}: {start:,} rows are cut, until each link has a value"
@@ -59,10 +55,9 @@ def read_values(table: Table, place: int, source: Source) -> np.ndarray:
     """A column's numbers, unless its name says that they are no levels in dB."""
     name = " ".join([table.names[place], *table.units[place : place + 1]])
     if source.check_data and "rsrq" in names.fold(name):
-        raise Ambiguous(
+        raise Unlikely(
             f"{table.header}: {name} is a ratio of powers that is not an SNR. Pick an SINR, or an "
-            f"RSRP with noise_floor_dbm. {AS_THEY_ARE}",
-            earlier={"check_data": False},
+            f"RSRP with noise_floor_dbm"
         )
     if source.check_data and source.linear is None and names.is_linear(name, table.names):
         raise Ambiguous(
@@ -101,7 +96,7 @@ def numeric_places(table: Table, taken: list[int | None]) -> list[int]:
         and not names.is_time(name)
         and not cells.holds_text(table.head(k), table.columns[k])
         and not cells.is_stamp(table.head(k)[0])
-        and not (k == 0 and cells.counts(table.head(k)))
+        and not is_index(table, k)
     ]
     if not found:
         raise InputError(f"{table.origin}: no column of values among {names.listing(table.names)}")
@@ -127,13 +122,9 @@ def _refuse_ranks(table: Table, read: list[str], series: list[np.ndarray]) -> No
 
 def _are_sorted(series: list[np.ndarray]) -> bool:
     """Whether no link ever beats the one before it, although their ranges overlap."""
-    return len(series) > 1 and all(
-        len(a) == len(b)
-        and np.sum(a > b) > 20
-        and not np.any(a < b)
-        and np.nanmin(a) < np.nanmax(b)
-        for a, b in pairwise(series)
-    )
+    pairs = list(pairwise(series))
+    in_order = all(np.sum(a > b) > 20 and not np.any(a < b) for a, b in pairs)
+    return in_order and any(np.nanmin(a) < np.nanmax(b) for a, b in pairs)
 
 
 def _refuse_mixed_links(table: Table, used: list[int | None]) -> None:

@@ -65,6 +65,13 @@ CASES = {
         [GAPS, ~GAPS],
         [GAPS, ~GAPS],
     ),
+    "a mask beside SNRs": Case(
+        table("time,a,b,los", TIME, A, B, 1 - GAPS),
+        {},
+        {"relays": ["a", "b"]},
+        [A, B],
+        [A, B, ~GAPS],
+    ),
     "RSRQ": Case(
         table("time,rsrq_a,rsrq_b,rsrp_a,rsrp_b", TIME, A - 20, B - 20, *POWERS),
         {"relays": ["rsrq_a", "rsrq_b"]},

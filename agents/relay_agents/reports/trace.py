@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
-from relay_gym.traces.values import Trace, notices_of
+from relay_gym.scenarios.recorded import notices_of
+from relay_gym.traces.values import Trace
 
 MOST_COLUMNS = 2000
 MOST_NAMES = 40

@@ -58,3 +58,10 @@ def test_a_header_of_semicolons_is_not_split_at_its_spaces():
     rows = (f"01.02.2024;10:00:{t:06.3f};{a};{b};" for t, a, b in zip(TIME, A, B, strict=True))
     with pytest.raises(ValueError, match=r"columns Cell A, SINR \[dB\], Cell B.* in relays"):
         read("\n".join([header, *rows]))
+
+
+def test_the_index_of_a_filtered_table_is_neither_a_link_nor_the_time():
+    text = table(",north,south", 5 + INDEX, A, B)
+    assert read(text, **INTERVAL).relay_names == ("north", "south")
+    with pytest.raises(ValueError, match="no sample interval"):
+        read(text)
