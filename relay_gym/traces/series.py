@@ -93,7 +93,9 @@ def _is_header(where: str, rows: list[list[str]], may_ask: bool, source: Source)
         raise Ambiguous(
             f"{where}: {listing(first, 5)} may be names or a sample; give header=True if the first "
             "row names the columns, or else header=False",
-            earlier={"header": len(first) == 1 and (has_word or first == ["0"])},
+            earlier={
+                "header": len(first) == 1 and (has_word or first == ["0"] and "." in below[0][0])
+            },
         )
     return False
 
@@ -162,11 +164,12 @@ def _read_column(
     path: Path, lines: list[str], titles: list[int], data: list[int], source: Source
 ) -> Table:
     check_count(path, len(lines))
-    start, title = data[0], lines[titles[-1]] if titles else ""
-    if not title or _NEARLY_A_NUMBER.search(title):
-        head = [*titles[-1:], *data[:50]]
-        rows = [[lines[place].rstrip(";,")] for place in head]
-        start = head[0] + _is_header(f"{path}, line {head[0] + 1}", rows, True, source)
+    title = lines[titles[-1]] if titles else ""
+    head = [titles[-1], *data[:50]] if _NEARLY_A_NUMBER.search(title) else data[:50]
+    rows = [[lines[place].rstrip(";,")] for place in head]
+    is_named = title and head[0] in data and rows[0] != ["0"]  # pandas names a series 0
+    has_header = not is_named and _is_header(f"{path}, line {head[0] + 1}", rows, True, source)
+    start = head[1] if has_header else head[0]
     while start and lines[start - 1].strip() == '""':  # pandas' empty cell
         start -= 1
     places = [place for place in range(start, len(lines)) if not text.is_comment(lines[place])]

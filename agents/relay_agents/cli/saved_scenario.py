@@ -5,7 +5,7 @@ from pathlib import Path
 
 from relay_agents.cli.assignments import parse_keywords
 from relay_agents.environment import make_config
-from relay_agents.training.record import read_record, scenario_keywords
+from relay_agents.training.record import Record, read_record, scenario_keywords
 from relay_gym.checks import InputError
 from relay_gym.envs.config import EnvConfig
 from relay_gym.scenarios.handover import relay_names
@@ -39,7 +39,7 @@ def saved_config(run: Path, texts: list[str] | None) -> tuple[EnvConfig, list[st
         try:
             config = make_config(name, own | given)
             if reads_as_earlier:
-                _check_links(config, record.get("relay_names", []))
+                _check_links(config, record)
             return config, notes
         except Ambiguous as question:
             if not reads_as_earlier or (own | question.earlier | given) == (own | given):
@@ -51,10 +51,16 @@ def saved_config(run: Path, texts: list[str] | None) -> tuple[EnvConfig, list[st
             )
 
 
-def _check_links(config: EnvConfig, then: list[str]) -> None:
-    """A mark in a column of ids, and a second spelling of an id, used to be links of their own."""
-    now = relay_names(config.scenario)
+def _check_links(config: EnvConfig, record: Record) -> None:
+    """Marks among ids, second spellings of ids and pandas' index used to be links of their own."""
+    now, then = relay_names(config.scenario), record.get("relay_names", [])
     if len(now) < len(then) and {*now} <= {*map(fold, then)}:
         raise Ambiguous(
             f"Of its links {listing(then)}, only {listing(now)} seem real", earlier={"relays": then}
+        )
+    are_numbers = now and all(map(str.isdecimal, now))
+    if are_numbers and not then and config.action_count == record["actions"] - 1:
+        raise Ambiguous(
+            f"The file has only the links {listing(now)}, below a header of numbers",
+            earlier={"header": False},
         )

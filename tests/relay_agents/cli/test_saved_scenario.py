@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from command import run_json
-from doubtful_files import CASES, TIME, table
+from doubtful_files import CASES, TIME, A, table
 from relay_agents import train
 from relay_agents.cli import main
 from relay_agents.cli.saved_scenario import saved_config
@@ -65,3 +65,13 @@ def test_a_link_that_is_no_longer_one_keeps_its_action(third, agent):
         save_as_then(agent, text, {"id_columns": {"snr": "pci"}}, then), []
     )
     assert config.action_count == 4 and "only 31, 47 seem real" in notes[0]
+
+
+@pytest.mark.parametrize(("header", "then"), [(",0,1", []), (",a,b", ["", "a", "b"])])
+def test_an_index_that_was_a_link_keeps_its_action(header, then, agent):
+    text = table(header, range(5, 45) if then else range(40), A, A[::-1])
+    run = save_as_then(agent, text, {"sample_interval": 1}, then)
+    record = json.loads((run / "run.json").read_text())
+    (run / "run.json").write_text(json.dumps(record | {"actions": 4}))
+    config, notes = saved_config(run, [])
+    assert config.action_count == 4 and "only" in notes[0]
