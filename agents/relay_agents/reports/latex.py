@@ -109,7 +109,11 @@ def _line(cells: list[str]) -> str:
 
 
 def _latex(text: str) -> str:
-    """Plain pdfLaTeX stops at a character that it does not know, so that is written as its code."""
+    """Plain pdfLaTeX stops at a character that it does not know, so that is written as its code.
+
+    pylatexenc cannot do this job: for letters such as ę and ж, it writes commands that need more
+    packages.
+    """
     return "".join(
         _LATEX.get(mark, mark if mark.isascii() or _is_latin(mark) else f"(U+{ord(mark):04X})")
         for mark in unicodedata.normalize("NFC", text)
