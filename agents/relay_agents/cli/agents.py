@@ -71,6 +71,8 @@ def train(
     sample_actions: options.SampleActions = False,
 ) -> None:
     env_config, notes = _config_for(scenario, keywords, resume)
+    if notes:  # the new run would keep that reading, and lose the note
+        raise InputError(f"{notes[0]} To train further, choose a reading with --set")
     count = check_episodes("episodes", episodes)
     name = [scenario or "paper", algorithm or default_algorithm(env_config.protocol)]
     if resume:
@@ -111,7 +113,6 @@ def train(
     score = relay_agents.evaluate(
         agent, env_config, count, seed, deterministic=not sample_actions, probe_budget=PROBE_BUDGET
     )
-    score = _with_notes(score, notes)
     _report(agent.record["algorithm"], env_config, score, as_json, seed=seed, run=str(output))
 
 

@@ -56,11 +56,13 @@ def _check_links(config: EnvConfig, record: Record) -> None:
     now, then = relay_names(config.scenario), record.get("relay_names", [])
     if len(now) < len(then) and {*now} <= {*map(fold, then)}:
         raise Ambiguous(
-            f"Of its links {listing(then)}, only {listing(now)} seem real", earlier={"relays": then}
+            f"Of its links {listing(then)}, only {listing(now)} seem real; choose in relays",
+            earlier={"relays": then},
         )
     are_numbers = now and all(map(str.isdecimal, now))
     if are_numbers and not then and config.action_count == record["actions"] - 1:
         raise Ambiguous(
-            f"The file has only the links {listing(now)}, below a header of numbers",
+            f"The file has only the links {listing(now)}, below a header of numbers; "
+            "header=False reads it as before",
             earlier={"header": False},
         )

@@ -52,6 +52,9 @@ def test_its_scores_say_so_and_other_data_is_asked_about(agent, capsys):
     as_then, right = (run_json(capsys, line + more) for more in ("", " --set linear=true"))
     assert "may be linear" in as_then["notes"][0] and "linear" not in " ".join(right["notes"])
     assert as_then["first_throughput"] > 1.5 * right["first_throughput"]
+    resume = ["train", "--resume", "run", "--setting", "steps=1", "--episodes", "5"]
+    assert main(resume) == 2 and "choose a reading" in capsys.readouterr().err
+    assert main([*resume, "--set", "linear=true"]) == 0
     Path("other.csv").write_text(case.text)
     assert main([*line.split(), "--set", "path=other.csv"]) == 2
 
