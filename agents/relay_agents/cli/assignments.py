@@ -95,21 +95,22 @@ def _items(key: str, text: str) -> list[str]:
 
 def _nodes(key: str, text: str) -> list[yaml.Node]:
     """One for each value between the commas that no brackets or quotes enclose."""
-    try:
-        return yaml.compose(f"[{text}]", yaml.BaseLoader).value
-    except yaml.YAMLError:
-        raise InputError(
-            f"{key}={text} cannot be read: close every bracket and quote, and put quotes round "
-            "an entry that has signs such as [ ] , : * # or %"
-        ) from None
+    with suppress(yaml.YAMLError, RecursionError):
+        whole = yaml.compose(f"[{text}]", yaml.BaseLoader)
+        if isinstance(whole, yaml.SequenceNode) and _source(whole) == f"[{text}]":
+            return whole.value
+    raise InputError(
+        f"{key}={text} cannot be read: close every bracket and quote, and put quotes round an "
+        "entry that has signs such as [ ] , : * # or %"
+    )
 
 
 def _plain(node: yaml.Node, numbers: bool) -> Any:
     text = _source(node)
-    if isinstance(node, yaml.SequenceNode):
+    if isinstance(node, yaml.SequenceNode) and text.startswith("["):
         return [_plain(item, numbers) for item in node.value]
     if isinstance(node, yaml.MappingNode) and text.startswith("{"):
-        return {_plain(name, False): _plain(item, numbers) for name, item in node.value}
+        return {str(_plain(name, False)): _plain(item, numbers) for name, item in node.value}
     if isinstance(node, yaml.ScalarNode) and node.style:  # it is in quotes
         return node.value
     return _number_or_word(text) if numbers else text

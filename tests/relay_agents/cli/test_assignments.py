@@ -83,6 +83,7 @@ def test_a_sweep(text, values):
     [
         ("solve handover-hmm --set state_rates=[[2,1],[0,.5]", "close every bracket"),
         ("solve handover --set relays=[[2,1,-1]]", "got -1"),
+        ("solve paper --set p=1]:[2", "p must be a number, got '1]:[2'"),
         ("solve paper --set p=0,3", "p must be a number"),
         ("train paper --setting layers=0", "at least 1"),
     ],
