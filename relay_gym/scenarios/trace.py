@@ -61,7 +61,7 @@ class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     - Files of one series each are aligned by their times, and cut to the span that all cover.
     - Rows of other quantities that go back in time are left out, and so are the first rows of a
     wide table until each link has a value to keep `unchanged`.
-    - A gap in time is closed, so the samples on both sides of it become neighbours.
+    - A gap in the times of all links is closed, so the samples on both sides become neighbours.
 
     ## Size
     The limits are 2 GiB per file and 200 million values. Compressed text, Parquet or a spreadsheet

@@ -42,7 +42,7 @@ def sample_interval(
         row = int(gaps.argmax())
         notices.append(
             f"{where(row + 1)}: a gap in time of {steps[row]:.6g} s; {gaps.sum():,} in all, the "
-            f"longest {steps.max():.6g} s. The samples on both sides are replayed as neighbours"
+            f"longest {steps.max():.6g} s. Where no link has a sample, the gap is closed"
         )
 
     # One least-squares slope through all stretches between gaps.

@@ -14,10 +14,12 @@ _FIGURE = re.compile(r"\d[\d,.]*")
 
 
 class Footnotes:
-    """Each note has one number in all tables. That on a scenario's split stands above its table."""
+    """Each note has one number in all tables. Those on a scenario's data concern all its rows."""
 
     def __init__(self, results: dict[str, Any]) -> None:
-        of_splits = {scenario["note"] for scenario in results["scenarios"]}
+        self._on_data = {each["name"]: each["notes_on_data"] for each in results["scenarios"]}
+        # The note on a scenario's split stands above its table.
+        of_all_rows = {each["note"] for each in results["scenarios"]}.union(*self._on_data.values())
         jobs: dict[tuple[str, str], list[Job]] = defaultdict(list)
         for job in results["jobs"]:
             jobs[job["scenario"], job["agent"]].append(job)
@@ -25,7 +27,7 @@ class Footnotes:
         self._by_row: dict[tuple[str, str], list[int]] = {}
         for row in results["summary"]:
             key = row["scenario"], row["agent"]
-            texts = [text for text in _notes_of(jobs[key]) if text not in of_splits]
+            texts = [text for text in _notes_of(jobs[key]) if text not in of_all_rows]
             texts += filter(None, [_note_on_outliers(jobs[key])])
             for text in texts:
                 self._numbers.setdefault(text, len(self._numbers) + 1)
@@ -41,7 +43,13 @@ class Footnotes:
         """Those of one scenario, or of all."""
         rows = [numbers for (name, _), numbers in self._by_row.items() if scenario in (None, name)]
         used = set[int]().union(*rows)
-        return [
+        on_data = [
+            text
+            for name, texts in self._on_data.items()
+            if scenario in (None, name)
+            for text in texts
+        ]
+        return [*dict.fromkeys(on_data)] + [
             f"Note {number}: {text}" for text, number in self._numbers.items() if number in used
         ]
 

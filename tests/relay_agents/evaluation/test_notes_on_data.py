@@ -43,6 +43,7 @@ def test_a_cut_reaches_every_table_of_a_benchmark(capsys):
     run_json(capsys, f"benchmark {data} --agent stay --episodes 5 --workers 1")
     for name in ("report.html", "table.md", "table.tex", "results.json", "summary.csv"):
         assert "loses 10 samples" in Path("results", name).read_text("utf-8"), name
+    assert Path("results/table.md").read_text("utf-8").count("loses 10 samples") == 1
 
 
 def test_many_recordings_give_one_note_of_each_kind():
