@@ -135,10 +135,11 @@ def _is_data(line: str) -> bool:
     separator = _separator(line[:5000])
     found = text.split(line[:5000], separator)
     share = cells.value_share(found)
+    if share > 0.5 or separator == " ":
+        return share > 0.5
     # A sample beside a note is data, but "Run 3" and pandas' ",snr" are not.
     beside_note = "." in found[0] + found[-1] and share == 0.5
-    in_table = len(found) > 2 and sum(map(cells.is_value, filter(str.strip, found))) >= 2
-    return share > 0.5 or (separator != " " and (beside_note or in_table))
+    return beside_note or len(found) > 2 and sum(map(cells.is_value, filter(str.strip, found))) > 1
 
 
 def _read_row(path: Path, line: str, place: int, notices: list[str]) -> Table:

@@ -89,7 +89,7 @@ def _find_header(
     """The line nearest above the data with `known` names, under the separator that finds most."""
     best, best_rank = None, (False, 0)
     for place, line in enumerate(lines[: text.MAX_TITLE_LINES]):
-        if not re.search("[^-+.,;e\\d\\s]", line[:5000]) and len(line) > 5000:
+        if len(line) > 5000 and not re.search(r"[^-+.,;e\d\s]", line[:5000].replace("nan", "")):
             break  # a long row of samples
         options = [(header_names(line, separator), separator) for separator in text.SEPARATORS]
         if _lumps(options[-1][0]):  # the spaces stand within names
