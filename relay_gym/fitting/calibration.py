@@ -10,7 +10,6 @@ import numpy as np
 
 from relay_gym.channels.hmm import off_diagonal, stationary_distribution
 from relay_gym.fitting.chain import FittedChain
-from relay_gym.scenarios.handover import radio_keywords
 
 PRECISION = 1e-4  # of each link's statistics, as a share of their values
 MOST_SWEEPS = 10_000
@@ -18,8 +17,8 @@ MOST_FORGOTTEN = 0.95  # of a state within one sample; to forget all takes an in
 DIGITS = 6  # of the numbers that are returned, so that a file is readable
 
 
-def keywords_of(chain: FittedChain) -> dict[str, Any]:
-    """Those of `RelayHandoverHMM-v0`, as numbers and lists."""
+def chain_keywords(chain: FittedChain) -> dict[str, Any]:
+    """Those of `RelayHandoverHMM-v0` that describe the chain, as numbers and lists."""
     data, alphabet = chain.data, chain.alphabet
 
     def level_counts(rates: np.ndarray) -> np.ndarray:
@@ -41,12 +40,10 @@ def keywords_of(chain: FittedChain) -> dict[str, Any]:
         tables["side_levels"] = alphabet.sides
         tables["side_probabilities"] = per_value[:, alphabet.signal_of_side]
 
-    keywords = radio_keywords(data.scenario)
-    if names := data.scenario.names_of_relays():
-        keywords["relay_names"] = list(names)
-    for name, table in tables.items():
-        keywords[name] = np.char.mod(f"%.{DIGITS}g", table).astype(float).tolist()
-    return keywords
+    return {
+        name: np.char.mod(f"%.{DIGITS}g", table).astype(float).tolist()
+        for name, table in tables.items()
+    }
 
 
 def _rates_of(transition: np.ndarray, shares: np.ndarray, seconds: float) -> np.ndarray:

@@ -1,18 +1,20 @@
 """`fit_hmm`: a fitted chain as the keywords of `RelayHandoverHMM-v0`."""
 
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.fitting.calibration import keywords_of
+from relay_gym.fitting.calibration import chain_keywords
 from relay_gym.fitting.chain import FittedChain, fit_chain
-from relay_gym.fitting.samples import Data, all_data
+from relay_gym.fitting.samples import Data
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import BaseScenario
 from relay_gym.scenarios.chain_keywords import MAX_RATE_LEVELS, MAX_STATES
+from relay_gym.scenarios.handover import radio_keywords
 from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 
@@ -65,32 +67,55 @@ def fit_hmm(env: Any, states: int = 64, levels: int = 6, seed: int = 0) -> dict[
         >>> print(len(keywords["transition_rates"]), env.action_space)
         8 Discrete(5)
     """
-    return keywords_of(fit_to(_scenario_of(env), states, levels, seed))
+    training = training_data(env)
+    return fitted_keywords(fit_to(training, states, levels, seed), training)
 
 
-def fit_to(scenario: BaseScenario, states: int, levels: int, seed: int) -> FittedChain:
-    states = checks.whole(1, MAX_STATES)("states", states)
-    levels = checks.whole(2, MAX_RATE_LEVELS)("levels", levels)
-    generator = stream(checks.seed("seed", seed), Purpose.FITTING)
+def training_data(env: Any) -> Worlds:
+    """The training part of an env's scenario, or of a scenario."""
+    scenario = getattr(getattr(env, "unwrapped", env), "scenario", env)
+    if not isinstance(scenario, BaseScenario):
+        raise InputError(f"fit_hmm takes a relay-gym env or scenario object, got {env!r}")
     if not isinstance(scenario, Worlds):
         raise InputError(
             "a chain is fitted to the data of a handover scenario: RelayHandoverTrace-v0 "
             f"(handover-trace), the street or a HandoverChannel. Got {type(scenario).__name__}"
         )
-    with showing_progress(lambda: f"Fitting a chain to {type(scenario).__name__}"):
-        data = all_data(for_training(scenario))
+    return for_training(scenario)
+
+
+def data_of(scenario: Worlds, stretches: Sequence[range] | None = None) -> Data:
+    """These rows of its `world_table`, or else all."""
+    table = scenario.world_table
+    return Data(
+        table=table,
+        stretches=table.distinct_worlds() if stretches is None else stretches,
+        interval=scenario.world_source.interval,
+        tau=scenario.tau,
+        frame=scenario.transmit_time,
+        max_rate=scenario.max_rate,
+    )
+
+
+def fit_to(training: Worlds, states: int, levels: int, seed: int) -> FittedChain:
+    states = checks.whole(1, MAX_STATES)("states", states)
+    levels = checks.whole(2, MAX_RATE_LEVELS)("levels", levels)
+    generator = stream(checks.seed("seed", seed), Purpose.FITTING)
+    with showing_progress(lambda: f"Fitting a chain to {type(training).__name__}"):
+        data = data_of(training)
         return fit_chain(data, partial(_checked, states, data), levels, generator, thorough=True)
 
 
-def _scenario_of(env: Any) -> BaseScenario:
-    scenario = getattr(getattr(env, "unwrapped", env), "scenario", env)
-    if not isinstance(scenario, BaseScenario):
-        raise InputError(f"fit_hmm takes a relay-gym env or scenario object, got {env!r}")
-    return scenario
+def fitted_keywords(chain: FittedChain, scenario: Worlds) -> dict[str, Any]:
+    """Those of `RelayHandoverHMM-v0`, with the scenario's radio and its names of the links."""
+    keywords = radio_keywords(scenario)
+    if names := scenario.names_of_relays():
+        keywords["relay_names"] = list(names)
+    return keywords | chain_keywords(chain)
 
 
 def _checked(states: int, data: Data, supported: int) -> int:
-    seconds = sum(map(len, data.stretches)) * data.scenario.world_source.interval
+    seconds = sum(map(len, data.stretches)) * data.interval
     message = (
         f"states={states} is too many for {seconds:g} s of training data, whose rates "
         f"change often enough for about {supported}. Ask for fewer states, or give more data"

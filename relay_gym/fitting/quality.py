@@ -7,8 +7,8 @@ import numpy as np
 from relay_gym.channels.hmm import Hmm
 from relay_gym.fitting.baum_welch import log_likelihood
 from relay_gym.fitting.chain import FittedChain
-from relay_gym.fitting.samples import Samples
-from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.fitting.samples import Data, Samples
+from relay_gym.scenarios.worlds import relay_rates
 
 
 class LinkStatistics(NamedTuple):
@@ -35,19 +35,18 @@ def likelihoods_of(chain: FittedChain, samples: Samples) -> Likelihoods:
     )
 
 
-def statistics_of_data(scenario: Worlds) -> LinkStatistics:
+def statistics_of_data(data: Data) -> LinkStatistics:
     """The mean over all worlds, from every sample. It checks the fit, so it takes its own route.
 
     A blockage ends where the link is clear one slot later, since a chain has no finer time.
     """
-    table, interval = scenario.world_table, scenario.world_source.interval
-    lag = max(round(scenario.samples_per_slot), 1)
+    lag = max(round(data.tau / data.interval), 1)
     by_world = []
-    for world in range(len(table.fingerprints)):
-        rates = relay_rates(table.rates_of(world), scenario.max_rate)
+    for world in range(len(data.table.fingerprints)):
+        rates = relay_rates(data.table.rates_of(world), data.max_rate)
         blocked = rates == 0
         ends = np.sum(blocked[:-lag] > blocked[lag:], axis=0) / lag
-        seconds = len(rates) * interval
+        seconds = len(rates) * data.interval
         by_world.append([rates.mean(axis=0, dtype=float), blocked.mean(axis=0), ends / seconds])
     return _statistics(*np.mean(by_world, axis=0))
 

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.worlds import Worlds, relay_rates
+from relay_gym.scenarios.worlds import WorldTable, relay_rates
 
 SAMPLES_PER_FRAME = 10  # finer ones would spend the states on changes that no agent can follow
 LONGEST_RUN = 4096  # samples; a longer world is cut into runs
@@ -19,24 +18,29 @@ _BLOCK = 2**16  # rows of the data that are read at a time, to save memory
 
 
 class Data(NamedTuple):
-    """Stretches of a scenario's worlds, as rows of its `world_table`."""
+    """The `stretches` are rows of the `table`, which has a row every `interval` seconds.
 
-    scenario: Worlds
+    `tau`, `frame` and `max_rate` are those of the source that will use the chain.
+    """
+
+    table: WorldTable
     stretches: Sequence[range]
+    interval: float
+    tau: float
+    frame: float
+    max_rate: float
 
     @property
     def shares(self) -> np.ndarray:
         """Of each stretch. The env plays all worlds equally often, and each copy of one too."""
-        table = self.scenario.world_table
         starts = [stretch.start for stretch in self.stretches]
-        worlds = np.searchsorted(table.edges, starts, side="right") - 1
-        copies = np.bincount(table.originals)[worlds]
+        worlds = np.searchsorted(self.table.edges, starts, side="right") - 1
+        copies = np.bincount(self.table.originals)[worlds]
         return copies / copies.sum()
 
     def rates_in(self, rows: np.ndarray | range) -> np.ndarray:
         """As [row, link]."""
-        hop_rates = self.scenario.world_table.hop_rates[rows]
-        return relay_rates(hop_rates, self.scenario.max_rate).astype(float)
+        return relay_rates(self.table.hop_rates[rows], self.max_rate).astype(float)
 
     def mean_of(self, total: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Over all rows. `total` takes some rows of rates, and sums a quantity over them."""
@@ -96,23 +100,12 @@ class Samples(NamedTuple):
         return run[0] + scipy.signal.lfilter([1 - decay], [1, -decay], run - run[0], axis=0)
 
 
-def distinct_worlds(scenario: Worlds) -> list[range]:
-    """Each world's rows of the `world_table`. Copies of a world are left out."""
-    table = scenario.world_table
-    worlds = [range(*ends) for ends in pairwise(table.edges.tolist())]
-    return [worlds[number] for number in np.unique(table.originals)]
-
-
-def all_data(scenario: Worlds) -> Data:
-    return Data(scenario, distinct_worlds(scenario))
-
-
 def samples_of(data: Data) -> Samples:
     """Each sample is a random row of its interval, since fixed steps can fall in with a period."""
-    scenario, generator = data.scenario, stream(0, Purpose.FITTING, 3)
-    interval, side = scenario.world_source.interval, scenario.world_table.side
-    wanted = max(scenario.tau, scenario.transmit_time / SAMPLES_PER_FRAME)
-    stride = max(round(wanted / interval), 1)
+    generator = stream(0, Purpose.FITTING, 3)
+    side = data.table.side
+    wanted = max(data.tau, data.frame / SAMPLES_PER_FRAME)
+    stride = max(round(wanted / data.interval), 1)
     counts = [len(stretch[::stride]) for stretch in data.stretches]
     most = max(counts) if sum(counts) <= MOST_SAMPLES else max(MOST_SAMPLES // len(counts), 2)
     runs, weights = [], []
@@ -128,8 +121,8 @@ def samples_of(data: Data) -> Samples:
         side=side[rows].astype(float) if side.size else np.zeros((len(rows), 0)),
         edges=np.cumsum([0, *map(len, runs)]),
         run_weights=len(rows) * np.array(weights),
-        interval=stride * interval,
-        frame=scenario.transmit_time,
+        interval=stride * data.interval,
+        frame=data.frame,
     )
 
 

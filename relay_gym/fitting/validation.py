@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.fitting.chain import fit_chain
+from relay_gym.fitting.fit_hmm import data_of
 from relay_gym.fitting.quality import Likelihoods, likelihoods_of
-from relay_gym.fitting.samples import Data, distinct_worlds, samples_of
+from relay_gym.fitting.samples import samples_of
 from relay_gym.progress import showing_progress
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.handover import radio_of
-from relay_gym.scenarios.split import for_training
 from relay_gym.scenarios.worlds import Worlds
 
 VALIDATION_SHARE = 0.2
@@ -29,7 +29,7 @@ class ValidationSplit(NamedTuple):
 
 
 def split_for_validation(scenario: Worlds) -> ValidationSplit:
-    worlds = distinct_worlds(scenario)
+    worlds = scenario.world_table.distinct_worlds()
     if len(worlds) >= FEWEST_WORLDS:
         order = stream(0, Purpose.FITTING, 1).permutation(len(worlds))
         kept_back = set(order[: round(VALIDATION_SHARE * len(worlds))].tolist())
@@ -52,18 +52,17 @@ def split_for_validation(scenario: Worlds) -> ValidationSplit:
 
 
 def validation_likelihoods(
-    scenario: Worlds, states: int, levels: int, seed: int
+    training: Worlds, states: int, levels: int, seed: int
 ) -> Likelihoods | None:
     """Of a chain that is fitted as by `fit_hmm`, but without the data that scores it.
 
     None if there is too little training data to keep any back.
     """
-    training = for_training(scenario)
     split = split_for_validation(training)
     if not split.validation:
         return None
     generator = stream(seed, Purpose.FITTING)
     with showing_progress(lambda: "Validating the fit"):
-        data = Data(training, split.fitting)
+        data = data_of(training, split.fitting)
         chain = fit_chain(data, lambda supported: states, levels, generator, thorough=True)
-    return likelihoods_of(chain, samples_of(Data(training, split.validation)))
+    return likelihoods_of(chain, samples_of(data_of(training, split.validation)))

@@ -43,6 +43,10 @@ class WorldTable(NamedTuple):
     def rates_of(self, world: int) -> np.ndarray:
         return self.hop_rates[self.edges[world] : self.edges[world + 1]]
 
+    def distinct_worlds(self) -> list[range]:
+        """Each world's rows. Copies of a world are left out."""
+        return [range(*self.edges[k : k + 2].tolist()) for k in np.unique(self.originals)]
+
 
 class WorldSource(ABC):
     """Where a scenario's worlds come from: one trace, recordings, or a class.

@@ -15,8 +15,7 @@ from relay_agents.reports.fit import SOURCES, STATISTICS, describe_fit, fit_figu
 from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
 from relay_gym.checks import InputError
-from relay_gym.fitting.calibration import keywords_of
-from relay_gym.fitting.fit_hmm import fit_to
+from relay_gym.fitting.fit_hmm import fit_to, fitted_keywords, training_data
 from relay_gym.fitting.validation import validation_likelihoods
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.split import for_scoring
@@ -55,11 +54,11 @@ def fit(
     check_writable(output)
     check_writable(plot)
 
-    data = make_config(scenario, parse_keywords(keywords, [scenario])).scenario
-    found = fit_to(data, states, levels, seed)
-    held_out = _held_out_part(found.data.scenario)
-    validation = validation_likelihoods(found.data.scenario, states, levels, seed)
-    chain = keywords_of(found)
+    training = training_data(make_config(scenario, parse_keywords(keywords, [scenario])).scenario)
+    found = fit_to(training, states, levels, seed)
+    held_out = _held_out_part(training)
+    validation = validation_likelihoods(training, states, levels, seed)
+    chain = fitted_keywords(found, training)
     model = HandoverHMMScenario(**chain)
     described = describe_fit(found, model, held_out, validation)
     about = f"A hidden Markov chain, fitted to the training part of {scenario} with seed {seed}."

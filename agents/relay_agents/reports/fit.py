@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
 from relay_gym.fitting.chain import FittedChain
+from relay_gym.fitting.fit_hmm import data_of
 from relay_gym.fitting.quality import (
     Likelihoods,
     LinkStatistics,
@@ -18,7 +19,7 @@ from relay_gym.fitting.quality import (
     statistics_of_chain,
     statistics_of_data,
 )
-from relay_gym.fitting.samples import all_data, samples_of
+from relay_gym.fitting.samples import samples_of
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation.handover.batch import true_rates_over
@@ -38,12 +39,12 @@ def describe_fit(
     held_out: Worlds | None,
     validation: Likelihoods | None,
 ) -> dict[str, Any]:
-    statistics = {"training": statistics_of_data(fit.data.scenario)}
+    statistics = {"training": statistics_of_data(fit.data)}
     if held_out:
-        statistics["held_out"] = statistics_of_data(held_out)
+        statistics["held_out"] = statistics_of_data(data_of(held_out))
     statistics["model"] = statistics_of_chain(model.hmm, model.tau)
     names = model.relay_names or [str(k + 1) for k in range(model.relay_count)]
-    samples = held_out and samples_of(all_data(held_out))
+    samples = held_out and samples_of(data_of(held_out))
     return {
         "states": len(model.hmm.stationary),
         "levels": list(model.rate_levels),
@@ -74,10 +75,10 @@ def fit_figure(
     paths, bars = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     names = [shortened(link["name"], 16) for link in links]
 
-    samples = samples_of(all_data(held_out)) if held_out else fit.samples
+    samples = samples_of(data_of(held_out)) if held_out else fit.samples
     count = round(SHOWN_FRAMES * samples.frame / samples.interval)
     data = samples.runs_of(samples.rates)[0][: max(count, 2)]
-    slots = np.rint(np.arange(len(data)) * samples.interval / fit.data.scenario.tau)
+    slots = np.rint(np.arange(len(data)) * samples.interval / fit.data.tau)
     simulated = true_rates_over(model, 0, slots)
     titles = (
         f"{SOURCES['held_out' if held_out else 'training']}, a stretch",

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay_gym.fitting.calibration import keywords_of
 from relay_gym.fitting.chain import fit_chain
-from relay_gym.fitting.samples import Data
+from relay_gym.fitting.fit_hmm import data_of, fitted_keywords
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.scenarios.handover import radio_of
+from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers.effort import effort
 from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
 from relay_gym.solvers.handover.hmm_rule import FilterRule
@@ -50,13 +50,18 @@ class FittedChainRule(FilterRule):
         return actions
 
 
-def fitted_rule(data: Data) -> FittedChainRule:
-    radio, generator = radio_of(data.scenario), stream(0, Purpose.FITTING)
-    modes = data.scenario.relay_count ** (2 if radio.switch_slots else 1)
+def fitted_policy(scenario: Worlds, stretches: list[range]) -> FittedChainRule:
+    radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
+    modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
     most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
-    chain = fit_chain(data, lambda supported: min(supported, most_states), LEVELS, generator)
+    chain = fit_chain(
+        data_of(scenario, stretches),
+        lambda supported: min(supported, most_states),
+        LEVELS,
+        generator,
+    )
 
-    hmm = HandoverHMMScenario(**keywords_of(chain)).hmm
+    hmm = HandoverHMMScenario(**fitted_keywords(chain, scenario)).hmm
     observations = observations_of(hmm, radio)
     pomdp = pomdp_of(hmm, radio, observations)
     enough = ROUNDS_WITH_A_SWITCH if radio.switch_slots else PLANNING_ROUNDS

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from relay_gym.fitting.samples import Data
 from relay_gym.fitting.validation import split_for_validation
 from relay_gym.randomness import Purpose, new_keys, stream
 from relay_gym.scenarios.base import is_built_in, plain
@@ -17,7 +16,7 @@ from relay_gym.simulation.estimate import Played
 from relay_gym.simulation.rollout import final_states, play_keys
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.effort import effort
-from relay_gym.solvers.handover.fitted import FittedChainRule, fitted_rule
+from relay_gym.solvers.handover.fitted import FittedChainRule, fitted_policy
 from relay_gym.solvers.handover.planner import (
     BATCHES,
     check_plannable,
@@ -49,7 +48,7 @@ class WorldsSolver(HandoverSolver[Worlds]):
         training = self.tuner.scenario
         return self.tuner.remembered(
             "Fitting a chain to",
-            lambda: fitted_rule(Data(training, split_for_validation(training).fitting)),
+            lambda: fitted_policy(training, split_for_validation(training).fitting),
         )
 
     def prefers_fitted(self) -> bool:

@@ -11,7 +11,7 @@ from cases import SIGMAS
 from chains import FLICKERING, TWO_STATES, WARNED, SampledChain, per_slot
 from relay_gym import fit_hmm
 from relay_gym.fitting import samples
-from relay_gym.fitting.fit_hmm import fit_to
+from relay_gym.fitting.fit_hmm import data_of, fit_to
 from relay_gym.fitting.quality import likelihoods_of, statistics_of_chain, statistics_of_data
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, TraceScenario
 
@@ -38,7 +38,11 @@ def recordings_of(parts, sample_interval=0.01):
 
 
 def samples_of(scenario):
-    return samples.samples_of(samples.all_data(scenario))
+    return samples.samples_of(data_of(scenario))
+
+
+def statistics_of(scenario):
+    return statistics_of_data(data_of(scenario))
 
 
 def fitted_statistics(data, **keywords):
@@ -164,7 +168,7 @@ def test_each_link_keeps_its_mean_rate_and_its_blockage(seed, states, levels, co
         parts.append(snr_db.repeat(generator.integers(15, 40), axis=0))
     data = recordings_of(parts, 0.0025)
     assert_true_to(parts, fitted_statistics(data, states=states, levels=levels))
-    assert_true_to(parts, statistics_of_data(data))
+    assert_true_to(parts, statistics_of(data))
 
 
 def test_a_gap_in_every_tenth_sample_blocks_a_tenth_of_the_time():
@@ -188,7 +192,7 @@ def test_long_data_gives_samples_from_every_recording(monkeypatch):
     fitted = fitted_statistics(data, states=8)
     assert_true_to(parts, fitted)
     ends = 6000 * 0.3 / 29  # a blockage lasts 29 samples on average
-    expected = statistics_of_data(data).mean_blockage
+    expected = statistics_of(data).mean_blockage
     assert fitted.mean_blockage == pytest.approx(expected, rel=SIGMAS / ends**0.5)
 
 
@@ -198,13 +202,13 @@ def test_recordings_weigh_alike_in_the_moves_too_and_each_copy_counts():
     parts = [np.tile(quick, (1500, 1)), *[np.tile(slow, (50, 1))] * 3]
     data = recordings_of(parts)
     expected = 0.5 / np.mean([1 / 0.2, 1 / 0.8, 1 / 0.8, 1 / 0.8])
-    assert statistics_of_data(data).mean_blockage == pytest.approx([expected], rel=0.02)
+    assert statistics_of(data).mean_blockage == pytest.approx([expected], rel=0.02)
     assert fitted_statistics(data, states=2).mean_blockage == pytest.approx([expected], rel=0.06)
 
 
 def test_with_too_few_states_the_blockages_are_too_short():
     data = trace_of(blinking(0))
-    truth = statistics_of_data(data).mean_blockage
+    truth = statistics_of(data).mean_blockage
     assert np.all(fitted_statistics(data, states=1).mean_blockage < 0.1 * truth)
     assert fitted_statistics(data, states=4).mean_blockage == pytest.approx(truth, rel=0.1)
 
@@ -230,14 +234,14 @@ def test_the_statistics_of_a_chain_and_of_data():
     assert np.ravel(chain) == pytest.approx([0.25, 0.75, 0.04])
     # The blockage at the end of the first recording is cut off, so only two are seen to end.
     parts = np.array([[0, np.nan, np.nan, 0, np.nan], [0, np.nan, np.nan, 0, 0]])[..., None]
-    data = statistics_of_data(recordings_of(parts, 0.1))
+    data = statistics_of(recordings_of(parts, 0.1))
     assert np.ravel(data) == pytest.approx([0.5, 0.5, 0.25])
 
 
 def test_the_held_out_likelihoods_are_the_entropies_of_the_true_chain():
     data = sampled(TWO_STATES)
     held_out = samples_of(data.with_part("test"))
-    found = likelihoods_of(fit_to(data, 2, 6, 0), held_out)
+    found = likelihoods_of(fit_to(data.with_part("train"), 2, 6, 0), held_out)
     moves, shares = per_slot(TWO_STATES)
     changes = held_out.seconds * 4 / 3  # they carry nearly all the information
     entropy_rate = -shares @ np.sum(moves * np.log(moves), axis=1)
