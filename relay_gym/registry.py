@@ -7,11 +7,10 @@ import gymnasium
 
 from relay_gym import checks
 from relay_gym.checks import InputError
-from relay_gym.scenarios.base import BaseScenario, keyword_names
-from relay_gym.scenarios.catalogue import CATALOGUE
+from relay_gym.scenarios import ENVIRONMENTS
+from relay_gym.scenarios.base import BaseScenario, is_built_in, keyword_names
 
-ENVIRONMENTS = {entry.name: entry for entry in CATALOGUE}
-SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in CATALOGUE}
+SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in ENVIRONMENTS.values()}
 
 
 class UnknownKeyword(InputError, TypeError):
@@ -63,7 +62,8 @@ def build_scenario(
 
 
 def scenario_name(scenario: BaseScenario) -> str:
-    """The id of a built-in scenario, or else `module:Class`."""
+    """Its env id, or else `module:Class`. Runs store this, so ours have their public module."""
     kind = type(scenario)
-    ids = {entry.kind: entry.env_id for entry in CATALOGUE}
-    return ids.get(kind, f"{kind.__module__}:{kind.__qualname__}")
+    ids = {entry.kind: entry.env_id for entry in ENVIRONMENTS.values()}
+    module = "relay_gym.scenarios" if is_built_in(kind) else kind.__module__
+    return ids.get(kind, f"{module}:{kind.__qualname__}")

@@ -3,22 +3,68 @@
 Their fields are the envs' keywords. `relay-gym list NAME` prints them, with their defaults.
 """
 
-# A scenario is listed here and nowhere else. This is also the order of `relay-gym list`.
-# isort: off
-from relay_gym.scenarios.paper import PaperScenario as PaperScenario
-from relay_gym.scenarios.on_off import OnOffScenario as OnOffScenario
-from relay_gym.scenarios.markov import MarkovScenario as MarkovScenario
-from relay_gym.scenarios.pool import PoolScenario as PoolScenario
-from relay_gym.scenarios.pool import SelectionScenario as SelectionScenario
-from relay_gym.scenarios.obstacles import ObstacleScenario as ObstacleScenario
-from relay_gym.scenarios.trace import TraceScenario as TraceScenario
-from relay_gym.scenarios.handover import HandoverScenario as HandoverScenario
-from relay_gym.scenarios.handover_hmm import HandoverHMMScenario as HandoverHMMScenario
-from relay_gym.scenarios.handover_hmm import BeamsScenario as BeamsScenario
-from relay_gym.scenarios.handover_trace import HandoverTraceScenario as HandoverTraceScenario
-from relay_gym.scenarios.handover_random import HandoverRandomScenario as HandoverRandomScenario
-from relay_gym.scenarios.handover_channel import StreetScenario as StreetScenario
-from relay_gym.scenarios.pairs import PairsScenario as PairsScenario
-from relay_gym.scenarios.sampled import SampledScenario as SampledScenario
+from typing import NamedTuple
 
-__all__ = sorted(name for name in dir() if name.endswith("Scenario"))
+from relay_gym.scenarios.base import BaseScenario
+from relay_gym.scenarios.handover import HandoverScenario
+from relay_gym.scenarios.handover_channel import StreetScenario
+from relay_gym.scenarios.handover_hmm import BeamsScenario, HandoverHMMScenario
+from relay_gym.scenarios.handover_random import HandoverRandomScenario
+from relay_gym.scenarios.handover_trace import HandoverTraceScenario
+from relay_gym.scenarios.markov import MarkovScenario
+from relay_gym.scenarios.obstacles import ObstacleScenario
+from relay_gym.scenarios.on_off import OnOffScenario
+from relay_gym.scenarios.pairs import PairsScenario
+from relay_gym.scenarios.paper import PaperScenario
+from relay_gym.scenarios.pool import PoolScenario, SelectionScenario
+from relay_gym.scenarios.sampled import SampledScenario as SampledScenario
+from relay_gym.scenarios.trace import TraceScenario
+
+
+class Entry(NamedTuple):
+    env_id: str
+    kind: type[BaseScenario]
+    about: str
+
+
+# By their short names. The env ids, `relay-gym list` and the full suite come from this table.
+ENVIRONMENTS = {
+    "paper": Entry(
+        "RelayProbing-v0", PaperScenario, "i.i.d. blockage and the paper's link budget; exact"
+    ),
+    "on-off": Entry(
+        "RelayProbingOnOff-v0", OnOffScenario, "i.i.d. blockage and one rate; closed form"
+    ),
+    "markov": Entry(
+        "RelayProbingMarkov-v0", MarkovScenario, "a hidden clear or shadowed state; exact"
+    ),
+    "pool": Entry("RelayProbingPool-v0", PoolScenario, "known relays in listed order; exact"),
+    "selection": Entry(
+        "RelaySelection-v0", SelectionScenario, "known relays in the agent's order; exact"
+    ),
+    "obstacles": Entry(
+        "RelayProbingObstacles-v0", ObstacleScenario, "a Poisson field of discs; bounds"
+    ),
+    "trace": Entry("RelayProbingTrace-v0", TraceScenario, "measured SNR over time; bounds"),
+    "handover": Entry(
+        "RelayHandover-v0", HandoverScenario, "Markov relays; exact up to three relays"
+    ),
+    "handover-hmm": Entry(
+        "RelayHandoverHMM-v0", HandoverHMMScenario, "any hidden Markov chain; optimum or bounds"
+    ),
+    "beams": Entry("RelayHandoverBeams-v0", BeamsScenario, "beam tracking under blockage; bounds"),
+    "handover-trace": Entry(
+        "RelayHandoverTrace-v0", HandoverTraceScenario, "handover on SNR over time; bounds"
+    ),
+    "handover-random": Entry(
+        "RelayHandoverRandom-v0", HandoverRandomScenario, "new, unknown relays each episode; bounds"
+    ),
+    "street": Entry(
+        "RelayHandoverStreet-v0", StreetScenario, "handover in many simulated streets; bounds"
+    ),
+    "pairs": Entry(
+        "RelayProbingPairs-v0", PairsScenario, "pairs that contend for one channel; exact"
+    ),
+}
+
+__all__ = sorted(name for name in dir() if name.endswith("Scenario") and name != "BaseScenario")

@@ -16,7 +16,6 @@ from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import Numbers
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, BaseScenario, State, bits_at, keyword_names
-from relay_gym.scenarios.catalogue import listed_as
 
 MAX_SIDE = 1_000_000
 # What an agent can know of each relay with no model. `simulation.handover` keeps them.
@@ -124,7 +123,6 @@ def _check_relays(name: str, value: object) -> Relays:
     return tuple(relays)
 
 
-@listed_as("handover", "RelayHandover-v0", "Markov relays; exact up to three relays")
 @dataclass(frozen=True, kw_only=True)
 class HandoverScenario(Handover):
     """Each relay is clear or blocked, by a two-state Markov chain of its own.

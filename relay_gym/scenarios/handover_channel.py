@@ -9,7 +9,6 @@ import numpy as np
 from relay_gym import cache, checks
 from relay_gym.channels.street import Street, StreetLayout
 from relay_gym.checks import parameter
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.class_source import ClassSource
 from relay_gym.scenarios.handover import SUMMARIES, Handover
 from relay_gym.scenarios.worlds import Worlds
@@ -71,7 +70,6 @@ class HandoverChannel(Worlds):
         return ClassSource(self, self.duration or max(usual, least))
 
 
-@listed_as("street", "RelayHandoverStreet-v0", "handover in many simulated streets; bounds")
 @dataclass(frozen=True, kw_only=True)
 class StreetScenario(HandoverChannel, StreetLayout):
     """People and vehicles move through the links of a street, with a new crowd in each world.

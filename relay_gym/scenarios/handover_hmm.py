@@ -14,7 +14,6 @@ from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import InputError, parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, HoldsArrays, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.chain_keywords import AXES, Chain, check_chain, hmm_of
 from relay_gym.scenarios.combined_chains import combine_chains
 from relay_gym.scenarios.handover import (
@@ -71,7 +70,6 @@ def _check_names(name: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, names))  # cells and beams are often named by numbers
 
 
-@listed_as("handover-hmm", "RelayHandoverHMM-v0", "any hidden Markov chain; optimum or bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HandoverHMMScenario(HoldsArrays, HmmHandover):
     """The state of one hidden Markov chain governs the rate of every link.
@@ -173,7 +171,6 @@ def _walkway() -> Chain:
     return {"transition_rates": transition_rates, "state_rates": state_rates}
 
 
-@listed_as("beams", "RelayHandoverBeams-v0", "beam tracking under blockage; bounds")
 @dataclass(frozen=True, kw_only=True)
 class BeamsScenario(HmmHandover):
     """A device turns through a ring of beams, and a blocker sometimes cuts them all.

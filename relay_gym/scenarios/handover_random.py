@@ -10,7 +10,6 @@ from relay_gym.channels.radio import MAX_RELAYS
 from relay_gym.checks import InputError, parameter
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.handover import SUMMARIES, Handover, chains_of
 
 Range = tuple[float, float]
@@ -28,7 +27,6 @@ def _range_of(check: checks.Check) -> checks.Check:
     return check_range
 
 
-@listed_as("handover-random", "RelayHandoverRandom-v0", "new, unknown relays each episode; bounds")
 @dataclass(frozen=True, kw_only=True)
 class HandoverRandomScenario(Handover):
     """Each episode draws new Gilbert–Elliott relays, whose parameters the agent is not told.

@@ -9,7 +9,6 @@ import numpy as np
 from relay_gym import checks
 from relay_gym.channels.street import TraceKeywords, street_trace
 from relay_gym.scenarios.base import HoldsArrays, Json
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.recorded import notices_of
 from relay_gym.scenarios.trace_sources import (
     Measured,
@@ -24,7 +23,6 @@ from relay_gym.traces.load import load_trace
 from relay_gym.traces.values import Trace, number_array
 
 
-@listed_as("handover-trace", "RelayHandoverTrace-v0", "handover on SNR over time; bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HandoverTraceScenario(HoldsArrays, DataKeywords, Worlds):
     """Handover on a trace of SNR over time, or on a set of such recordings.

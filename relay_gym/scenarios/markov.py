@@ -13,11 +13,9 @@ from relay_gym.checks import InputError, parameter
 from relay_gym.compiled import compiled
 from relay_gym.randomness import BLOCKAGE, Draws, halves, uniform_pair
 from relay_gym.scenarios.base import Probes, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
 
 
-@listed_as("markov", "RelayProbingMarkov-v0", "a hidden clear or shadowed state; exact")
 @dataclass(frozen=True, kw_only=True)
 class MarkovScenario(CellScenario):
     """All hops share one hidden state, clear or shadowed, which follows a Markov chain.

@@ -14,13 +14,11 @@ from relay_gym.compiled import compiled
 from relay_gym.elementary import cos_and_sin
 from relay_gym.randomness import Draws, uniform
 from relay_gym.scenarios.base import Probes, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
 
 MAX_OBSTACLES = 2000
 
 
-@listed_as("obstacles", "RelayProbingObstacles-v0", "a Poisson field of discs; bounds")
 @dataclass(frozen=True, kw_only=True)
 class ObstacleScenario(CellScenario):
     """Each period draws a Poisson field of discs, and a hop that touches one is blocked.

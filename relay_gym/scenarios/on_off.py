@@ -8,10 +8,8 @@ from relay_gym import checks
 from relay_gym.channels.blockage import bernoulli_hops
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import MAX_RATE, Probes, Scenario, State
-from relay_gym.scenarios.catalogue import listed_as
 
 
-@listed_as("on-off", "RelayProbingOnOff-v0", "i.i.d. blockage and one rate; closed form")
 @dataclass(frozen=True, kw_only=True)
 class OnOffScenario(Scenario):
     """Each probe meets a new relay, which is blocked or has one fixed rate. Blockage is i.i.d.

@@ -21,7 +21,6 @@ from relay_gym.scenarios.base import (
     keyword_names,
     plain,
 )
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.paper import PaperScenario
 
 MAX_PAIRS = 1000
@@ -52,7 +51,6 @@ def _check_access(name: str, value: object) -> tuple[float, ...]:
     return tuple(checks.probability(f"{name} of pair_{m}", x) for m, x in enumerate(chances))
 
 
-@listed_as("pairs", "RelayProbingPairs-v0", "pairs that contend for one channel; exact")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PairsScenario(HoldsArrays, Scenario):
     """Pairs contend in slots. A lone contender wins, probes one fresh relay, and may transmit.

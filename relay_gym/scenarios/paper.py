@@ -10,11 +10,9 @@ from relay_gym.channels.link_budget import Cell, rates_where
 from relay_gym.compiled import compiled
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
 
 
-@listed_as("paper", "RelayProbing-v0", "i.i.d. blockage and the paper's link budget; exact")
 @dataclass(frozen=True, kw_only=True)
 class PaperScenario(CellScenario):
     """Each probe meets a new relay in the paper's cell, and blockage is i.i.d.

@@ -13,7 +13,6 @@ from relay_gym.checks import InputError
 from relay_gym.compiled import compiled, true_rows
 from relay_gym.randomness import Draws
 from relay_gym.scenarios.base import Probes, State
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.cell import CellScenario
 
 MAX_RELAYS = 1000
@@ -57,7 +56,6 @@ def _check_relays(name: str, value: object) -> Relays:
     return tuple(relays)
 
 
-@listed_as("pool", "RelayProbingPool-v0", "known relays in listed order; exact")
 @dataclass(frozen=True, kw_only=True)
 class PoolScenario(CellScenario):
     """Known relays, probed in listed order. Blockage and shadowing are drawn anew each period.
@@ -80,7 +78,6 @@ class PoolScenario(CellScenario):
         return Probes(*_probe(self.cell_model[:], self.table, index, random.keys))
 
 
-@listed_as("selection", "RelaySelection-v0", "known relays in the agent's order; exact")
 @dataclass(frozen=True, kw_only=True)
 class SelectionScenario(PoolScenario):
     """A pool of known relays, where the agent also chooses which one to probe next."""

@@ -11,7 +11,6 @@ from relay_gym.compiled import compiled
 from relay_gym.randomness import Draws
 from relay_gym.scenarios import recorded
 from relay_gym.scenarios.base import HoldsArrays, Json, Probes, Scenario, State, plain
-from relay_gym.scenarios.catalogue import listed_as
 from relay_gym.scenarios.split import SplitData
 from relay_gym.traces.keywords import DataKeywords
 from relay_gym.traces.load import load_trace
@@ -19,7 +18,6 @@ from relay_gym.traces.synthetic import synthetic_trace
 from relay_gym.traces.values import Trace
 
 
-@listed_as("trace", "RelayProbingTrace-v0", "measured SNR over time; bounds")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TraceScenario(HoldsArrays, DataKeywords, SplitData, Scenario):
     """Periods on a trace of both hops' SNRs over time. The default trace is synthetic.

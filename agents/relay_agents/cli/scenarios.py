@@ -48,7 +48,7 @@ def list_names(
 ) -> None:
     if scenario or algorithm:
         return _list_defaults(scenario or "paper", algorithm, as_json)
-    rows = [(entry.name, entry.env_id, entry.about) for entry in ENVIRONMENTS.values()]
+    rows = [(name, entry.env_id, entry.about) for name, entry in ENVIRONMENTS.items()]
     if as_json:
         listed = [{"name": name, "id": env_id, "about": about} for name, env_id, about in rows]
         return print_json(

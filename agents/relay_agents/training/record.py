@@ -33,6 +33,9 @@ _LATER_KEYWORDS = {
     "hops": 2,
     "align_times": True,
 }
+_EARLIER_NAMES = {
+    "relay_gym.scenarios.sampled:SampledScenario": "relay_gym.scenarios:SampledScenario"
+}
 # Runs that were saved with no constants were trained with these. Never change them.
 _EARLIER_CONSTANTS: Json = {
     "hold_tolerance": 0.05,
@@ -198,7 +201,10 @@ def read_record(folder: Path) -> Record:
                 raise InputError(f"the scenario's {key} is {record['scenario'][key]!r}")
         for name, value in (record.get("scales") or {}).items():
             checks.number()(name, value)
-        return cast(Record, record if "stages" in record else _with_stages(record))
+        record = record if "stages" in record else _with_stages(record)
+        for scenario in filter(None, (each["scenario"] for each in (record, *record["stages"]))):
+            scenario["name"] = _EARLIER_NAMES.get(scenario["name"], scenario["name"])
+        return cast(Record, record)
     except KeyError as error:
         raise InputError(f"{folder / RECORD} lacks the entry {error}") from None
     except (AttributeError, IndexError, TypeError, ValueError) as error:

@@ -11,7 +11,8 @@ from stable_baselines3 import PPO
 from cases import ROOT
 from command import TINY
 from relay_agents import evaluate, load, train
-from relay_agents.environment import make_config
+from relay_agents.environment import config_of, make_config
+from relay_gym.scenarios import SampledScenario
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +107,14 @@ def test_a_damaged_run_is_named(agent, file, change, message):
 def test_a_run_is_refused_on_other_observations(agent):
     with pytest.raises(ValueError, match=r"trained on observation=\['rate'\]"):
         evaluate(agent, "markov")
+
+
+def test_a_run_on_samples_knows_its_scenario_under_the_name_that_earlier_releases_stored():
+    samples = SampledScenario(first_hop_snr_db=[9.5, -3.5], second_hop_snr_db=[20.5, 12.5])
+    config = config_of(samples)
+    train(config, **TINY).save("run")
+    file, name = Path("run/run.json"), "relay_gym.scenarios:SampledScenario"
+    assert name in file.read_text()
+    file.write_text(file.read_text().replace(name, "relay_gym.scenarios.sampled:SampledScenario"))
+    record = load("run").record
+    assert record["scenario"] == record["stages"][0]["scenario"] == config.describe()
