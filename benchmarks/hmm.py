@@ -15,7 +15,7 @@ import numpy as np
 from summary_file import write_summary
 
 from relay_gym.scenarios import BeamsScenario, HandoverHMMScenario, HandoverScenario
-from relay_gym.scenarios.handover_hmm import HmmHandover, joint_chain_of
+from relay_gym.scenarios.handover_hmm import BaseHmmScenario, joint_chain_of
 from relay_gym.solvers.solve import solver_of
 
 HERE = Path(__file__).parent
@@ -36,7 +36,7 @@ def random_chain(states: int) -> HandoverHMMScenario:
     return HandoverHMMScenario(transition_rates=moves, state_rates=rates)
 
 
-def chains() -> dict[str, HmmHandover]:
+def chains() -> dict[str, BaseHmmScenario]:
     cases = json.loads((HERE.parent / "tests/data/hmm-cases.json").read_text("utf-8"))
     return {name: HandoverHMMScenario(**case["keywords"]) for name, case in cases.items()} | {
         "the beams": BeamsScenario(),
@@ -46,7 +46,7 @@ def chains() -> dict[str, HmmHandover]:
     }
 
 
-def measure(scenario: HmmHandover) -> dict[str, Any]:
+def measure(scenario: BaseHmmScenario) -> dict[str, Any]:
     solver, start = solver_of(scenario), time.perf_counter()
     solver.lower_bound()
     lower_seconds = time.perf_counter() - start

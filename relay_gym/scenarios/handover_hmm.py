@@ -30,7 +30,7 @@ MOST_STATES_IN_A_RUN = 128
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HmmHandover(Handover):
+class BaseHmmScenario(Handover):
     """The state of one hidden Markov chain governs the rate of every link."""
 
     @abstractmethod
@@ -71,7 +71,7 @@ def _check_names(name: str, value: object) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class HandoverHMMScenario(HoldsArrays, HmmHandover):
+class HandoverHMMScenario(HoldsArrays, BaseHmmScenario):
     """The state of one hidden Markov chain governs the rate of every link.
 
     Every state must be reachable from every other, and episodes start from the stationary
@@ -172,7 +172,7 @@ def _walkway() -> Chain:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BeamsScenario(HmmHandover):
+class BeamsScenario(BaseHmmScenario):
     """A device turns through a ring of beams, and a blocker sometimes cuts them all.
 
     All times are exponentially distributed. It also takes the timing and radio keywords of

@@ -18,7 +18,7 @@ from relay_gym.scenarios import (
 )
 from relay_gym.scenarios.base import BaseScenario, Scenario
 from relay_gym.scenarios.handover import Handover, HandoverScenario
-from relay_gym.scenarios.handover_hmm import HmmHandover
+from relay_gym.scenarios.handover_hmm import BaseHmmScenario
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.simulation import features as derive
 from relay_gym.simulation.actions import Actions
@@ -172,7 +172,7 @@ def _markov_handover(scenario: HandoverScenario) -> Protocol:
 
 
 @protocol_of.register
-def _hmm(scenario: HmmHandover) -> Protocol:
+def _hmm(scenario: BaseHmmScenario) -> Protocol:
     return replace(_handover(scenario), episodes=250)
 
 

@@ -9,7 +9,7 @@ from relay_gym import scenarios
 from relay_gym.checks import InputError
 from relay_gym.scenarios.base import BaseScenario, Scenario
 from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.handover_hmm import HmmHandover
+from relay_gym.scenarios.handover_hmm import BaseHmmScenario
 from relay_gym.scenarios.split import for_scoring, for_training
 from relay_gym.scenarios.worlds import Worlds
 from relay_gym.solvers import pairs
@@ -27,7 +27,7 @@ from relay_gym.solvers.solution import Solution
 from relay_gym.solvers.solver import Solver
 
 
-def _periods(
+def _solver_from(
     find: Callable[..., Solution], gaps: Callable[..., ActionGaps] = stopping_gaps
 ) -> type[Solver]:
     """From a function of the scenario. `gaps` also takes the optimal rule, and μ*/W."""
@@ -45,20 +45,20 @@ def _periods(
 
 # A class that is not listed gets the general bounds of its abstract base.
 SOLVERS: dict[type, type[Solver]] = {
-    Scenario: _periods(sampling.solve_by_sampling),
-    scenarios.PaperScenario: _periods(iid.solve_known_distribution),
-    scenarios.OnOffScenario: _periods(iid.solve_on_off),
-    scenarios.SampledScenario: _periods(
+    Scenario: _solver_from(sampling.solve_by_sampling),
+    scenarios.PaperScenario: _solver_from(iid.solve_known_distribution),
+    scenarios.OnOffScenario: _solver_from(iid.solve_on_off),
+    scenarios.SampledScenario: _solver_from(
         partial(iid.solve_known_distribution, method="sum over the samples")
     ),
-    scenarios.MarkovScenario: _periods(markov_recall.solve_or_bound),
-    scenarios.PoolScenario: _periods(pool.solve_pool, PoolGaps),
-    scenarios.SelectionScenario: _periods(selection.solve_selection, SelectionGaps),
-    scenarios.ObstacleScenario: _periods(obstacles.bound_obstacles),
+    scenarios.MarkovScenario: _solver_from(markov_recall.solve_or_bound),
+    scenarios.PoolScenario: _solver_from(pool.solve_pool, PoolGaps),
+    scenarios.SelectionScenario: _solver_from(selection.solve_selection, SelectionGaps),
+    scenarios.ObstacleScenario: _solver_from(obstacles.bound_obstacles),
     scenarios.TraceScenario: trace.TraceSolver,
-    scenarios.PairsScenario: _periods(pairs.solve_pairs),
+    scenarios.PairsScenario: _solver_from(pairs.solve_pairs),
     Handover: HandoverSolver,
-    HmmHandover: HmmSolver,
+    BaseHmmScenario: HmmSolver,
     Worlds: WorldsSolver,
     scenarios.HandoverScenario: MarkovSolver,
     scenarios.HandoverRandomScenario: UnknownRelaysSolver,

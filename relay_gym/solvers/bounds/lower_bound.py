@@ -1,8 +1,6 @@
 """The lower bound of any scenario with memory: a fitted rule, scored on fresh periods."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.base import Scenario
@@ -22,15 +20,13 @@ class ScoredRule(NamedTuple):
     error: float
 
     @classmethod
-    def of(cls, rule: Policy, played: Played) -> ScoredRule:
+    def of(cls, rule: Policy, played: Played) -> Self:
         found = played.throughput()
         return cls(rule, found.value, found.normal_error)
 
-    @property
-    def name(self) -> str:
-        return (
-            "a constant threshold" if isinstance(self.rule, ConstantThreshold) else "a fitted rule"
-        )
+
+def name_of(rule: Policy) -> str:
+    return "a constant threshold" if isinstance(rule, ConstantThreshold) else "a fitted rule"
 
 
 def score(
@@ -47,7 +43,7 @@ def score(
     return ScoredRule(rule, found.value, found.standard_error)
 
 
-def fitted_rule(scenario: Scenario, sees: tuple[str, ...] = ("rate",), work: float = 1.0) -> Policy:
+def lsm_rule(scenario: Scenario, sees: tuple[str, ...] = ("rate",), work: float = 1.0) -> Policy:
     """The last round's rule, or an earlier one that does clearly better on other periods."""
     generator = stream(0, Purpose.TUNING)
     steps = probe_allowance(scenario, effort().sampling * work * STEPS)

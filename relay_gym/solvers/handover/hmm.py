@@ -17,7 +17,7 @@ import numpy as np
 
 from relay_gym.randomness import Purpose, stream
 from relay_gym.scenarios.handover import radio_of
-from relay_gym.scenarios.handover_hmm import HmmHandover
+from relay_gym.scenarios.handover_hmm import BaseHmmScenario
 from relay_gym.solvers.bounds.lower_bound import ScoredRule
 from relay_gym.solvers.handover.gaps import PosteriorGaps
 from relay_gym.solvers.handover.hmm_pomdp import observations_of, pomdp_of
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
     played: ScoredRule | None
 
 
-class HmmSolver(LongRunSolver[HmmHandover]):
+class HmmSolver(LongRunSolver[BaseHmmScenario]):
     @cached_property
     def relaxation_time(self) -> float:
         return self.scenario.tau * self.scenario.hmm.relaxation_slots()

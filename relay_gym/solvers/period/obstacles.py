@@ -109,7 +109,7 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
     if not distributions.tail.any():
         raise InputError("a link is never clear in the sampled fields: lower density or radius")
     upper, upper_error = genie_bound(scenario, distributions)
-    best = lower_bound.score(scenario, lower_bound.fitted_rule(scenario), work=1.5)
+    best = lower_bound.score(scenario, lower_bound.lsm_rule(scenario), work=1.5)
     threshold, constant = distributions.best_threshold(scenario)
     if constant > best.throughput:
         best = lower_bound.better_of(
@@ -121,7 +121,8 @@ def bound_obstacles(scenario: ObstacleScenario) -> Solution:
         upper_bound=upper,
         upper_bound_error=upper_error,
         exact=False,
-        method=f"lower bound: {best.name}; upper bound: a genie who reveals the obstacles",
+        method=f"lower bound: {lower_bound.name_of(best.rule)}; "
+        "upper bound: a genie who reveals the obstacles",
         constant_threshold=threshold,
         constant_throughput=constant,
         iid_threshold=optimal_threshold(

@@ -49,7 +49,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         threshold, upper, error = past.threshold, past.prophet.value, past.prophet.standard_error
         above = "the policy that sees the future"
     constant = lower_bound.score(scenario, ConstantThreshold("rate", threshold))
-    fitted = lower_bound.fitted_rule(scenario, ("rate", "first_hop_clear"))
+    fitted = lower_bound.lsm_rule(scenario, ("rate", "first_hop_clear"))
     best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted))
     return Solution(
         throughput=best.throughput,
@@ -57,7 +57,7 @@ def solve_by_sampling(scenario: Scenario) -> Solution:
         upper_bound=upper,
         upper_bound_error=error,
         exact=False,
-        method=f"lower bound: {best.name}; upper bound: {above}",
+        method=f"lower bound: {lower_bound.name_of(best.rule)}; upper bound: {above}",
         threshold=threshold if best is constant else None,
         constant_threshold=threshold,
         constant_throughput=constant.throughput,

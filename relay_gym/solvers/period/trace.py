@@ -86,7 +86,7 @@ def _tuned_bounds(scenario: TraceScenario) -> Solution:
     best = constant
     if foresight.found.prophet.value > 1.0001 * constant.throughput:
         work = float(np.clip(scenario.start_count / 100_000, 0.01, 0.7))  # few starts, few periods
-        fitted = lower_bound.fitted_rule(scenario, work=work)
+        fitted = lower_bound.lsm_rule(scenario, work=work)
         best = lower_bound.better_of(constant, lower_bound.score(scenario, fitted, max(work, 0.1)))
     return Solution(
         **_bounds(scenario, best, constant, foresight),
@@ -110,5 +110,6 @@ def _bounds(
         "constant_throughput": constant.throughput,
         "upper_bound": prophet.value,
         "upper_bound_error": prophet.standard_error if foresight.is_sampled else 0.0,
-        "method": f"lower bound: {best.name}; upper bound: perfect foresight, from {starts} starts",
+        "method": f"lower bound: {lower_bound.name_of(best.rule)}; "
+        f"upper bound: perfect foresight, from {starts} starts",
     }
