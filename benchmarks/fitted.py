@@ -18,9 +18,9 @@ from channels import BeamsAsAClass, Crossing
 from summary_file import write_summary
 
 from relay_agents import HandoverAgent, compare
+from relay_gym.handover.scenarios.worlds import Worlds
 from relay_gym.scenarios import HandoverTraceScenario, StreetScenario
-from relay_gym.scenarios.worlds import Worlds
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 HERE = Path(__file__).parent
 # 67 worlds are for training, as by default. Many more are held out, for narrower intervals.

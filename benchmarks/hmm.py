@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from summary_file import write_summary
 
+from relay_gym.handover.scenarios.hmm import BaseHmmScenario, joint_chain_of
 from relay_gym.scenarios import BeamsScenario, HandoverHMMScenario, HandoverScenario
-from relay_gym.scenarios.handover_hmm import BaseHmmScenario, joint_chain_of
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 HERE = Path(__file__).parent
 

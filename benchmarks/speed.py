@@ -25,7 +25,7 @@ from summary_file import write_summary
 
 import relay_agents
 from relay_agents.files import package_versions
-from relay_gym.registry import ENVIRONMENTS
+from relay_gym.scenarios import ENVIRONMENTS
 
 PAPER, CARTPOLE = "RelayProbing-v0", "CartPole-v1"
 Timing = Callable[[], float]

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import gymnasium
 
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.scenarios import ENVIRONMENTS
-from relay_gym.scenarios.base import BaseScenario, is_built_in, keyword_names
+from relay_gym.core import BaseScenario, InputError, checks, is_built_in, keyword_names
+from relay_gym.handover import Handover
+from relay_gym.scenarios import ENVIRONMENTS, PairsScenario
 
 SCENARIO_CLASSES = {entry.env_id: entry.kind for entry in ENVIRONMENTS.values()}
 
@@ -67,3 +66,9 @@ def scenario_name(scenario: BaseScenario) -> str:
     ids = {entry.kind: entry.env_id for entry in ENVIRONMENTS.values()}
     module = "relay_gym.scenarios" if is_built_in(kind) else kind.__module__
     return ids.get(kind, f"{module}:{kind.__qualname__}")
+
+
+def protocol_name(kind: type[BaseScenario]) -> str:
+    if issubclass(kind, Handover):
+        return "handover"
+    return "pairs" if issubclass(kind, PairsScenario) else "period"

@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym import checks
-from relay_gym.channels.rate_distribution import ProbeDistribution
-from relay_gym.checks import InputError
-from relay_gym.compiled import Numbers
+from relay_gym.core import MAX_PROBES, InputError, Numbers, bits_at, checks
+from relay_gym.periods import (
+    SMALLEST_RATE,
+    PairSolution,
+    ProbeDistribution,
+    Scenario,
+    SharedChannel,
+    duration_of,
+    probe_distribution,
+    throughput_of_threshold,
+)
 from relay_gym.scenarios import OnOffScenario, PairsScenario
-from relay_gym.scenarios.base import Scenario, bits_at, duration_of
-from relay_gym.simulation.episodes import MAX_PROBES
-from relay_gym.solvers import threshold as thresholds
-from relay_gym.solvers.pairs import PairSolution, SharedChannel
-from relay_gym.solvers.period import iid
-from relay_gym.solvers.policies import SMALLEST_RATE
 
 __all__ = [
     "fixed_budget_throughput",
@@ -45,7 +46,7 @@ def threshold_throughput(scenario: Scenario, threshold: Numbers) -> Numbers:
     """
     if not np.all(np.asarray(threshold, dtype=float) >= 0):
         raise InputError(f"threshold must be at least 0, got {threshold}")
-    throughput = thresholds.threshold_throughput(
+    throughput = throughput_of_threshold(
         scenario, _distribution(scenario), np.asarray(threshold, float)
     )
     return throughput if np.ndim(throughput) else float(throughput)
@@ -137,7 +138,7 @@ def _iterate(step: Callable[[float], float], start: float, steps: int) -> np.nda
 
 
 def _distribution(scenario: Scenario) -> ProbeDistribution:
-    distribution = iid.probe_distribution(scenario)
+    distribution = probe_distribution(scenario)
     if distribution is None:
         raise InputError(
             f"these formulas need an i.i.d. scenario with a known rate distribution, "

@@ -14,8 +14,8 @@ from cases import IDS, ROOT
 from efforts import use_effort
 from relay_agents import HandoverAgent, OptimalAgent, compare
 from relay_gym import fit_hmm, street_trace
+from relay_gym.core.solver import Effort
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario
-from relay_gym.solvers.effort import Effort
 
 pytestmark = [pytest.mark.release, pytest.mark.full_effort]
 

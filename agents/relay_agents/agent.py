@@ -6,11 +6,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.handover import relay_names
-from relay_gym.traces.names import fold, listing
+from relay_gym.core import BaseScenario, InputError
+from relay_gym.data import fold, listing
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import relay_names
 
 # Users bring objects of any class as agents and as envs; they are checked where they are used.
 Agent: TypeAlias = Any

@@ -10,28 +10,34 @@ from numpy.typing import ArrayLike
 
 from relay_agents.agent import BuiltInAgent, Env, Memory, refuse_lost_state
 from relay_agents.environment import config_of
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios import OnOffScenario
-from relay_gym.scenarios.handover import Handover, radio_of, relay_names
-from relay_gym.scenarios.split import for_training
-from relay_gym.scenarios.worlds import Worlds
-from relay_gym.simulation.episodes import MAX_PROBES
-from relay_gym.simulation.features import Derivation, is_under_way
-from relay_gym.simulation.protocols import protocol_of
-from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
-from relay_gym.solvers.handover.hmm_rule import FilterRule
-from relay_gym.solvers.handover.rules.policy import SimpleRule
-from relay_gym.solvers.handover.rules.table import RULES, rules_for
-from relay_gym.solvers.policies import (
-    SMALLEST_RATE,
-    ConstantThreshold,
+from relay_gym.core import (
+    MAX_PROBES,
+    Derivation,
     Features,
+    InputError,
     Policy,
     RememberingPolicy,
+    checks,
+    is_under_way,
+    protocol_of,
 )
-from relay_gym.solvers.solve import solver_of, solvers_rule
+from relay_gym.data import for_training
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import (
+    ABOUT_FITTED,
+    FITTED,
+    RULES,
+    FilterRule,
+    Handover,
+    SimpleRule,
+    Worlds,
+    radio_of,
+    relay_names,
+    rules_for,
+)
+from relay_gym.periods import SMALLEST_RATE, ConstantThreshold
+from relay_gym.scenarios import OnOffScenario
+from relay_gym.solvers import solver_of, solvers_rule
 
 
 def _knows_relays(policy: Policy) -> bool:

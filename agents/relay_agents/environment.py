@@ -11,13 +11,11 @@ from typing import NamedTuple
 from relay_agents.agent import Env
 from relay_agents.scenario_file import is_scenario_file, read_scenario_file
 from relay_agents.user_code import import_object
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
-from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES, full_id, scenario_class
-from relay_gym.scenarios.base import BaseScenario, keyword_names
-from relay_gym.scenarios.split import for_scoring as held_out_part
-from relay_gym.simulation.protocols import check_features, protocol_name
+from relay_gym.core import BaseScenario, InputError, check_features, checks, keyword_names
+from relay_gym.data import for_scoring as held_out_part
+from relay_gym.envs import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
+from relay_gym.registry import SCENARIO_CLASSES, full_id, protocol_name, scenario_class
+from relay_gym.scenarios import ENVIRONMENTS
 
 # Wrappers that only watch, and those that change only rewards.
 _RECORDERS = {

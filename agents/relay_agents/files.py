@@ -15,8 +15,8 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-from relay_gym.checks import InputError
-from relay_gym.textfile import read_text
+from relay_gym.core import InputError
+from relay_gym.data import read_text
 
 FORMAT_VERSION = 1
 _PACKAGES = (

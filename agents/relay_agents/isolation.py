@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from relay_gym.randomness import Purpose, stream
+from relay_gym.core import Purpose, stream
 
 _lock = threading.RLock()  # there is one set of global generators, so threads take turns
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from relay_agents.files import FORMAT_VERSION
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.registry import ENVIRONMENTS, SCENARIO_CLASSES
-from relay_gym.textfile import read_text
+from relay_gym.core import InputError, checks
+from relay_gym.data import read_text
+from relay_gym.registry import SCENARIO_CLASSES
+from relay_gym.scenarios import ENVIRONMENTS
 
 
 class ScenarioFile(NamedTuple):

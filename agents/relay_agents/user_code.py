@@ -12,8 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from relay_gym import checks
-from relay_gym.checks import InputError
+from relay_gym.core import InputError, checks
 
 _OUR_PACKAGES = ("relay_gym", "relay_agents")
 # The modules that users' references brought in, and that are not installed packages.

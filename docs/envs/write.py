@@ -13,14 +13,13 @@ from pathlib import Path
 import relay_gym
 from relay_agents.environment import config_of
 from relay_agents.reports.tables import optimum_line
-from relay_gym.channels.street import StreetLayout
+from relay_gym.core.scenario import BaseScenario
+from relay_gym.data.keywords import DataKeywords, ValueKeywords
+from relay_gym.data.split import SplitData
 from relay_gym.envs.config import EnvConfig
-from relay_gym.registry import ENVIRONMENTS
-from relay_gym.scenarios import HandoverScenario, TraceScenario
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.split import SplitData
-from relay_gym.traces.keywords import DataKeywords, ValueKeywords
+from relay_gym.handover.links.street import StreetLayout
+from relay_gym.handover.scenarios.base import Handover
+from relay_gym.scenarios import ENVIRONMENTS, HandoverScenario, TraceScenario
 
 HERE = Path(__file__).parent
 MODELS = {

@@ -20,7 +20,7 @@ from relay_agents.files import read_versioned
 from relay_agents.reports import paper, plots
 from relay_agents.reports.style import encode, styled
 from relay_gym import solve
-from relay_gym.registry import ENVIRONMENTS
+from relay_gym.scenarios import ENVIRONMENTS
 
 HERE = Path(__file__).parent
 

@@ -11,17 +11,17 @@ from matplotlib.patches import Patch
 from relay_agents import HandoverAgent, OptimalAgent, evaluate
 from relay_agents.reports.style import COLOURS, INK, MEGA, PALE, THROUGHPUT, look, styled
 from relay_gym import solve, theory
-from relay_gym.channels.link_budget import rate_from_snr
-from relay_gym.channels.street import Street
+from relay_gym.core.policy import Policy, PolicyActor
+from relay_gym.handover.batch import HandoverBatch, true_rates_over
+from relay_gym.handover.links.street import Street
+from relay_gym.periods.link_budget import rate_from_snr
 from relay_gym.scenarios import (
     BeamsScenario,
     HandoverScenario,
     HandoverTraceScenario,
     PairsScenario,
 )
-from relay_gym.simulation.handover.batch import HandoverBatch, true_rates_over
-from relay_gym.solvers.policies import Policy, PolicyActor
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 BLUE, RED, GREEN = COLOURS[:3]
 

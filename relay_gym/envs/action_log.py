@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from relay_gym.simulation.episodes import EpisodeLog
+from relay_gym.core import EpisodeLog
 
 
 class ActionLog:

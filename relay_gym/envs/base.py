@@ -8,17 +8,23 @@ import cloudpickle
 import gymnasium
 import numpy as np
 
-from relay_gym.compiled import Numbers, formula
+from relay_gym.core import (
+    BaseScenario,
+    Numbers,
+    Purpose,
+    Solution,
+    bits_at,
+    formula,
+    keyword_names,
+    play_policy,
+    stream,
+)
+from relay_gym.data import for_scoring, for_stepping
 from relay_gym.envs.action_log import ActionLog
 from relay_gym.envs.config import EnvConfig, check_mu
-from relay_gym.randomness import Purpose, stream
-from relay_gym.rendering.screen import Screen
-from relay_gym.scenarios.base import BaseScenario, bits_at, keyword_names
-from relay_gym.scenarios.split import for_scoring, for_stepping
-from relay_gym.solvers.period.iid import probe_distribution
-from relay_gym.solvers.policies import play_policy
-from relay_gym.solvers.solution import Solution
-from relay_gym.solvers.solve import solve, solver_of
+from relay_gym.periods import probe_distribution
+from relay_gym.rendering import Screen
+from relay_gym.solvers import solve, solver_of
 
 INFO_TYPES: dict[str, type] = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
 

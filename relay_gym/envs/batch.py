@@ -6,17 +6,21 @@ from typing import cast
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from relay_gym import checks
-from relay_gym.compiled import compiled
+from relay_gym.core import (
+    NO_ROWS,
+    Episodes,
+    Step,
+    checks,
+    compiled,
+    new_keys,
+    open_episodes,
+    state_size,
+)
 from relay_gym.envs.action_log import ActionLog
 from relay_gym.envs.base import BaseEnv, reward
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.step_metrics import Columns, StepMetrics
-from relay_gym.randomness import new_keys
-from relay_gym.simulation.channel import state_size
-from relay_gym.simulation.episodes import NO_ROWS, Episodes, Step
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.simulation.protocols import open_episodes
+from relay_gym.handover import HandoverBatch
 
 MAX_NUMBERS = 100_000_000
 MAX_ENVS = 1_000_000

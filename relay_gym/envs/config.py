@@ -9,13 +9,21 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.registry import SCENARIO_CLASSES, build_scenario, scenario_name
-from relay_gym.scenarios.base import BaseScenario, Json, keywords_of
-from relay_gym.simulation import protocols
-from relay_gym.simulation.episodes import DEFAULT_MAX_PROBES, MAX_PROBES, Limits
-from relay_gym.simulation.features import FEATURES
+from relay_gym.core import (
+    DEFAULT_MAX_PROBES,
+    FEATURES,
+    MAX_PROBES,
+    BaseScenario,
+    InputError,
+    Json,
+    Limits,
+    Protocol,
+    check_features,
+    checks,
+    keywords_of,
+    protocol_of,
+)
+from relay_gym.registry import SCENARIO_CLASSES, build_scenario, protocol_name, scenario_name
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 ENV_KEYWORDS = (
@@ -74,7 +82,7 @@ class EnvConfig:
         **keywords: object,
     ) -> EnvConfig:
         scenario = build_scenario(scenario, keywords, ENV_KEYWORDS)
-        protocol = protocols.protocol_of(scenario)
+        protocol = protocol_of(scenario)
         if registered_as:
             _warn_of_other_protocol(str(registered_as), scenario)
         if not protocol.continuing:
@@ -86,7 +94,7 @@ class EnvConfig:
                 raise InputError(f"{name} is for handover, and this env has periods")
         return cls(
             scenario,
-            protocols.check_features(scenario, observation),
+            check_features(scenario, observation),
             checks.optional(checks.whole(1, MAX_PROBES))("max_probes", max_probes),
             checks.optional(check_mu)("mu", mu),
             checks.one_of("normalized", "bits")("reward_units", reward_units),
@@ -99,8 +107,8 @@ class EnvConfig:
         )
 
     @property
-    def protocol(self) -> protocols.Protocol:
-        return protocols.protocol_of(self.scenario)
+    def protocol(self) -> Protocol:
+        return protocol_of(self.scenario)
 
     @property
     def columns(self) -> list[str]:
@@ -146,7 +154,7 @@ class EnvConfig:
 
 
 def _warn_of_other_protocol(env_id: str, scenario: BaseScenario) -> None:
-    expected, found = map(protocols.protocol_name, (SCENARIO_CLASSES[env_id], type(scenario)))
+    expected, found = map(protocol_name, (SCENARIO_CLASSES[env_id], type(scenario)))
     if found != expected:
         warnings.warn(
             f"{env_id} is a {expected} env, but {type(scenario).__name__} is a {found} scenario, "

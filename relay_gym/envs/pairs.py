@@ -7,13 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
-from relay_gym import checks
-from relay_gym.checks import InputError
+from relay_gym.core import InputError, checks
 from relay_gym.envs.base import reward
 from relay_gym.envs.config import check_mu
 from relay_gym.envs.single import RelayEnv
+from relay_gym.periods import SinglePair
 from relay_gym.scenarios import PairsScenario
-from relay_gym.simulation.pairs import SinglePair
 from relay_gym.theory import pair_solutions
 
 Infos = dict[str, dict[str, Any]]

@@ -4,14 +4,13 @@ from typing import cast
 
 import numpy as np
 
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.simulation.handover.interruptions import (
+from relay_gym.core import BaseScenario, Episodes
+from relay_gym.handover import (
     COUNTS,
     HANDOVERS,
     OUTAGE,
+    Handover,
+    HandoverBatch,
     InterruptionCounter,
 )
 

@@ -7,8 +7,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from relay_gym import checks
-from relay_gym.checks import InputError
+from relay_gym.core import InputError, checks
 from relay_gym.envs.base import INFO_TYPES
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig

@@ -5,12 +5,10 @@ from functools import singledispatch
 
 import numpy as np
 
-from relay_gym.randomness import Draws, probe_key
+from relay_gym.core import BaseScenario, Draws, draw_start, probe_key
+from relay_gym.periods import CellScenario
 from relay_gym.rendering.scene import Geometry
 from relay_gym.scenarios import ObstacleScenario, PairsScenario, PoolScenario, TraceScenario
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.cell import CellScenario
-from relay_gym.simulation.channel import draw_start
 
 
 @singledispatch

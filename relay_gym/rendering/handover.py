@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_gym.core import SEND, BaseScenario, EpisodeLog, Limits, Step
+from relay_gym.handover import HandoverBatch, true_rates_over
 from relay_gym.rendering.renderers import Renderer
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.episodes import EpisodeLog, Limits, Step
-from relay_gym.simulation.handover.batch import HandoverBatch, true_rates_over
 
 WINDOW_FRAMES, COLUMNS = 30, 300
 RATE = "#CDEBDD"  # not grey, which is for blockers

@@ -4,13 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from relay_gym.core import BaseScenario, EpisodeLog, Limits, Step, open_episodes, protocol_of
+from relay_gym.periods import PeriodBatch
 from relay_gym.rendering.geometry import geometry_of
 from relay_gym.rendering.scene import Scene, SeenProbe
 from relay_gym.rendering.text import draw_text
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.simulation.episodes import EpisodeLog, Limits, Step
-from relay_gym.simulation.period.batch import PeriodBatch
-from relay_gym.simulation.protocols import open_episodes, protocol_of
 
 
 class Renderer(ABC):

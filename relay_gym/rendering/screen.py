@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from relay_gym.core import BaseScenario, EpisodeLog, Limits, protocol_of
 from relay_gym.rendering.handover import HandoverRenderer
 from relay_gym.rendering.renderers import PeriodRenderer, Renderer
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.simulation.episodes import EpisodeLog, Limits
-from relay_gym.simulation.protocols import protocol_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

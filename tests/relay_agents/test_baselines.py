@@ -14,7 +14,7 @@ from relay_agents import (
     evaluate,
 )
 from relay_gym import PROBE, STOP, RelayEnv
-from relay_gym.scenarios.split import for_scoring
+from relay_gym.data.split import for_scoring
 
 
 def error_of(score):

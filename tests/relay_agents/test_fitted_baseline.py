@@ -11,11 +11,10 @@ from command import run_json
 from efforts import BRIEF, use_effort
 from relay_agents import HandoverAgent, OptimalAgent, compare, evaluate
 from relay_gym import RelayEnv, solve
-from relay_gym.channels.street import street_trace
-from relay_gym.fitting.validation import split_for_validation
+from relay_gym.handover.links.street import street_trace
+from relay_gym.handover.validation import is_better, split_for_validation
 from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario, StreetScenario
-from relay_gym.solvers.handover.validation import is_better
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
 

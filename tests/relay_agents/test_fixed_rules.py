@@ -7,10 +7,10 @@ import pytest
 
 from command import run_json
 from relay_agents import HandoverAgent, compare, evaluate
+from relay_gym.handover.baselines.policy import play_rule
+from relay_gym.handover.baselines.table import NEVER, RULES, parameters_of
 from relay_gym.scenarios import BeamsScenario, HandoverScenario
-from relay_gym.solvers.handover.rules.policy import play_rule
-from relay_gym.solvers.handover.rules.table import NEVER, RULES, parameters_of
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
 

@@ -9,7 +9,7 @@ import pytest
 from cases import IDS, random_actions
 from command import TINY
 from relay_agents import FixedBudgetAgent, HandoverAgent, OptimalAgent, train
-from relay_gym.simulation.features import is_under_way
+from relay_gym.core.features import is_under_way
 
 HANDOVER, MARKOV = "RelayHandover-v0", "RelayProbingMarkov-v0"
 COUNTED = {"observation": ["rate", "probes"]}

@@ -8,8 +8,8 @@ import gymnasium
 import numpy as np
 
 import relay_gym
-from relay_gym.simulation.episodes import Limits
-from relay_gym.solvers.policies import play_policy
+from relay_gym.core.episodes import Limits
+from relay_gym.core.policy import play_policy
 
 ROOT = Path(__file__).parents[2]
 IDS = [

@@ -2,7 +2,7 @@
 
 import json
 
-from relay_gym.solvers.effort import VARIABLE, Effort
+from relay_gym.core.solver import VARIABLE, Effort
 
 BRIEF = Effort(
     tuning=1 / 50,

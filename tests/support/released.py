@@ -24,7 +24,7 @@ from own_models import Announced, Crowd, Fading
 from relay_agents.cli import make_app
 from relay_agents.training.learners import LEARNERS
 from relay_gym import relay_pairs_v0
-from relay_gym.registry import ENVIRONMENTS
+from relay_gym.scenarios import ENVIRONMENTS
 
 FOLDER = Path(__file__).parents[1] / "data/release-1"
 SECOND_FOLDER = FOLDER.with_name("release-2")

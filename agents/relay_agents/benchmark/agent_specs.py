@@ -27,12 +27,11 @@ from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.training.settings import PPOSettings, Settings
 from relay_agents.user_code import import_object, source_digest
-from relay_gym import checks, solve
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.solvers.handover.fitted import ABOUT_FITTED, FITTED
-from relay_gym.solvers.handover.rules.table import RULES
-from relay_gym.solvers.solve import solvers_rule
+from relay_gym import solve
+from relay_gym.core import InputError, checks
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import ABOUT_FITTED, FITTED, RULES
+from relay_gym.solvers import solvers_rule
 
 _SOLVERS_RULE = "the solver's rule; called solver-rule where there are only bounds"
 SOLVER_BASELINES = ("optimal", "solver-rule", "best-constant", "paper-rule")

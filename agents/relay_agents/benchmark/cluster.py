@@ -20,8 +20,7 @@ from typing import Any
 
 from relay_agents.benchmark.jobs import SOURCE_DIGEST, Job, Outcome, run_packed
 from relay_agents.user_code import pack
-from relay_gym.checks import InputError
-from relay_gym.workers import ONE_THREAD, core_count
+from relay_gym.core import ONE_THREAD, InputError, core_count
 
 _HOME_NAMES = ("HOME", "USERPROFILE")  # the second is Windows'
 

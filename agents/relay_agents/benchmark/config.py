@@ -12,12 +12,11 @@ from relay_agents.environment import keywords_taken_by
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.scenario_file import parse_toml
 from relay_agents.training.learners import SETTING_NAMES, algorithm_in
-from relay_gym import checks
-from relay_gym.checks import InputError, optional, parameter
-from relay_gym.registry import ENVIRONMENTS, full_id
-from relay_gym.solvers.handover.rules.table import RULES
-from relay_gym.solvers.handover.rules.view import Care
-from relay_gym.textfile import read_text
+from relay_gym.core import InputError, checks, optional, parameter
+from relay_gym.data import read_text
+from relay_gym.handover import RULES, Care
+from relay_gym.registry import full_id
+from relay_gym.scenarios import ENVIRONMENTS
 
 SUITES = ("quick", "tour", "full")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")

@@ -11,11 +11,10 @@ import gymnasium
 from relay_agents.agent import Agent
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.isolation import seeded
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
+from relay_gym.core import InputError, checks
+from relay_gym.data import for_training
+from relay_gym.envs import EnvConfig
 from relay_gym.registry import SCENARIO_CLASSES, scenario_name
-from relay_gym.scenarios.split import for_training
 
 Make = Callable[..., Any]
 Watch = Callable[[int, Agent], None]

@@ -28,11 +28,18 @@ from relay_agents.training.agent import TrainedAgent
 from relay_agents.training.record import Curve, add_trial
 from relay_agents.user_code import source_digest
 from relay_gym import solve
-from relay_gym.cache import CODE_DIGEST, digest_of, source_files
-from relay_gym.scenarios.base import BaseScenario, identity_of, is_built_in, plain
-from relay_gym.scenarios.split import for_training
-from relay_gym.solvers.effort import effort
-from relay_gym.solvers.solve import solver_of
+from relay_gym.core import (
+    CODE_DIGEST,
+    BaseScenario,
+    digest_of,
+    effort,
+    identity_of,
+    is_built_in,
+    plain,
+    source_files,
+)
+from relay_gym.data import for_training
+from relay_gym.solvers import solver_of
 
 # Of both our packages, as they were imported.
 SOURCE_DIGEST = CODE_DIGEST + digest_of(source_files(Path(relay_agents.__path__[0])))

@@ -14,7 +14,7 @@ from typing import Any
 
 from relay_agents.benchmark.jobs import Job, Outcome, run_packed
 from relay_agents.user_code import pack
-from relay_gym.workers import ONE_THREAD, core_count
+from relay_gym.core import ONE_THREAD, core_count
 
 
 def run_locally(

@@ -14,9 +14,9 @@ from relay_agents.baselines import (
     handover_baselines,
 )
 from relay_gym import solve, theory
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.split import for_training
+from relay_gym.data import for_training
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import Handover
 
 
 class StoppingBaseline(NamedTuple):

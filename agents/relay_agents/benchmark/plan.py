@@ -21,9 +21,9 @@ from relay_agents.benchmark.jobs import Job
 from relay_agents.benchmark.named_baselines import references_of
 from relay_agents.environment import make_config, observing, scoring_config
 from relay_gym import solve
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.solvers.handover.rules.table import RULES
+from relay_gym.core import InputError
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import RULES
 
 MAX_JOBS = 100_000
 

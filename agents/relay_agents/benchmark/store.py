@@ -18,7 +18,7 @@ from relay_agents.files import (
     versioned_json,
     write_file,
 )
-from relay_gym.checks import InputError
+from relay_gym.core import InputError
 
 
 class Store:

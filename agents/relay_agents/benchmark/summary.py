@@ -15,9 +15,9 @@ from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
 from relay_agents.reports.tables import LINK_SCORES, MISTAKES, SOLVERS_NAMES, Row, link_columns
 from relay_gym import solve
-from relay_gym.scenarios.base import plain
-from relay_gym.scenarios.split import for_training, split_note
-from relay_gym.solvers.handover.fitted import FITTED
+from relay_gym.core import plain
+from relay_gym.data import for_training, split_note
+from relay_gym.handover import FITTED
 
 
 def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def main(arguments: list[str] | None = None) -> int:
             if hasattr(error, "possibilities"):
                 message += " (a scenario's keywords go in --set KEY=VALUE)"
             return _fail(message)
-        from relay_gym.checks import InputError
+        from relay_gym.core import InputError
 
         if isinstance(error, InputError | OSError):
             return _fail(str(error))

@@ -16,9 +16,8 @@ from relay_agents.cli.assignments import parse_keywords, parse_settings
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
 from relay_agents.cli.saved_scenario import saved_config
 from relay_agents.environment import make_config, observing, scoring_config
-from relay_agents.evaluation.compare import Comparison
 from relay_agents.evaluation.evaluate import check_episodes
-from relay_agents.evaluation.result import Evaluation
+from relay_agents.evaluation.result import Comparison, Evaluation
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.files import check_writable, file_name, refuse_existing, write_unused
 from relay_agents.reports import tables
@@ -32,10 +31,10 @@ from relay_agents.training.learners import (
 )
 from relay_agents.training.record import RECORD, check_replaceable, read_record
 from relay_agents.training.train import TrainingInterrupted
-from relay_gym import checks, solve
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
+from relay_gym import solve
+from relay_gym.core import InputError, checks
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import OUTAGE_RATE
 
 Noted = TypeVar("Noted", Evaluation, Comparison)
 PROBE_BUDGET = 2e7

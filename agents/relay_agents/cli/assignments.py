@@ -9,7 +9,7 @@ import yaml
 
 from relay_agents.environment import keyword_checks
 from relay_agents.training.learners import LEARNERS
-from relay_gym.checks import Check, InputError, NotAList, checks_of
+from relay_gym.core import Check, InputError, NotAList, checks_of
 
 _WORDS = {"true": True, "false": False, "none": None}
 _OF_SETTINGS = [checks_of(learner.settings) for learner in LEARNERS.values()]

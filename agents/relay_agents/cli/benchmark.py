@@ -20,8 +20,7 @@ from relay_agents.cli.output import print_json, print_table, progress_bars, say,
 from relay_agents.files import check_writable, publish
 from relay_agents.reports import tables
 from relay_agents.reports.notes import Footnotes
-from relay_gym import checks
-from relay_gym.checks import InputError
+from relay_gym.core import InputError, checks
 
 MOST_COMPARISONS = 6  # on the screen; comparisons.csv has all
 

@@ -14,12 +14,16 @@ from relay_agents.files import check_writable, refuse_existing, write_file, writ
 from relay_agents.reports.fit import SOURCES, STATISTICS, describe_fit, fit_figure
 from relay_agents.reports.style import encode
 from relay_agents.scenario_file import is_scenario_file, scenario_text
-from relay_gym.checks import InputError
-from relay_gym.fitting.fit_hmm import fit_to, fitted_keywords, training_data
-from relay_gym.fitting.validation import validation_likelihoods
+from relay_gym.core import InputError
+from relay_gym.data import for_scoring
+from relay_gym.handover import (
+    Worlds,
+    fit_to,
+    fitted_keywords,
+    training_data,
+    validation_likelihoods,
+)
 from relay_gym.scenarios import HandoverHMMScenario
-from relay_gym.scenarios.split import for_scoring
-from relay_gym.scenarios.worlds import Worlds
 
 
 def fit(

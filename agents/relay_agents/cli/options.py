@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from relay_gym.checks import InputError
+from relay_gym.core import InputError
 
 _SCENARIO_HELP = (
     "The scenario: a name or id from `relay-gym list`, a file from `relay-gym fit`, or your own "

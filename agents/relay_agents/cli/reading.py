@@ -6,17 +6,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relay_agents.scenario_file import is_scenario_file, read_scenario_file
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import ENV_KEYWORDS
+from relay_gym.core import InputError, Json, checks, keyword_names
+from relay_gym.data import (
+    Ambiguous,
+    SeveralUsers,
+    Source,
+    Trace,
+    Unpaired,
+    load_recordings,
+    load_trace,
+    natural_order,
+    refuse_empty,
+)
+from relay_gym.envs import ENV_KEYWORDS
 from relay_gym.registry import SCENARIO_CLASSES, full_id
 from relay_gym.scenarios import HandoverTraceScenario, TraceScenario
-from relay_gym.scenarios.base import Json, keyword_names
-from relay_gym.scenarios.trace_sources import load_recordings, refuse_empty
-from relay_gym.traces.folders import natural_order
-from relay_gym.traces.keywords import Source
-from relay_gym.traces.load import load_trace
-from relay_gym.traces.values import Ambiguous, SeveralUsers, Trace, Unpaired
 
 HANDOVER = "handover-trace"
 _USERS_OWN = ("sample_interval", "noise_floor_dbm")  # we can suggest only an example of these

@@ -6,11 +6,10 @@ from pathlib import Path
 from relay_agents.cli.assignments import parse_keywords
 from relay_agents.environment import make_config
 from relay_agents.training.record import Record, read_record, scenario_keywords
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.handover import relay_names
-from relay_gym.traces.names import fold, listing
-from relay_gym.traces.values import Ambiguous
+from relay_gym.core import InputError
+from relay_gym.data import Ambiguous, fold, listing
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import relay_names
 
 
 def saved_config(run: Path, texts: list[str] | None) -> tuple[EnvConfig, list[str]]:

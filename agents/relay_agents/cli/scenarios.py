@@ -19,16 +19,12 @@ from relay_agents.evaluation.runner import EpisodeTooLong
 from relay_agents.reports.tables import mbps, optimum_line, percent
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, default_algorithm
-from relay_gym.envs.config import EnvConfig
-from relay_gym.registry import ENVIRONMENTS
-from relay_gym.scenarios import PairsScenario
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.split import split_note
-from relay_gym.scenarios.worlds import Worlds
-from relay_gym.solvers.handover.fitted import FITTED
-from relay_gym.solvers.handover.rules.table import NEVER
-from relay_gym.solvers.policies import Policy
-from relay_gym.solvers.solve import solver_of
+from relay_gym.core import Json, Policy
+from relay_gym.data import split_note
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import FITTED, NEVER, Worlds
+from relay_gym.scenarios import ENVIRONMENTS, PairsScenario
+from relay_gym.solvers import solver_of
 
 STEPS_FOR_A_RULE = 100_000
 _SCORE_FIELDS = (

@@ -12,9 +12,8 @@ from relay_agents.cli.reading import HANDOVER, read_or_suggest
 from relay_agents.files import write_unused
 from relay_agents.reports.style import encode
 from relay_agents.reports.trace import describe_traces, trace_figure
-from relay_gym import checks
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.recorded import warn_of_notices
+from relay_gym.core import Json, checks
+from relay_gym.data import warn_of_notices
 
 # Each column's title, its field in `describe_traces`, and its format.
 _COLUMNS = {

@@ -14,7 +14,7 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.evaluation.torch_modules import module_function
-from relay_gym.checks import InputError
+from relay_gym.core import InputError
 
 _ARGUMENTS = ("state", "episode_start", "deterministic")
 # What a second argument is called if it takes back a memory, and if it surely does not.

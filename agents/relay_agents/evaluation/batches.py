@@ -11,8 +11,8 @@ import numpy as np
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.evaluation.adapter import Batched, check_agent, reset_of
 from relay_agents.evaluation.team import Team
-from relay_gym.envs.config import EnvConfig
-from relay_gym.simulation.episodes import Episodes
+from relay_gym.core import Episodes
+from relay_gym.envs import EnvConfig
 
 _TRUSTED_PACKAGES = ("relay_agents", "stable_baselines3", "sb3_contrib")
 

@@ -16,9 +16,7 @@ import numpy as np
 import relay_agents
 from relay_agents.agent import Env
 from relay_agents.environment import inner_envs, is_in_subprocesses, is_recorder, unwrap
-from relay_gym.envs.action_log import ActionLog
-from relay_gym.envs.base import BaseEnv
-from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.envs import ActionLog, BaseEnv, RelayVectorEnv
 
 DEPTH = 4  # to which a wrapper's attributes are restored
 

@@ -15,13 +15,9 @@ from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.evaluation.unseen import half_width, largest_difference, likely_loss
 from relay_agents.isolation import seeded
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.progress import showing_progress
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.split import split_note
-from relay_gym.simulation.estimate import Difference, Played
+from relay_gym.core import Difference, InputError, Json, Played, checks, showing_progress
+from relay_gym.data import split_note
+from relay_gym.envs import EnvConfig
 
 
 def compare(

@@ -21,12 +21,9 @@ from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.progress import showing_progress
-from relay_gym.scenarios.base import MAX_RATE
-from relay_gym.simulation.handover.interruptions import OUTAGE_RATE
-from relay_gym.solvers.solve import solver_of
+from relay_gym.core import MAX_RATE, InputError, checks, showing_progress
+from relay_gym.handover import OUTAGE_RATE
+from relay_gym.solvers import solver_of
 
 check_episodes = checks.optional(checks.whole(2, 10**10))
 

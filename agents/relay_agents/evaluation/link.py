@@ -9,12 +9,9 @@ from relay_agents.evaluation.observers import FinalStates
 from relay_agents.evaluation.result import LinkScores
 from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import half_width, likely_loss
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.estimate import Ratio
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.simulation.handover.interruptions import COUNTS, InterruptionCounter
+from relay_gym.core import Episodes, Finished, Ratio
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import COUNTS, Handover, HandoverBatch, InterruptionCounter
 
 GROUPS = 20  # of episodes or units; the spread between them gives the error of a percentile
 LONG_SHARE = 0.95

@@ -18,8 +18,7 @@ from relay_agents.evaluation.adapter import map_arrays
 from relay_agents.evaluation.batches import takes_batches
 from relay_agents.evaluation.borrowed import borrowed, cores_of
 from relay_agents.evaluation.team import Team
-from relay_gym.checks import InputError
-from relay_gym.simulation.episodes import EpisodeLog, Episodes
+from relay_gym.core import EpisodeLog, Episodes, InputError
 
 SWAPPED = (
     "a wrapper replaces the env inside it, so there is no one scenario to score against. Evaluate "

@@ -15,8 +15,8 @@ from relay_agents.agent import Agent, BuiltInAgent, Env
 from relay_agents.environment import inner_envs
 from relay_agents.evaluation.adapter import unbatched
 from relay_agents.evaluation.runner import Runner
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
+from relay_gym.core import InputError
+from relay_gym.envs import EnvConfig
 
 FEWEST_STEPS = 3  # that a wrapper which was trained in has seen; a new one may have been reset
 

@@ -10,8 +10,8 @@ from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.result import PairScores
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
-from relay_gym.scenarios.split import split_note
-from relay_gym.scenarios.worlds import notes_on_copies, world_count
+from relay_gym.data import split_note
+from relay_gym.handover import notes_on_copies, world_count
 
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
 

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from relay_agents.evaluation.runner import Watch
-from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.rollout import final_states
+from relay_gym.core import Episodes, Finished, final_states
 
 _BUFFER = 65_536  # finished episodes are added this many at a time
 

@@ -8,8 +8,8 @@ import scipy
 from relay_agents.evaluation.methods.base import Score, Shares
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.result import PairScores
+from relay_gym.periods import SharedChannel
 from relay_gym.scenarios import PairsScenario
-from relay_gym.solvers.pairs import SharedChannel
 
 
 def pair_scores(count: Count, score: Score) -> PairScores:

@@ -14,11 +14,20 @@ from relay_agents.environment import scoring_config, unwrap
 from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
-from relay_gym.checks import InputError
-from relay_gym.envs.single import RelayEnv
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.episodes import EpisodeLog, Episodes, Finished
-from relay_gym.simulation.rollout import Actor, final_states, play, play_keys
+from relay_gym.core import (
+    Actor,
+    EpisodeLog,
+    Episodes,
+    Finished,
+    InputError,
+    Purpose,
+    final_states,
+    new_keys,
+    play,
+    play_keys,
+    stream,
+)
+from relay_gym.envs import RelayEnv
 
 # Called before each step, with the episodes, the env that each runs in, and their actions.
 Watch = Callable[[Episodes, np.ndarray, np.ndarray], None]

@@ -14,13 +14,9 @@ from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
 from relay_gym import STOP, solve
-from relay_gym.envs.config import EnvConfig
-from relay_gym.randomness import Purpose
-from relay_gym.scenarios.base import Json
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.estimate import Totals
-from relay_gym.simulation.period.batch import PeriodBatch
-from relay_gym.solvers.policies import CurveThreshold, StoppingRule
+from relay_gym.core import Episodes, Json, Purpose, Totals
+from relay_gym.envs import EnvConfig
+from relay_gym.periods import CurveThreshold, PeriodBatch, StoppingRule
 
 RATE_BINS = 240
 LEAST_DECISIONS = 30

@@ -9,9 +9,8 @@ import numpy as np
 
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.evaluation.adapter import Batched, PredictAdapter, check_agent, map_arrays
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
+from relay_gym.core import InputError, checks
+from relay_gym.envs import EnvConfig
 
 
 def agents_for(agent: Agent, config: EnvConfig) -> list[Agent]:

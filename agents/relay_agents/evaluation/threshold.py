@@ -10,9 +10,8 @@ from relay_agents.evaluation.methods.base import Score
 from relay_agents.evaluation.observers import Observer
 from relay_agents.evaluation.runner import Runner
 from relay_gym import STOP
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.period.batch import PeriodBatch
-from relay_gym.solvers.policies import ConstantThreshold
+from relay_gym.core import Episodes
+from relay_gym.periods import ConstantThreshold, PeriodBatch
 
 WIDEST_GAP = 1e-3  # in bit/s/Hz; a wider one would leave the third decimal open
 

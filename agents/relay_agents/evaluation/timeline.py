@@ -10,13 +10,10 @@ from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
 from relay_gym import solve
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.handover.batch import true_rates_over
-from relay_gym.solvers.solve import action_gaps_of
+from relay_gym.core import SEND, Episodes, Json
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import Handover, true_rates_over
+from relay_gym.solvers import action_gaps_of
 
 SECONDS, MOST_STEPS, POINTS = 4.0, 2000, 400
 COSTLY = 0.01  # of a frame at the optimal throughput

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from relay_agents.agent import Agent
-from relay_gym.checks import InputError
+from relay_gym.core import InputError
 
 
 def module_function(

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_agents.evaluation.observers import Observer
+from relay_gym.core import BaseScenario, Episodes, Finished, block_count
+from relay_gym.data import relay_rates
+from relay_gym.handover import Worlds
 from relay_gym.scenarios import TraceScenario
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.worlds import Worlds, relay_rates
-from relay_gym.simulation.blocks import block_count
-from relay_gym.simulation.episodes import Episodes, Finished
 
 _NONE = -1
 

@@ -4,11 +4,8 @@ import math
 
 import numpy as np
 
-from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Difference, Played, Ratio
-from relay_gym.simulation.handover.coherence import coherence_time
+from relay_gym.core import BaseScenario, Difference, Played, Purpose, Ratio, stream
+from relay_gym.handover import Handover, coherence_time
 
 UNSEEN_EVENTS = 3.7  # the 97.5% upper limit of a Poisson mean, when no event was seen
 

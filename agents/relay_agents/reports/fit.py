@@ -10,19 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
-from relay_gym.fitting.chain import FittedChain
-from relay_gym.fitting.fit_hmm import data_of
-from relay_gym.fitting.quality import (
+from relay_gym.handover import Worlds, data_of, true_rates_over
+from relay_gym.hmm import (
+    FittedChain,
     Likelihoods,
     LinkStatistics,
     likelihoods_of,
+    samples_of,
     statistics_of_chain,
     statistics_of_data,
 )
-from relay_gym.fitting.samples import samples_of
 from relay_gym.scenarios import HandoverHMMScenario
-from relay_gym.scenarios.worlds import Worlds
-from relay_gym.simulation.handover.batch import true_rates_over
 
 SOURCES = {"training": "Training data", "held_out": "Held-out data", "model": "Fitted chain"}
 STATISTICS = {

@@ -12,7 +12,7 @@ from relay_agents.reports.csv_files import as_csv
 from relay_agents.reports.style import COLOURS, INK, MEGA, THROUGHPUT, encode, look, styled
 from relay_agents.reports.tables import Row
 from relay_gym import Scenario, solve, theory
-from relay_gym.envs.single import RelayEnv
+from relay_gym.envs import RelayEnv
 from relay_gym.scenarios import PaperScenario
 
 TAUS = (0.01, 0.05)

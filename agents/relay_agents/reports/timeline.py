@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, INK, shortened, styled
 from relay_agents.reports.tables import Row
-from relay_gym.rendering.handover import RATE
+from relay_gym.rendering import RATE
 
 MOST_RELAYS = 12  # as many as the default beams
 FRAME = COLOURS[0]

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, shortened, styled
-from relay_gym.scenarios.recorded import notices_of
-from relay_gym.traces.values import Trace
+from relay_gym.data import Trace, notices_of
 
 MOST_COLUMNS = 2000
 MOST_NAMES = 40

@@ -30,12 +30,10 @@ from relay_agents.training.record import (
 )
 from relay_agents.training.settings import PPOSettings, SB3Settings
 from relay_agents.training.stack import push
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.split import SplitData
-from relay_gym.scenarios.worlds import world_count
-from relay_gym.simulation.features import is_under_way
+from relay_gym.core import BaseScenario, InputError, is_under_way
+from relay_gym.data import SplitData
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import world_count
 
 
 class TrainedAgent(BuiltInAgent):

@@ -16,7 +16,7 @@ from stable_baselines3.common.type_aliases import ReplayBufferSamples
 from stable_baselines3.common.vec_env import VecNormalize
 
 from relay_agents.training.envs import TrainingEnvs
-from relay_gym.envs.base import reward
+from relay_gym.envs import reward
 
 
 class TimeDiscountedAdvantages(BaseCallback):

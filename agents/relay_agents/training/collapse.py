@@ -4,11 +4,8 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.evaluation.batches import BatchActor
-from relay_gym.envs.config import EnvConfig
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.rollout import final_states, play_keys
+from relay_gym.core import SEND, Episodes, Purpose, final_states, new_keys, play_keys, stream
+from relay_gym.envs import EnvConfig
 
 EPISODES = 64
 MOST_STEPS = 1000  # of each

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from relay_gym import checks
+from relay_gym.core import checks
 
 _weight = checks.number(0, 10**6)
 _scales = checks.list_of(checks.positive(1e-6, 10**6), "a list of numbers")

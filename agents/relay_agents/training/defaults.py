@@ -10,10 +10,9 @@ from relay_agents.training.learners import LEARNERS, Learner, check_algorithm
 from relay_agents.training.record import Record, settings_of
 from relay_agents.training.scales import first_look
 from relay_agents.training.settings import PPOSettings, Settings
-from relay_gym import checks, scenarios
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import Json
+from relay_gym import scenarios
+from relay_gym.core import InputError, Json, checks
+from relay_gym.envs import EnvConfig
 
 # These shape the network or the task, so a run that goes on keeps them.
 _FIXED = ("network", "layers", "activation", "lstm_size", "history", "features", "reward")

@@ -12,11 +12,8 @@ from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.scales import first_look
 from relay_agents.training.schedules import charge_share, entropy_bonus
 from relay_agents.training.settings import SB3Settings
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.base import reward
-from relay_gym.envs.config import EnvConfig
-from relay_gym.simulation.actions import SEND
+from relay_gym.core import SEND, InputError, checks
+from relay_gym.envs import EnvConfig, reward
 
 
 class DiscountByTime(TimeDiscountedAdvantages):

@@ -8,11 +8,9 @@ import numpy as np
 from relay_agents.training.hold import Hold
 from relay_agents.training.settings import SB3Settings
 from relay_agents.training.vec_env import SB3VecEnv
-from relay_gym.envs.base import optimal_mu, reward
-from relay_gym.envs.config import EnvConfig, check_mu
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.episodes import Step
-from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.core import SEND, Step
+from relay_gym.envs import EnvConfig, check_mu, optimal_mu, reward
+from relay_gym.handover import HandoverBatch
 
 _NO_INFO: dict[str, Any] = {}
 

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_agents.training.record import Record, constants_of, settings_of
-from relay_gym.channels.radio import shifted
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.episodes import Step
-from relay_gym.simulation.handover.batch import HandoverBatch
+from relay_gym.core import SEND, Step
+from relay_gym.data import shifted
+from relay_gym.handover import HandoverBatch
 
 
 class Hold(NamedTuple):

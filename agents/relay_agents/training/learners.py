@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from relay_agents.training import settings as records
-from relay_gym import checks
-from relay_gym.simulation.protocols import Protocol
+from relay_gym.core import Protocol, checks
 
 
 class Learner(NamedTuple):

@@ -8,11 +8,8 @@ import numpy as np
 from relay_agents.agent import Memory
 from relay_agents.training.record import Curve, Learned, Record, Task, settings_of
 from relay_agents.training.settings import LsmSettings
-from relay_gym.checks import InputError
-from relay_gym.randomness import Purpose, stream
-from relay_gym.scenarios.base import Scenario
-from relay_gym.solvers.bounds.fitted_rule import FittedRule
-from relay_gym.solvers.bounds.lsm import first_rule, improve
+from relay_gym.core import InputError, Purpose, stream
+from relay_gym.periods import FittedRule, Scenario, first_rule, improve
 
 
 class LsmModel:

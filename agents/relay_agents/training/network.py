@@ -7,7 +7,7 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 
 from relay_agents.training.scales import Scales
-from relay_gym.simulation.features import FEATURES, Feature
+from relay_gym.core import FEATURES, Feature
 
 
 class ScaledFeatures(BaseFeaturesExtractor):

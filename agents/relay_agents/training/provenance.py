@@ -1,8 +1,8 @@
 """Which data a run has trained on, so that a score on the same data can say so."""
 
 from relay_agents.training.record import Stage
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.scenarios.worlds import Worlds
+from relay_gym.core import BaseScenario
+from relay_gym.handover import Worlds
 
 
 def note_data(stage: Stage, training: BaseScenario) -> None:

@@ -11,13 +11,9 @@ from relay_agents.files import names_in, read_versioned
 from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
-from relay_gym import checks
-from relay_gym.channels.hmm import closed_classes
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.chain_keywords import TRANSITION_KEYWORDS
-from relay_gym.simulation.features import FEATURES
+from relay_gym.core import FEATURES, InputError, Json, checks
+from relay_gym.envs import EnvConfig
+from relay_gym.hmm import TRANSITION_KEYWORDS, closed_classes
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
 CURVE_POINTS = 60

@@ -28,8 +28,8 @@ from relay_agents.training.settings import (
 from relay_agents.training.stack import stacked_space
 from relay_agents.training.trials import GreedyTrials, run_trial
 from relay_gym import STOP
-from relay_gym.envs.config import EnvConfig, observation_space
-from relay_gym.randomness import Purpose, stream
+from relay_gym.core import Purpose, stream
+from relay_gym.envs import EnvConfig, observation_space
 
 
 def learn(task: Task) -> Learned:

@@ -5,12 +5,9 @@ from typing import NotRequired, TypedDict, cast
 import numpy as np
 
 from relay_agents.training.constants import TUNING
-from relay_gym.envs.config import EnvConfig
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.channel import batch_size
-from relay_gym.simulation.handover.coherence import coherence_time
-from relay_gym.simulation.protocols import open_episodes
+from relay_gym.core import Purpose, batch_size, new_keys, open_episodes, stream
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import Handover, coherence_time
 
 ENOUGH_RATES = 4000
 MOST_LOOKS = 500

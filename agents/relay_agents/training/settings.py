@@ -8,12 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from relay_agents.training.constants import TUNING
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.handover import Handover
-from relay_gym.scenarios.worlds import Worlds
+from relay_gym.core import InputError, Json, checks
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import Handover, Worlds
 
 
 def _setting(default: object, check: checks.Check, only_in: str | None = None) -> Any:

@@ -19,13 +19,11 @@ from relay_agents.training.learners import LEARNERS, check_algorithm, default_al
 from relay_agents.training.provenance import note_data
 from relay_agents.training.record import Curve, Learned, Record, Stage, Task, is_same_scenario
 from relay_agents.training.scales import first_look
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig, check_mu
+from relay_gym.core import InputError, Json, checks
+from relay_gym.data import for_training
+from relay_gym.envs import EnvConfig, check_mu
+from relay_gym.handover import relay_names
 from relay_gym.scenarios import BeamsScenario
-from relay_gym.scenarios.base import Json
-from relay_gym.scenarios.handover import relay_names
-from relay_gym.scenarios.split import for_training
 
 
 class TrainingInterrupted(KeyboardInterrupt):

@@ -11,11 +11,8 @@ from relay_agents.training.agent import TrainedAgent
 from relay_agents.training.constants import TUNING
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.record import Curve, Record, add_trial, settings_of
-from relay_gym.envs.config import EnvConfig
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.simulation.estimate import Played
-from relay_gym.simulation.rollout import final_states, play_keys
+from relay_gym.core import Episodes, Played, Purpose, final_states, new_keys, play_keys, stream
+from relay_gym.envs import EnvConfig
 
 
 def run_trial(model: Any, record: Record, config: EnvConfig, longest_period: int) -> Played:

@@ -11,11 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from relay_agents.agent import Env
 from relay_agents.environment import config_of
-from relay_gym import checks
-from relay_gym.checks import InputError
-from relay_gym.envs.base import INFO_TYPES
-from relay_gym.envs.batch import BatchEnv
-from relay_gym.randomness import Purpose, stream
+from relay_gym.core import InputError, Purpose, checks, stream
+from relay_gym.envs import INFO_TYPES, BatchEnv
 
 
 class SB3VecEnv(BatchEnv, VecEnv):

@@ -8,7 +8,7 @@ from relay_agents import train
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
 from relay_agents.benchmark.plan import make_plan
 from relay_gym import solve
-from relay_gym.scenarios.split import for_training
+from relay_gym.data.split import for_training
 
 CONFIG = """\
 seeds = [0, 1]

@@ -12,7 +12,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from relay_agents import MyopicAgent, ThresholdAgent, batched, compare, evaluate, load
 from relay_agents.evaluation.runner import LOOP_STEPS, Runner
 from relay_gym import theory
-from relay_gym.randomness import Purpose, stream
+from relay_gym.core.randomness import Purpose, stream
 from relay_gym.scenarios import PaperScenario
 from released import FOLDER
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 from command import run_json
 from relay_agents import HandoverAgent, ThresholdAgent, evaluate, train
 from relay_gym import Probes, Scenario, relay_pairs_v0
-from relay_gym.randomness import Purpose, stream
+from relay_gym.core.randomness import Purpose, stream
 
 PAPER = "RelayProbing-v0"
 

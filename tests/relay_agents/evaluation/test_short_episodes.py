@@ -17,9 +17,9 @@ from relay_agents import (
     evaluate,
 )
 from relay_agents.benchmark import summary
-from relay_gym.randomness import new_keys
+from relay_gym.core.randomness import new_keys
+from relay_gym.handover.baselines.policy import play_rule
 from relay_gym.scenarios import HandoverHMMScenario, HandoverScenario
-from relay_gym.solvers.handover.rules.policy import play_rule
 
 pytestmark = pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
 

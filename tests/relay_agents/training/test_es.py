@@ -11,9 +11,9 @@ from relay_agents import HandoverAgent, compare, evaluate, load, train
 from relay_agents.cli import main
 from relay_agents.training.es import search
 from relay_gym.envs.config import EnvConfig
+from relay_gym.handover.batch import HandoverBatch
 from relay_gym.scenarios import HandoverRandomScenario, HandoverScenario
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.solvers.solve import solver_of
+from relay_gym.solvers import solver_of
 
 BRIEF = {"steps": 200_000, "window": 10}
 
@@ -108,7 +108,7 @@ def test_ctrl_c_saves_a_run_and_resuming_finishes_it(monkeypatch, capsys):
 
 
 def test_it_needs_no_solver_and_no_mu(monkeypatch):
-    monkeypatch.setattr("relay_gym.solvers.solver.Solver.remembered", None)
+    monkeypatch.setattr("relay_gym.core.solver.Solver.remembered", None)
     agent = train(HandoverScenario(horizon=7.3), "es", **BRIEF)
     assert agent.record["unaided"]
     with pytest.warns(UserWarning, match="mu has no effect"):

@@ -15,9 +15,9 @@ from relay_agents.training import mu
 from relay_agents.training.history import VecHistory
 from relay_agents.training.hold import Hold, hold_of
 from relay_agents.training.scales import first_look
+from relay_gym.handover.baselines.table import rules_for
+from relay_gym.handover.batch import HandoverBatch
 from relay_gym.scenarios import HandoverScenario
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.solvers.handover.rules.table import rules_for
 
 BRIEF = TINY | {"trials": 0}
 FIVE_G = {"tau": 125e-6, "transmit_time": 0.01}

@@ -19,9 +19,9 @@ from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.learners import LEARNERS
 from relay_agents.training.settings import SB3Settings
 from relay_agents.training.stack import push
+from relay_gym.core.solver import Solver
+from relay_gym.data.split import for_scoring
 from relay_gym.scenarios import TraceScenario
-from relay_gym.scenarios.split import for_scoring
-from relay_gym.solvers.solver import Solver
 
 
 def weights(agent):

@@ -20,10 +20,10 @@ from cases import IDS, MU, ONE_SOURCE_IDS, PERIOD_IDS, ROOT, SIGMAS, random_acti
 from plain_model import ratio_with_error
 from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
+from relay_gym.data.split import for_training
 from relay_gym.envs import base
 from relay_gym.envs.single import RelayEnv
 from relay_gym.scenarios import OnOffScenario
-from relay_gym.scenarios.split import for_training
 
 STREAMS = json.loads((ROOT / "tests/data/streams.json").read_text())
 every_id = pytest.mark.parametrize("env_id", IDS)

@@ -16,9 +16,9 @@ from cases import HANDOVER_IDS, IDS, MU, PERIOD_IDS, SIGMAS, random_actions, sho
 from plain_model import ratio_with_error
 from relay_agents import OptimalAgent
 from relay_gym import PROBE, STOP, solve
+from relay_gym.core.protocol import protocol_of
+from relay_gym.data.split import for_training
 from relay_gym.envs.vector import RelayVectorEnv
-from relay_gym.scenarios.split import for_training
-from relay_gym.simulation.protocols import protocol_of
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_period_id = pytest.mark.parametrize("env_id", PERIOD_IDS)

@@ -11,11 +11,7 @@ from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss, with_allowance
 from relay_gym import solve
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.base import bits_at
-from relay_gym.simulation.estimate import Ratio, Totals
-from relay_gym.simulation.rollout import play
-from relay_gym.solvers.policies import PolicyActor
+from relay_gym.core import PolicyActor, Purpose, Ratio, Totals, bits_at, new_keys, play, stream
 
 PILOT_PERIODS = 1024
 

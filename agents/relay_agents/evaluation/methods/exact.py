@@ -12,11 +12,9 @@ from relay_agents.evaluation.methods.rate_rule import Decisions, RateRule, read_
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
 from relay_gym import theory
+from relay_gym.core import Episodes
+from relay_gym.periods import Scenario, SharedChannel, probe_distribution, rule_throughput
 from relay_gym.scenarios import PairsScenario
-from relay_gym.scenarios.base import Scenario
-from relay_gym.simulation.episodes import Episodes
-from relay_gym.solvers.pairs import SharedChannel
-from relay_gym.solvers.period.iid import probe_distribution, rule_throughput
 
 
 class ExactMethod(Method):

@@ -16,10 +16,8 @@ import numpy as np
 
 from relay_agents.evaluation.methods.base import EpisodeSums, Mistakes
 from relay_agents.evaluation.observers import Observer
-from relay_gym.scenarios.base import BaseScenario, bits_at
-from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.solvers.handover.gaps import HandoverGaps
+from relay_gym.core import BaseScenario, Episodes, Finished, bits_at
+from relay_gym.handover import HandoverBatch, HandoverGaps
 
 
 class Expected(NamedTuple):

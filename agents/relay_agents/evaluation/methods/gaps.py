@@ -17,10 +17,8 @@ from relay_agents.evaluation.methods.base import (
     refutation,
 )
 from relay_agents.evaluation.methods.count import Count
-from relay_gym.scenarios.base import bits_at
-from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.estimate import Ratio
-from relay_gym.solvers.solve import action_gaps_of
+from relay_gym.core import Episodes, Finished, Ratio, bits_at
+from relay_gym.solvers import action_gaps_of
 
 
 class GapMethod(Method):

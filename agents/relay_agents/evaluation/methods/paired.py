@@ -10,8 +10,7 @@ from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.replay import EpisodeSet, Replayed, replay
 from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.unseen import largest_difference, with_allowance
-from relay_gym.simulation.estimate import Played, Share
-from relay_gym.solvers.solution import ERRORS_IN_A_RANGE
+from relay_gym.core import ERRORS_IN_A_RANGE, Played, Share
 
 
 class PairedMethod(Method):

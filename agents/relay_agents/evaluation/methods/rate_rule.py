@@ -8,7 +8,7 @@ from relay_agents.agent import Agent
 from relay_agents.evaluation.adapter import PredictAdapter
 from relay_agents.evaluation.batches import takes_batches
 from relay_gym import STOP
-from relay_gym.envs.config import EnvConfig
+from relay_gym.envs import EnvConfig
 
 _BATCH = 65_536
 _MOST_EDGES = 1000

@@ -10,11 +10,8 @@ from relay_agents.evaluation.observers import FinalStates, follow
 from relay_agents.evaluation.runner import watched
 from relay_agents.evaluation.units import Units, UnitSums
 from relay_gym import solve
-from relay_gym.scenarios.base import BaseScenario
-from relay_gym.simulation.episodes import Episodes, Limits
-from relay_gym.simulation.rollout import play_keys
-from relay_gym.solvers.handover.gaps import HandoverGaps
-from relay_gym.solvers.policies import PolicyActor
+from relay_gym.core import BaseScenario, Episodes, Limits, PolicyActor, play_keys
+from relay_gym.handover import HandoverGaps
 
 
 class EpisodeSet(NamedTuple):

@@ -18,11 +18,9 @@ from relay_agents.evaluation.methods.expected_bits import ExpectedBits, luck_of_
 from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.replay import EpisodeSet, Replayed, replay_with_values
 from relay_agents.evaluation.unseen import gains_over, half_width, largest_difference
-from relay_gym.scenarios.base import bits_at
-from relay_gym.simulation.episodes import Episodes, Finished
-from relay_gym.simulation.estimate import Played, Ratio, Share
-from relay_gym.solvers.handover.gaps import HandoverGaps
-from relay_gym.solvers.solve import action_gaps_of
+from relay_gym.core import Episodes, Finished, Played, Ratio, Share, bits_at
+from relay_gym.handover import HandoverGaps
+from relay_gym.solvers import action_gaps_of
 
 
 class ResidualMethod(PairedMethod):

@@ -12,13 +12,9 @@ from relay_agents.training.es import network
 from relay_agents.training.es.network import ABSENT, HIDDEN, INPUT, PLAIN_INPUTS, Layout
 from relay_agents.training.record import Record, constants_of
 from relay_agents.training.scales import Scales
-from relay_gym.checks import InputError
-from relay_gym.randomness import new_keys
+from relay_gym.core import FEATURES, InputError, batch_size, new_keys
+from relay_gym.handover import Handover, HandoverBatch
 from relay_gym.scenarios import HandoverRandomScenario
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.channel import batch_size
-from relay_gym.simulation.features import FEATURES
-from relay_gym.simulation.handover.batch import HandoverBatch
 
 LOOKS = 2048  # at each relay, for a profile
 

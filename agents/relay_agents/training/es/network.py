@@ -12,10 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.compiled import compiled_in_place, formula
-from relay_gym.simulation.actions import SEND
-from relay_gym.simulation.handover.player import play_until
-from relay_gym.simulation.handover.step import Engine
+from relay_gym.core import SEND, compiled_in_place, formula
+from relay_gym.handover import Engine, play_until
 
 HIDDEN = 8
 ABSENT = -1

@@ -30,14 +30,20 @@ from relay_agents.training.record import (
     settings_of,
 )
 from relay_agents.training.settings import EsSettings
-from relay_gym.checks import InputError
-from relay_gym.envs.config import EnvConfig
-from relay_gym.randomness import Purpose, new_keys, stream
-from relay_gym.scenarios.handover import Handover
-from relay_gym.simulation.estimate import Played, Ratio
-from relay_gym.simulation.handover.batch import HandoverBatch
-from relay_gym.simulation.handover.observation import observation_size, readings_of
-from relay_gym.workers import WORK_BETWEEN_PAUSES, in_threads, pause, thread_count
+from relay_gym.core import (
+    WORK_BETWEEN_PAUSES,
+    InputError,
+    Played,
+    Purpose,
+    Ratio,
+    in_threads,
+    new_keys,
+    pause,
+    stream,
+    thread_count,
+)
+from relay_gym.envs import EnvConfig
+from relay_gym.handover import Handover, HandoverBatch, observation_size, readings_of
 
 MOST_AT_ONCE = 30_000_000  # episodes × relays; they take about 5 GB
 

@@ -1,1 +1,0 @@
-"""Link budgets and the distributions of rate that follow from them."""

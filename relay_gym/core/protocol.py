@@ -1,0 +1,61 @@
+"""What a protocol is. There are three: period, handover and pairs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import singledispatch
+
+import numpy as np
+
+from relay_gym.core import checks
+from relay_gym.core.actions import Actions
+from relay_gym.core.checks import InputError
+from relay_gym.core.episodes import DEFAULT_LIMITS, Episodes, Limits, SingleEpisode
+from relay_gym.core.features import Derivation, Feature
+from relay_gym.core.scenario import BaseScenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """All that differs between protocols, filled in for one scenario."""
+
+    name: str
+    kind: str  # of the scenario, for which learners have their tuned settings
+    episode_word: str  # for messages
+    actions: Actions
+    batch: Callable[..., Episodes]
+    single: Callable[..., SingleEpisode]
+    features: dict[str, Feature]
+    default_features: tuple[str, ...]
+    derivations: tuple[Derivation, ...] = ()  # the first that applies is used
+
+    horizon: float = math.inf  # the seconds after which an episode is truncated
+    chooses_relays: bool = False  # action i probes relay i
+    pair_names: tuple[str, ...] = ()
+    episodes: int = 100_000  # enough for a score
+
+    @property
+    def continuing(self) -> bool:
+        """Whether the task has no end of its own, so that every episode runs to `horizon`."""
+        return self.horizon < math.inf
+
+
+@singledispatch
+def protocol_of(scenario: BaseScenario) -> Protocol:
+    raise InputError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
+
+
+def open_episodes(
+    scenario: BaseScenario, keys: np.ndarray, limits: Limits = DEFAULT_LIMITS
+) -> Episodes:
+    return protocol_of(scenario).batch(scenario, keys, limits)
+
+
+def check_features(scenario: BaseScenario, names: object) -> tuple[str, ...]:
+    protocol = protocol_of(scenario)
+    names = protocol.default_features if names is None else names
+    listed = checks.listed("observation", [names] if isinstance(names, str) else names, "a list")
+    checks.refuse_unknown("observation feature", listed, protocol.features)
+    if not listed or len(set(listed)) < len(listed):
+        raise InputError(f"observation must name at least one feature, each once, got {listed}")
+    return tuple(map(str, listed))

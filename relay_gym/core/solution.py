@@ -1,0 +1,92 @@
+"""The one result type of all solvers."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple, Self
+
+from relay_gym.core.estimate import Played
+from relay_gym.core.policy import Policy
+from relay_gym.core.scenario import Json
+
+ERRORS_IN_A_RANGE = 2
+NUMERICAL_ERROR = 2e-4  # of quadrature and grids, as a share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """A scenario's optimum, or bounds on it. Throughputs are in bit/s, thresholds in bit/s/Hz.
+
+    Attributes:
+        throughput: The throughput of the best known rule. It is the optimum if `exact`, and
+            otherwise a lower bound.
+        upper_bound: No agent that acts on its observations achieves more. In handover, one that
+            also reads its rewards knows more, and can beat it. If `exact`, it equals `throughput`,
+            or on a hidden Markov chain agrees with it to 1e-4.
+        exact: Whether `throughput` is the optimum.
+        method: How the numbers were computed.
+        threshold: The threshold of the best known rule, if that rule has one constant threshold. On
+            `RelayProbingTrace-v0` it is always the training part's best constant threshold.
+        throughput_error, upper_bound_error: Their standard errors, or 0 if nothing was sampled.
+        constant_threshold, constant_throughput: The best constant threshold, and its throughput. In
+            handover, they are those of the rule `until-blocked`.
+        iid_threshold: The paper's threshold, computed as if blockage were i.i.d.
+    """
+
+    throughput: float
+    upper_bound: float
+    exact: bool
+    method: str
+    threshold: float | None = None
+    throughput_error: float = 0.0
+    upper_bound_error: float = 0.0
+    constant_threshold: float
+    constant_throughput: float
+    iid_threshold: float
+    # These are the package's own: the best known rule, and whether the throughputs are long-run
+    # rates, and not those of episodes of the scenario's horizon.
+    policy: Policy = field(repr=False, compare=False)
+    is_long_run: bool = field(default=False, repr=False, compare=False)
+    # The standard error of upper_bound / throughput, where the two share most of their errors.
+    ratio_error: float | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        bounds = self.throughput, self.throughput_error, self.upper_bound, self.upper_bound_error
+        for name, value in zip(("throughput", "upper_bound"), in_order(*bounds), strict=True):
+            object.__setattr__(self, name, value)
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Where the optimum lies: the two bounds, each moved out by two standard errors."""
+        low = self.throughput - ERRORS_IN_A_RANGE * self.throughput_error
+        return max(low, 0.0), self.upper_bound + ERRORS_IN_A_RANGE * self.upper_bound_error
+
+    def as_data(self) -> Json:
+        """The numbers and words, as JSON data."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.compare} | {
+            "range": list(self.range)
+        }
+
+
+def in_order(
+    lower: float, lower_error: float, upper: float, upper_error: float
+) -> tuple[float, float]:
+    """Two bounds. Where they cross by chance, the less certain one gives way to the other."""
+    if not lower - upper <= 5 * math.hypot(lower_error, upper_error) + NUMERICAL_ERROR * upper:
+        raise RuntimeError(
+            f"the lower bound {lower:.6g} ± {lower_error:.2g} exceeds the upper bound {upper:.6g} "
+            f"± {upper_error:.2g} bit/s. One of them is wrong, which is a fault in relay-gym"
+        )
+    if lower <= upper:
+        return float(lower), float(upper)
+    return (float(lower if upper_error > lower_error else upper),) * 2
+
+
+class ScoredRule(NamedTuple):
+    rule: Policy
+    throughput: float
+    error: float
+
+    @classmethod
+    def of(cls, rule: Policy, played: Played) -> Self:
+        found = played.throughput()
+        return cls(rule, found.value, found.normal_error)

@@ -1,1 +1,0 @@
-"""Fits a hidden Markov chain to the samples of traces and worlds."""

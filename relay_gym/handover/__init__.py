@@ -1,0 +1,32 @@
+"""Handover: the same few relays stay, and their blockage runs on, also during a frame.
+
+Other packages use only the names that are imported here.
+"""
+
+from relay_gym.handover import protocol  # it registers itself with protocol_of
+from relay_gym.handover.baselines.fitted import ABOUT_FITTED, FITTED
+from relay_gym.handover.baselines.policy import SimpleRule
+from relay_gym.handover.baselines.table import NEVER, RULES, rules_for
+from relay_gym.handover.baselines.view import Care
+from relay_gym.handover.batch import HandoverBatch, true_rates_over
+from relay_gym.handover.chain_policy import FilterRule
+from relay_gym.handover.coherence import coherence_time
+from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
+from relay_gym.handover.interruptions import (
+    COUNTS,
+    HANDOVERS,
+    OUTAGE,
+    OUTAGE_RATE,
+    InterruptionCounter,
+)
+from relay_gym.handover.links.street import street_trace
+from relay_gym.handover.observation import observation_size, readings_of
+from relay_gym.handover.player import play_until
+from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
+from relay_gym.handover.scenarios.channel import HandoverChannel
+from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
+from relay_gym.handover.solvers import HANDOVER_SOLVERS
+from relay_gym.handover.solvers.base import HandoverSolver
+from relay_gym.handover.solvers.gaps import HandoverGaps
+from relay_gym.handover.step import Engine
+from relay_gym.handover.validation import validation_likelihoods

@@ -1,0 +1,1 @@
+"""The simple rules and the baseline `fitted`. `table.py` lists the rules."""

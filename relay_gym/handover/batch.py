@@ -1,0 +1,163 @@
+"""A batch of handover episodes."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from relay_gym.core import (
+    DEFAULT_LIMITS,
+    NO_KEYS,
+    NO_ROWS,
+    Episodes,
+    Limits,
+    State,
+    Step,
+    compiled_in_place,
+    draw_start,
+    record_type,
+)
+from relay_gym.data import round_up
+from relay_gym.handover.links import Links
+from relay_gym.handover.measurements import new_measurements
+from relay_gym.handover.observation import (
+    FEATURE_NAMES,
+    observation_size,
+    readings_of,
+    write_observation,
+)
+from relay_gym.handover.scenarios.base import Handover, radio_of
+from relay_gym.handover.step import Engine, HandoverState, take_step
+
+
+class HandoverBatch(Episodes):
+    """An episode starts with relay 1 selected and serving, and nothing seen."""
+
+    record = record_type(HandoverState)
+    scenario: Handover
+
+    def __init__(
+        self, scenario: Handover, keys: np.ndarray, limits: Limits = DEFAULT_LIMITS
+    ) -> None:
+        super().__init__(scenario, len(keys), limits)
+        self.radio = radio_of(scenario)
+        self._readings: dict[tuple[str, ...], np.ndarray] = {}
+        self.arrays = self._begin(np.arange(len(keys)), keys)
+        self.link_up()
+
+    def __getitem__(self, feature: str) -> np.ndarray:
+        if feature == "rate" or feature not in FEATURE_NAMES:
+            return super().__getitem__(feature)
+        values = self._observe((feature,), np.float64)
+        return values > 0 if feature in ("in_hand", "serving") else values
+
+    def observe(self, features: tuple[str, ...]) -> np.ndarray:
+        return self._observe(features, np.float32)
+
+    def act(self, actions: np.ndarray, where: np.ndarray | None = None) -> Step:
+        """With `where`, only those episodes act, and time stands still in the others."""
+        step = Step(len(self))
+        acting = ~self.states["truncated"]
+        if where is not None:
+            acting &= where
+        _act_in_all(self.engine, actions, acting, (step.bits, step.seconds, step.truncated))
+        return step
+
+    def advance(self, reset_rows: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
+        if len(reset_rows):
+            self._set_arrays(reset_rows, self._begin(reset_rows, keys))
+
+    def end_by(self, seconds: float) -> None:
+        """Truncate each episode at the first step that reaches this time, if not before."""
+        self.states["end_slot"] = np.minimum(
+            self.states["end_slot"], round_up(seconds / self.radio.tau)
+        )
+
+    def wait_until(self, seconds: float | np.ndarray) -> None:
+        """Let the channel run on to this time, with no action."""
+        self.states["slots"] = np.rint(seconds / self.radio.tau)
+
+    def action_masks(self) -> np.ndarray:
+        return np.ones((len(self), 1 + self.scenario.relay_count), bool)
+
+    def true_rates(self) -> np.ndarray:
+        """Each relay's, in the slot where the next step starts. No episode changes by it."""
+        rates = np.empty((len(self), self.scenario.relay_count))
+        _read_true_rates(self.engine.links, self.states, rates)
+        return np.minimum(rates, self.radio.max_rate)
+
+    def links_ahead(self) -> Links:
+        """A copy of the channel to look ahead on, since a chain cannot be run backwards."""
+        return self.scenario.links({name: part.copy() for name, part in self._channel().items()})
+
+    def without_horizon(self) -> Self:
+        """A view in which a measurement that is older than `horizon` still counts."""
+        view = copy.copy(self)
+        view.engine = self.engine._replace(radio=self.radio._replace(horizon=np.inf))
+        return view
+
+    def scored(self, rows: np.ndarray) -> np.ndarray:
+        """These episodes all end by truncation, so a score does not count that as a fault."""
+        states = self.states.take(rows)
+        states["truncated"] = False
+        return states
+
+    def take(self, rows: np.ndarray) -> Self:
+        part = super().take(rows)
+        part.link_up()
+        return part
+
+    def link_up(self) -> None:
+        links = self.scenario.links(self._channel())  # rows of `arrays` are only replaced in place
+        self.engine = Engine(links, self.radio, self.states, self.arrays["measurements"])
+
+    def _channel(self) -> State:
+        return {name: array for name, array in self.arrays.items() if name != "measurements"}
+
+    def _begin(self, rows: np.ndarray, keys: np.ndarray) -> State:
+        channel = draw_start(self.scenario, keys)
+        self.states[rows] = np.zeros(1, self.record)
+        self.states["key"][rows] = keys
+        self.states["steps_left"][rows] = self.limits.steps
+        self.states["end_slot"][rows] = channel.pop("end_slot", self.scenario.horizon_slots)
+        self.states["world"][rows] = channel.pop("world", 0)
+        return channel | {"measurements": new_measurements(len(keys), self.scenario.relay_count)}
+
+    def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
+        if (readings := self._readings.get(features)) is None:
+            readings = self._readings[features] = readings_of(self.scenario, features)
+        observations: np.ndarray = np.empty((len(self), observation_size(readings)), dtype)
+        _observe_all(self.engine, readings, observations)
+        return observations
+
+
+def true_rates_over(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarray:
+    """Each relay's true rate in these rising slots of one episode, indexed [slot, relay]."""
+    episode = HandoverBatch(scenario, np.array([key], np.uint64))
+    rates = np.empty((len(slots), scenario.relay_count))
+    for row, slot in enumerate(slots):
+        episode.wait_until(slot * scenario.tau)
+        rates[row] = episode.true_rates()[0]
+    return rates
+
+
+@compiled_in_place
+def _act_in_all(engine: Engine, actions: np.ndarray, acting: np.ndarray, results: tuple) -> None:
+    bits, seconds, truncated = results
+    for row in range(len(acting)):
+        if acting[row]:
+            bits[row], seconds[row] = take_step(engine, row, actions[row])
+            truncated[row] = engine.states[row].truncated
+
+
+@compiled_in_place
+def _observe_all(engine: Engine, readings: np.ndarray, observations: np.ndarray) -> None:
+    for row in range(len(observations)):
+        write_observation(engine, row, readings, observations[row])
+
+
+@compiled_in_place
+def _read_true_rates(links: Links, states: np.ndarray, rates: np.ndarray) -> None:
+    for row in range(len(states)):
+        for relay in range(rates.shape[1]):
+            rates[row, relay], _ = links.spell_at(row, relay, states[row].slots)

@@ -1,0 +1,146 @@
+"""The greedy policy of a hidden Markov chain's POMDP, as a rule that plays in the env."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy
+
+from relay_gym.core import Features, InputError, Policy, RememberingPolicy
+from relay_gym.handover.chain_pomdp import Observations, mode_of
+from relay_gym.handover.radio import Radio
+from relay_gym.pomdp import AlphaVectors
+
+# The columns of the memory: the action that was chosen, its control, and then the belief.
+_ACTION, _CONTROL, _BELIEF = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorRule(Policy):
+    """Takes the action of the highest Q-value, at the posterior of the chain's state."""
+
+    values: AlphaVectors
+    radio: Radio
+
+    continuing = chooses_relays = True
+
+    @property
+    def method(self) -> str:
+        return "point-based value iteration"
+
+    @abstractmethod
+    def posterior(self, seen: Features) -> np.ndarray:
+        """From features that the env can show."""
+
+    def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        return self.values.q_values(beliefs, modes).argmax(axis=1)
+
+    def modes(self, seen: Features) -> np.ndarray:
+        in_hand = seen["in_hand"]
+        serving = seen["serving"] if self.radio.switch_slots else in_hand
+        return mode_of(self.radio, in_hand.shape[1], in_hand.argmax(axis=1), serving.argmax(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class IndependentRule(PosteriorRule):
+    """For the joint chain of independent on/off relays, whose posterior needs no memory."""
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return "in_hand", "belief", "serving"
+
+    def posterior(self, seen: Features) -> np.ndarray:
+        """As `combine_chains` orders the states, where each relay's first is the clear one."""
+        joint = np.ones((len(seen["belief"]), 1))
+        for clear in seen["belief"].astype(float).T[..., None]:
+            joint = np.stack([joint * clear, joint * (1 - clear)], axis=2).reshape(len(joint), -1)
+        return joint
+
+    def act(self, seen: Features) -> np.ndarray:
+        return self.choose(self.posterior(seen), self.modes(seen))
+
+
+@dataclass(frozen=True, eq=False)
+class FilterRule(PosteriorRule, RememberingPolicy):
+    """Filters the state from the default observation, supposing that its own actions were taken.
+
+    Attributes:
+        floors: The lowest measured rate of each outcome, as [link, outcome], padded with infinity.
+        sides, signal_of_side: Those of `Observations`.
+    """
+
+    floors: np.ndarray
+    sides: np.ndarray
+    signal_of_side: np.ndarray
+
+    @classmethod
+    def of(cls, values: AlphaVectors, radio: Radio, observations: Observations, **own: Any) -> Self:
+        """`own` has the further fields of a subclass."""
+        levels = observations.levels
+        floors = np.full((len(levels), max(len(each.floors) for each in levels)), np.inf)
+        for link, each in enumerate(levels):
+            floors[link, : len(each.floors)] = each.floors
+        return cls(values, radio, floors, observations.sides, observations.signal_of_side, **own)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        features = ["in_hand", "last_rate", "age"]
+        if self.radio.switch_slots:
+            features.append("serving")
+        if self.sides.size:
+            features.append("side")
+        return tuple(features)
+
+    def remember(self, memory: np.ndarray | None, seen: Features, starts: np.ndarray) -> np.ndarray:
+        pomdp = self.values.pomdp
+        beliefs = np.tile(pomdp.start, (len(starts), 1))
+        if memory is not None:
+            rows = self._has_measured(seen) & ~starts
+            beliefs[rows] = self._after_measurement(memory, seen)[rows]
+        beliefs = pomdp.after_signal(beliefs, self._signals(seen))
+        beliefs[~beliefs.any(axis=1)] = pomdp.start  # another channel may show the impossible
+        modes = self.modes(seen)
+        actions = self.choose(beliefs, modes)
+        return np.column_stack([actions, pomdp.controls[modes, actions], beliefs])
+
+    def act(self, seen: Features) -> np.ndarray:
+        return seen["memory"][:, _ACTION].astype(np.int64)
+
+    def posterior(self, seen: Features) -> np.ndarray:
+        return seen["state_belief"]
+
+    def beliefs_in(self, memory: np.ndarray) -> np.ndarray:
+        return memory[:, _BELIEF:]
+
+    def check_fits(self, links: int, radio: Radio) -> None:
+        """It may play on any channel with its links, and with its probes' durations."""
+        for name, ours, theirs in (
+            ("the number of links", len(self.floors), links),
+            ("tau", self.radio.tau, radio.tau),
+            ("hops", self.radio.hops, radio.hops),
+        ):
+            if ours != theirs:
+                raise InputError(
+                    f"this agent was solved for a chain in which {name} is {ours:g}, and in this "
+                    f"env it is {theirs:g}"
+                )
+
+    def _has_measured(self, seen: Features) -> np.ndarray:
+        """A step's measurement is at most a probe old, and at an episode's start there is none."""
+        longest_probe = np.float32(self.radio.tau * self.radio.probe_slots(True))
+        return seen["age"].min(axis=1).astype(np.float32) <= longest_probe
+
+    def _after_measurement(self, memory: np.ndarray, seen: Features) -> np.ndarray:
+        pomdp, controls = self.values.pomdp, memory[:, _CONTROL].astype(np.int64)
+        links = controls % len(self.floors)
+        rates = seen["last_rate"][np.arange(len(links)), links].astype(np.float32)
+        levels = np.sum(self.floors[links, 1:] <= rates[:, None], axis=1)
+        measured = pomdp.move(self.beliefs_in(memory), pomdp.before[controls])
+        return pomdp.after_outcome(measured, pomdp.first_outcome[controls] + levels)
+
+    def _signals(self, seen: Features) -> np.ndarray:
+        if not self.sides.size:
+            return np.zeros(len(seen["age"]), np.int64)
+        distances = scipy.spatial.distance.cdist(seen["side"], self.sides)
+        return self.signal_of_side[distances.argmin(axis=1)]

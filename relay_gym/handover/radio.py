@@ -1,0 +1,55 @@
+"""The radio in handover: how long each step takes, and what a measurement shows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.core import MAX_RELAYS, MEASUREMENT, normal_pair, probe_key, with_formulas
+from relay_gym.data import shifted
+
+
+@with_formulas
+class Radio(NamedTuple):
+    """A scenario's radio, as compiled loops take it. All durations come from its methods.
+
+    Attributes:
+        tau: The seconds of a slot.
+        frame_slots: The slots in which a frame carries data.
+        switch_slots: Those with no data before a frame that leaves the serving relay.
+        horizon: The seconds of an episode.
+        bits_per_rate: W·T, the bits of a frame at 1 bit/s/Hz.
+        hops, snr_error_db, max_rate: The scenario's keywords.
+    """
+
+    tau: float
+    frame_slots: int
+    switch_slots: int
+    horizon: float
+    bits_per_rate: float
+    hops: int
+    snr_error_db: float
+    max_rate: float
+
+    def probe_slots(self, first_hop_clear: bool) -> int:
+        """A slot for each hop. A probe ends at a first hop that is blocked."""
+        return self.hops if first_hop_clear else 1
+
+    def send_slots(self, switches: bool) -> int:
+        """Of a step that sends a frame. It `switches` if that leaves the serving relay."""
+        return self.switch_slots + self.frame_slots if switches else self.frame_slots
+
+    def longest_step(self) -> int:
+        return max(self.send_slots(True), self.probe_slots(True))
+
+    def measured_rate(self, rate: float, key: np.uint64, relay: int, slot: int) -> float:
+        """What is measured of a true `rate` before its cap, in the episode with this `key`."""
+        if self.snr_error_db:
+            normal, _ = normal_pair(probe_key(key, slot * MAX_RELAYS + relay), MEASUREMENT)
+            rate = shifted(rate, self.snr_error_db * normal, self.hops)
+        return min(rate, self.max_rate)
+
+
+def step_spans(radio: Radio) -> np.ndarray:
+    """The slots from a step's start to its measurement, and from there to its end, in order."""
+    until_last_slot = radio.send_slots(False) - 1, radio.send_slots(True) - 1
+    return np.unique([1, radio.probe_slots(True), *until_last_slot])

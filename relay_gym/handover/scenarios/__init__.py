@@ -1,0 +1,1 @@
+"""The channels of handover, by their keywords."""

@@ -1,0 +1,128 @@
+"""The bounds that any handover scenario has: its best tuned baseline, and the best relay.
+
+A solver for a kind of channel overrides what it can do better.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from relay_gym.core import (
+    Played,
+    Purpose,
+    ScoredRule,
+    Solution,
+    Solver,
+    effort,
+    in_order,
+    new_keys,
+    stream,
+)
+from relay_gym.handover.baselines.policy import SimpleRule, play_rule
+from relay_gym.handover.baselines.statistics import RelayStatistics, sampled_statistics
+from relay_gym.handover.baselines.table import RULES, check_fixed, parameters_of, rules_for
+from relay_gym.handover.baselines.tuning import best_of, tuned_rule
+from relay_gym.handover.batch import HandoverBatch
+from relay_gym.handover.scenarios.base import Handover
+
+SCORING_EPISODES = 8192
+SCORING_WORK = 2e7  # steps × relays, for the throughput of one rule
+SAMPLED_SLOTS = 256  # of each episode, for the upper bound
+AnyHandover = TypeVar("AnyHandover", bound=Handover)
+
+
+class UpperBound(NamedTuple):
+    """In bit/s. `ratio_error` is that of `Solution`."""
+
+    throughput: float
+    error: float
+    method: str
+    ratio_error: float | None = None
+
+
+class HandoverSolver(Solver[AnyHandover]):
+    @property
+    def scoring_work(self) -> float:
+        return effort().sampling * SCORING_WORK
+
+    def find_statistics(self) -> RelayStatistics:
+        return sampled_statistics(self.scenario)
+
+    def find_lower_bound(self) -> ScoredRule:
+        return self.score(self.best_rule(), self.scoring_work)
+
+    def find_upper_bound(self) -> UpperBound:
+        """No slot carries more than its best relay, and a last step overshoots the horizon."""
+        generator = stream(0, Purpose.BOUNDS, 1)
+        episodes = HandoverBatch(self.scenario, new_keys(generator, SCORING_EPISODES))
+        longest = episodes["end_slot"] + episodes.radio.longest_step() - 1
+        best_rates = np.zeros(len(episodes))
+        for stretch in range(SAMPLED_SLOTS):
+            places = (stretch + generator.random(len(episodes))) / SAMPLED_SLOTS
+            episodes.wait_until(np.floor(places * longest) * self.scenario.tau)
+            best_rates += episodes.true_rates().max(axis=1) / SAMPLED_SLOTS
+        found = Played(
+            self.scenario.bandwidth * best_rates * longest, episodes["end_slot"]
+        ).throughput()
+        return UpperBound(found.value, found.normal_error, "the best relay at all times")
+
+    def score(self, rule: SimpleRule, work: float) -> ScoredRule:
+        keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
+        return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, work))
+
+    def score_until_blocked(self) -> ScoredRule:
+        return self.score(self.rule("until-blocked"), self.scoring_work / 10)
+
+    @cached_property
+    def tuner(self) -> Self:
+        """The solver of the data on which rules are tuned."""
+        return self
+
+    def statistics(self) -> RelayStatistics:
+        return self.tuner.remembered("Measuring", self.tuner.find_statistics)
+
+    def rule(self, name: str, fixed: Mapping[str, object] = {}) -> SimpleRule:
+        """The baseline of this name, with the parameters that are not `fixed` tuned."""
+        scenario, statistics = self.tuner.scenario, self.statistics()
+        values = check_fixed(name, fixed, parameters_of(RULES[name], scenario, statistics.told))
+        label = " ".join([name, *(f"{key}={value}" for key, value in values.items())])
+        return self.tuner.remembered(
+            f"Tuning {label} for", lambda: tuned_rule(name, scenario, statistics, values)
+        )
+
+    def best_rule(self) -> SimpleRule:
+        """It is picked on the tuning episodes, and so can be scored on others."""
+
+        def find() -> str:
+            rules = [self.rule(name) for name in rules_for(self.scenario)]
+            return best_of(rules, self.tuner.scenario, self.statistics()).name
+
+        return self.rule(self.tuner.remembered("Tuning the rules of", find))
+
+    def rules(self) -> dict[str, SimpleRule]:
+        """All its baselines, the best first."""
+        names = self.best_rule().name, *rules_for(self.scenario)
+        return {name: self.rule(name) for name in names}
+
+    def lower_bound(self) -> ScoredRule:
+        return self.remembered("Finding the lower bound of", self.find_lower_bound)
+
+    def find_solution(self) -> Solution:
+        lower, constant = self.lower_bound(), self.score_until_blocked()
+        upper = self.find_upper_bound()
+        clipped, _ = in_order(constant.throughput, constant.error, upper.throughput, upper.error)
+        return Solution(
+            throughput=lower.throughput,
+            throughput_error=lower.error,
+            upper_bound=upper.throughput,
+            upper_bound_error=upper.error,
+            ratio_error=upper.ratio_error,
+            exact=False,
+            method=f"lower bound: {lower.rule.method}; upper bound: {upper.method}",
+            constant_threshold=self.rule("until-blocked").parameters["threshold"],
+            constant_throughput=clipped,
+            iid_threshold=self.statistics().iid_threshold,
+            policy=lower.rule,
+        )

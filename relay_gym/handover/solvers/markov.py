@@ -1,0 +1,176 @@
+"""Handover on known Gilbert–Elliott links: a restless bandit with switching times.
+
+All values here are long-run rates. Up to three relays, the belief grid gives the optimum. Beyond
+that it gives an upper bound, and the best of all rules a lower one. With a switch time and more
+than four relays the grid can be very loose, so their joint chain is solved too.
+"""
+
+import dataclasses
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from relay_gym.core import Played, Purpose, Ratio, ScoredRule, Solution, new_keys, stream
+from relay_gym.handover.baselines.statistics import RelayStatistics, markov_statistics
+from relay_gym.handover.baselines.tuning import trial_seconds
+from relay_gym.handover.batch import HandoverBatch
+from relay_gym.handover.chain_policy import FilterRule, IndependentRule
+from relay_gym.handover.links.markov import Chains
+from relay_gym.handover.scenarios.base import radio_of
+from relay_gym.handover.scenarios.hmm import joint_chain_of
+from relay_gym.handover.scenarios.markov import HandoverScenario
+from relay_gym.handover.solvers.base import UpperBound
+from relay_gym.handover.solvers.belief_grid import BeliefRule, make_grid, solve_grid
+from relay_gym.handover.solvers.gaps import GridGaps, HandoverGaps, PosteriorGaps
+from relay_gym.handover.solvers.hmm import HmmSolver
+from relay_gym.handover.solvers.long_run import MOST_SECONDS, PRECISION, LongRunSolver
+
+MOST_STEPS = 60_000  # of an episode under the grid's rule
+JOINT_RELAYS = range(5, 11)  # more have too many states
+_GRID = "policy iteration on a grid of beliefs"
+
+
+class GridResult(NamedTuple):
+    """In bit/s. `played` is None where the grid's rule could not be simulated into the long run."""
+
+    rule: BeliefRule
+    upper_bound: float
+    played: ScoredRule | None
+    optimum: float | None  # if simulation confirms the grid's value to PRECISION
+
+
+class MarkovSolver(LongRunSolver[HandoverScenario]):
+    @property
+    def relaxation_time(self) -> float:
+        return self.scenario.tau / self.scenario.chains.speed.min()
+
+    @property
+    def mean_rates(self) -> np.ndarray:
+        return self.scenario.chains.rates * self.scenario.chains.stationary
+
+    def find_statistics(self) -> RelayStatistics:
+        return markov_statistics(self.scenario, self.scenario.chains)
+
+    def grid(self) -> GridResult:
+        return self.remembered_at_any_horizon("Solving the beliefs of", lambda: _solve_grids(self))
+
+    def find_lower_bound(self) -> ScoredRule:
+        trial_seconds(self.scenario, self.statistics())  # it may refuse, and the grid takes a while
+        grid = self.grid()
+        if grid.optimum is not None:
+            return ScoredRule(grid.rule, grid.optimum, 0.0)
+        return self.best_of_rules_and(grid.played, self._joint_policy())
+
+    def find_upper_bound(self) -> UpperBound:
+        grid = self.grid()
+        if grid.optimum is not None:
+            return UpperBound(grid.optimum, 0.0, _GRID)
+        best_relay = self.scenario.bandwidth * mean_best_rate(self.scenario.chains)
+        bounds = [
+            UpperBound(grid.upper_bound, 0.0, _GRID),
+            UpperBound(best_relay, 0.0, "the best clear relay at all times"),
+        ]
+        if self._joint:
+            bounds.append(self._joint.find_upper_bound())
+        return min(bounds)
+
+    def find_solution(self) -> Solution:
+        bounds = super().find_solution()
+        is_exact = self.grid().optimum is not None
+        return dataclasses.replace(bounds, exact=True, method=_GRID) if is_exact else bounds
+
+    @property
+    def has_residuals(self) -> bool:
+        return isinstance(self.lower_bound().rule, IndependentRule)
+
+    def action_gaps(self) -> HandoverGaps:
+        if isinstance(rule := self.solution().policy, IndependentRule):
+            return PosteriorGaps(rule, is_optimal=False)
+        return GridGaps(cast(BeliefRule, rule))
+
+    @cached_property
+    def _joint(self) -> HmmSolver | None:
+        if self.scenario.switch_time and self.scenario.relay_count in JOINT_RELAYS:
+            return HmmSolver(joint_chain_of(self.scenario))
+        return None
+
+    def _joint_policy(self) -> ScoredRule | None:
+        if not (self._joint and (played := self._joint.plan().played)):
+            return None
+        rule = cast(FilterRule, played.rule)
+        return played._replace(rule=IndependentRule(rule.values, rule.radio))
+
+
+def _solve_grids(solver: MarkovSolver) -> GridResult:
+    """Finer and finer grids, each starting from the rule of the one before."""
+    scenario, greedy = solver.scenario, None
+    upper = np.inf
+    tracked, sizes = _grid_sizes(scenario.relay_count)
+    for size in sizes:
+        greedy, gain = solve_grid(
+            make_grid(scenario.chains, radio_of(scenario), tracked, size), greedy
+        )
+        coarser, upper = upper, gain * scenario.bandwidth
+        if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
+            rate, is_settled = _greedy_rate(solver, greedy)
+            if is_confirmed := upper - rate.interval[0] <= PRECISION * upper:
+                break
+    assert greedy
+    # The grid's error falls as the square of its spacing, so a third of the last fall is left.
+    optimum = max(upper - max(coarser - upper, 0) / 3, min(rate.interval[0], upper))
+    return GridResult(
+        rule=greedy,
+        upper_bound=upper,
+        played=ScoredRule(greedy, rate.value, rate.standard_error) if is_settled else None,
+        optimum=optimum if scenario.relay_count <= 3 and is_confirmed else None,
+    )
+
+
+def mean_best_rate(chains: Chains, above: float = 0.0) -> float:
+    """E[(max rate − above)⁺]. No slot can carry more than its best clear relay.
+
+    With a row of chains for each of several sets of relays, it is the mean over those.
+    """
+    rates, clear = np.atleast_2d(chains.rates, chains.stationary)
+    order = np.argsort(-rates)
+    rates, clear = np.take_along_axis(rates, order, 1), np.take_along_axis(clear, order, 1)
+    better_are_blocked = np.cumprod(np.insert(1 - clear[:, :-1], 0, 1, axis=1), axis=1)
+    return float(np.sum((rates - above).clip(0) * clear * better_are_blocked) / len(rates))
+
+
+def _grid_sizes(relays: int) -> tuple[int, list[int]]:
+    """How many relays get a belief, and the points on each axis of the grids to solve."""
+    if relays <= 3:
+        return relays, [9, 17, 33, 65, 129]
+    if relays == 4:
+        return 4, [5, 9, 17]
+    return (3, [5, 9, 13]) if relays <= 10 else (2, [5, 11])
+
+
+def _greedy_rate(solver: MarkovSolver, rule: BeliefRule) -> tuple[Ratio, bool]:
+    """The rule's throughput, as g plus the mean Bellman residual along its episodes.
+
+    That holds for any V, and with a good one it has far less noise than counting bits. Where
+    MOST_STEPS are too few to reach the long run, this gives the worst episode's, and False.
+    """
+    scenario, seconds = solver.scenario, solver.policy_seconds
+    keys = new_keys(stream(0, Purpose.BOUNDS), int(np.clip(512 / scenario.relay_count, 16, 128)))
+    episodes = HandoverBatch(solver.lasting(seconds), keys)
+    episodes.act(rule.act(episodes))  # V is defined once something has been seen
+    sums = np.zeros((2, 2, len(keys)))  # [warming up or not, residual or slots, episode]
+    for _ in range(MOST_STEPS):
+        seen = {name: episodes[name] for name in rule.features}
+        q_values = rule.q_values(seen)
+        running = ~episodes["truncated"]
+        if not running.any():
+            break
+        phase = (episodes["duration"] >= solver.warm_up).astype(int)
+        residual = (q_values.max(axis=1) - rule.value(seen)) * running
+        slots = episodes.act(q_values.argmax(axis=1)).seconds / scenario.tau
+        sums[phase, :, np.arange(len(keys))] += np.column_stack([residual, slots])
+    is_settled = seconds <= MOST_SECONDS and not running.any()
+    residual, slots = sums[1] if is_settled else sums.sum(axis=0)
+    rows = slice(None) if is_settled else [np.argmin(residual / slots)]
+    bits = scenario.bandwidth * (rule.gain * slots + residual)
+    return Played(bits[rows], slots[rows]).throughput(), is_settled

@@ -1,0 +1,1 @@
+"""Stopping rules: thresholds, and the rule that least-squares Monte Carlo fits."""

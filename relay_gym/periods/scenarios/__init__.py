@@ -1,0 +1,1 @@
+"""The channels of periods. A probe meets a new relay, or one of a pool."""

@@ -1,0 +1,15 @@
+"""Bounds on the gain of an average-reward, semi-Markov POMDP that is given as plain arrays.
+
+Other packages use only the names that are imported here.
+"""
+
+from relay_gym.pomdp.alpha_vectors import AlphaVectors
+from relay_gym.pomdp.interpolation import upper_bound
+from relay_gym.pomdp.model import Pomdp
+from relay_gym.pomdp.point_based import (
+    PointBased,
+    affordable_rounds,
+    evaluate_policy,
+    point_based_iteration,
+    vectors_with_actions,
+)

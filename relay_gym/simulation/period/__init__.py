@@ -1,1 +1,0 @@
-"""The period protocol: probe, stop, and transmit once."""

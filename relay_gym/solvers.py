@@ -1,0 +1,67 @@
+"""`solve`, and the choice of a solver for a scenario."""
+
+import inspect
+from functools import lru_cache
+from typing import Any
+
+from relay_gym.core import ActionGaps, BaseScenario, Effort, InputError, Policy, Solution, effort
+from relay_gym.data import for_scoring, for_training
+from relay_gym.handover import HANDOVER_SOLVERS, HandoverSolver
+from relay_gym.periods import PERIOD_SOLVERS
+
+# A class that is not listed gets the general bounds of its abstract base.
+SOLVERS = PERIOD_SOLVERS | HANDOVER_SOLVERS
+
+
+def solve(scenario: BaseScenario) -> Solution:
+    """The optimal throughput of a scenario, or bounds on it. The result is deterministic.
+
+    If the data is split, the bounds are for the held-out part, unless `part` names another. The
+    rule behind the lower bound is tuned on the training part alone.
+
+    Slow solutions of built-in scenarios are kept in the user's cache folder. The environment
+    variable RELAY_GYM_CACHE names another folder, or turns that `off`.
+
+    Args:
+        scenario: A scenario object, such as `env.unwrapped.scenario`.
+
+    Returns:
+        A `Solution`, with throughputs in bit/s.
+
+    Example:
+        >>> import relay_gym
+        >>> best = relay_gym.solve(relay_gym.scenarios.PaperScenario(p=0.5, tau=0.01))
+        >>> print(f"{best.throughput / 1e6:.1f} Mbit/s, from {best.threshold:.3f} bit/s/Hz on")
+        512.1 Mbit/s, from 1.024 bit/s/Hz on
+    """
+    if not isinstance(scenario, BaseScenario):
+        raise InputError(
+            f"solve takes a scenario object, such as env.unwrapped.scenario, got {scenario!r}"
+        )
+    return solver_of(scenario).solution()
+
+
+def solver_of(scenario: BaseScenario) -> Any:
+    """A `Solver`, and in handover a `HandoverSolver`, of the part that is scored."""
+    kinds = type(scenario), *filter(inspect.isabstract, type(scenario).__mro__)
+    for kind in kinds:
+        if kind in SOLVERS:
+            return SOLVERS[kind](for_scoring(scenario))
+    raise InputError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
+
+
+def solvers_rule(scenario: BaseScenario) -> Policy:
+    """The policy of the scenario's `Solution`. It needs no held-out data, and no upper bound."""
+    solver = solver_of(for_training(scenario))
+    is_handover = isinstance(solver, HandoverSolver)
+    return solver.lower_bound().rule if is_handover else solver.solution().policy
+
+
+def action_gaps_of(scenario: BaseScenario) -> ActionGaps:
+    """For a scenario whose solution is exact, or whose solver `has_residuals`."""
+    return _action_gaps(scenario, effort())
+
+
+@lru_cache(8)
+def _action_gaps(scenario: BaseScenario, found_with: Effort) -> ActionGaps:
+    return solver_of(scenario).action_gaps()

@@ -1,1 +1,0 @@
-"""The optimum of each scenario, or bounds on it."""

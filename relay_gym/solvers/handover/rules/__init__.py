@@ -1,1 +1,0 @@
-"""The simple handover rules. `table` lists them, and `policy` plays them."""

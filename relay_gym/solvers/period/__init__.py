@@ -1,1 +1,0 @@
-"""The optimal stopping problem of each period scenario."""
