@@ -8,16 +8,13 @@ from typing import NamedTuple
 from relay_gym.core import BaseScenario
 from relay_gym.handover.scenarios.channel import StreetScenario
 from relay_gym.handover.scenarios.hmm import BeamsScenario, HandoverHMMScenario
-from relay_gym.handover.scenarios.markov import HandoverScenario
-from relay_gym.handover.scenarios.random import HandoverRandomScenario
+from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.trace import HandoverTraceScenario
+from relay_gym.periods.scenarios.iid import OnOffScenario, PaperScenario, SampledScenario
 from relay_gym.periods.scenarios.markov import MarkovScenario
 from relay_gym.periods.scenarios.obstacles import ObstacleScenario
-from relay_gym.periods.scenarios.on_off import OnOffScenario
 from relay_gym.periods.scenarios.pairs import PairsScenario
-from relay_gym.periods.scenarios.paper import PaperScenario
 from relay_gym.periods.scenarios.pool import PoolScenario, SelectionScenario
-from relay_gym.periods.scenarios.sampled import SampledScenario
 from relay_gym.periods.scenarios.trace import TraceScenario
 
 

@@ -1,8 +1,6 @@
 """What periods and handover share. Other packages use only the names that are imported here."""
 
 from relay_gym.core import checks
-from relay_gym.core.actions import PROBE, SEND, STOP, Actions
-from relay_gym.core.blocks import block_count
 from relay_gym.core.cache import (
     CODE_DIGEST,
     digest_of,
@@ -38,7 +36,15 @@ from relay_gym.core.episodes import (
     Step,
     record_type,
 )
-from relay_gym.core.estimate import Difference, Played, Ratio, Share, Totals, ratio_with_upper_error
+from relay_gym.core.estimate import (
+    Difference,
+    Played,
+    Ratio,
+    Share,
+    Totals,
+    block_count,
+    ratio_with_upper_error,
+)
 from relay_gym.core.features import (
     FEATURES,
     Derivation,
@@ -47,9 +53,27 @@ from relay_gym.core.features import (
     features_named,
     is_under_way,
 )
-from relay_gym.core.policy import Features, Policy, PolicyActor, RememberingPolicy, play_policy
-from relay_gym.core.progress import report, showing_progress
-from relay_gym.core.protocol import Protocol, check_features, open_episodes, protocol_of
+from relay_gym.core.policy import (
+    Actor,
+    Features,
+    Policy,
+    PolicyActor,
+    RememberingPolicy,
+    final_states,
+    play,
+    play_keys,
+    play_policy,
+)
+from relay_gym.core.protocol import (
+    PROBE,
+    SEND,
+    STOP,
+    Actions,
+    Protocol,
+    check_features,
+    open_episodes,
+    protocol_of,
+)
 from relay_gym.core.randomness import (
     BLOCKAGE,
     MEASUREMENT,
@@ -65,7 +89,6 @@ from relay_gym.core.randomness import (
     uniform,
     uniform_pair,
 )
-from relay_gym.core.rollout import Actor, final_states, play, play_keys
 from relay_gym.core.scenario import (
     MAX_RATE,
     MAX_RELAYS,
@@ -104,5 +127,7 @@ from relay_gym.core.workers import (
     core_count,
     in_threads,
     pause,
+    report,
+    showing_progress,
     thread_count,
 )

@@ -14,9 +14,9 @@ import scipy
 
 from relay_gym.core.cache import one_process_at_a_time, read_entry, write_entry
 from relay_gym.core.episodes import Episodes
-from relay_gym.core.progress import showing_progress
 from relay_gym.core.scenario import RESULTS, BaseScenario, identity_of, is_built_in
 from relay_gym.core.solution import Solution
+from relay_gym.core.workers import showing_progress
 
 CACHE_AFTER = 0.5  # seconds
 MOST_REMEMBERED = 1024

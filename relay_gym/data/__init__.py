@@ -3,9 +3,8 @@
 Other packages use only the names that are imported here.
 """
 
-from relay_gym.data.folders import natural_order
 from relay_gym.data.keywords import DataKeywords, Source, ValueKeywords
-from relay_gym.data.load import load_trace
+from relay_gym.data.load import load_trace, natural_order
 from relay_gym.data.names import fold, listing
 from relay_gym.data.rates import (
     hop_rates_of,
@@ -23,12 +22,12 @@ from relay_gym.data.recorded import (
     describe_split,
     notices_of,
     part_rates,
+    synthetic_trace,
     warn_of_notices,
 )
 from relay_gym.data.recordings import check_recordings, load_recordings, refuse_empty
 from relay_gym.data.snr import look_linear
 from relay_gym.data.split import SplitData, for_scoring, for_stepping, for_training, split_note
-from relay_gym.data.synthetic import synthetic_trace
 from relay_gym.data.textfile import read_text
 from relay_gym.data.values import (
     Ambiguous,

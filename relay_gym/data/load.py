@@ -2,17 +2,25 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path, PurePath
 
 import numpy as np
 
 from relay_gym.core import InputError
-from relay_gym.data.alignment import aligned
-from relay_gym.data.folders import files_in
 from relay_gym.data.keywords import Source
-from relay_gym.data.names import are_numbered, fold, hop_names
+from relay_gym.data.names import (
+    are_alike,
+    are_numbered,
+    find_links,
+    fold,
+    hop_names,
+    hop_of,
+    listing,
+)
 from relay_gym.data.snr import check_marks, to_snr
+from relay_gym.data.timing import aligned
 from relay_gym.data.values import (
     FEW_LINKS,
     IF_TRANSPOSED,
@@ -151,3 +159,26 @@ def _assemble(origin: str, parts: list[Columns], source: Source) -> Trace:
             f"{IF_TRANSPOSED}"
         )
     return Trace(origin, links, snr, interval)
+
+
+def files_in(folder: Path, hops: int) -> list[str]:
+    """A file for each link: side by side, or each under the same name in its own subfolder."""
+    found = (path.relative_to(folder) for path in folder.rglob("[!.]*") if path.is_file())
+    files = sorted(found, key=natural_order)
+    names, depths = [file.as_posix() for file in files], {len(file.parts) for file in files}
+    side_by_side = depths == {1} and len({file.suffix for file in files}) == 1 and are_alike(names)
+    if not (side_by_side or depths == {2} and len({file.name for file in files}) == 1):
+        raise Ambiguous(
+            f"{folder} holds {listing(names, 6) or 'no files'}. Name its links' files in relays, "
+            f"or give recordings='{folder / '*'}' if each of its folders is a run"
+        )
+    if hops == 1:
+        return names
+    stems = [name.removesuffix(files[0].suffix) for name in names]
+    places = find_links(str(folder), stems if any(map(hop_of, stems)) else names, [])
+    return [names[place] for place in places]
+
+
+def natural_order(path: PurePath) -> list[str]:
+    """Part by part, so that it is the same on every system, and with 2 before 10."""
+    return [re.sub(r"\d+", lambda number: number[0].zfill(20), part) for part in path.parts]

@@ -1,4 +1,4 @@
-"""What periods and handover on one trace share: a part's rates, and the words for its data."""
+"""What periods and handover on one trace share: a part's rates, notes, and the default data."""
 
 import re
 import warnings
@@ -6,10 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_gym.core import InputError
+from relay_gym.core import Draws, InputError
 from relay_gym.data.rates import hop_rates_of, round_down
 from relay_gym.data.split import SplitData
 from relay_gym.data.values import Trace
+
+SAMPLES, RELAYS, INTERVAL = 12_000, 6, 0.005
+MEAN_CLEAR, MEAN_BLOCKED = 0.6, 0.3
+FADING_DB, FADING_SECONDS = 5.0, 0.1
 
 
 def notices_of(traces: Sequence[Trace]) -> list[str]:
@@ -56,3 +60,22 @@ def describe_split(trace: Trace, data: SplitData) -> str:
         f"{trace.origin}: the split lies after sample {cut:,} of {trace.samples:,} "
         f"({cut * trace.interval:g} s)"
     )
+
+
+def synthetic_trace() -> Trace:
+    """The default trace. It is generated here from a fixed key, and not measured.
+
+    A minute of six relays. Each hop has its own mean, slow fading and on/off blockage.
+    """
+    random = Draws(np.arange(2 * RELAYS, dtype=np.uint64) << np.uint64(32))
+    means = 10 * random.uniform()
+    correlation = np.exp(-INTERVAL / FADING_SECONDS)
+    # A causal filter, cut off where its weights have fallen to e^-20.
+    weights = FADING_DB * np.sqrt(1 - correlation**2) * correlation ** np.arange(400)
+    noise = random.normal(SAMPLES + len(weights) - 1)
+    snr = means[:, None] + [np.convolve(link, weights, "valid") for link in noise]
+    changes = np.cumsum(-np.log(random.uniform(400)) * np.tile([MEAN_CLEAR, MEAN_BLOCKED], 200), 1)
+    blocked = [np.searchsorted(link, INTERVAL * np.arange(SAMPLES)) % 2 == 1 for link in changes]
+    snr = np.where(blocked, np.nan, snr.round(1)).reshape(2, RELAYS, SAMPLES).transpose(0, 2, 1)
+    links = tuple((f"synthetic{n}_hop1", f"synthetic{n}_hop2") for n in range(1, RELAYS + 1))
+    return Trace("synthetic trace", links, np.ascontiguousarray(snr), INTERVAL)

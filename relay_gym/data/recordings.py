@@ -11,9 +11,8 @@ from typing import NoReturn
 import numpy as np
 
 from relay_gym.core import InputError, Json, checks, showing_progress
-from relay_gym.data.folders import natural_order
 from relay_gym.data.keywords import Source
-from relay_gym.data.load import load_trace
+from relay_gym.data.load import load_trace, natural_order
 from relay_gym.data.names import listing
 from relay_gym.data.snr import check_marks
 from relay_gym.data.values import Ambiguous, Trace

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import cloudpickle
@@ -10,6 +11,7 @@ import numpy as np
 
 from relay_gym.core import (
     BaseScenario,
+    EpisodeLog,
     Numbers,
     Purpose,
     Solution,
@@ -20,7 +22,6 @@ from relay_gym.core import (
     stream,
 )
 from relay_gym.data import for_scoring, for_stepping
-from relay_gym.envs.action_log import ActionLog
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.periods import probe_distribution
 from relay_gym.rendering import Screen
@@ -33,6 +34,23 @@ INFO_TYPES: dict[str, type] = {"bits": np.float64, "duration": np.float64, "prob
 def reward(bits: Numbers, seconds: Numbers, mu: Numbers, unit: float) -> Numbers:
     """A step's reward. Over an episode these add up to U − μ·time, in the `unit` of bits."""
     return (bits - mu * seconds) / unit
+
+
+class ActionLog:
+    """`current` has each env's latest episode. If `keep` is set, `started` has all its episodes."""
+
+    def __init__(self, keep: bool = False) -> None:
+        self.current: dict[int, EpisodeLog] = {}
+        self.started: dict[int, list[EpisodeLog]] = defaultdict(list)
+        self._keep = keep
+
+    def begin(self, env: int, key: int) -> None:
+        self.current[env] = EpisodeLog(key, [])
+        if self._keep:
+            self.started[env].append(self.current[env])
+
+    def add(self, env: int, action: int) -> None:
+        self.current[env].actions.append(action)
 
 
 class BaseEnv:

@@ -16,8 +16,7 @@ from relay_gym.core import (
     open_episodes,
     state_size,
 )
-from relay_gym.envs.action_log import ActionLog
-from relay_gym.envs.base import BaseEnv, reward
+from relay_gym.envs.base import ActionLog, BaseEnv, reward
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.step_metrics import Columns, StepMetrics
 from relay_gym.handover import HandoverBatch

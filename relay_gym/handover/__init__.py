@@ -8,9 +8,8 @@ from relay_gym.handover.baselines.fitted import ABOUT_FITTED, FITTED
 from relay_gym.handover.baselines.policy import SimpleRule
 from relay_gym.handover.baselines.table import NEVER, RULES, rules_for
 from relay_gym.handover.baselines.view import Care
-from relay_gym.handover.batch import HandoverBatch, true_rates_over
+from relay_gym.handover.batch import HandoverBatch, coherence_time, true_rates_over
 from relay_gym.handover.chain_policy import FilterRule
-from relay_gym.handover.coherence import coherence_time
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
 from relay_gym.handover.interruptions import (
     COUNTS,

@@ -9,8 +9,7 @@ from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.observation import RELAY_FEATURES
 from relay_gym.handover.scenarios.base import Handover
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario, BeamsScenario
-from relay_gym.handover.scenarios.markov import HandoverScenario
-from relay_gym.handover.scenarios.random import HandoverRandomScenario
+from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.worlds import Worlds
 from relay_gym.handover.single import SingleHandover
 

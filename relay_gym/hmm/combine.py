@@ -15,8 +15,8 @@ from relay_gym.hmm.keywords import (
     MAX_STATES,
     Chain,
     check_chain,
+    normalised,
 )
-from relay_gym.hmm.rounding import normalised
 
 
 def combine_chains(*parts: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from relay_gym.core import BaseScenario, EpisodeLog, Limits, Step, open_episodes, protocol_of
 from relay_gym.periods import PeriodBatch
-from relay_gym.rendering.geometry import geometry_of
-from relay_gym.rendering.scene import Scene, SeenProbe
-from relay_gym.rendering.text import draw_text
+from relay_gym.rendering.scene import Scene, SeenProbe, extent, geometry_of
+
+COLUMNS, ROWS = 41, 17
+LISTED = 12
+LEGEND = "S source  D destination  o clear  1/2 that hop blocked  * selected  # obstacle"
 
 
 class Renderer(ABC):
@@ -77,3 +79,27 @@ class PeriodRenderer(Renderer):
         from relay_gym.rendering.image import draw_image  # Pillow loads only when it is needed
 
         return draw_image(self.scene())
+
+
+def draw_text(scene: Scene) -> str:
+    geometry, reach = scene.geometry, extent(scene.geometry)
+    grid = np.full((ROWS, COLUMNS), " ")
+
+    def mark(point: np.ndarray | tuple[float, float], sign: str) -> None:
+        across, down = (np.clip(np.multiply(point, (1, -1)) / reach, -1, 1) + 1) / 2
+        grid[round(down * (ROWS - 1)), round(across * (COLUMNS - 1))] = sign
+
+    for points, sign in ((geometry.obstacles, "#"), (geometry.pool, ".")):
+        for point in points:
+            mark(point, sign)
+    for point, probe in zip(geometry.relays, scene.probes, strict=True):
+        mark(point, "o" if probe.rate > 0 else "2" if probe.first_hop_clear else "1")
+    mark(geometry.source, "S")
+    mark(geometry.destination, "D")
+    if scene.usable is not None:
+        mark(geometry.relays[scene.usable], "*")
+
+    latest = list(enumerate(scene.probes, 1))[-LISTED:]
+    listing = [f"probe {number}: {probe.outcome}" for number, probe in latest] + [""] * ROWS
+    lines = [f"|{''.join(row)}|  {text}".rstrip() for row, text in zip(grid, listing, strict=False)]
+    return "\n".join([scene.status, *lines, LEGEND]) + "\n"

@@ -9,9 +9,8 @@ from relay_agents.environment import observing, unwrap
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
-from relay_agents.evaluation.observers import FinalStates, follow
 from relay_agents.evaluation.result import Comparison
-from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.runner import FinalStates, Runner, follow
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.evaluation.unseen import half_width, largest_difference, likely_loss
 from relay_agents.isolation import seeded

@@ -14,10 +14,9 @@ from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.residuals import ResidualMethod
 from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
-from relay_agents.evaluation.observers import follow
 from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation
-from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.runner import Runner, follow
 from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from relay_agents.evaluation.observers import FinalStates
 from relay_agents.evaluation.result import LinkScores
+from relay_agents.evaluation.runner import FinalStates
 from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import half_width, likely_loss
 from relay_gym.core import Episodes, Finished, Ratio

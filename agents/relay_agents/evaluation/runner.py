@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count as counting
 
@@ -31,10 +31,10 @@ from relay_gym.envs import RelayEnv
 
 # Called before each step, with the episodes, the env that each runs in, and their actions.
 Watch = Callable[[Episodes, np.ndarray, np.ndarray], None]
-
 PILOT_PERIODS = 128  # an agent that stops in none of these is played no further
 LOOP_STEPS = 300_000  # the default budget of the plain loop, which takes about three seconds
 LONG_EPISODE = 100_000  # steps that an episode may take under any budget
+_BUFFER = 65_536  # finished episodes are added this many at a time
 
 
 class EpisodeTooLong(InputError):
@@ -147,3 +147,49 @@ def _check_length(steps: float, longest: float) -> None:
             f"one episode takes more than {longest:,.0f} steps, and cutting it short would change "
             "the score. Raise probe_budget, or shorten the episodes with horizon or max_probes"
         )
+
+
+class Observer:
+    """Follows the episodes as they are played."""
+
+    def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        """Called before each step."""
+
+    def end(self, finished: Finished) -> None:
+        """Called before the envs of these episodes start new ones."""
+
+    def add(self, states: np.ndarray) -> None:
+        """Called with the final states of many episodes, in the order in which they ended."""
+
+
+class FinalStates(Observer):
+    def __init__(self) -> None:
+        self._finished: list[Finished] = []
+
+    def end(self, finished: Finished) -> None:
+        self._finished.append(finished)
+
+    def by_key(self) -> np.ndarray:
+        return final_states(self._finished)
+
+
+def follow(play: Callable[[Watch], Iterator[Finished]], observers: Sequence[Observer]) -> None:
+    def watch(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+        for observer in observers:
+            observer.watch(episodes, env_ids, actions)
+
+    def add_kept() -> None:
+        states = np.concatenate(kept).view(batch.states.dtype)
+        for observer in observers:
+            observer.add(states)
+
+    kept, count = [], 0
+    for batch in play(watch):
+        for observer in observers:
+            observer.end(batch)
+        kept.append(batch.states.view(np.uint8))  # records are slow to join
+        if (count := count + len(batch.states)) >= _BUFFER:
+            add_kept()
+            kept, count = [], 0
+    if kept:
+        add_kept()

@@ -7,8 +7,7 @@ import numpy as np
 
 from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.methods.base import Score
-from relay_agents.evaluation.observers import Observer
-from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.runner import Observer, Runner
 from relay_gym import STOP
 from relay_gym.core import Episodes
 from relay_gym.periods import ConstantThreshold, PeriodBatch

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_agents.evaluation.observers import Observer
+from relay_agents.evaluation.runner import Observer
 from relay_gym.core import BaseScenario, Episodes, Finished, block_count
 from relay_gym.data import relay_rates
 from relay_gym.handover import Worlds

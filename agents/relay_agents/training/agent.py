@@ -17,7 +17,6 @@ from relay_agents.agent import BuiltInAgent, Memory, refuse_lost_state
 from relay_agents.files import new_folder, versioned_json, write_file
 from relay_agents.training.hold import hold_of
 from relay_agents.training.learners import LEARNERS
-from relay_agents.training.provenance import known_worlds
 from relay_agents.training.record import (
     MODEL,
     RECORD,
@@ -25,6 +24,7 @@ from relay_agents.training.record import (
     Record,
     Stage,
     check_replaceable,
+    known_worlds,
     read_record,
     settings_of,
 )

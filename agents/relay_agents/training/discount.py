@@ -8,9 +8,9 @@ import numpy as np
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
 from relay_agents.training.buffers import TimeDiscountedAdvantages
+from relay_agents.training.callbacks import charge_share, entropy_bonus
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.scales import first_look
-from relay_agents.training.schedules import charge_share, entropy_bonus
 from relay_agents.training.settings import SB3Settings
 from relay_gym.core import SEND, InputError, checks
 from relay_gym.envs import EnvConfig, reward

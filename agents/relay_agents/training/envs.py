@@ -4,9 +4,13 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from relay_agents.training.hold import Hold
 from relay_agents.training.settings import SB3Settings
+from relay_agents.training.stack import push, stacked_space
 from relay_agents.training.vec_env import SB3VecEnv
 from relay_gym.core import SEND, Step
 from relay_gym.envs import EnvConfig, check_mu, optimal_mu, reward
@@ -84,3 +88,25 @@ class TrainingEnvs(SB3VecEnv):
         self.charged = outcome.seconds + self.probe_charge * (self.actions != SEND)
         rewards = reward(outcome.bits, self.charged, self.prices[self.payer], self.unit)
         return step.observation, rewards.astype(np.float32), step.over, infos
+
+
+class VecHistory(VecEnvWrapper):
+    """Shows a stack of the recent probes."""
+
+    def __init__(self, venv: VecEnv, depth: int) -> None:
+        assert isinstance(venv.observation_space, spaces.Box)
+        space = stacked_space(venv.observation_space, depth)
+        super().__init__(venv, observation_space=space)
+        self._stack: np.ndarray = np.zeros((self.num_envs, *space.shape), np.float32)
+
+    def reset(self) -> np.ndarray:
+        self._stack = push(self._stack, np.asarray(self.venv.reset()), slice(None))
+        return self._stack
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, rewards, over, infos = self.venv.step_wait()
+        for row in over.nonzero()[0]:
+            last = infos[row]["terminal_observation"][None]
+            infos[row]["terminal_observation"] = push(self._stack[row, None], last, slice(0))[0]
+        self._stack = push(self._stack, np.asarray(observation), over)
+        return self._stack, rewards, over, infos

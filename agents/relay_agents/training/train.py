@@ -16,8 +16,15 @@ from relay_agents.training.collapse import collapse_warning
 from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.defaults import resolve_settings, resumed_settings
 from relay_agents.training.learners import LEARNERS, check_algorithm, default_algorithm
-from relay_agents.training.provenance import note_data
-from relay_agents.training.record import Curve, Learned, Record, Stage, Task, is_same_scenario
+from relay_agents.training.record import (
+    Curve,
+    Learned,
+    Record,
+    Stage,
+    Task,
+    is_same_scenario,
+    note_data,
+)
 from relay_agents.training.scales import first_look
 from relay_gym.core import InputError, Json, checks
 from relay_gym.data import for_training

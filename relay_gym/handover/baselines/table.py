@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from relay_gym.core import InputError, checks
-from relay_gym.handover.baselines import bandits, event_a3, indices, neighbours, thresholds
+from relay_gym.handover.baselines import bandits, indices, thresholds
 from relay_gym.handover.baselines.view import Told
 from relay_gym.handover.scenarios.base import Handover
 from relay_gym.handover.scenarios.hmm import BeamsScenario
@@ -135,7 +135,7 @@ RULES = {
     ),
     "a3": Rule(
         "measures the other relays periodically, as 3GPP's event A3 does",
-        event_a3.event_a3,
+        thresholds.event_a3,
         {
             "threshold": _THRESHOLD,
             "period": Parameter(
@@ -173,7 +173,7 @@ RULES = {
     ),
     "neighbours": Rule(
         "first searches the beams next to the last good one, in the last direction of movement",
-        neighbours.neighbours,
+        thresholds.neighbours,
         {
             "threshold": _THRESHOLD,
             "fall": Parameter(0.05, 0.8),
@@ -184,7 +184,7 @@ RULES = {
             "healing_time": _HEALING_TIME,
         },
         keeps_notes=True,
-        state_size=neighbours.NEIGHBOURS_STATE,
+        state_size=thresholds.NEIGHBOURS_STATE,
         needs=BeamsScenario,
         searches=3,
     ),

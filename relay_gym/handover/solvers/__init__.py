@@ -3,8 +3,7 @@
 from relay_gym.core import Solver
 from relay_gym.handover.scenarios.base import Handover
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
-from relay_gym.handover.scenarios.markov import HandoverScenario
-from relay_gym.handover.scenarios.random import HandoverRandomScenario
+from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.worlds import Worlds
 from relay_gym.handover.solvers.base import HandoverSolver
 from relay_gym.handover.solvers.hmm import HmmSolver

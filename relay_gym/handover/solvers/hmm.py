@@ -21,9 +21,8 @@ from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.handover.chain_pomdp import observations_of, pomdp_of
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
-from relay_gym.handover.solvers.base import UpperBound
+from relay_gym.handover.solvers.base import PRECISION, LongRunSolver, UpperBound
 from relay_gym.handover.solvers.gaps import PosteriorGaps
-from relay_gym.handover.solvers.long_run import PRECISION, LongRunSolver
 from relay_gym.pomdp import (
     PointBased,
     affordable_rounds,

@@ -20,11 +20,10 @@ from relay_gym.handover.links.markov import Chains
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import joint_chain_of
 from relay_gym.handover.scenarios.markov import HandoverScenario
-from relay_gym.handover.solvers.base import UpperBound
+from relay_gym.handover.solvers.base import MOST_SECONDS, PRECISION, LongRunSolver, UpperBound
 from relay_gym.handover.solvers.belief_grid import BeliefRule, make_grid, solve_grid
 from relay_gym.handover.solvers.gaps import GridGaps, HandoverGaps, PosteriorGaps
 from relay_gym.handover.solvers.hmm import HmmSolver
-from relay_gym.handover.solvers.long_run import MOST_SECONDS, PRECISION, LongRunSolver
 
 MOST_STEPS = 60_000  # of an episode under the grid's rule
 JOINT_RELAYS = range(5, 11)  # more have too many states

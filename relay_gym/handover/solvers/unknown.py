@@ -26,8 +26,7 @@ from relay_gym.handover.baselines.policy import play_rule
 from relay_gym.handover.baselines.statistics import RelayStatistics, markov_statistics
 from relay_gym.handover.links.markov import Chains
 from relay_gym.handover.scenarios.base import Handover, radio_keywords, radio_of
-from relay_gym.handover.scenarios.markov import HandoverScenario, chains_of
-from relay_gym.handover.scenarios.random import HandoverRandomScenario
+from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario, chains_of
 from relay_gym.handover.solvers.base import HandoverSolver, UpperBound
 from relay_gym.handover.solvers.belief_grid import make_grid, solve_grid
 from relay_gym.handover.solvers.markov import mean_best_rate

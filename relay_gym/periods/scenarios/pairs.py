@@ -21,7 +21,7 @@ from relay_gym.core import (
 from relay_gym.periods.blockage import bernoulli_hops
 from relay_gym.periods.link_budget import Cell, relay_position, unblocked_rate
 from relay_gym.periods.scenarios.base import Probes, Scenario
-from relay_gym.periods.scenarios.paper import PaperScenario
+from relay_gym.periods.scenarios.iid import PaperScenario
 
 MAX_PAIRS = 1000
 _OF_A_PAIR = [name for name in keyword_names(PaperScenario) if name not in keyword_names(Scenario)]

@@ -5,17 +5,15 @@ from functools import partial
 
 from relay_gym.core import ActionGaps, Solution, Solver
 from relay_gym.periods.scenarios.base import Scenario
+from relay_gym.periods.scenarios.iid import OnOffScenario, PaperScenario, SampledScenario
 from relay_gym.periods.scenarios.markov import MarkovScenario
 from relay_gym.periods.scenarios.obstacles import ObstacleScenario
-from relay_gym.periods.scenarios.on_off import OnOffScenario
 from relay_gym.periods.scenarios.pairs import PairsScenario
-from relay_gym.periods.scenarios.paper import PaperScenario
 from relay_gym.periods.scenarios.pool import PoolScenario, SelectionScenario
-from relay_gym.periods.scenarios.sampled import SampledScenario
 from relay_gym.periods.scenarios.trace import TraceScenario
 from relay_gym.periods.solvers.gaps import PoolGaps, SelectionGaps, stopping_gaps
 from relay_gym.periods.solvers.iid import solve_known_distribution, solve_on_off
-from relay_gym.periods.solvers.markov_recall import solve_or_bound
+from relay_gym.periods.solvers.markov import solve_or_bound
 from relay_gym.periods.solvers.obstacles import bound_obstacles
 from relay_gym.periods.solvers.pairs import solve_pairs
 from relay_gym.periods.solvers.pool import solve_pool

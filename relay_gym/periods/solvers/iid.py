@@ -10,11 +10,9 @@ from relay_gym.periods.quadrature import disc_distribution
 from relay_gym.periods.rate_distribution import ProbeDistribution, RateDistribution
 from relay_gym.periods.scenarios.base import Scenario, duration_of
 from relay_gym.periods.scenarios.cell import CellScenario
+from relay_gym.periods.scenarios.iid import OnOffScenario, PaperScenario, SampledScenario
 from relay_gym.periods.scenarios.markov import MarkovScenario
 from relay_gym.periods.scenarios.obstacles import ObstacleScenario
-from relay_gym.periods.scenarios.on_off import OnOffScenario
-from relay_gym.periods.scenarios.paper import PaperScenario
-from relay_gym.periods.scenarios.sampled import SampledScenario
 from relay_gym.periods.threshold import optimal_threshold
 
 

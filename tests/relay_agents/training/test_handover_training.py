@@ -11,8 +11,8 @@ from own_models import Announced
 from relay_agents import HandoverAgent, SB3VecEnv, compare, evaluate, load, train
 from relay_agents.cli import main
 from relay_agents.environment import make_config
-from relay_agents.training import mu
-from relay_agents.training.history import VecHistory
+from relay_agents.training.callbacks import MuLearner
+from relay_agents.training.envs import VecHistory
 from relay_agents.training.hold import Hold, hold_of
 from relay_agents.training.scales import first_look
 from relay_gym.handover.baselines.table import rules_for
@@ -68,8 +68,8 @@ def test_weights_from_before_a_collapse_are_kept(monkeypatch):
         learner.model.policy.action_net.bias.data[0] -= 100 * (learner.num_timesteps > 3500)
         return plain(learner)
 
-    plain = mu.MuLearner._on_step  # noqa: SLF001
-    monkeypatch.setattr(mu.MuLearner, "_on_step", collapse)
+    plain = MuLearner._on_step  # noqa: SLF001
+    monkeypatch.setattr(MuLearner, "_on_step", collapse)
     env = gymnasium.make("RelayHandover-v0", horizon=3, mu=0)
     agent = train(env, steps=4096, num_envs=64, trials=2)
     earlier, last = agent.record["curve"]["greedy_throughput"]
@@ -97,9 +97,9 @@ def test_ctrl_c_saves_a_run_and_resuming_finishes_it(monkeypatch, capsys):
             raise KeyboardInterrupt
         return plain(learner)
 
-    plain = mu.MuLearner._on_step  # noqa: SLF001
+    plain = MuLearner._on_step  # noqa: SLF001
     with monkeypatch.context() as patch:
-        patch.setattr(mu.MuLearner, "_on_step", interrupt)
+        patch.setattr(MuLearner, "_on_step", interrupt)
         assert (
             main(["train", "--setting=steps=4096", "--setting=num_envs=64", "--output=run"]) == 130
         )

@@ -2,14 +2,14 @@
 
 import time
 
-from relay_gym.core import progress
+from relay_gym.core import workers
 
 
 def test_progress_shows_how_far_the_solver_has_come(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "LOG_INTERVAL", 0.01)
+    monkeypatch.setattr(workers, "LOG_INTERVAL", 0.01)
     printed = ""
-    with progress.showing_progress(lambda: "Solving"):
-        progress.report("round 2 of 9")
+    with workers.showing_progress(lambda: "Solving"):
+        workers.report("round 2 of 9")
         for _ in range(1000):
             time.sleep(0.01)
             if "round 2 of 9" in (printed := capsys.readouterr().err):

@@ -9,7 +9,7 @@ import torch
 from pyarrow import parquet
 
 from relay_gym import solve
-from relay_gym.data.folders import natural_order
+from relay_gym.data.load import natural_order
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
 
 TWO_LINKS = {"relays": [["a", "a"], ["b", "b"]]}

@@ -17,9 +17,8 @@ from relay_agents.baselines import RuleAgent
 from relay_agents.environment import config_of
 from relay_gym import RelayEnv, solve
 from relay_gym.core.estimate import Totals
-from relay_gym.core.policy import PolicyActor
+from relay_gym.core.policy import PolicyActor, play_keys
 from relay_gym.core.randomness import new_keys
-from relay_gym.core.rollout import play_keys
 from relay_gym.handover.chain_policy import IndependentRule
 from relay_gym.handover.chain_pomdp import observations_of, pomdp_of
 from relay_gym.handover.scenarios.base import radio_of

@@ -17,9 +17,8 @@ from relay_agents.cli import main
 from relay_gym import RelayEnv, solve
 from relay_gym.core.compiling import formula
 from relay_gym.core.estimate import Difference
-from relay_gym.core.policy import PolicyActor
+from relay_gym.core.policy import PolicyActor, play_keys
 from relay_gym.core.randomness import new_keys
-from relay_gym.core.rollout import play_keys
 from relay_gym.handover.baselines import view
 from relay_gym.handover.baselines.indices import whittle_index
 from relay_gym.handover.baselines.policy import play_rule, simple_rule

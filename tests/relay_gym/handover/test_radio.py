@@ -12,13 +12,11 @@ from cases import HANDOVER_IDS, SIGMAS
 from plain_model import ratio_with_error
 from relay_agents import HandoverAgent, OptimalAgent, SB3VecEnv, evaluate
 from relay_gym import HandoverChannel, solve
-from relay_gym.core.policy import PolicyActor
+from relay_gym.core.policy import PolicyActor, final_states, play_keys
 from relay_gym.core.randomness import new_keys
-from relay_gym.core.rollout import final_states, play_keys
 from relay_gym.handover.baselines.policy import play_rule, simple_rule
 from relay_gym.handover.baselines.view import Told
-from relay_gym.handover.batch import HandoverBatch
-from relay_gym.handover.coherence import coherence_time
+from relay_gym.handover.batch import HandoverBatch, coherence_time
 from relay_gym.handover.solvers.planner import clairvoyant_bound
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, StreetScenario
 from relay_gym.solvers import solver_of

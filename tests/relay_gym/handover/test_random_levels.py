@@ -8,9 +8,8 @@ from cases import SIGMAS
 from chains import FLICKERING, TWO_STATES, UNSURE_CAMERA, WARNED, per_slot, written_out
 from relay_gym import combine_chains, solve
 from relay_gym.core.estimate import Totals
-from relay_gym.core.policy import PolicyActor
+from relay_gym.core.policy import PolicyActor, play_keys
 from relay_gym.core.randomness import new_keys
-from relay_gym.core.rollout import play_keys
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.solvers import solver_of

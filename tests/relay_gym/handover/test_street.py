@@ -4,8 +4,7 @@ import pytest
 
 from cases import REFERENCE
 from relay_gym import street_trace
-from relay_gym.handover.links.knife_edge import LIGHT_SPEED, screen_loss_db
-from relay_gym.handover.links.street import Street
+from relay_gym.handover.links.street import LIGHT_SPEED, Street, screen_loss_db
 
 WAVELENGTH = LIGHT_SPEED / 28e9
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_agents.evaluation.observers import Observer
+from relay_agents.evaluation.runner import Observer
 from relay_gym.core import Losses
 
 UNKNOWN_KINDS = None, None, None

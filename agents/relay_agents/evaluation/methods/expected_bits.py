@@ -15,7 +15,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from relay_agents.evaluation.methods.base import EpisodeSums, Mistakes
-from relay_agents.evaluation.observers import Observer
+from relay_agents.evaluation.runner import Observer
 from relay_gym.core import BaseScenario, Episodes, Finished, bits_at
 from relay_gym.handover import HandoverBatch, HandoverGaps
 

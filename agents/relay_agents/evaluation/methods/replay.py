@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_agents.evaluation.methods.expected_bits import Expected, ExpectedBits
-from relay_agents.evaluation.observers import FinalStates, follow
-from relay_agents.evaluation.runner import watched
+from relay_agents.evaluation.runner import FinalStates, follow, watched
 from relay_agents.evaluation.units import Units, UnitSums
 from relay_gym import solve
 from relay_gym.core import BaseScenario, Episodes, Limits, PolicyActor, play_keys

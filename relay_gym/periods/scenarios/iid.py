@@ -1,11 +1,14 @@
-"""An i.i.d. scenario made of a user's SNR samples."""
+"""Scenarios whose probes are i.i.d.
+
+The cell and the on/off links are those of Wei, Lin and Zhang (arXiv:1510.02186).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from relay_gym.core import Draws, HoldsArrays, InputError, State, checks
+from relay_gym.core import MAX_RATE, Draws, HoldsArrays, InputError, State, checks, compiled
 from relay_gym.data import (
     Trace,
     ValueKeywords,
@@ -15,8 +18,53 @@ from relay_gym.data import (
     synthetic_trace,
     warn_of_notices,
 )
-from relay_gym.periods.link_budget import rate_from_snr
+from relay_gym.periods.blockage import bernoulli_hops
+from relay_gym.periods.link_budget import Cell, rate_from_snr, rates_where
 from relay_gym.periods.scenarios.base import Probes, Scenario
+from relay_gym.periods.scenarios.cell import CellScenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaperScenario(CellScenario):
+    """Each probe meets a new relay in the paper's cell, and blockage is i.i.d.
+
+    Attributes:
+        p: The probability that a hop is clear.
+    """
+
+    p: float = checks.parameter(0.5, checks.availability)
+
+    iid = True
+
+    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
+        return Probes(*_probe(self.cell_model[:], self.p, random.keys))
+
+
+@compiled
+def _probe(parameters: tuple, p: float, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first_hop_clear, both = np.empty(len(keys), np.bool_), np.empty(len(keys), np.bool_)
+    for row in range(len(keys)):
+        first_hop_clear[row], both[row] = bernoulli_hops(keys[row], p, p)
+    return first_hop_clear, rates_where(both, Cell(*parameters), keys)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnOffScenario(Scenario):
+    """Each probe meets a new relay, which is blocked or has one fixed rate. Blockage is i.i.d.
+
+    Attributes:
+        p: The probability that a hop is clear.
+        rate: The rate of a relay with both hops clear, in bit/s/Hz.
+    """
+
+    p: float = checks.parameter(0.5, checks.availability)
+    rate: float = checks.parameter(2.0, checks.positive(1e-9, MAX_RATE))
+
+    iid = True
+
+    def probe(self, state: State, index: np.ndarray, random: Draws) -> Probes:
+        first, both = bernoulli_hops(random.keys, self.p, self.p)
+        return Probes(first, both * min(self.rate, self.max_rate))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
