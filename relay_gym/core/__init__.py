@@ -1,14 +1,7 @@
 """What periods and handover share. Other packages use only the names that are imported here."""
 
 from relay_gym.core import checks
-from relay_gym.core.cache import (
-    CODE_DIGEST,
-    digest_of,
-    load_arrays,
-    one_process_at_a_time,
-    save_arrays,
-    source_files,
-)
+from relay_gym.core.cache import CODE_DIGEST, digest_of, source_files, stored_or_found
 from relay_gym.core.checks import Check, InputError, NotAList, checks_of, optional, parameter
 from relay_gym.core.compiling import (
     Numbers,

@@ -17,7 +17,7 @@ from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
-from relay_gym.core.cache import digest_of, read_entry, write_entry
+from relay_gym.core.cache import Entry, digest_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -186,6 +186,7 @@ class _LoopCache:
         self._name = [(function.__module__, function.__qualname__) for function in functions]
         # The cache folder knows this package's source. Another file is read on import.
         others = [f for f in functions if f.__module__.partition(".")[0] != "relay_gym"]
+        self._module = (others or functions)[-1].__module__
         try:
             self._sources = digest_of([Path(function.__code__.co_filename) for function in others])
         except OSError:
@@ -202,7 +203,7 @@ class _LoopCache:
 
             signature, context = arguments
             context.refresh()
-            if content := read_entry(self._key(signature, context.codegen())):
+            if content := self._entry(signature, context.codegen()).read():
                 return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         return None
 
@@ -215,16 +216,15 @@ class _LoopCache:
             has_address = result.library.has_dynamic_globals or "Dispatcher" in repr(signature)
             if self._sources and not has_address:
                 content = dumps(result._reduce())  # noqa: SLF001
-                write_entry(self._key(signature, result.codegen), content)
+                self._entry(signature, result.codegen).write(content)
 
-    def _key(self, signature: object, codegen: Any) -> str:
+    def _entry(self, signature: object, codegen: Any) -> Entry:
         import numba
 
         versions = sys.version, numba.__version__, np.__version__
         switches = [getattr(numba.config, name, None) for name in _SWITCHES]
-        return repr(
-            [self._name, self._sources, signature, codegen.magic_tuple(), versions, switches]
-        )
+        key = [self._name, self._sources, signature, codegen.magic_tuple(), versions, switches]
+        return Entry(self._module, repr(key))
 
 
 @formula

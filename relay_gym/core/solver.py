@@ -2,8 +2,6 @@
 
 import json
 import os
-import pickle
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -12,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import scipy
 
-from relay_gym.core.cache import one_process_at_a_time, read_entry, write_entry
+from relay_gym.core.cache import stored_or_found
 from relay_gym.core.episodes import Episodes
 from relay_gym.core.scenario import RESULTS, BaseScenario, identity_of, is_built_in
 from relay_gym.core.solution import Solution
@@ -134,20 +132,8 @@ def _cached(identity: object, find: Callable[[], Result]) -> Result:
     """In this process, and if it was slow to find, in the cache folder."""
     key = repr([identity, effort(), np.__version__, scipy.__version__])
     if key not in _REMEMBERED:
-        result = _stored_or_found(key, find)
+        result = stored_or_found(key, find, CACHE_AFTER)
         if len(_REMEMBERED) >= MOST_REMEMBERED:
             _REMEMBERED.clear()
         _REMEMBERED[key] = result
     return _REMEMBERED[key]
-
-
-def _stored_or_found(key: str, find: Callable[[], Result]) -> Result:
-    """Like the compiled loops, results are pickled: only this user can write to the folder."""
-    with one_process_at_a_time(key):
-        if stored := read_entry(key):
-            return pickle.loads(stored)
-        started = time.monotonic()
-        result = find()
-        if time.monotonic() - started > CACHE_AFTER:
-            write_entry(key, pickle.dumps(result))
-    return result

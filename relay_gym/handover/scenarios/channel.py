@@ -14,11 +14,9 @@ from relay_gym.core import (
     Purpose,
     checks,
     is_built_in,
-    load_arrays,
-    one_process_at_a_time,
     parameter,
-    save_arrays,
     showing_progress,
+    stored_or_found,
     stream,
 )
 from relay_gym.data import (
@@ -247,9 +245,5 @@ class StreetScenario(HandoverChannel, StreetLayout):
             duration=len(times) * self.sample_interval,
             sample_interval=self.sample_interval,
         )
-        key = repr(street)
-        with one_process_at_a_time(key):
-            if (kept := load_arrays(key)) is None:
-                kept = {"snr_db": street.snr_db().astype(np.float32)}
-                save_arrays(key, kept)
-        return tuple(kept["snr_db"][-self.hops :])
+        both_hops = stored_or_found(repr(street), lambda: street.snr_db().astype(np.float32))
+        return tuple(both_hops[-self.hops :])

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import grimp
 import numpy as np
 import pytest
 
@@ -16,7 +17,7 @@ from cases import IDS, ROOT, simulate
 from relay_gym import HandoverChannel, scenarios, solve
 from relay_gym.core import elementary
 from relay_gym.core import solver as solving
-from relay_gym.core.cache import cache_folder
+from relay_gym.core.cache import IMPORTS, cache_folder
 from relay_gym.core.compiling import compiled, compiled_in_place, pointer_to
 from relay_gym.solvers import SOLVERS, solver_of
 
@@ -32,7 +33,7 @@ def folder(tmp_path, monkeypatch):
 
 def through_the_cache(result, monkeypatch):
     monkeypatch.setattr(solving, "CACHE_AFTER", -1)
-    for find in (lambda: result, None):
+    for find in (lambda: result, lambda: None):
         monkeypatch.setattr(solving, "_REMEMBERED", {})
         found = SOLVERS[scenarios.OnOffScenario](scenarios.OnOffScenario()).remembered("A", find)
     return found
@@ -155,6 +156,28 @@ file.write_text(file.read_text().replace("seconds) / unit", "seconds) / unit / 2
         for code in (edit + LOOP, LOOP)
     ]
     assert printed == [b"[0.5]", b"[0.25]"]
+
+
+@pytest.mark.parametrize("package", IMPORTS)
+def test_an_entry_is_keyed_by_all_that_its_package_imports(package):
+    graph = grimp.build_graph("relay_gym", cache_dir=None)
+    imported = graph.find_upstream_modules(f"relay_gym.{package}", as_package=True)
+    assert {".".join(module.split(".")[1:2]) for module in imported} == set(IMPORTS[package])
+
+
+def test_an_edit_leaves_the_entries_of_packages_that_cannot_import_it(folder, tmp_path):
+    def entries_after_an_edit(edited):
+        file = tmp_path / "copy/relay_gym" / edited
+        file.write_text(file.read_text("utf-8") + "# edited\n", "utf-8")
+        subprocess.check_call([sys.executable, "-c", code], cwd=tmp_path / "copy")
+        return len([*tmp_path.glob(f"*-{os.getuid()}/*")])
+
+    shutil.copytree(ROOT / "relay_gym", tmp_path / "copy/relay_gym")
+    code = """import relay_gym
+relay_gym.core.solver.CACHE_AFTER = -1
+relay_gym.solve(relay_gym.scenarios.OnOffScenario())"""
+    edits = "handover/step.py", "handover/step.py", "periods/threshold.py", "core/checks.py"
+    assert [*map(entries_after_an_edit, edits)] == [1, 1, 2, 3]
 
 
 def test_a_loop_that_checks_bounds_has_an_entry_of_its_own(folder):
