@@ -38,7 +38,7 @@ class PosteriorRule(Policy):
 
     def modes(self, seen: Features) -> np.ndarray:
         in_hand = seen["in_hand"]
-        serving = seen["serving"] if self.radio.switch_slots else in_hand
+        serving = seen["serving"] if self.radio.serving_matters() else in_hand
         return mode_of(self.radio, in_hand.shape[1], in_hand.argmax(axis=1), serving.argmax(axis=1))
 
 
@@ -86,7 +86,7 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     @property
     def features(self) -> tuple[str, ...]:
         features = ["in_hand", "last_rate", "age"]
-        if self.radio.switch_slots:
+        if self.radio.serving_matters():
             features.append("serving")
         if self.sides.size:
             features.append("side")

@@ -1,7 +1,7 @@
 """Handover on a hidden Markov chain, written as a POMDP.
 
-Time is in slots, and rewards in slots of 1 bit/s/Hz. A mode is the selected link, and with a switch
-time also the serving one. A link's controls are a probe, a frame, and a switch with a frame.
+Time is in slots, and rewards in slots of 1 bit/s/Hz. A mode is the selected link, and also the
+serving one if that matters. A link's controls are a probe, a frame, and a switch with a frame.
 """
 
 from typing import NamedTuple
@@ -85,7 +85,7 @@ def _levels_of(rates: np.ndarray, chances: np.ndarray, radio: Radio) -> Levels:
 
 
 def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray) -> np.ndarray:
-    return selected + links * serving if radio.switch_slots else selected
+    return selected + links * serving if radio.serving_matters() else selected
 
 
 def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
@@ -95,7 +95,7 @@ def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
     switched_rates = hmm.powers(np.array([radio.switch_slots]))[0] @ frame_rates
 
     rewards, durations, before, after, likelihoods = [], [], [], [], []
-    for kind in (PROBE, FRAME, SWITCH_AND_FRAME)[: 3 if radio.switch_slots else 2]:
+    for kind in (PROBE, FRAME, SWITCH_AND_FRAME)[: 3 if radio.serving_matters() else 2]:
         for link, (floors, table) in enumerate(observations.levels):
             likelihoods.append(scipy.sparse.csr_array(table))
             if kind == PROBE:  # it shows its first slot
@@ -132,9 +132,9 @@ def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
 
 def _modes(radio: Radio, links: int) -> tuple[np.ndarray, np.ndarray]:
     """The `controls` and `next_modes`. Action 0 sends a frame, and action i probes link i."""
-    modes = np.arange(links * links if radio.switch_slots else links)[:, None]
+    modes = np.arange(links * radio.serving_count(links))[:, None]
     selected = modes % links
-    serving = modes // links if radio.switch_slots else selected
+    serving = modes // links if radio.serving_matters() else selected
     probed = np.tile(np.arange(links), (len(modes), 1))
     frames = np.where(selected == serving, FRAME, SWITCH_AND_FRAME) * links + selected
     return (

@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.core import Actions, Derivation, Protocol, Seen, features_named, protocol_of
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.observation import RELAY_FEATURES
-from relay_gym.handover.scenarios.base import Handover
+from relay_gym.handover.scenarios.base import Handover, radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario, BeamsScenario
 from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.worlds import Worlds
@@ -18,7 +18,7 @@ from relay_gym.handover.single import SingleHandover
 def _handover(scenario: Handover) -> Protocol:
     relays = scenario.relay_count
     default = scenario.default_observation
-    if scenario.switch_time and "serving" not in default:
+    if radio_of(scenario).serving_matters() and "serving" not in default:
         default = (*default, "serving")
     offered = features_named(*RELAY_FEATURES, width=relays) | features_named("rate")
     for name, width in scenario.channel_features.items():

@@ -38,6 +38,14 @@ class Radio(NamedTuple):
         """Of a step that sends a frame. It `switches` if that leaves the serving relay."""
         return self.switch_slots + self.frame_slots if switches else self.frame_slots
 
+    def serving_matters(self) -> bool:
+        """Whether it costs anything to leave the serving relay, which is then part of the state."""
+        return self.switch_slots > 0
+
+    def serving_count(self, relays: int) -> int:
+        """How many cases of the serving relay a solver must tell apart."""
+        return relays if self.serving_matters() else 1
+
     def longest_step(self) -> int:
         return max(self.send_slots(True), self.probe_slots(True))
 

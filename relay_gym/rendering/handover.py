@@ -44,7 +44,7 @@ class HandoverRenderer(Renderer):
             f"{state['duration']:.2f} s, {state['probes']} probes, {mean:.0f} Mbit/s so far; "
             f"selected: relay {state['relay'] + 1}"
         )
-        if self._episode.radio.switch_slots:
+        if self._episode.radio.serving_matters():
             status += f"; serving: {state['serving_relay'] + 1}"
         return status
 

@@ -10,7 +10,7 @@ from typing import Any, Self, cast
 from relay_agents.training.constants import TUNING
 from relay_gym.core import InputError, Json, checks
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import Handover, Worlds
+from relay_gym.handover import Handover, Worlds, radio_of
 
 
 def _setting(default: object, check: checks.Check, only_in: str | None = None) -> Any:
@@ -130,7 +130,8 @@ def _usual_generations(config: EnvConfig) -> int:
     scenario, kind = cast(Handover, config.scenario), config.protocol.kind
     if kind == "unknown-relays":
         return max(TUNING.es_generations, TUNING.es_relay_generations // scenario.relay_count)
-    is_ideal = kind == "known-relays" and not (scenario.switch_time or scenario.snr_error_db)
+    radio = radio_of(scenario)
+    is_ideal = kind == "known-relays" and not (radio.serving_matters() or radio.snr_error_db)
     return TUNING.es_ideal_generations if is_ideal else TUNING.es_generations
 
 

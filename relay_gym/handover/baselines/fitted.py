@@ -47,7 +47,7 @@ class FittedChainRule(FilterRule):
 
 def fitted_policy(scenario: Worlds, stretches: list[range]) -> FittedChainRule:
     radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
-    modes = scenario.relay_count ** (2 if radio.switch_slots else 1)
+    modes = scenario.relay_count * radio.serving_count(scenario.relay_count)
     most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
     chain = fit_chain(
         data_of(scenario, stretches),
@@ -59,7 +59,7 @@ def fitted_policy(scenario: Worlds, stretches: list[range]) -> FittedChainRule:
     hmm = HandoverHMMScenario(**fitted_keywords(chain, scenario)).hmm
     observations = observations_of(hmm, radio)
     pomdp = pomdp_of(hmm, radio, observations)
-    enough = ROUNDS_WITH_A_SWITCH if radio.switch_slots else PLANNING_ROUNDS
+    enough = ROUNDS_WITH_A_SWITCH if radio.serving_matters() else PLANNING_ROUNDS
     rounds = min(max(affordable_rounds(pomdp, PLANNING_WORK), 1), enough)
     values, actions = vectors_with_actions(point_based_iteration(pomdp, rounds, generator))
     return FittedChainRule.of(values, radio, observations, actions=actions)

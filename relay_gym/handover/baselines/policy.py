@@ -51,7 +51,7 @@ class SimpleRule(Policy):
         features = list(view.SEEN)
         if self.layout.has_peak:
             features.append("peak_rate")
-        if self.radio.switch_slots:
+        if self.radio.serving_matters():
             features.append("serving")
         return tuple(features)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from relay_gym.core import InputError, checks
 from relay_gym.handover.baselines import bandits, indices, thresholds
 from relay_gym.handover.baselines.view import Told
-from relay_gym.handover.scenarios.base import Handover
+from relay_gym.handover.scenarios.base import Handover, radio_of
 from relay_gym.handover.scenarios.hmm import BeamsScenario
 from relay_gym.handover.scenarios.markov import HandoverScenario
 
@@ -202,7 +202,7 @@ def parameters_of(rule: Rule, scenario: Handover, told: Told) -> dict[str, Param
         for name, parameter in rule.parameters.items()
         if not (parameter.for_unknown_relays and told.are_known)
     }
-    if rule.measures and scenario.switch_time:
+    if rule.measures and radio_of(scenario).serving_matters():
         found["switch_margin"] = _SWITCH_MARGIN
     if rule.measures and scenario.snr_error_db and not rule.knows_the_rates(told):
         found["filter_time"] = _FILTER_TIME

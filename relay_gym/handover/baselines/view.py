@@ -152,7 +152,7 @@ def open_view(
         age=age,
         peak_rate=observation[3 * relays : 4 * relays],
         hand=hand,
-        serving=first_highest(observation[-relays:]) if radio.switch_slots else -1,
+        serving=first_highest(observation[-relays:]) if radio.serving_matters() else -1,
         is_first=is_first,
         just_probed=just_probed,
         clock=notes[CLOCK],

@@ -111,8 +111,9 @@ def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Gr
     slots = np.array([0, 1, *probes, frame, radio.switch_slots, radio.send_slots(True), frame - 1])
     points = [_axis(rest, pace, size) for rest, pace in zip(stationary, speed, strict=True)]
     tracked = np.sort(np.argsort(-rates * stationary, kind="stable")[:tracked_count])
-    groups = np.full(len(rates), len(tracked) if radio.switch_slots else 0)
-    if radio.switch_slots:
+    groups = np.zeros(len(rates), int)
+    if radio.serving_matters():
+        groups[:] = len(tracked)
         groups[tracked] = np.arange(len(tracked))
     modes = SHOWN_COUNT * (groups.max() + 1)
     counts = modes * size ** (len(tracked) - np.isin(np.arange(len(rates)), tracked))

@@ -90,8 +90,9 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
 
     @cached_property
     def _joint(self) -> HmmSolver | None:
-        if self.scenario.switch_time and self.scenario.relay_count in JOINT_RELAYS:
-            return HmmSolver(joint_chain_of(self.scenario))
+        scenario = self.scenario
+        if radio_of(scenario).serving_matters() and scenario.relay_count in JOINT_RELAYS:
+            return HmmSolver(joint_chain_of(scenario))
         return None
 
     def _joint_policy(self) -> ScoredRule | None:

@@ -30,13 +30,9 @@ MOST_WORK_PER_START = 1e9
 BATCHES = 8
 
 
-def _servings(scenario: Worlds) -> int:
-    """Where a switch is free, it makes no difference which relay serves."""
-    return scenario.relay_count if scenario.switch_time else 1
-
-
 def _work_per_start(scenario: Worlds) -> int:
-    return scenario.horizon_slots * scenario.relay_count * _servings(scenario)
+    relays = scenario.relay_count
+    return scenario.horizon_slots * relays * radio_of(scenario).serving_count(relays)
 
 
 def starts_in_a_batch(scenario: Worlds, affordable: int) -> int:
@@ -70,7 +66,8 @@ def clairvoyant_bound(
     start = scenario.start_at(places.ravel())
     radio = radio_of(scenario)
     # Only the next few slots of J are kept, in a ring.
-    ring = np.empty((3, radio.longest_step() + 1, _servings(scenario), scenario.relay_count))
+    relays = scenario.relay_count
+    ring = np.empty((3, radio.longest_step() + 1, radio.serving_count(relays), relays))
     planned = np.empty((2, places.size))
     links, at_once = scenario.links(start), max(WORK_BETWEEN_PAUSES // _work_per_start(scenario), 1)
     while True:
