@@ -4,6 +4,7 @@ import dataclasses
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import cloudpickle
 import gymnasium
@@ -28,12 +29,22 @@ from relay_gym.rendering import Screen
 from relay_gym.solvers import solve, solver_of
 
 INFO_TYPES: dict[str, type] = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
+Columns = dict[str, np.ndarray]  # by the key in the info, with an entry for each env
 
 
 @formula
 def reward(bits: Numbers, seconds: Numbers, mu: Numbers, unit: float) -> Numbers:
     """A step's reward. Over an episode these add up to U − μ·time, in the `unit` of bits."""
     return (bits - mu * seconds) / unit
+
+
+def step_metrics(bits: Numbers, outage: Numbers, is_handover: Numbers) -> dict[str, Any]:
+    """What that keyword adds to an info, from a step's outcome in one env or in each."""
+    return {
+        "step_bits": np.float64(bits),
+        "step_outage": np.float64(outage),
+        "step_handover": np.bool_(is_handover),
+    }
 
 
 class ActionLog:

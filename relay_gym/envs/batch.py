@@ -16,10 +16,9 @@ from relay_gym.core import (
     open_episodes,
     state_size,
 )
-from relay_gym.envs.base import ActionLog, BaseEnv, reward
+from relay_gym.envs.base import ActionLog, BaseEnv, Columns, reward, step_metrics
 from relay_gym.envs.config import EnvConfig
-from relay_gym.envs.step_metrics import Columns, StepMetrics
-from relay_gym.handover import HandoverBatch
+from relay_gym.handover import OUTAGE_RATE, HandoverBatch, HandoverStep
 
 MAX_NUMBERS = 100_000_000
 MAX_ENVS = 1_000_000
@@ -73,7 +72,6 @@ class BatchEnv(BaseEnv):
         )
         self.configure(config)
         self.waiting = NO_ROWS  # envs whose episode has ended, and that have no new one yet
-        self.metrics = StepMetrics(config.scenario, self.num_envs) if config.step_metrics else None
         self._actions = config.protocol.actions
         self._episodes: Episodes | None = None
 
@@ -99,6 +97,8 @@ class BatchEnv(BaseEnv):
         self._key_source, keys = generator, new_keys(generator, len(rows))
         if len(rows) == self.num_envs:
             self._episodes = open_episodes(self.scenario, keys, self.config.limits)
+            if self.config.step_metrics:
+                cast(HandoverBatch, self._episodes).count_outage(OUTAGE_RATE)
         elif len(self.episodes) and len(rows):
             self.episodes.put(rows, open_episodes(self.scenario, keys, self.config.limits))
         self.waiting = np.setdiff1d(self.waiting, rows)
@@ -110,12 +110,11 @@ class BatchEnv(BaseEnv):
         """Act in all envs. Those that were waiting ignore their action, and start a new episode."""
         episodes, features = self.episodes, self.config.features
         chosen = self._actions.check(actions, (self.num_envs,))
-        if self.metrics:
-            self.metrics.before_step(episodes, chosen)
         step = BatchStep(self.act(chosen), episodes.states, self._mu, self.reward_unit)
         step.info = {"seconds": step.outcome.seconds} if self.config.step_seconds else {}
-        if self.metrics:
-            step.info |= self.metrics.after_step(step.outcome.bits)
+        if self.config.step_metrics:
+            outcome = cast(HandoverStep, step.outcome)
+            step.info |= step_metrics(outcome.bits, outcome.outage, outcome.is_handover)
         if self.action_log:
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.action_log.add(row, chosen.item(row))

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward
+from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward, step_metrics
 from relay_gym.envs.config import RENDER_MODES, EnvConfig
-from relay_gym.envs.step_metrics import Columns, StepMetrics
+from relay_gym.handover import OUTAGE_RATE
 
 
 class RelayEnv(BaseEnv, gymnasium.Env):
@@ -65,7 +65,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.action_space = self.config.action_space()
         self._action_count, self._full_info = self.config.action_count, self.config.full_info
         self._step_seconds = self.config.step_seconds
-        self._metrics = StepMetrics(self.scenario, 1) if self.config.step_metrics else None
+        self._step_metrics = self.config.step_metrics
         self._true_rates = self.config.true_rates
         self._generator: np.random.Generator | None = None
         self._running = False
@@ -79,10 +79,13 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if seed is not None:
             super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._generator is None or self._generator is not self._np_random:
-            self._generator, single = self.np_random, self.config.protocol.single
+            self._generator = self.np_random
+            single: Any = self.config.protocol.single
             self.episode: Any = single(
                 self.scenario, self._generator, self.config.features, self.config.limits
             )
+            if self._step_metrics:
+                self.episode.outage_rate = OUTAGE_RATE
         self.episode.start()
         self._running = True
         if self.action_log:
@@ -91,8 +94,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         info = _in_full({}) if self._full_info else {}
         if self._step_seconds:
             info["seconds"] = np.float64(0)
-        if self._metrics:
-            info |= _first(self._metrics.at_reset())
+        if self._step_metrics:
+            info |= step_metrics(0, 0, False)
         if self._true_rates:
             info["true_rates"] = self.episode.true_rates()
         return self.episode.observe(), info
@@ -107,8 +110,6 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         if type(action) is not int or not 0 <= action < self._action_count:
             action = int(self.config.protocol.actions.check(action, ()))
         episode, info = self.episode, {}
-        if self._metrics:
-            self._metrics.before_step(episode.batch, np.array([action]))
         observation, bits, seconds = episode.step(action)
         gain = reward(bits, seconds, self._mu, self.reward_unit)
         if episode.terminated or episode.truncated:
@@ -118,8 +119,8 @@ class RelayEnv(BaseEnv, gymnasium.Env):
             info = _in_full(info)
         if self._step_seconds:
             info["seconds"] = np.float64(seconds)
-        if self._metrics:
-            info |= _first(self._metrics.after_step(np.array([bits])))
+        if self._step_metrics:
+            info |= step_metrics(bits, episode.outage, episode.is_handover)
         if self._true_rates:
             info["true_rates"] = episode.true_rates()
         if self.action_log:
@@ -150,7 +151,3 @@ class RelayEnv(BaseEnv, gymnasium.Env):
 
 def _in_full(info: dict[str, Any]) -> dict[str, Any]:
     return {name: kind(info.get(name, 0)) for name, kind in INFO_TYPES.items()}
-
-
-def _first(columns: Columns) -> dict[str, Any]:
-    return {key: values[0] for key, values in columns.items()}

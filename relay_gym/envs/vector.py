@@ -8,11 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym.core import InputError, checks
-from relay_gym.envs.base import INFO_TYPES
+from relay_gym.envs.base import INFO_TYPES, Columns, step_metrics
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.single import RelayEnv
-from relay_gym.envs.step_metrics import Columns
 
 
 class RelayVectorEnv(BatchEnv, VectorEnv):
@@ -54,8 +53,8 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         observation = self.reset_batch(self.np_random, rows)
         is_reset = np.ones(self.num_envs, bool) if rows is None else mask
         columns: Columns = {"seconds": np.zeros(self.num_envs)} if self.config.step_seconds else {}
-        if self.metrics:
-            columns |= self.metrics.at_reset()
+        if self.config.step_metrics:
+            columns |= step_metrics(*np.zeros((3, self.num_envs)))
         return observation, self._in_full(_masked(columns, self.true_rates(), is_reset))
 
     def step(

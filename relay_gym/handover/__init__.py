@@ -8,19 +8,13 @@ from relay_gym.handover.baselines.fitted import ABOUT_FITTED, FITTED
 from relay_gym.handover.baselines.policy import SimpleRule
 from relay_gym.handover.baselines.table import NEVER, RULES, rules_for
 from relay_gym.handover.baselines.view import Care
-from relay_gym.handover.batch import HandoverBatch, coherence_time, true_rates_over
+from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time, true_rates_over
 from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
-from relay_gym.handover.interruptions import (
-    COUNTS,
-    HANDOVERS,
-    OUTAGE,
-    OUTAGE_RATE,
-    InterruptionCounter,
-)
 from relay_gym.handover.links.street import street_trace
 from relay_gym.handover.observation import observation_size, readings_of
 from relay_gym.handover.player import play_until
+from relay_gym.handover.radio import OUTAGE_RATE
 from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
 from relay_gym.handover.scenarios.channel import HandoverChannel
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count

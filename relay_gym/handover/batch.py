@@ -31,6 +31,27 @@ from relay_gym.handover.observation import (
 from relay_gym.handover.scenarios.base import Handover, radio_of
 from relay_gym.handover.step import Engine, HandoverState, take_step
 
+NO_LENGTHS = np.zeros((0, 0), np.int64)
+
+
+class HandoverStep(Step):
+    """The `Outcome` of each episode."""
+
+    __slots__ = ("outage", "is_handover")
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self.outage = np.zeros(count)
+        self.is_handover = np.zeros(count, bool)
+
+    def extend(self, later: "HandoverStep") -> None:
+        """Makes one step of the two."""
+        self.bits += later.bits
+        self.seconds += later.seconds
+        self.outage += later.outage
+        self.is_handover |= later.is_handover
+        self.truncated |= later.truncated
+
 
 class HandoverBatch(Episodes):
     """An episode starts with relay 1 selected and serving, and nothing seen."""
@@ -43,6 +64,7 @@ class HandoverBatch(Episodes):
     ) -> None:
         super().__init__(scenario, len(keys), limits)
         self.radio = radio_of(scenario)
+        self._lengths = NO_LENGTHS
         self._readings: dict[tuple[str, ...], np.ndarray] = {}
         self.arrays = self._begin(np.arange(len(keys)), keys)
         self.link_up()
@@ -56,18 +78,25 @@ class HandoverBatch(Episodes):
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
         return self._observe(features, np.float32)
 
-    def act(self, actions: np.ndarray, where: np.ndarray | None = None) -> Step:
+    def act(self, actions: np.ndarray, where: np.ndarray | None = None) -> HandoverStep:
         """With `where`, only those episodes act, and time stands still in the others."""
-        step = Step(len(self))
+        step = HandoverStep(len(self))
         acting = ~self.states["truncated"]
         if where is not None:
             acting &= where
-        _act_in_all(self.engine, actions, acting, (step.bits, step.seconds, step.truncated))
+        results = step.bits, step.seconds, step.outage, step.is_handover, step.truncated
+        _act_in_all(self.engine, actions, acting, results)
         return step
 
     def advance(self, reset_rows: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
         if len(reset_rows):
             self._set_arrays(reset_rows, self._begin(reset_rows, keys))
+
+    def count_outage(self, outage_rate: float, lengths: np.ndarray = NO_LENGTHS) -> None:
+        """Call it before the first step. `lengths` are those of `Engine`."""
+        self.radio = self.radio._replace(outage_rate=float(outage_rate))
+        self._lengths = lengths
+        self.link_up()
 
     def end_by(self, seconds: float) -> None:
         """Truncate each episode at the first step that reaches this time, if not before."""
@@ -88,10 +117,6 @@ class HandoverBatch(Episodes):
         _read_true_rates(self.engine.links, self.states, rates)
         return np.minimum(rates, self.radio.max_rate)
 
-    def links_ahead(self) -> Links:
-        """A copy of the channel to look ahead on, since a chain cannot be run backwards."""
-        return self.scenario.links({name: part.copy() for name, part in self._channel().items()})
-
     def without_horizon(self) -> Self:
         """A view in which a measurement that is older than `horizon` still counts."""
         view = copy.copy(self)
@@ -111,7 +136,8 @@ class HandoverBatch(Episodes):
 
     def link_up(self) -> None:
         links = self.scenario.links(self._channel())  # rows of `arrays` are only replaced in place
-        self.engine = Engine(links, self.radio, self.states, self.arrays["measurements"])
+        measurements = self.arrays["measurements"]
+        self.engine = Engine(links, self.radio, self.states, measurements, self._lengths)
 
     def _channel(self) -> State:
         return {name: array for name, array in self.arrays.items() if name != "measurements"}
@@ -145,10 +171,14 @@ def true_rates_over(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarr
 
 @compiled_in_place
 def _act_in_all(engine: Engine, actions: np.ndarray, acting: np.ndarray, results: tuple) -> None:
-    bits, seconds, truncated = results
+    bits, seconds, outage, is_handover, truncated = results
     for row in range(len(acting)):
         if acting[row]:
-            bits[row], seconds[row] = take_step(engine, row, actions[row])
+            outcome = take_step(engine, row, actions[row])
+            bits[row] = outcome.bits
+            seconds[row] = outcome.seconds
+            outage[row] = outcome.outage
+            is_handover[row] = outcome.is_handover
             truncated[row] = engine.states[row].truncated
 
 
@@ -162,7 +192,7 @@ def _observe_all(engine: Engine, readings: np.ndarray, observations: np.ndarray)
 def _read_true_rates(links: Links, states: np.ndarray, rates: np.ndarray) -> None:
     for row in range(len(states)):
         for relay in range(rates.shape[1]):
-            rates[row, relay], _ = links.spell_at(row, relay, states[row].slots)
+            rates[row, relay], _ = links.spell_at(row, relay, float(states[row].slots))
 
 
 def coherence_time(scenario: Handover, generator: np.random.Generator, count: int = 8192) -> float:

@@ -1,11 +1,15 @@
 """The radio in handover: how long each step takes, and what a measurement shows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core import MAX_RELAYS, MEASUREMENT, normal_pair, probe_key, with_formulas
+from relay_gym.core import MAX_RELAYS, MEASUREMENT, Numbers, normal_pair, probe_key, with_formulas
 from relay_gym.data import shifted
+
+OUTAGE_RATE = 0.1  # in bit/s/Hz, by default
+MOST_BINS = 2**20
 
 
 @with_formulas
@@ -19,6 +23,8 @@ class Radio(NamedTuple):
         horizon: The seconds of an episode.
         bits_per_rate: W·T, the bits of a frame at 1 bit/s/Hz.
         hops, snr_error_db, max_rate: The scenario's keywords.
+        outage_rate: No data counts as flowing below this rate. It is NaN unless outage is asked
+            for, since on a trace that takes a look at every sample of a frame.
     """
 
     tau: float
@@ -29,6 +35,7 @@ class Radio(NamedTuple):
     hops: int
     snr_error_db: float
     max_rate: float
+    outage_rate: float = math.nan
 
     def probe_slots(self, first_hop_clear: bool) -> int:
         """A slot for each hop. A probe ends at a first hop that is blocked."""
@@ -48,6 +55,20 @@ class Radio(NamedTuple):
 
     def longest_step(self) -> int:
         return max(self.send_slots(True), self.probe_slots(True))
+
+    def counts_outage(self) -> bool:
+        return not math.isnan(self.outage_rate)
+
+    def longest_episode(self) -> int:
+        """In slots, or a few more."""
+        return int(self.horizon / self.tau) + self.longest_step() + 3
+
+    def bin_slots(self) -> int:
+        """The lengths of interruptions are counted in bins of so many slots, which is mostly 1."""
+        return 1 + self.longest_episode() // MOST_BINS
+
+    def bin_of(self, slots: Numbers) -> Numbers:
+        return -(-slots // self.bin_slots())
 
     def measured_rate(self, rate: float, key: np.uint64, relay: int, slot: int) -> float:
         """What is measured of a true `rate` before its cap, in the episode with this `key`."""

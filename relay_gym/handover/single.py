@@ -1,5 +1,7 @@
 """One handover episode at a time, for the single env."""
 
+import math
+
 import numpy as np
 
 from relay_gym.core import Limits, SingleEpisode, compiled_in_place, new_keys
@@ -12,7 +14,14 @@ from relay_gym.handover.step import Engine, take_step
 
 
 class SingleHandover(SingleEpisode):
-    """A batch of one episode, stepped by one compiled call."""
+    """A batch of one episode, stepped by one compiled call.
+
+    Attributes:
+        outage_rate: That of `Radio`, for the episodes that start later.
+        outage, is_handover: Those of the latest step's `Outcome`.
+    """
+
+    outage_rate = math.nan
 
     def __init__(
         self,
@@ -33,12 +42,14 @@ class SingleHandover(SingleEpisode):
         keys = new_keys(self._generator, 1)
         self.key = keys[0]
         self.batch = HandoverBatch(self._scenario, keys, self._limits)
-        links, radio, states, measurements = self.batch.engine
-        self._engine = links, tuple(radio), states, measurements  # Numba takes a plain tuple faster
+        links, radio, states, measurements, lengths = self.batch.engine
+        radio = radio._replace(outage_rate=self.outage_rate)
+        # Numba takes a plain tuple faster.
+        self._engine = links, tuple(radio), states, measurements, lengths
 
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
         observation = np.empty(self._size, np.float32)
-        bits, seconds, self.truncated = _step_one(
+        bits, seconds, self.outage, self.is_handover, self.truncated = _step_one(
             *self._engine, action, self._readings, observation
         )
         if self.truncated:
@@ -62,11 +73,12 @@ def _step_one(
     plain_radio: tuple,
     states: np.ndarray,
     measurements: np.ndarray,
+    lengths: np.ndarray,
     action: int,
     readings: np.ndarray,
     observation: np.ndarray,
-) -> tuple[float, float, bool]:
-    engine = Engine(links, Radio(*plain_radio), states, measurements)
-    bits, seconds = take_step(engine, 0, action)
+) -> tuple[float, float, float, bool, bool]:
+    engine = Engine(links, Radio(*plain_radio), states, measurements, lengths)
+    outcome = take_step(engine, 0, action)
     write_observation(engine, 0, readings, observation)
-    return bits, seconds, states[0].truncated
+    return outcome.bits, outcome.seconds, outcome.outage, outcome.is_handover, states[0].truncated

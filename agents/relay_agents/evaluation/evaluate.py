@@ -102,7 +102,7 @@ def evaluate(
     if method != "simulation" and not runner.wrappers:
         methods.insert(0, ExactMethod(count, runner, deterministic))
     is_handover = config.protocol.continuing
-    meter = LinkMeter(config, outage_rate, by_unit) if is_handover else ThresholdMeter(runner)
+    meter = LinkMeter(config, outage_rate, units) if is_handover else ThresholdMeter(runner)
     observers = [*reversed(methods), meter, *filter(None, [by_unit])]  # the others read the count
     with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
         follow(partial(runner.play, episodes, budget), observers)

@@ -7,14 +7,15 @@ import numpy as np
 
 from relay_agents.evaluation.result import LinkScores
 from relay_agents.evaluation.runner import FinalStates
-from relay_agents.evaluation.units import UnitSums
+from relay_agents.evaluation.units import Units, UnitSums
 from relay_agents.evaluation.unseen import half_width, likely_loss
 from relay_gym.core import Episodes, Finished, Ratio
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import COUNTS, Handover, HandoverBatch, InterruptionCounter
+from relay_gym.handover import Handover, HandoverBatch, radio_of
 
 GROUPS = 20  # of episodes or units; the spread between them gives the error of a percentile
 LONG_SHARE = 0.95
+TOTALS = "outage_slots", "probing_slots", "interruptions", "handovers", "ping_pongs", "duration"
 
 
 class _Score(NamedTuple):
@@ -26,42 +27,36 @@ class _Score(NamedTuple):
 
 
 class LinkMeter(FinalStates):
-    _counter: InterruptionCounter
-
-    def __init__(self, config: EnvConfig, outage_rate: float, by_unit: UnitSums | None) -> None:
+    def __init__(self, config: EnvConfig, outage_rate: float, units: Units | None) -> None:
         super().__init__()
         self._scenario = cast(Handover, config.scenario)
         self._outage_rate = outage_rate
-        self._by_unit = by_unit
-        self._finished_counts: list[np.ndarray] = []
+        self._by_unit = UnitSums(units, TOTALS) if units else None
+        self._radio = radio = radio_of(self._scenario)
+        self._lengths = np.zeros((1 + radio.bin_of(radio.longest_episode()), GROUPS), np.int64)
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
-        units = self._by_unit.units if self._by_unit else None
-        if not hasattr(self, "_counter"):  # the first step shows how many envs there are
-            envs = len(episodes)
-            self._counter = InterruptionCounter(self._scenario, envs, self._outage_rate, GROUPS)
-            self._counts = np.zeros((units.size if units else envs, COUNTS), np.int64)
-        rows = units.of(episodes) if units else env_ids
-        counts = self._counter.watch(cast(HandoverBatch, episodes), env_ids, actions, rows)
-        np.add.at(self._counts, rows, counts)
+        assert isinstance(episodes, HandoverBatch)
+        if not episodes.radio.counts_outage():
+            episodes.count_outage(self._outage_rate, self._lengths)
+        units = env_ids
+        if self._by_unit:
+            self._by_unit.watch(episodes, env_ids, actions)
+            units = self._by_unit.units.of(episodes)
+        episodes["group"][:] = units % GROUPS
 
     def end(self, finished: Finished) -> None:
         super().end(finished)
-        self._counter.end(finished.env_ids)
-        if not self._by_unit:
-            seconds = finished.states["duration"]
-            self._finished_counts.append(np.c_[self._counts[finished.env_ids], seconds])
-            self._counts[finished.env_ids] = 0
+        if self._by_unit:
+            self._by_unit.end(finished)
+        cut = finished.states[finished.states["interrupted_for"] > 0]
+        np.add.at(self._lengths, (self._radio.bin_of(cut["interrupted_for"]), cut["group"]), 1)
 
     def scores(self) -> tuple[LinkScores, dict[str, tuple[float, float]]]:
         """And their intervals."""
-        if self._by_unit:
-            table = np.c_[self._counts, self._by_unit.table()[1]]
-        else:
-            table = np.vstack(self._finished_counts)
-        table = table[table.any(axis=1)]
-        outage, probing, interruptions, handovers, ping_pongs, seconds = table.T
         states, tau = self.by_key(), self._scenario.tau
+        table = self._by_unit.table() if self._by_unit else np.array([states[x] for x in TOTALS])
+        outage, probing, interruptions, handovers, ping_pongs, seconds = table[:, table.any(axis=0)]
         longest = float(states["duration"].max())
         blockage = likely_loss(self._scenario, 1.0, longest)
 
@@ -90,7 +85,7 @@ class LinkMeter(FinalStates):
 
     def _long_interruption(self, longest: float) -> _Score:
         """Woodruff's (1952) interval: that of the share below the percentile, read as lengths."""
-        lengths, bin_seconds = self._counter.lengths, self._scenario.tau * self._counter.bin_slots
+        lengths, bin_seconds = self._lengths, self._scenario.tau * self._radio.bin_slots()
         up_to, by_group = lengths.sum(axis=1).cumsum(), lengths.sum(axis=0)
 
         def bin_of(share: float) -> int:

@@ -37,7 +37,8 @@ class LinkScores:
         probing_share: The share of time spent probing.
         mean_interruption, long_interruption: The mean and the 95th percentile of an interruption's
             length, in seconds. They are None if there was no interruption.
-        handovers_per_second: A handover is a frame through another relay than the previous frame's.
+        handovers_per_second: A handover is a frame through another relay than the serving one,
+            which at the start is relay 1.
         ping_pong_share: The share of handovers that undo the previous one within 1 s. It is None if
             there was no handover.
         episode_throughputs: Each episode's throughput in bit/s, for plotting a CDF.

@@ -4,7 +4,7 @@ More episodes do not average away the luck of that data. So the unit is the worl
 a block of time (the method of batch means). Each step counts for the block in which it starts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,18 +67,19 @@ def units_of(scenario: BaseScenario) -> Units | None:
 
 
 class UnitSums(Observer):
-    """The bits and the seconds that each unit has given one agent."""
+    """Each unit's part of these totals of an agent's episodes."""
 
-    def __init__(self, units: Units) -> None:
+    def __init__(self, units: Units, totals: Sequence[str] = ("bits", "duration")) -> None:
         self.units = units
+        self._totals = totals
         self._present = np.zeros(0, np.int64)  # each env's unit
-        self._booked = np.zeros((2, 0))  # the bits and seconds of its episode in earlier units
+        self._booked = np.zeros(0)  # the totals of its episode in earlier units
         self._pieces: list[tuple[np.ndarray, ...]] = []
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         if not len(self._present):  # the first step shows how many envs there are
             self._present = np.full(len(env_ids), _NONE)
-            self._booked = np.zeros((2, len(env_ids)))
+            self._booked = np.zeros((len(self._totals), len(env_ids)))
         earlier, now = self._present[env_ids], self.units.of(episodes)
         if len(rows := np.flatnonzero((earlier != now) & (earlier != _NONE))):
             self._book(episodes.states[rows], env_ids[rows])
@@ -90,13 +91,13 @@ class UnitSums(Observer):
         self._booked[:, finished.env_ids] = 0
 
     def table(self, keys: np.ndarray | None = None) -> np.ndarray:
-        """As [bits or seconds, unit], of all episodes or of those with these keys."""
+        """As [total, unit], of all episodes or of those with these keys."""
         all_keys, units, *columns = map(np.concatenate, zip(*self._pieces, strict=True))
         counts = True if keys is None else np.isin(all_keys, keys)
         return np.array([np.bincount(units, each * counts, self.units.size) for each in columns])
 
     def _book(self, states: np.ndarray, env_ids: np.ndarray) -> None:
-        totals = np.array([states["bits"], states["duration"]])
+        totals = np.array([states[name] for name in self._totals])
         gained = totals - self._booked[:, env_ids]
         self._pieces.append((states["key"], self._present[env_ids], *gained))
         self._booked[:, env_ids] = totals

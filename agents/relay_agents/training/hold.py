@@ -43,10 +43,7 @@ class Hold(NamedTuple):
             held &= self.is_steady(before, episodes["rate"]) & ~episodes["truncated"]
             if not held.any():
                 break
-            more = episodes.act(actions, where=held)
-            step.bits += more.bits
-            step.seconds += more.seconds
-            step.truncated |= more.truncated
+            step.extend(episodes.act(actions, where=held))
         return step
 
     def actions(

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from relay_gym.core import Numbers, Record, formula, with_formulas
+from relay_gym.core import Record, with_formulas
 from relay_gym.handover.radio import Radio
 
 
@@ -15,32 +15,23 @@ class Links(Protocol):
     No relay is asked for an earlier slot than before. Rates are true ones, in bit/s/Hz.
     """
 
-    def spell_at(self, episode: int, relay: int, slot: Numbers) -> tuple[float, float]:
+    def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
         """The rate in a slot, and the next slot in which it may differ."""
 
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         """Whether the first hop is clear, and the rate."""
 
-    def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
-        """The mean rate over these slots, and that of the last."""
-
-
-@formula
-def frame_from_spells(
-    links: Links, episode: int, relay: int, slot: int, slots: int
-) -> tuple[float, float]:
-    """`frame_at`, for links whose rates change seldom."""
-    now, end = float(slot), float(slot + slots)
-    mean_rate = rate = 0.0
-    while now < end:
-        rate, until = links.spell_at(episode, relay, now)
-        mean_rate += rate * ((min(until, end) - now) / slots)
-        now = until
-    return mean_rate, rate
-
 
 class _StandIns:
-    """The methods that links need only if their scenario offers a feature that reads them."""
+    """The methods that links may leave out. Most are read only by a feature."""
+
+    def sums_frames(self) -> bool:
+        """Whether `frame_at` gives a frame's rates. Otherwise the step adds up its spells."""
+        return False
+
+    def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
+        """The mean rate over these slots, and that of the last."""
+        return np.nan, np.nan
 
     def belief_of(
         self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float

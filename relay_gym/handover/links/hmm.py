@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.core import MAX_RELAYS, Draws, formula, probe_key, uniform
 from relay_gym.data import snr_db_at
-from relay_gym.handover.links import as_links, frame_from_spells
+from relay_gym.handover.links import as_links
 from relay_gym.handover.radio import Radio, step_spans
 from relay_gym.hmm import Hmm, off_diagonal
 
@@ -110,9 +110,6 @@ class HmmLinks(NamedTuple):
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         rate, _ = self.spell_at(episode, relay, float(slot))
         return rate > 0, rate
-
-    def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
-        return frame_from_spells(self, episode, relay, slot, slots)
 
     def side_at(self, episode: int, column: int, slot: int) -> float:
         state = self.state_at(episode, float(slot))

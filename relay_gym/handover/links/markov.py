@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core import Draws, Numbers, formula, probe_key, uniform
-from relay_gym.handover.links import as_links, frame_from_spells
+from relay_gym.handover.links import as_links
 
 
 class Chains(NamedTuple):
@@ -76,9 +76,6 @@ class MarkovLinks(NamedTuple):
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         rate, _ = self.spell_at(episode, relay, float(slot))
         return rate > 0, rate
-
-    def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
-        return frame_from_spells(self, episode, relay, slot, slots)
 
     def belief_of(
         self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float

@@ -49,14 +49,17 @@ class TraceLinks(NamedTuple):
         within = (position - int(position)) * (after - before)
         return laps * self.rate_sums[-1, relay] + before + within
 
-    def spell_at(self, episode: int, relay: int, slot: int) -> tuple[float, float]:
-        _, rate = self.read_hops(episode, relay, slot, slot)
+    def spell_at(self, episode: int, relay: int, slot: float) -> tuple[float, float]:
+        _, rate = self.read_hops(episode, relay, int(slot), int(slot))
         following = round_down(slot * self.samples_per_slot) + 1
         return rate, float(max(round_up(following / self.samples_per_slot), slot + 1))
 
     def probe_at(self, episode: int, relay: int, slot: int) -> tuple[bool, float]:
         """Each hop is read in a slot of its own."""
         return self.read_hops(episode, relay, slot, slot + self.hop_rates.shape[2] - 1)
+
+    def sums_frames(self) -> bool:
+        return True
 
     def frame_at(self, episode: int, relay: int, slot: int, slots: int) -> tuple[float, float]:
         end = slot + slots

@@ -81,6 +81,24 @@ def test_more_episodes_of_the_same_worlds_leave_the_luck_of_those_worlds():
     assert np.ptp(many["outage_share"]) > 0.6 * np.ptp(few["outage_share"])
 
 
+def test_a_first_frame_through_another_relay_is_a_handover():
+    scenario = HandoverScenario(relays=[[1, 1e5, 1e-3]] * 2, horizon=5.02)
+    link = evaluate(lambda seen: 0 if seen[1] else 2, scenario, 2).link
+    assert link.handovers_per_second == pytest.approx(1 / 5.02) and link.ping_pong_share == 0
+
+
+@pytest.mark.parametrize("outage_rate", [0, 0.1, 1.5])
+def test_interruptions_within_a_frame_are_counted_and_leave_the_bits_alone(outage_rate):
+    snr_db = np.tile([0.5, 0.5, 0.5, 20, 20, np.nan, 20, 20, 20, 20], 40)[:, None]
+    scenario = HandoverTraceScenario(snr_db=snr_db, hops=1, sample_interval=0.01, horizon=100)
+    score = evaluate(always_send, scenario, 4, outage_rate=outage_rate)
+    share, mean = {0: (0, None), 0.1: (0.1, 0.01), 1.5: (0.4, 0.02)}[outage_rate]
+    assert score.link.outage_share == pytest.approx(share)
+    assert score.link.mean_interruption == (mean and pytest.approx(mean, rel=1e-3))
+    rates = np.nan_to_num(np.log2(1 + 10 ** (snr_db / 10)))
+    assert score.simulated_throughput == pytest.approx(5e8 * rates.mean())
+
+
 @pytest.mark.parametrize(("relays", "frames", "undone"), [(2, 1, 1), (3, 1, 0), (2, 11, 0)])
 def test_going_round_relays_that_are_never_blocked(relays, frames, undone):
     hop, cycle = np.full((100, relays), 10), 0.02 + 0.1 * frames

@@ -43,7 +43,7 @@ STEADY = RADIO | {"relays": [[2, 1e5, 1e-3], [0.05, 1e5, 1e-3]], "horizon": 0.4}
 ACTIONS = [2, 0, 1, 0, 0]
 EXPECTED = [
     [0, 0.02, False],
-    [0.05 * 5e7, 0.13, False],  # a switch, and a frame below the outage rate
+    [0.05 * 5e7, 0.13, True],  # a switch, and a frame below the outage rate
     [0, 0.02, False],
     [2 * 5e7, 0.03, True],
     [2 * 5e7, 0, False],
