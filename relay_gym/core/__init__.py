@@ -101,6 +101,7 @@ from relay_gym.core.scenario import (
     plain,
     state_size,
 )
+from relay_gym.core.search import Play, Range, Values, best_of, best_values
 from relay_gym.core.solution import ERRORS_IN_A_RANGE, ScoredRule, Solution, in_order
 from relay_gym.core.solver import (
     TOO_EARLY,

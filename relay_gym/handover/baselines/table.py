@@ -44,8 +44,7 @@ class Rule(NamedTuple):
         measures: Whether it acts on measurements. It is then tuned for the radio too.
         is_told: Whether it reads what the view is `told` of the relays.
         needs: The kind of scenario that it is for.
-        searches: A search may settle on a lesser peak, so the rules that set the bar for learners
-            get the best of three.
+        searches: The rules that set the bar for learners get the best of three.
     """
 
     about: str

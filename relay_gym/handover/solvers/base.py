@@ -18,6 +18,7 @@ from relay_gym.core import (
     ScoredRule,
     Solution,
     Solver,
+    best_of,
     effort,
     identity_by_keywords,
     in_order,
@@ -27,7 +28,7 @@ from relay_gym.core import (
 from relay_gym.handover.baselines.policy import MOST_WORK, SimpleRule, play_rule
 from relay_gym.handover.baselines.statistics import RelayStatistics, sampled_statistics
 from relay_gym.handover.baselines.table import RULES, check_fixed, parameters_of, rules_for
-from relay_gym.handover.baselines.tuning import best_of, tuned_rule
+from relay_gym.handover.baselines.tuning import trials_of, tuned_rule
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.scenarios.base import Handover
 
@@ -107,7 +108,7 @@ class HandoverSolver(Solver[AnyHandover]):
 
         def find() -> str:
             rules = [self.rule(name) for name in rules_for(self.scenario)]
-            return best_of(rules, self.tuner.scenario, self.statistics()).name
+            return best_of(rules, trials_of(self.tuner.scenario, self.statistics())).name
 
         return self.rule(self.tuner.remembered("Tuning the rules of", find))
 
