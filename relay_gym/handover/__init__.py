@@ -12,8 +12,7 @@ from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time
 from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
 from relay_gym.handover.links.street import street_trace
-from relay_gym.handover.observation import observation_size, readings_of
-from relay_gym.handover.player import play_until
+from relay_gym.handover.player import Choose, CompiledPolicy, Player, compiled_choice
 from relay_gym.handover.radio import OUTAGE_RATE
 from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
 from relay_gym.handover.scenarios.channel import HandoverChannel
@@ -21,5 +20,4 @@ from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_c
 from relay_gym.handover.solvers import HANDOVER_SOLVERS
 from relay_gym.handover.solvers.base import HandoverSolver
 from relay_gym.handover.solvers.gaps import HandoverGaps
-from relay_gym.handover.step import Engine
 from relay_gym.handover.validation import validation_likelihoods

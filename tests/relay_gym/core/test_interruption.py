@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from relay_agents import train
-from relay_agents.training.es import search
 from relay_gym.core import workers
+from relay_gym.handover import player
 from relay_gym.handover.baselines import policy
 from relay_gym.handover.solvers import planner
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
@@ -35,7 +35,7 @@ def plan():
 
 
 @pytest.mark.parametrize(
-    ("module", "work"), [(policy, play_a_rule), (search, train_es), (planner, plan)]
+    ("module", "work"), [(player, play_a_rule), (player, train_es), (planner, plan)]
 )
 def test_pauses_change_no_result(module, work, monkeypatch):
     expected = work()
@@ -44,13 +44,13 @@ def test_pauses_change_no_result(module, work, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("module", "work"),
+    "work",
     [
-        (policy, lambda scenario: solver_of(scenario).rule("until-blocked")),
-        (search, lambda scenario: train(scenario, "es")),
+        lambda scenario: solver_of(scenario).rule("until-blocked"),
+        lambda scenario: train(scenario, "es"),
     ],
 )
-def test_an_episode_of_very_short_probes_can_be_interrupted(module, work, monkeypatch):
+def test_an_episode_of_very_short_probes_can_be_interrupted(work, monkeypatch):
     def interrupt_soon():
         pauses.append(threading.get_ident())
         if len(pauses) == 3:
@@ -59,7 +59,7 @@ def test_an_episode_of_very_short_probes_can_be_interrupted(module, work, monkey
 
     pauses = []
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    monkeypatch.setattr(module, "pause", interrupt_soon)
+    monkeypatch.setattr(player, "pause", interrupt_soon)
     with pytest.raises(KeyboardInterrupt):
         work(HandoverScenario(tau=1e-7))
 

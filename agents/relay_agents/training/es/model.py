@@ -49,13 +49,12 @@ class EsModel:
             relays = max((batch.shape[1] - has_rate) // (len(self.features) - has_rate), 1)
         if batch.shape[1] != has_rate + relays * (len(self.features) - has_rate):
             raise InputError(f"{batch.shape[1]} entries do not fit the features {self.features}")
-        actions = np.empty(len(batch), np.int64)
-        network.act_in_all(np.ascontiguousarray(batch), *self.wiring(relays), self.weights, actions)
-        return actions, None
+        policy = network.policy_of(self.wiring(relays), self.weights[None], len(batch))
+        return policy.act(batch), None
 
     @lru_cache(8)  # noqa: B019 (a model is small)
     def wiring(self, relays: int) -> tuple[Layout, np.ndarray, np.ndarray]:
-        """The arguments of the network's loops but the weights, for this many relays."""
+        """The network's arguments but the weights, for this many relays."""
         widths = [1 if name == "rate" else relays for name in self.features]
         starts = dict(zip(self.features, np.cumsum([0, *widths]).tolist(), strict=False))
         inputs = [(starts[name], *each) for name in self.features for each in self._inputs(name)]

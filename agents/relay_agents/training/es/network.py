@@ -1,4 +1,4 @@
-"""The policy of `es`, in compiled loops: one small network scores every relay.
+"""The policy of `es`, as a formula: one small network scores every relay.
 
 Its outputs are added to a prior score: the selected rate for a send, and for a probe the relay's
 last rate, fading back to its usual one, less a cost. The faster a relay changes, the nearer the
@@ -8,12 +8,13 @@ differences: inputs that are all near 1 would slow the search.
 All compiled code of `es` is in this file, which the cache's key covers.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core import SEND, compiled_in_place, formula
-from relay_gym.handover import Engine, play_until
+from relay_gym.core import SEND, formula
+from relay_gym.handover import Choose, CompiledPolicy, compiled_choice
 
 HIDDEN = 8
 ABSENT = -1
@@ -161,39 +162,19 @@ def _act(
     return best
 
 
-@compiled_in_place
-def act_in_all(
-    observations: np.ndarray,
-    layout: Layout,
-    inputs: np.ndarray,
-    profile: np.ndarray,
-    weights: np.ndarray,
-    actions: np.ndarray,
-) -> None:
-    for row in range(len(actions)):
-        actions[row] = _act(observations[row], layout, inputs, profile, weights)
+def _choose(observation: np.ndarray, arguments: tuple, row: int) -> int:
+    layout, inputs, profile, population, rows_each = arguments
+    return _act(observation, layout, inputs, profile, population[row // rows_each])
 
 
-@compiled_in_place
-def play_rows(
-    engine: Engine,
-    readings: np.ndarray,
-    observation: np.ndarray,
-    layout: Layout,
-    inputs: np.ndarray,
-    profile: np.ndarray,
-    population: np.ndarray,
-    first: int,
-    end: int,
-    steps: int,
-) -> int:
-    """Plays these rows on for at most so many `steps`, and returns the first that has not ended.
+def policy_of(wiring: tuple, population: np.ndarray, rows_each: int) -> CompiledPolicy:
+    """Each member of the `population` of weights plays a run of so many rows."""
+    arguments = *wiring, np.ascontiguousarray(population, np.float32), rows_each
+    return CompiledPolicy(_compiled_choice(), arguments)
 
-    Each member of the `population` has an equal run of rows.
-    """
-    for row in range(first, end):
-        policy = layout, inputs, profile, population[row * len(population) // len(engine.states)]
-        steps = play_until(engine, row, readings, observation, _act, policy, np.inf, steps)
-        if not engine.states[row].truncated:
-            return row
-    return end
+
+@cache
+def _compiled_choice() -> Choose:
+    layout = Layout._make([ABSENT] * 6 + [_ZERO] * 4)
+    weights = np.zeros((1, 1, HIDDEN), np.float32)
+    return compiled_choice(_choose, _act, (layout, np.zeros(0, INPUT), weights[0], weights, 1))

@@ -20,7 +20,7 @@ import numpy as np
 
 from relay_agents.training.constants import TUNING
 from relay_agents.training.es.model import EsModel, new_model
-from relay_agents.training.es.network import play_rows
+from relay_agents.training.es.network import policy_of
 from relay_agents.training.record import (
     CURVE_POINTS,
     Curve,
@@ -31,24 +31,22 @@ from relay_agents.training.record import (
 )
 from relay_agents.training.settings import EsSettings
 from relay_gym.core import (
-    WORK_BETWEEN_PAUSES,
     InputError,
     Played,
     Purpose,
     Ratio,
     in_threads,
     new_keys,
-    pause,
     stream,
     thread_count,
 )
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import Handover, HandoverBatch, observation_size, readings_of
+from relay_gym.handover import Handover, HandoverBatch, Player
 
 MOST_AT_ONCE = 30_000_000  # episodes × relays; they take about 5 GB
 
 
-class Outcome(NamedTuple):
+class Results(NamedTuple):
     """The bits and the seconds are indexed [policy, episode]."""
 
     bits: np.ndarray
@@ -77,29 +75,20 @@ class Arena:
                 f"allows {most:,}: lower window, which is in seconds, or pairs"
             )
 
-    def play(self, population: np.ndarray, keys: np.ndarray) -> Outcome:
+    def play(self, population: np.ndarray, keys: np.ndarray) -> Results:
         """`keys` has a row of episodes for each policy."""
         episodes = HandoverBatch(self._scenario, keys.ravel(), self._config.limits)
         episodes.end_by(self._seconds)
         episodes.limit_steps(self._most_steps)
         allowed = int(episodes["steps_left"].sum())
-        policies = *self._wiring, population.astype(np.float32)
-        readings = readings_of(self._scenario, self._config.features)
-
-        def play_part(rows: tuple[int, int]) -> None:
-            observation = np.zeros(observation_size(readings), np.float32)
-            row, end = rows
-            while row < end:
-                pause()
-                row = play_rows(episodes.engine, readings, observation, *policies, row, end, steps)
-
-        steps = WORK_BETWEEN_PAUSES // self._scenario.relay_count
+        policy = policy_of(self._wiring, population, keys.shape[1])
+        player = Player(episodes, self._config.features, policy)
         edges = np.linspace(0, keys.size, thread_count() + 1).astype(int).tolist()
-        in_threads(play_part, pairwise(edges))
+        in_threads(lambda rows: player.play(*rows), pairwise(edges))
         is_cut = (episodes["steps_left"] <= 0) & (self._most_steps < self._config.limits.steps)
         seconds = np.where(is_cut, episodes["end_slot"] * self._scenario.tau, episodes["duration"])
         taken = allowed - int(episodes["steps_left"].sum())
-        return Outcome(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), taken)
+        return Results(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), taken)
 
 
 def learn(task: Task) -> Learned:
@@ -124,8 +113,8 @@ def learn(task: Task) -> Learned:
             if searches[-1].has_stalled and log.done < TUNING.es_last_restart:
                 sigma = TUNING.es_restart_sigma * settings.sigma
                 searches.append(_Search(model.weights, settings, sigma))
-            outcome = searches[-1].step(arena, generator, log.done)
-            if log.add(outcome, searches[-1].average):
+            results = searches[-1].step(arena, generator, log.done)
+            if log.add(results, searches[-1].average):
                 progress(log.done)
     except KeyboardInterrupt:
         if not log.curve["steps"]:
@@ -157,7 +146,7 @@ class _Search:
     def has_stalled(self) -> bool:
         return sum(self._ties) >= TUNING.es_stall_share * TUNING.es_stall_pairs
 
-    def step(self, arena: Arena, generator: np.random.Generator, done: float) -> Outcome:
+    def step(self, arena: Arena, generator: np.random.Generator, done: float) -> Results:
         """Play one generation, when the share `done` of the run is over."""
         settings, weights = self._settings, self._weights
         sigma = self._first_sigma + done * (settings.final_sigma - self._first_sigma)
@@ -166,11 +155,11 @@ class _Search:
 
         noise = generator.standard_normal((settings.pairs, *weights.shape))
         keys = new_keys(generator, settings.pairs * arena.episodes_each)
-        outcome = arena.play(
+        results = arena.play(
             np.concatenate([weights + sigma * noise, weights - sigma * noise]),
             np.tile(keys, 2).reshape(2 * settings.pairs, -1),
         )
-        advantages = _advantages(outcome)
+        advantages = _advantages(results)
         self._ties.extend((advantages == 0).tolist())
         gradient = np.einsum("p,pij->ij", advantages, noise) / settings.pairs
         self._velocity += (1 - settings.momentum) * (gradient - self._velocity)
@@ -179,12 +168,12 @@ class _Search:
         self._generations += 1
         share = (TUNING.es_averaging + 1) / (TUNING.es_averaging + self._generations)
         self.average = self.average + share * (self._weights - self.average)
-        return outcome
+        return results
 
 
-def _advantages(outcome: Outcome) -> np.ndarray:
+def _advantages(results: Results) -> np.ndarray:
     """Of each pair's first policy over its mirror, in units of their mean size, and clipped."""
-    plus, minus = np.split(outcome.bits.sum(axis=1) / outcome.seconds.sum(axis=1), 2)
+    plus, minus = np.split(results.bits.sum(axis=1) / results.seconds.sum(axis=1), 2)
     size = np.mean(np.abs(plus - minus)) or 1.0
     return np.clip((plus - minus) / size, -TUNING.es_clip, TUNING.es_clip)
 
@@ -208,16 +197,16 @@ class _Log:
         return min(self.steps / self._settings.steps, 1)
 
     def trial(self, weights: np.ndarray) -> Ratio:
-        outcome = self._arena.play(weights[None], self._keys[None])
-        return Played(outcome.bits[0], outcome.seconds[0]).throughput()
+        results = self._arena.play(weights[None], self._keys[None])
+        return Played(results.bits[0], results.seconds[0]).throughput()
 
-    def add(self, outcome: Outcome, weights: np.ndarray) -> bool:
+    def add(self, results: Results, weights: np.ndarray) -> bool:
         """Returns whether the curve got a point."""
         before = self.done
-        self.steps += outcome.steps
+        self.steps += results.steps
         after = self.done
-        self._bits += outcome.bits.sum()
-        self._seconds += outcome.seconds.sum()
+        self._bits += results.bits.sum()
+        self._seconds += results.seconds.sum()
         if int(after * self._settings.trials) > int(before * self._settings.trials):
             found = self.trial(weights)
             add_trial(self.curve, self.steps, found.value, found.standard_error)
