@@ -33,9 +33,11 @@ from relay_gym.core.estimate import (
     Difference,
     Played,
     Ratio,
+    Residuals,
     Share,
     Totals,
     block_count,
+    long_run_gain,
     ratio_with_upper_error,
 )
 from relay_gym.core.features import (

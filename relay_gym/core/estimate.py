@@ -163,6 +163,33 @@ class Played(NamedTuple):
         return found
 
 
+class Residuals(NamedTuple):
+    """Of one step in each episode: its start, its duration, and its Bellman residual max Q − V."""
+
+    start: np.ndarray
+    duration: np.ndarray
+    residual: np.ndarray
+
+
+def long_run_gain(
+    gain: float, steps: Iterable[Residuals], warm_up: float, end: float
+) -> tuple[Ratio, bool]:
+    """A greedy policy's gain, as the `gain` g of its values plus their mean Bellman residual.
+
+    That holds for any V, and with a good one it has far less noise than counting rewards. Only the
+    steps that start from `warm_up` up to `end` count. If the steps run out before that end, this
+    gives the worst episode's gain over all its steps, and False.
+    """
+    whole = counted = np.zeros((2, 1))
+    for start, duration, residual in steps:
+        earned = np.array([gain * duration + residual, duration]) * (start < end)
+        whole = whole + earned
+        counted = counted + earned * (start >= warm_up)
+        if np.min(start + duration) >= end:
+            return Played(*counted).throughput(), True
+    return Played(*whole[:, [np.argmin(whole[0] / whole[1])]]).throughput(), False
+
+
 class Totals:
     """Running totals over complete episodes. One with no bits counts as given up."""
 

@@ -19,5 +19,5 @@ from relay_gym.handover.scenarios.channel import HandoverChannel
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
 from relay_gym.handover.solvers import HANDOVER_SOLVERS
 from relay_gym.handover.solvers.base import HandoverSolver
-from relay_gym.handover.solvers.gaps import HandoverGaps
 from relay_gym.handover.validation import validation_likelihoods
+from relay_gym.handover.values import HandoverGaps

@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from relay_gym.core import Features, InputError, Policy, RememberingPolicy
+from relay_gym.core import Features, InputError, RememberingPolicy
 from relay_gym.handover.chain_pomdp import Observations, mode_of
 from relay_gym.handover.radio import Radio
+from relay_gym.handover.values import ValueRule
 from relay_gym.pomdp import AlphaVectors
 
 # The columns of the memory: the action that was chosen, its control, and then the belief.
@@ -17,13 +18,19 @@ _ACTION, _CONTROL, _BELIEF = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorRule(Policy):
+class PosteriorRule(ValueRule):
     """Takes the action of the highest Q-value, at the posterior of the chain's state."""
 
     values: AlphaVectors
     radio: Radio
 
-    continuing = chooses_relays = True
+    @property
+    def gain(self) -> float:
+        return self.values.gain
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.values.vectors.max(axis=0)))
 
     @property
     def method(self) -> str:
@@ -33,8 +40,14 @@ class PosteriorRule(Policy):
     def posterior(self, seen: Features) -> np.ndarray:
         """From features that the env can show."""
 
-    def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        return self.values.q_values(beliefs, modes).argmax(axis=1)
+    def value(self, seen: Features) -> np.ndarray:
+        return self.values.values(self.posterior(seen), self.modes(seen))
+
+    def q_values(self, seen: Features) -> np.ndarray:
+        return self.values.q_values(self.posterior(seen), self.modes(seen))
+
+    def q_value(self, seen: Features, actions: np.ndarray) -> np.ndarray:
+        return self.values.q_values(self.posterior(seen), self.modes(seen), actions)[:, 0]
 
     def modes(self, seen: Features) -> np.ndarray:
         in_hand = seen["in_hand"]
@@ -56,9 +69,6 @@ class IndependentRule(PosteriorRule):
         for clear in seen["belief"].astype(float).T[..., None]:
             joint = np.stack([joint * clear, joint * (1 - clear)], axis=2).reshape(len(joint), -1)
         return joint
-
-    def act(self, seen: Features) -> np.ndarray:
-        return self.choose(self.posterior(seen), self.modes(seen))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +113,9 @@ class FilterRule(PosteriorRule, RememberingPolicy):
         modes = self.modes(seen)
         actions = self.choose(beliefs, modes)
         return np.column_stack([actions, pomdp.controls[modes, actions], beliefs])
+
+    def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        return self.values.q_values(beliefs, modes).argmax(axis=1)
 
     def act(self, seen: Features) -> np.ndarray:
         return seen["memory"][:, _ACTION].astype(np.int64)

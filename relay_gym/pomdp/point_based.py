@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.core import Played, Ratio, effort, report
+from relay_gym.core import Ratio, Residuals, effort, long_run_gain, report
 from relay_gym.pomdp.alpha_vectors import AlphaVectors
 from relay_gym.pomdp.model import Pomdp, draw_columns, row_products
 
@@ -44,6 +44,7 @@ class _Step(NamedTuple):
     beliefs: np.ndarray
     modes: np.ndarray
     residuals: np.ndarray  # max Q − V
+    starts: np.ndarray
     durations: np.ndarray
 
 
@@ -86,11 +87,7 @@ def vectors_with_actions(found: PointBased) -> tuple[AlphaVectors, np.ndarray]:
 def evaluate_policy(
     values: AlphaVectors, warm_up: float, duration: float, generator: np.random.Generator
 ) -> Ratio | None:
-    """The greedy policy's gain, as g plus the mean Bellman residual along its episodes.
-
-    That holds for any V, and with a good one it has far less noise than counting rewards. None if
-    the work is too little for episodes of this `duration`.
-    """
+    """The greedy policy's gain. None if the work is too little for episodes of this `duration`."""
     report("simulating the policy")
     pomdp = values.pomdp
     affordable = SCORING_WORK / _look_ahead_work(pomdp, len(values.vectors))
@@ -98,16 +95,11 @@ def evaluate_policy(
     episodes = min(int(affordable / usual_steps), effort().policy_episodes)
     if episodes < FEWEST_EPISODES or usual_steps > 2 * MOST_STEPS:
         return None
-    clock, residuals, counted = np.zeros((3, episodes))
     most_steps = min(int(2 * affordable / episodes), MOST_STEPS)
-    for step in _play(values, np.zeros(episodes, np.int64), most_steps, 0.0, generator):
-        counts = (warm_up <= clock) & (clock < duration)
-        residuals += step.residuals * counts
-        counted += step.durations * counts
-        clock += step.durations
-        if clock.min() >= duration:
-            return Played(values.gain * counted + residuals, counted).throughput()
-    return None
+    played = _play(values, np.zeros(episodes, np.int64), most_steps, 0.0, generator)
+    steps = (Residuals(step.starts, step.durations, step.residuals) for step in played)
+    gain, is_settled = long_run_gain(values.gain, steps, warm_up, duration)
+    return gain if is_settled else None
 
 
 def _play(
@@ -120,6 +112,7 @@ def _play(
     """An episode for each of the first `modes`."""
     pomdp, episodes = values.pomdp, len(modes)
     beliefs = pomdp.first_beliefs(episodes, generator)
+    clock = np.zeros(episodes)
     for _ in range(steps):
         q_values = values.q_values(beliefs, modes)
         is_random = generator.random(episodes) < random_share
@@ -127,7 +120,9 @@ def _play(
         actions = np.where(is_random, random_actions, q_values.argmax(axis=1))
         controls = pomdp.controls[modes, actions]
         residuals = q_values.max(axis=1) - values.values(beliefs, modes)
-        yield _Step(beliefs, modes, residuals, row_products(beliefs, pomdp.durations[controls]))
+        durations = row_products(beliefs, pomdp.durations[controls])
+        yield _Step(beliefs, modes, residuals, clock, durations)
+        clock = clock + durations
         beliefs = pomdp.draw_step(beliefs, controls, generator)
         modes = pomdp.next_modes[modes, actions]
         if random_share and pomdp.mode_count > pomdp.action_count:

@@ -7,7 +7,7 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from relay_gym.handover.baselines.table import RULES, check_fixed, parameters_of
 from relay_gym.handover.baselines.tuning import trials_of, tuned_rule
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.scenarios.base import Handover
+from relay_gym.handover.values import HandoverGaps, ValueRule
 
 SCORING_EPISODES = 8192
 SCORING_WORK = 2e7  # steps × relays, for the throughput of one rule
@@ -201,3 +202,7 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
 
     def find_solution(self) -> Solution:
         return dataclasses.replace(super().find_solution(), is_long_run=True)
+
+    def action_gaps(self) -> HandoverGaps:
+        best = self.solution()
+        return HandoverGaps(cast(ValueRule, best.policy), self.scenario.frame_slots, best.exact)

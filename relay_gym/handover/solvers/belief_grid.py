@@ -23,9 +23,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from relay_gym.core import SEND, Features, Policy, compiled_in_place, formula
+from relay_gym.core import SEND, Features, compiled_in_place, formula
 from relay_gym.handover.links.markov import Chains
 from relay_gym.handover.radio import Radio
+from relay_gym.handover.values import ValueRule
 
 MOST_ITERATIONS = 60
 # What was just seen of the selected relay.
@@ -61,14 +62,16 @@ class LookAhead(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class BeliefRule(Policy):
-    """The greedy policy for these relative values. Its Q-values also give the action gaps."""
+class BeliefRule(ValueRule):
+    """The greedy policy for these relative values."""
 
     grid: Grid
     values: np.ndarray
     gain: float
 
-    continuing = chooses_relays = True
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.values))
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -83,11 +86,8 @@ class BeliefRule(Policy):
     def q_values(self, seen: Features) -> np.ndarray:
         return self.look_ahead(*self._places(seen), seen["belief"].astype(float)).q_values
 
-    def act(self, seen: Features) -> np.ndarray:
-        return self.q_values(seen).argmax(axis=1)
-
     def value(self, seen: Features) -> np.ndarray:
-        """The relative value V at these beliefs, interpolated on the grid."""
+        """It is interpolated on the grid."""
         hand, serving = self._places(seen)
         beliefs = seen["belief"]
         latest = _latest_beliefs(self.grid)[hand]
@@ -162,7 +162,7 @@ def solve_grid(grid: Grid, start: BeliefRule | None = None) -> tuple[BeliefRule,
             stacklevel=2,
         )
     # No rule gains more than this per slot over `rule.gain`, since a step takes a slot or more.
-    slack = residual + grid.discount * np.ptp(rule.values)
+    slack = residual + grid.discount * rule.span
     return rule, float(rule.gain + slack)
 
 

@@ -22,7 +22,6 @@ from relay_gym.handover.chain_pomdp import observations_of, pomdp_of
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.solvers.base import PRECISION, LongRunSolver, UpperBound
-from relay_gym.handover.solvers.gaps import PosteriorGaps
 from relay_gym.pomdp import (
     PointBased,
     affordable_rounds,
@@ -88,10 +87,6 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
     def has_residuals(self) -> bool:
         """Under noise, the env's exact filter knows more than the levels that the values expect."""
         return isinstance(self.lower_bound().rule, FilterRule) and not self.noise_matters
-
-    def action_gaps(self) -> PosteriorGaps:
-        solution = self.solution()
-        return PosteriorGaps(cast(FilterRule, solution.policy), solution.exact)
 
     def _is_sound(self, played: ScoredRule, gain: float) -> bool:
         """Whether it has converged, and to no poor local optimum. Tuning all rules takes long."""

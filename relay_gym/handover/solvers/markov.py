@@ -6,12 +6,22 @@ than four relays the grid can be very loose, so their joint chain is solved too.
 """
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from relay_gym.core import Played, Purpose, Ratio, ScoredRule, Solution, new_keys, stream
+from relay_gym.core import (
+    Purpose,
+    Ratio,
+    Residuals,
+    ScoredRule,
+    Solution,
+    long_run_gain,
+    new_keys,
+    stream,
+)
 from relay_gym.handover.baselines.statistics import RelayStatistics, markov_statistics
 from relay_gym.handover.baselines.tuning import trial_seconds
 from relay_gym.handover.batch import HandoverBatch
@@ -22,7 +32,6 @@ from relay_gym.handover.scenarios.hmm import joint_chain_of
 from relay_gym.handover.scenarios.markov import HandoverScenario
 from relay_gym.handover.solvers.base import MOST_SECONDS, PRECISION, LongRunSolver, UpperBound
 from relay_gym.handover.solvers.belief_grid import BeliefRule, make_grid, solve_grid
-from relay_gym.handover.solvers.gaps import GridGaps, HandoverGaps, PosteriorGaps
 from relay_gym.handover.solvers.hmm import HmmSolver
 
 MOST_STEPS = 60_000  # of an episode under the grid's rule
@@ -83,11 +92,6 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
     def has_residuals(self) -> bool:
         return isinstance(self.lower_bound().rule, IndependentRule)
 
-    def action_gaps(self) -> HandoverGaps:
-        if isinstance(rule := self.solution().policy, IndependentRule):
-            return PosteriorGaps(rule, is_optimal=False)
-        return GridGaps(cast(BeliefRule, rule))
-
     @cached_property
     def _joint(self) -> HmmSolver | None:
         scenario = self.scenario
@@ -114,15 +118,17 @@ def _solve_grids(solver: MarkovSolver) -> GridResult:
         coarser, upper = upper, gain * scenario.bandwidth
         if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
             rate, is_settled = _greedy_rate(solver, greedy)
-            if is_confirmed := upper - rate.interval[0] <= PRECISION * upper:
+            lowest = scenario.bandwidth * rate.interval[0]
+            if is_confirmed := upper - lowest <= PRECISION * upper:
                 break
     assert greedy
     # The grid's error falls as the square of its spacing, so a third of the last fall is left.
-    optimum = max(upper - max(coarser - upper, 0) / 3, min(rate.interval[0], upper))
+    optimum = max(upper - max(coarser - upper, 0) / 3, min(lowest, upper))
+    played = scenario.bandwidth * rate.value, scenario.bandwidth * rate.standard_error
     return GridResult(
         rule=greedy,
         upper_bound=upper,
-        played=ScoredRule(greedy, rate.value, rate.standard_error) if is_settled else None,
+        played=ScoredRule(greedy, *played) if is_settled else None,
         optimum=optimum if scenario.relay_count <= 3 and is_confirmed else None,
     )
 
@@ -149,28 +155,21 @@ def _grid_sizes(relays: int) -> tuple[int, list[int]]:
 
 
 def _greedy_rate(solver: MarkovSolver, rule: BeliefRule) -> tuple[Ratio, bool]:
-    """The rule's throughput, as g plus the mean Bellman residual along its episodes.
+    """The rule's `long_run_gain`, from its episodes in the engine."""
 
-    That holds for any V, and with a good one it has far less noise than counting bits. Where
-    MOST_STEPS are too few to reach the long run, this gives the worst episode's, and False.
-    """
-    scenario, seconds = solver.scenario, solver.policy_seconds
+    def steps() -> Iterator[Residuals]:
+        episodes.act(rule.act(episodes))  # V is defined once something has been seen
+        for _ in range(MOST_STEPS):
+            if not (running := ~episodes["truncated"]).any():
+                return
+            seen = {name: episodes[name] for name in rule.features}
+            q_values, start = rule.q_values(seen), episodes["slots"].copy()
+            residuals = (q_values.max(axis=1) - rule.value(seen)) * running
+            episodes.act(q_values.argmax(axis=1))
+            yield Residuals(start, episodes["slots"] - start, residuals)
+
+    scenario = solver.lasting(solver.policy_seconds)
     keys = new_keys(stream(0, Purpose.BOUNDS), int(np.clip(512 / scenario.relay_count, 16, 128)))
-    episodes = HandoverBatch(solver.lasting(seconds), keys)
-    episodes.act(rule.act(episodes))  # V is defined once something has been seen
-    sums = np.zeros((2, 2, len(keys)))  # [warming up or not, residual or slots, episode]
-    for _ in range(MOST_STEPS):
-        seen = {name: episodes[name] for name in rule.features}
-        q_values = rule.q_values(seen)
-        running = ~episodes["truncated"]
-        if not running.any():
-            break
-        phase = (episodes["duration"] >= solver.warm_up).astype(int)
-        residual = (q_values.max(axis=1) - rule.value(seen)) * running
-        slots = episodes.act(q_values.argmax(axis=1)).seconds / scenario.tau
-        sums[phase, :, np.arange(len(keys))] += np.column_stack([residual, slots])
-    is_settled = seconds <= MOST_SECONDS and not running.any()
-    residual, slots = sums[1] if is_settled else sums.sum(axis=0)
-    rows = slice(None) if is_settled else [np.argmin(residual / slots)]
-    bits = scenario.bandwidth * (rule.gain * slots + residual)
-    return Played(bits[rows], slots[rows]).throughput(), is_settled
+    episodes = HandoverBatch(scenario, keys)
+    end = scenario.horizon_slots if solver.policy_seconds <= MOST_SECONDS else np.inf
+    return long_run_gain(rule.gain, steps(), solver.warm_up / scenario.tau, end)
