@@ -1,18 +1,28 @@
-"""The greedy policy of a hidden Markov chain's POMDP, as a rule that plays in the env."""
+"""From a hidden Markov chain to a policy: the greedy rule of its POMDP, as it plays in the env."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from relay_gym.core import Features, InputError, RememberingPolicy
-from relay_gym.handover.chain_pomdp import Observations, mode_of
+from relay_gym.handover.chain_pomdp import mode_of, observations_of, pomdp_of
 from relay_gym.handover.radio import Radio
 from relay_gym.handover.values import ValueRule
-from relay_gym.pomdp import AlphaVectors
+from relay_gym.hmm import Hmm
+from relay_gym.pomdp import (
+    AlphaVectors,
+    PointBased,
+    affordable_rounds,
+    point_based_iteration,
+    vectors_with_actions,
+)
 
+FEWEST_ROUNDS = 3  # of value iteration; a POMDP that allows fewer is too large
+BRIEF_WORK = 5e10
+BRIEF_ROUNDS, BRIEF_ROUNDS_WITH_SERVING = 4, 7  # the serving link squares the number of modes
 # The columns of the memory: the action that was chosen, its control, and then the belief.
 _ACTION, _CONTROL, _BELIEF = range(3)
 
@@ -78,20 +88,14 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     Attributes:
         floors: The lowest measured rate of each outcome, as [link, outcome], padded with infinity.
         sides, signal_of_side: Those of `Observations`.
+        actions: If given, the first action of each α-vector, and the rule takes the best vector's.
+            That is ten times quicker than comparing Q-values, and on a fitted chain nearly as good.
     """
 
     floors: np.ndarray
     sides: np.ndarray
     signal_of_side: np.ndarray
-
-    @classmethod
-    def of(cls, values: AlphaVectors, radio: Radio, observations: Observations, **own: Any) -> Self:
-        """`own` has the further fields of a subclass."""
-        levels = observations.levels
-        floors = np.full((len(levels), max(len(each.floors) for each in levels)), np.inf)
-        for link, each in enumerate(levels):
-            floors[link, : len(each.floors)] = each.floors
-        return cls(values, radio, floors, observations.sides, observations.signal_of_side, **own)
+    actions: np.ndarray | None
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -115,7 +119,13 @@ class FilterRule(PosteriorRule, RememberingPolicy):
         return np.column_stack([actions, pomdp.controls[modes, actions], beliefs])
 
     def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        return self.values.q_values(beliefs, modes).argmax(axis=1)
+        if self.actions is None:
+            return self.values.q_values(beliefs, modes).argmax(axis=1)
+        actions = self.actions[self.values.best_rows(beliefs, modes)]
+        # That can probe one link for ever, so the Q-values decide whether to probe it again.
+        again = actions == 1 + modes % len(self.floors)
+        actions[again] = self.values.q_values(beliefs[again], modes[again]).argmax(axis=1)
+        return actions
 
     def act(self, seen: Features) -> np.ndarray:
         return seen["memory"][:, _ACTION].astype(np.int64)
@@ -157,3 +167,37 @@ class FilterRule(PosteriorRule, RememberingPolicy):
             return np.zeros(len(seen["age"]), np.int64)
         distances = scipy.spatial.distance.cdist(seen["side"], self.sides)
         return self.signal_of_side[distances.argmin(axis=1)]
+
+
+class TooLargeToPlan(InputError):
+    """The chain's POMDP allows no useful work."""
+
+
+class Plan(NamedTuple):
+    """The beliefs that were `found` can guide an upper bound."""
+
+    rule: FilterRule
+    found: PointBased
+
+
+def plan_policy(
+    hmm: Hmm, radio: Radio, generator: np.random.Generator, brief: bool = False
+) -> Plan:
+    """A `brief` plan takes a small share of the work, suits any size, and is quick to play."""
+    observations = observations_of(hmm, radio)
+    pomdp = pomdp_of(hmm, radio, observations)
+    if brief:
+        enough = BRIEF_ROUNDS_WITH_SERVING if radio.serving_matters() else BRIEF_ROUNDS
+        rounds = min(max(affordable_rounds(pomdp, BRIEF_WORK), 1), enough)
+    elif (rounds := affordable_rounds(pomdp)) < FEWEST_ROUNDS:
+        states, links, _ = hmm.levels.shape
+        raise TooLargeToPlan(f"a chain of {states} states and {links} links is too large to solve")
+    found = point_based_iteration(pomdp, rounds, generator)
+    values, actions = vectors_with_actions(found) if brief else (found.values, None)
+
+    levels = observations.levels
+    floors = np.full((len(levels), max(len(each.floors) for each in levels)), np.inf)
+    for link, each in enumerate(levels):
+        floors[link, : len(each.floors)] = each.floors
+    sides = observations.sides, observations.signal_of_side
+    return Plan(FilterRule(values, radio, floors, *sides, actions), found)

@@ -17,26 +17,22 @@ import numpy as np
 
 from relay_gym.core import ERRORS_IN_A_RANGE, Purpose, ScoredRule, Solution, stream
 from relay_gym.handover.baselines.statistics import RelayStatistics, hmm_statistics
-from relay_gym.handover.chain_policy import FilterRule
-from relay_gym.handover.chain_pomdp import observations_of, pomdp_of
+from relay_gym.handover.chain_policy import FilterRule, TooLargeToPlan, plan_policy
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.solvers.base import PRECISION, LongRunSolver, UpperBound
 from relay_gym.pomdp import (
     PointBased,
-    affordable_rounds,
     evaluate_policy,
-    point_based_iteration,
     upper_bound,
 )
 
 # A policy whose gain is further than this share from the g of its values has not converged.
 CONVERGED = 0.01
-FEWEST_ROUNDS = 3  # of value iteration; a POMDP that allows fewer is too large
 INTERPOLATION = "interpolation between beliefs"
 
 
-class Plan(NamedTuple):
+class ScoredPlan(NamedTuple):
     """`found` is None if the POMDP is too large, and `played` if the long run is out of reach."""
 
     found: PointBased | None
@@ -59,12 +55,12 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
     def find_statistics(self) -> RelayStatistics:
         return hmm_statistics(self.scenario, self.scenario.hmm)
 
-    def plan(self) -> Plan:
+    def plan(self) -> ScoredPlan:
         found, played = self.remembered_at_any_horizon("Solving the beliefs of", self._find_plan)
         if played:  # its rule reads ages, which are capped at this scenario's horizon
             rule = dataclasses.replace(cast(FilterRule, played.rule), radio=radio_of(self.scenario))
             played = played._replace(rule=rule)
-        return Plan(found, played)
+        return ScoredPlan(found, played)
 
     def find_lower_bound(self) -> ScoredRule:
         found, played = self.plan()
@@ -96,19 +92,17 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
         rival = self.score(self.rule("lookahead"), self.scoring_work)
         return rival.throughput - 3 * rival.error <= (1 + PRECISION) * played.throughput
 
-    def _find_plan(self) -> Plan:
-        scenario, radio = self.scenario, radio_of(self.scenario)
-        observations = observations_of(scenario.hmm, radio)
-        pomdp = pomdp_of(scenario.hmm, radio, observations)
-        if (rounds := affordable_rounds(pomdp)) < FEWEST_ROUNDS:
-            return Plan(None, None)
-        found = point_based_iteration(pomdp, rounds, stream(0, Purpose.TUNING))
+    def _find_plan(self) -> ScoredPlan:
+        scenario, generator = self.scenario, stream(0, Purpose.TUNING)
+        try:
+            rule, found = plan_policy(scenario.hmm, radio_of(scenario), generator)
+        except TooLargeToPlan:
+            return ScoredPlan(None, None)
         slots = self.warm_up / scenario.tau, self.policy_seconds / scenario.tau
         if not (gain := evaluate_policy(found.values, *slots, stream(0, Purpose.BOUNDS))):
-            return Plan(found, None)
-        rule = FilterRule.of(found.values, radio, observations)
-        bandwidth = scenario.bandwidth
-        return Plan(found, ScoredRule(rule, bandwidth * gain.value, bandwidth * gain.normal_error))
+            return ScoredPlan(found, None)
+        throughput = scenario.bandwidth * gain.value, scenario.bandwidth * gain.normal_error
+        return ScoredPlan(found, ScoredRule(rule, *throughput))
 
     def _certify(self) -> UpperBound:
         scenario = self.scenario

@@ -34,7 +34,7 @@ def test_the_effort_reaches_a_new_process():
 @pytest.mark.parametrize("kind", [HandoverScenario, HandoverHMMScenario])
 def test_a_long_run_solution_serves_every_horizon(kind, monkeypatch):
     first = solve(kind())
-    for name in ("markov.solve_grid", "hmm.point_based_iteration", "hmm.upper_bound"):
+    for name in ("markov.solve_grid", "hmm.plan_policy", "hmm.upper_bound"):
         monkeypatch.setattr(f"relay_gym.handover.solvers.{name}", None)
     scenario = kind(horizon=3.3)
     assert solve(scenario).range == first.range
