@@ -29,7 +29,8 @@ Numbers: TypeAlias = Any
 
 # Division by zero follows NumPy, and the last bit of a result may be traded for speed.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp"}}
-_INLINED = _OPTIONS | {"forceinline": True}
+# Only loops call a formula, so it needs no entry from C, which would be compiled beside it.
+_INLINED = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
 _IN_PLACE = {"nogil": True, "_nrt": False}
 # Numba's environment variables that change the machine code, beside those of the processor.
 _SWITCHES = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "SLP_VECTORIZE")

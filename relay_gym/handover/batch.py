@@ -26,6 +26,7 @@ from relay_gym.handover.observation import (
     FEATURE_NAMES,
     observation_size,
     readings_of,
+    write_beliefs,
     write_observation,
 )
 from relay_gym.handover.scenarios.base import Handover, radio_of
@@ -72,11 +73,19 @@ class HandoverBatch(Episodes):
     def __getitem__(self, feature: str) -> np.ndarray:
         if feature == "rate" or feature not in FEATURE_NAMES:
             return super().__getitem__(feature)
-        values = self._observe((feature,), np.float64)
+        if feature in ("belief", "state_belief"):  # a solver's values need more digits than agents
+            beliefs = np.empty((len(self), self.scenario.channel_features[feature]))
+            _read_beliefs(self.engine, feature == "state_belief", beliefs)
+            return beliefs
+        values = self.observe((feature,))
         return values > 0 if feature in ("in_hand", "serving") else values
 
     def observe(self, features: tuple[str, ...]) -> np.ndarray:
-        return self._observe(features, np.float32)
+        if (readings := self._readings.get(features)) is None:
+            readings = self._readings[features] = readings_of(self.scenario, features)
+        observations = np.empty((len(self), observation_size(readings)), np.float32)
+        _observe_all(self.engine, readings, observations)
+        return observations
 
     def act(self, actions: np.ndarray, where: np.ndarray | None = None) -> HandoverStep:
         """With `where`, only those episodes act, and time stands still in the others."""
@@ -151,13 +160,6 @@ class HandoverBatch(Episodes):
         self.states["world"][rows] = channel.pop("world", 0)
         return channel | {"measurements": new_measurements(len(keys), self.scenario.relay_count)}
 
-    def _observe(self, features: tuple[str, ...], dtype: type) -> np.ndarray:
-        if (readings := self._readings.get(features)) is None:
-            readings = self._readings[features] = readings_of(self.scenario, features)
-        observations: np.ndarray = np.empty((len(self), observation_size(readings)), dtype)
-        _observe_all(self.engine, readings, observations)
-        return observations
-
 
 def true_rates_over(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarray:
     """Each relay's true rate in these rising slots of one episode, indexed [slot, relay]."""
@@ -186,6 +188,13 @@ def _act_in_all(engine: Engine, actions: np.ndarray, acting: np.ndarray, results
 def _observe_all(engine: Engine, readings: np.ndarray, observations: np.ndarray) -> None:
     for row in range(len(observations)):
         write_observation(engine, row, readings, observations[row])
+
+
+@compiled_in_place
+def _read_beliefs(engine: Engine, of_states: bool, beliefs: np.ndarray) -> None:
+    first, width = np.uint64(0), np.uint64(beliefs.shape[1])
+    for row in range(len(beliefs)):
+        write_beliefs(engine, row, of_states, beliefs[row], first, width)
 
 
 @compiled_in_place

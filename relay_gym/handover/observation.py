@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay_gym.core import MAX_PROBES, formula
+from relay_gym.core import MAX_PROBES, Numbers, formula
 from relay_gym.handover import measurements as rows
 from relay_gym.handover.scenarios.base import Handover
 from relay_gym.handover.step import Engine
@@ -70,14 +70,27 @@ def write_observation(
         elif how == _SIDE:
             for column in range(width):
                 observation[first + column] = links.side_at(episode, column, state.slots)
-        elif how == _STATE_BELIEF:
-            for column in range(width):
-                observation[first + column] = links.state_belief_of(episode, column, state.slots)
         else:
-            for relay in range(relays):
-                age = state.slots - measured[rows.LAST_SLOT, relay]
-                age = np.inf if age * radio.tau >= radio.horizon else age
-                last_rate = measured[rows.LAST_RATE, relay]
-                belief = links.belief_of(episode, relay, state.slots, last_rate, age)
-                observation[first + relay] = belief
+            write_beliefs(engine, episode, how == _STATE_BELIEF, observation, first, width)
         first += width
+
+
+@formula
+def write_beliefs(
+    engine: Engine, episode: int, of_states: bool, row: np.ndarray, first: Numbers, width: Numbers
+) -> None:
+    """The feature `state_belief` if they are `of_states`, and otherwise `belief`.
+
+    It takes no slice of the `row`, which made whole observations up to three times as slow.
+    """
+    links, radio = engine.links, engine.radio
+    slot, measured = engine.states[episode].slots, engine.measurements[episode]
+    links.filter_to(episode, slot)
+    for column in range(width):
+        if of_states:
+            row[first + column] = links.state_belief_of(episode, column)
+        else:
+            age = slot - measured[rows.LAST_SLOT, column]
+            age = np.inf if age * radio.tau >= radio.horizon else age
+            last_rate = measured[rows.LAST_RATE, column]
+            row[first + column] = links.belief_of(episode, column, last_rate, age)

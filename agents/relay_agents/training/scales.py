@@ -48,7 +48,7 @@ def first_look(config: EnvConfig, seed: int) -> Scales:
         clear_share=len(seen) / probes,
     )
     if "side" in config.features:
-        low, high = np.quantile(episodes["side"], [0.001, 0.999]).tolist()
+        low, high = np.quantile(episodes["side"].astype(float), [0.001, 0.999]).tolist()
         scales["side_floor"], scales["side_unit"] = low, (high - low) / 3 or 1.0
     if config.protocol.continuing:
         seconds = coherence_time(cast(Handover, scenario), generator)

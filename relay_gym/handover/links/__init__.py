@@ -33,12 +33,13 @@ class _StandIns:
         """The mean rate over these slots, and that of the last."""
         return np.nan, np.nan
 
-    def belief_of(
-        self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
-    ) -> float:
+    def filter_to(self, episode: int, slot: int) -> None:
+        """For links that keep a filter: its beliefs are about to be read in this slot."""
+
+    def belief_of(self, episode: int, relay: int, last_rate: float, age_slots: float) -> float:
         return np.nan
 
-    def state_belief_of(self, episode: int, state: int, slot: int) -> float:
+    def state_belief_of(self, episode: int, state: int) -> float:
         return np.nan
 
     def side_at(self, episode: int, column: int, slot: int) -> float:

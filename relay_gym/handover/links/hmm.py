@@ -115,18 +115,39 @@ class HmmLinks(NamedTuple):
         state = self.state_at(episode, float(slot))
         return self.sides[state, self.side_level_at(episode, state, slot), column]
 
-    def belief_of(
-        self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
-    ) -> float:
-        _filter_to(self, episode, slot)
+    def filter_to(self, episode: int, slot: int) -> None:
+        """Brings the posterior to the start of a step, and takes in the side information."""
+        chain, posterior = self.chains[episode], self.posteriors[episode, 0]
+        if chain.filtered_slot == slot:
+            return
+        if chain.filtered_slot == _MISSED:
+            raise RuntimeError("a belief must first be read at its episode's start")
+        if chain.filtered_slot == _NOT_READ:
+            chain.filtered_slot = slot
+            for state in range(len(posterior)):
+                posterior[state] = self.stationary[state]
+        _predict(self, episode, slot)
+
+        true_state = self.state_at(episode, float(slot))
+        level = self.side_level_at(episode, true_state, slot)
+        shown = self.sides[true_state, level, :_CHANCE]
+        total = 0.0
+        for state in range(len(posterior)):
+            posterior[state] *= self.sides[state, level, _CHANCE]
+            for column in range(len(shown)):
+                posterior[state] *= self.sides[state, level, column] == shown[column]
+            total += posterior[state]
+        for state in range(len(posterior)):
+            posterior[state] /= total
+
+    def belief_of(self, episode: int, relay: int, last_rate: float, age_slots: float) -> float:
         posterior = self.posteriors[episode, 0]
         belief = 0.0
         for state in range(len(posterior)):
             belief += posterior[state] * self.clear_chance_in(state, relay)
         return min(belief, 1.0)
 
-    def state_belief_of(self, episode: int, state: int, slot: int) -> float:
-        _filter_to(self, episode, slot)
+    def state_belief_of(self, episode: int, state: int) -> float:
         return self.posteriors[episode, 0, state]
 
     def note_measurement(
@@ -139,7 +160,7 @@ class HmmLinks(NamedTuple):
         posterior = self.posteriors[episode, 0]
         for state in range(len(posterior)):
             posterior[state] *= self.likelihood_of(radio, state, relay, rate)
-        _filter_to(self, episode, end_slot)
+        self.filter_to(episode, end_slot)
 
 
 @as_links
@@ -186,33 +207,6 @@ def _first_at_least(rising: np.ndarray, target: float) -> int:
         middle = (low + high) // 2
         low, high = (low, middle) if rising[middle] >= target else (middle + 1, high)
     return low
-
-
-@formula
-def _filter_to(links: HmmLinks, episode: int, slot: int) -> None:
-    """Brings the posterior to the slot where a step starts, and takes in the side information."""
-    chain, posterior = links.chains[episode], links.posteriors[episode, 0]
-    if chain.filtered_slot == slot:
-        return
-    if chain.filtered_slot == _MISSED:
-        raise RuntimeError("a belief must first be read at its episode's start")
-    if chain.filtered_slot == _NOT_READ:
-        chain.filtered_slot = slot
-        for state in range(len(posterior)):
-            posterior[state] = links.stationary[state]
-    _predict(links, episode, slot)
-
-    true_state = links.state_at(episode, float(slot))
-    level = links.side_level_at(episode, true_state, slot)
-    shown = links.sides[true_state, level, :_CHANCE]
-    total = 0.0
-    for state in range(len(posterior)):
-        posterior[state] *= links.sides[state, level, _CHANCE]
-        for column in range(len(shown)):
-            posterior[state] *= links.sides[state, level, column] == shown[column]
-        total += posterior[state]
-    for state in range(len(posterior)):
-        posterior[state] /= total
 
 
 @formula

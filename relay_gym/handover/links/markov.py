@@ -77,7 +77,5 @@ class MarkovLinks(NamedTuple):
         rate, _ = self.spell_at(episode, relay, float(slot))
         return rate > 0, rate
 
-    def belief_of(
-        self, episode: int, relay: int, slot: int, last_rate: float, age_slots: float
-    ) -> float:
+    def belief_of(self, episode: int, relay: int, last_rate: float, age_slots: float) -> float:
         return clear_belief(self.stationary[relay], self.speed[relay], last_rate > 0, age_slots)

@@ -86,3 +86,11 @@ def test_gymnasiums_video_recorder(tmp_path):
     env.step(PROBE), env.step(STOP)
     env.close()
     assert next((tmp_path / "video").glob("*.mp4")).stat().st_size > 1000
+
+
+@pytest.mark.parametrize("horizon", [0.52, 0.3, 60])  # float32 rounds down, up, and not at all
+def test_a_relay_that_was_never_measured_is_shown_as_not_seen(horizon):
+    env = gymnasium.make("RelayHandover-v0", horizon=horizon, mu=0, render_mode="ansi")
+    env.reset(seed=0)
+    env.step(2)
+    assert env.render().count("not seen") == 2
