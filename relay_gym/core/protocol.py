@@ -53,7 +53,7 @@ class Protocol:
     """All that differs between protocols, filled in for one scenario."""
 
     name: str
-    kind: str  # of the scenario, for which learners have their tuned settings
+    kind: str  # of the scenario, for the settings of learners that are not tuned for it alone
     episode_word: str  # for messages
     actions: Actions
     batch: Callable[..., Episodes]

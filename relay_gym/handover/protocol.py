@@ -8,7 +8,7 @@ from relay_gym.core import Actions, Derivation, Protocol, Seen, features_named, 
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.observation import RELAY_FEATURES
 from relay_gym.handover.scenarios.base import Handover, radio_of
-from relay_gym.handover.scenarios.hmm import BaseHmmScenario, BeamsScenario
+from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.worlds import Worlds
 from relay_gym.handover.single import SingleHandover
@@ -53,13 +53,8 @@ def _hmm(scenario: BaseHmmScenario) -> Protocol:
 
 
 @protocol_of.register
-def _beams(scenario: BeamsScenario) -> Protocol:
-    return replace(_hmm(scenario), kind="beams")
-
-
-@protocol_of.register
 def _unknown_relays(scenario: HandoverRandomScenario) -> Protocol:
-    return replace(_handover(scenario), kind="unknown-relays", episodes=4000)
+    return replace(_handover(scenario), episodes=4000)
 
 
 @protocol_of.register

@@ -70,7 +70,6 @@ def _markov(scenario: MarkovScenario) -> Protocol:
     belief = partial(filter_belief, scenario.chain)
     return replace(
         period,
-        kind="markov",
         batch=MarkovBatch,
         features=period.features | features_named("belief"),
         derivations=(
@@ -86,7 +85,6 @@ def _selection(scenario: SelectionScenario) -> Protocol:
     relays = len(scenario.relays)
     return replace(
         pool,
-        kind="selection",
         actions=Actions(1 + relays, f"0 (STOP) or a relay from 1 to {relays}"),
         batch=SelectionBatch,
         features=pool.features | features_named("probed", width=relays),

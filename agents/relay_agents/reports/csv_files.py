@@ -7,12 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from relay_agents.evaluation.result import regret_of
-from relay_agents.reports.tables import (
-    LINK_SCORES,
-    MISTAKES,
-    Row,
-    link_columns,
-)
+from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row, link_columns
 
 # Columns only ever join a CSV file at its end, for programs that read them by place.
 _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")

@@ -4,14 +4,7 @@ import re
 import unicodedata
 
 from relay_agents.reports.notes import Footnotes
-from relay_agents.reports.tables import (
-    Row,
-    legend,
-    optimum_line,
-    policy_table,
-    ranking,
-    rows_of,
-)
+from relay_agents.reports.tables import Row, legend, optimum_line, policy_table, ranking, rows_of
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "

@@ -1,26 +1,18 @@
 """A run's settings: the defaults, the table for its scenario, and overrides."""
 
 import dataclasses
-import tomllib
-from functools import cache
-from importlib.resources import files
 
 from relay_agents.training.constants import TUNING
 from relay_agents.training.learners import LEARNERS, Learner, check_algorithm
 from relay_agents.training.record import Record, settings_of
 from relay_agents.training.scales import first_look
-from relay_agents.training.settings import PPOSettings, Settings
+from relay_agents.training.settings import PPOSettings, Settings, kind_of, tuned_tables
 from relay_gym import scenarios
 from relay_gym.core import InputError, Json, checks
 from relay_gym.envs import EnvConfig
 
 # These shape the network or the task, so a run that goes on keeps them.
 _FIXED = ("network", "layers", "activation", "lstm_size", "history", "features", "reward")
-
-
-@cache
-def tuned_tables() -> list[Json]:
-    return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))["table"]
 
 
 def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Settings:
@@ -30,7 +22,7 @@ def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Sett
         raise InputError(f"{algorithm} {objection}")
     settings = learner.settings()
     offered = settings.as_data(config.protocol.name)
-    kind = config.protocol.kind
+    kind = kind_of(config)
     if overrides.get("reward") == "own":
         if "reward" not in offered:
             raise InputError("reward='own' is for the pairs' scenario, and not for lsm")

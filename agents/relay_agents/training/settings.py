@@ -4,13 +4,31 @@ A default is overridden at most once: by the table of settings.toml for the kind
 """
 
 import dataclasses
+import tomllib
 from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
 from typing import Any, Self, cast
 
 from relay_agents.training.constants import TUNING
 from relay_gym.core import InputError, Json, checks
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import Handover, Worlds, radio_of
+from relay_gym.scenarios import ENVIRONMENTS
+
+
+@cache
+def tuned_tables() -> list[Json]:
+    return tomllib.loads(files(__package__).joinpath("settings.toml").read_text("utf-8"))["table"]
+
+
+def kind_of(config: EnvConfig) -> str:
+    """The env's short name if any table is for that, and otherwise its protocol's kind."""
+    named = {kind for table in tuned_tables() for kind in table["kinds"]}
+    for name, entry in ENVIRONMENTS.items():
+        if entry.kind is type(config.scenario) and name in named:
+            return name
+    return config.protocol.kind
 
 
 def _setting(default: object, check: checks.Check, only_in: str | None = None) -> Any:
@@ -127,8 +145,8 @@ class EsSettings(Settings):
 
 
 def _usual_generations(config: EnvConfig) -> int:
-    scenario, kind = cast(Handover, config.scenario), config.protocol.kind
-    if kind == "unknown-relays":
+    scenario, kind = cast(Handover, config.scenario), kind_of(config)
+    if kind == "handover-random":
         return max(TUNING.es_generations, TUNING.es_relay_generations // scenario.relay_count)
     radio = radio_of(scenario)
     is_ideal = kind == "known-relays" and not (radio.serving_matters() or radio.snr_error_db)

@@ -7,13 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from relay_gym.core import (
-    Features,
-    InputError,
-    Played,
-    Policy,
-    RememberingPolicy,
-)
+from relay_gym.core import Features, InputError, Played, Policy, RememberingPolicy
 from relay_gym.handover.baselines import view
 from relay_gym.handover.baselines.table import NEVER, RULES
 from relay_gym.handover.baselines.view import Care, Layout, Told, note_action, open_view

@@ -21,11 +21,7 @@ from relay_gym.handover.chain_policy import FilterRule, TooLargeToPlan, plan_pol
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.solvers.base import PRECISION, LongRunSolver, UpperBound
-from relay_gym.pomdp import (
-    PointBased,
-    evaluate_policy,
-    upper_bound,
-)
+from relay_gym.pomdp import PointBased, evaluate_policy, upper_bound
 
 # A policy whose gain is further than this share from the g of its values has not converged.
 CONVERGED = 0.01

@@ -14,14 +14,13 @@ from command import TINY
 from relay_agents import SB3VecEnv, evaluate, load, train
 from relay_agents.environment import config_of
 from relay_agents.training.buffers import PricedReplay
-from relay_agents.training.defaults import tuned_tables
 from relay_agents.training.envs import TrainingEnvs
 from relay_agents.training.learners import LEARNERS
-from relay_agents.training.settings import SB3Settings
+from relay_agents.training.settings import SB3Settings, tuned_tables
 from relay_agents.training.stack import push
 from relay_gym.core.solver import Solver
 from relay_gym.data.split import for_scoring
-from relay_gym.scenarios import TraceScenario
+from relay_gym.scenarios import ENVIRONMENTS, TraceScenario
 
 
 def weights(agent):
@@ -213,6 +212,8 @@ def test_at_most_one_table_overrides_a_default():
             LEARNERS[name].settings(**changes)
             runs += [(name, kind) for kind in table["kinds"]]
     assert len(set(runs)) == len(runs) > 30
+    general = {"own-reward", "dependent", "one-trace", "worlds", "known-relays"}
+    assert {kind for _, kind in runs} <= general | ENVIRONMENTS.keys()
 
 
 @pytest.mark.parametrize("name", LEARNERS)

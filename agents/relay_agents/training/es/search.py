@@ -21,14 +21,7 @@ import numpy as np
 from relay_agents.training.constants import TUNING
 from relay_agents.training.es.model import EsModel, new_model
 from relay_agents.training.es.network import policy_of
-from relay_agents.training.record import (
-    CURVE_POINTS,
-    Curve,
-    Learned,
-    Task,
-    add_trial,
-    settings_of,
-)
+from relay_agents.training.record import CURVE_POINTS, Curve, Learned, Task, add_trial, settings_of
 from relay_agents.training.settings import EsSettings
 from relay_gym.core import (
     InputError,
