@@ -67,12 +67,20 @@ def with_formulas(record: Record) -> Record:
 
 
 class compiled(Generic[Arguments, Result]):
-    """A loop that Numba compiles on its first call, and keeps in the user's cache folder."""
+    """A loop that Numba compiles on its first call, and keeps in the user's cache folder.
 
-    def __init__(self, function: Callable[Arguments, Result], **options: bool) -> None:
+    A closure is `made_for` the formula that it calls, which the cache's key needs.
+    """
+
+    def __init__(
+        self,
+        function: Callable[Arguments, Result],
+        *made_for: Callable[..., object],
+        **options: bool,
+    ) -> None:
         self._function = function
         self._options = options | {"no_cfunc_wrapper": True}
-        self._cache = _LoopCache([function])
+        self._cache = _LoopCache([function, *made_for])
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -87,12 +95,14 @@ class compiled(Generic[Arguments, Result]):
         return loop
 
 
-def compiled_in_place(function: Callable[Arguments, Result]) -> compiled[Arguments, Result]:
+def compiled_in_place(
+    function: Callable[Arguments, Result], *made_for: Callable[..., object]
+) -> compiled[Arguments, Result]:
     """For a loop that makes no new array. Numba then counts no references, which is far quicker.
 
     Other threads run meanwhile.
     """
-    return compiled(function, **_IN_PLACE)
+    return compiled(function, *made_for, **_IN_PLACE)
 
 
 def pointer_to(
@@ -101,7 +111,7 @@ def pointer_to(
     """A function that makes no new array, compiled for arguments of the examples' types.
 
     A loop that is given it is compiled once for all such functions, where a formula would be
-    compiled into the loop. `made_for` is the formula that it calls, for the cache's key.
+    compiled into the loop. `made_for` is as in `compiled`.
     """
     import numba
 
@@ -167,6 +177,8 @@ def _uncompiled(function: Callable[..., Result], *arguments: Any) -> Result:
 def _with_attributes(value: Any) -> Any:
     if hasattr(value, "_make"):
         return value._make(map(_with_attributes, value))
+    if isinstance(value, tuple):
+        return tuple(map(_with_attributes, value))
     has_fields = isinstance(value, np.ndarray) and value.dtype.names
     return value.view((np.record, value.dtype)) if has_fields else value
 

@@ -12,7 +12,7 @@ from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time
 from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
 from relay_gym.handover.links.street import street_trace
-from relay_gym.handover.player import Choose, CompiledPolicy, Player, compiled_choice
+from relay_gym.handover.player import CompiledPolicy, Player, loops_of
 from relay_gym.handover.radio import OUTAGE_RATE
 from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
 from relay_gym.handover.scenarios.channel import HandoverChannel

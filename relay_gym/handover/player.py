@@ -2,33 +2,36 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.core import WORK_BETWEEN_PAUSES, Played, compiled_in_place, pause, pointer_to
+from relay_gym.core import WORK_BETWEEN_PAUSES, Played, compiled_in_place, pause
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.observation import observation_size, readings_of, write_observation
 from relay_gym.handover.step import Engine, take_step
 
-# (observation, arguments, the episode's row) -> action
-Choose = Callable[[np.ndarray, tuple, int], int]
 
-
-def compiled_choice(choose: Choose, made_for: Callable[..., object], arguments: tuple) -> Choose:
-    """For `arguments` of these types. `made_for` is as in `pointer_to`."""
-    return pointer_to(choose, made_for, np.zeros(0, np.float32), arguments, 0)
+class Loops(NamedTuple):
+    act_in_all: Callable[..., None]
+    play: Callable[..., int]
 
 
 class CompiledPolicy(NamedTuple):
-    """`choose` comes from `compiled_choice`. Of an episode, it sees only the observation."""
+    """`choose(observation, arguments, row)` returns an action, and sees nothing else of an episode.
 
-    choose: Choose
+    Either the `loops` were made for that formula, or they are `SHARED_LOOPS`, and call it through
+    a `pointer`. That is up to a fifth slower, but spares compiling them for each policy.
+    """
+
+    loops: Loops
     arguments: tuple
+    pointer: Callable[..., int] | None = None
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         actions = np.empty(len(observations), np.int64)
-        _act_in_all(*self, np.ascontiguousarray(observations, np.float32), actions)
+        observations = np.ascontiguousarray(observations, np.float32)
+        self.loops.act_in_all(self.arguments, self.pointer, observations, actions)
         return actions
 
 
@@ -50,15 +53,14 @@ class Player:
 
     def play(self, first: int, end: int, steps: float = math.inf) -> None:
         """Play the rows from `first` up to `end` to their ends, or until `steps` are taken."""
+        loops, *policy = self._policy
         seen = self._readings, np.zeros(observation_size(self._readings), np.float32)
         warm_up = self._warm_up_slots, self._warmed_up
         most_at_once = WORK_BETWEEN_PAUSES // self._episodes.scenario.relay_count
         while first < end and steps > 0:
             pause()
             at_once = math.ceil(min(steps, most_at_once))
-            first = _play(
-                *self._policy, self._episodes.engine, *seen, *warm_up, first, end, at_once
-            )
+            first = loops.play(*policy, self._episodes.engine, *seen, *warm_up, first, end, at_once)
             steps -= at_once
 
     def played(self, count: int) -> Played:
@@ -67,38 +69,52 @@ class Player:
         return Played(bits[:count], seconds[:count])
 
 
-@compiled_in_place
-def _act_in_all(
-    choose: Choose, arguments: tuple, observations: np.ndarray, actions: np.ndarray
-) -> None:
-    for row in range(len(actions)):
-        actions[row] = choose(observations[row], arguments, row)
+def loops_of(choose: Any) -> Loops:
+    """For a formula, or with None for pointers. Numba compiles only the branch that applies."""
+    is_inlined = choose is not None
+
+    def act_in_all(
+        arguments: tuple, pointer: Any, observations: np.ndarray, actions: np.ndarray
+    ) -> None:
+        for row in range(len(actions)):
+            if is_inlined:
+                actions[row] = choose(observations[row], arguments, row)
+            else:
+                actions[row] = pointer(observations[row], arguments, row)
+
+    def play(
+        arguments: tuple,
+        pointer: Any,
+        engine: Engine,
+        readings: np.ndarray,
+        observation: np.ndarray,
+        warm_up_slots: int,
+        warmed_up: Played,
+        first: int,
+        end: int,
+        steps: int,
+    ) -> int:
+        """Plays on for at most so many `steps`, and returns the first row that has not ended."""
+        for row in range(first, end):
+            state = engine.states[row]
+            while not state.truncated:
+                if not steps:
+                    return row
+                steps -= 1
+                is_warming_up = state.slots < warm_up_slots
+                write_observation(engine, row, readings, observation)
+                if is_inlined:
+                    action = choose(observation, arguments, row)
+                else:
+                    action = pointer(observation, arguments, row)
+                take_step(engine, row, action)
+                if is_warming_up:
+                    warmed_up.bits[row] = state.bits
+                    warmed_up.seconds[row] = state.duration
+        return end
+
+    made_for = [choose] if is_inlined else []
+    return Loops(compiled_in_place(act_in_all, *made_for), compiled_in_place(play, *made_for))
 
 
-@compiled_in_place
-def _play(
-    choose: Choose,
-    arguments: tuple,
-    engine: Engine,
-    readings: np.ndarray,
-    observation: np.ndarray,
-    warm_up_slots: int,
-    warmed_up: Played,
-    first: int,
-    end: int,
-    steps: int,
-) -> int:
-    """Plays these rows on for at most so many `steps`, and returns the first that has not ended."""
-    for row in range(first, end):
-        state = engine.states[row]
-        while not state.truncated:
-            if not steps:
-                return row
-            steps -= 1
-            is_warming_up = state.slots < warm_up_slots
-            write_observation(engine, row, readings, observation)
-            take_step(engine, row, choose(observation, arguments, row))
-            if is_warming_up:
-                warmed_up.bits[row] = state.bits
-                warmed_up.seconds[row] = state.duration
-    return end
+SHARED_LOOPS = loops_of(None)

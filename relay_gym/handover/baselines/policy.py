@@ -7,12 +7,19 @@ from functools import cache
 
 import numpy as np
 
-from relay_gym.core import Features, InputError, Played, Policy, RememberingPolicy
+from relay_gym.core import (
+    Features,
+    InputError,
+    Played,
+    Policy,
+    RememberingPolicy,
+    pointer_to,
+)
 from relay_gym.handover.baselines import view
 from relay_gym.handover.baselines.table import NEVER, RULES
 from relay_gym.handover.baselines.view import Care, Layout, Told, note_action, open_view
 from relay_gym.handover.batch import HandoverBatch
-from relay_gym.handover.player import Choose, CompiledPolicy, Player, compiled_choice
+from relay_gym.handover.player import SHARED_LOOPS, CompiledPolicy, Player
 from relay_gym.handover.radio import Radio
 from relay_gym.handover.scenarios.base import Handover, radio_of
 from relay_gym.handover.scenarios.markov import HandoverScenario
@@ -63,7 +70,7 @@ class SimpleRule(Policy):
         own = [float(self.parameters.get(name, 0)) for name in _names_of(choose)]
         own += [0.0] * (MOST_PARAMETERS - len(own))
         arguments = self.radio, self.told, notes, care, self.layout, tuple(own)
-        return CompiledPolicy(_compiled_rule(choose), arguments)
+        return CompiledPolicy(SHARED_LOOPS, arguments, _compiled_rule(choose))
 
     @property
     def remark(self) -> str:
@@ -147,10 +154,11 @@ def _names_of(choose: Callable[..., int]) -> list[str]:
 
 
 @cache
-def _compiled_rule(choose: Callable[..., int]) -> Choose:
-    """All rules take arguments of the same types, so that the player is compiled only once."""
+def _compiled_rule(choose: Callable[..., int]) -> Callable[..., int]:
+    """All rules take arguments of the same types, so that they share one compiled player."""
     count = len(_names_of(choose))
 
+    # With the row before the arguments, a step takes nearly twice as long.
     def act(observation: np.ndarray, arguments: tuple, row: int) -> int:
         radio, told, notes, care, layout, own = arguments
         seen = open_view(observation, radio, told, care, layout, notes[row])
@@ -166,4 +174,4 @@ def _compiled_rule(choose: Callable[..., int]) -> Choose:
         Layout(False, 0, 0),
         (0.0,) * MOST_PARAMETERS,
     )
-    return compiled_choice(act, choose, examples)
+    return pointer_to(act, choose, np.zeros(0, np.float32), examples, 0)

@@ -243,6 +243,31 @@ for name in {[name for name in IDS if "Street" not in name and "HandoverTrace" n
     assert [*map(float, plain)] == pytest.approx([*map(float, loops)], rel=1e-4)
 
 
+@pytest.mark.slow
+def test_without_compiling_the_player_gives_the_same():
+    code = """import numpy as np
+from relay_agents import load
+from relay_gym.handover.baselines.policy import play_rule, simple_rule
+from relay_gym.scenarios import HandoverScenario
+from relay_gym.solvers import solver_of
+scenario = HandoverScenario(horizon=2)
+told = solver_of(scenario).statistics().told
+rule = simple_rule("until-blocked", {"threshold": 1.2}, scenario, told)
+print(*play_rule(scenario, rule, np.arange(4, dtype=np.uint64), 1).bits)
+agent = load("tests/data/release-4/es")
+seen = np.random.default_rng(0).random((20, len(agent.record["columns"])), np.float32)
+print(*agent.predict(seen)[0])"""
+    plain, loops = (
+        subprocess.check_output(
+            [sys.executable, "-W", "error", "-c", code],
+            env=os.environ | {"NUMBA_DISABLE_JIT": off},
+            cwd=ROOT,
+        ).split()
+        for off in "10"
+    )
+    assert len(loops) == 24 and [*map(float, plain)] == pytest.approx([*map(float, loops)])
+
+
 @compiled
 def in_a_loop(x):
     found = np.empty((4, len(x)), np.float32)

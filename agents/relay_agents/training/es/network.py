@@ -8,13 +8,12 @@ differences: inputs that are all near 1 would slow the search.
 All compiled code of `es` is in this file, which the cache's key covers.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from relay_gym.core import SEND, formula
-from relay_gym.handover import Choose, CompiledPolicy, compiled_choice
+from relay_gym.handover import CompiledPolicy, loops_of
 
 HIDDEN = 8
 ABSENT = -1
@@ -162,19 +161,16 @@ def _act(
     return best
 
 
+@formula
 def _choose(observation: np.ndarray, arguments: tuple, row: int) -> int:
     layout, inputs, profile, population, rows_each = arguments
     return _act(observation, layout, inputs, profile, population[row // rows_each])
 
 
+_LOOPS = loops_of(_choose)
+
+
 def policy_of(wiring: tuple, population: np.ndarray, rows_each: int) -> CompiledPolicy:
     """Each member of the `population` of weights plays a run of so many rows."""
     arguments = *wiring, np.ascontiguousarray(population, np.float32), rows_each
-    return CompiledPolicy(_compiled_choice(), arguments)
-
-
-@cache
-def _compiled_choice() -> Choose:
-    layout = Layout._make([ABSENT] * 6 + [_ZERO] * 4)
-    weights = np.zeros((1, 1, HIDDEN), np.float32)
-    return compiled_choice(_choose, _act, (layout, np.zeros(0, INPUT), weights[0], weights, 1))
+    return CompiledPolicy(_LOOPS, arguments)
