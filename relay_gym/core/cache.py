@@ -13,9 +13,10 @@ import pickle
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -51,17 +52,20 @@ def _stamps() -> list[tuple[int, int]]:
     return [(status.st_mtime_ns, status.st_size) for status in map(os.stat, _FILES)]
 
 
-def _digest_for(package: str) -> str:
-    packages = package, *IMPORTS[package]
-    return digest_of([file for file in _FILES if file.relative_to(_ROOT).parts[0] in packages])
+def _joined_digest(parts: Iterable[str]) -> str:
+    return hashlib.sha256("".join(_OF_PART[part] for part in parts).encode()).hexdigest()[:16]
 
 
 # Taken on import, so that they speak of the code that runs, whatever happens to the files later.
 _ROOT = Path(__file__).parents[1]
 _FILES = source_files(_ROOT)
 _STAMPS = _stamps()
-_DIGESTS = {f"relay_gym.{package}": _digest_for(package) for package in IMPORTS}
-CODE_DIGEST = digest_of(_FILES)
+_OF_PART = {  # each package, and each module beside them
+    part: digest_of(list(files))
+    for part, files in groupby(_FILES, lambda file: file.relative_to(_ROOT).parts[0])
+}
+_DIGESTS = {f"relay_gym.{name}": _joined_digest([name, *IMPORTS[name]]) for name in IMPORTS}
+CODE_DIGEST = _joined_digest(_OF_PART)
 
 
 def cache_folder(module: str = "") -> Path | None:
