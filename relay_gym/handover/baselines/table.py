@@ -15,11 +15,12 @@ _ABOVE_0 = 1e-12  # the least of a parameter that its rule divides by
 
 
 class Parameter(NamedTuple):
-    """Where the search for a parameter starts. It may leave that range, but not below `least`.
+    """Where the search for a parameter starts. It may leave that range, but not its limits.
 
     Attributes:
         low, high: The range, in the `unit`. It is searched by factors if `low` is above 0.
         unit: The name of a number in RelayStatistics, or none.
+        least, most: The limits of the search. A user may fix a value above `most`.
         for_unknown_relays: It is tuned only there, and else left at 0.
         if_never: For a time that may be NEVER: what the rule then is.
     """
@@ -28,6 +29,7 @@ class Parameter(NamedTuple):
     high: float
     unit: str = ""
     least: float = 0.0
+    most: float = NEVER
     for_unknown_relays: bool = False
     if_never: str = ""
 
@@ -137,11 +139,10 @@ RULES = {
         thresholds.event_a3,
         {
             "threshold": _THRESHOLD,
-            "period": Parameter(
-                0.5, 10, "coherence_time", if_never="it never measures, and so is until-blocked"
-            ),
-            "hysteresis_db": Parameter(-1, 4),
-            "time_to_trigger": Parameter(-2, 1, "coherence_time"),
+            "period": Parameter(0.1, 1, most=1.0),
+            # TS 38.331 allows up to 15 dB, and up to 5,120 ms.
+            "hysteresis_db": Parameter(-1, 4, most=15.0),
+            "time_to_trigger": Parameter(-2, 1, "coherence_time", most=5.12),
         },
         keeps_notes=True,
         state_size=2,

@@ -23,7 +23,7 @@ from relay_gym.handover.baselines.policy import (
     simple_rule,
 )
 from relay_gym.handover.baselines.statistics import RelayStatistics
-from relay_gym.handover.baselines.table import NEVER, RULES, Parameter, parameters_of
+from relay_gym.handover.baselines.table import RULES, Parameter, parameters_of
 from relay_gym.handover.scenarios.base import Handover
 from relay_gym.handover.scenarios.worlds import Worlds
 
@@ -85,4 +85,4 @@ def trial_seconds(scenario: Handover, statistics: RelayStatistics) -> float:
 def _range(parameter: Parameter, statistics: RelayStatistics) -> Range:
     unit = getattr(statistics, parameter.unit) if parameter.unit else 1.0
     can_be_off = bool(parameter.if_never)
-    return Range(parameter.low, parameter.high, unit, parameter.least, NEVER, can_be_off)
+    return Range(parameter.low, parameter.high, unit, parameter.least, parameter.most, can_be_off)

@@ -197,13 +197,13 @@ def test_handover_and_pairs_are_in_the_report():
 
 @pytest.mark.usefixtures("blank_figures")
 def test_every_table_says_when_tuning_has_turned_a_rule_into_another(capsys):
-    equal_relays = "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"
-    line = f"benchmark --scenario handover {equal_relays} --agent a3 --episodes 4 --workers 1"
+    equal_relays = "--set=relays=[[2,0.8,0.5],[2,0.8,0.5],[2,0.8,0.5]]"
+    line = f"benchmark --scenario handover {equal_relays} --agent recheck --episodes 4 --workers 1"
     assert main(line.split()) == 0
     files = [Path("results", name) for name in ("table.md", "table.tex", "report.html")]
     for text in [capsys.readouterr().out, *(file.read_text("utf-8") for file in files)]:
-        assert "it never measures, and so is until-blocked" in text
-        assert re.search(r"until-blocked =.* a3", text.replace(r"\hspace{0pt}", ""))
+        assert "it never rechecks" in text
+        assert re.search(r"until-blocked =.* recheck", text.replace(r"\hspace{0pt}", ""))
     results = json.loads(Path("results/results.json").read_text())
     rows = shown_rows(results, results["scenarios"][0])
     names = sorted(name for row in rows for name in row["names"])

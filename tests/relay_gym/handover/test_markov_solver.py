@@ -332,7 +332,7 @@ def test_no_rule_reaches_past_the_state_that_it_declares(name):
 @pytest.mark.parametrize(
     ("keywords", "name", "wider_search"),
     [
-        ({}, "a3", 713),
+        ({}, "a3", 709.7),
         ({}, "ucb", 708),
         ({}, "whittle", 760),
         pytest.param({"tau": 0.001}, "whittle", 796, marks=pytest.mark.slow),
@@ -352,8 +352,8 @@ def test_a_tuned_rule_is_as_good_as_a_wider_search_made_it(keywords, name, wider
     ("scenario", "name", "wider_search"),
     [
         (HandoverScenario(switch_time=0.08), "optimistic", [1.09, 0.18, 0.38, 0.04]),
-        (HandoverRandomScenario(), "a3", [1.06, 1.26, 0, 0]),
-        (HandoverRandomScenario(relay_count=8), "a3", [1.92, 15, 0, 0]),
+        (HandoverRandomScenario(), "a3", [1.06, 0.93, 1.1, 0.01]),
+        (HandoverRandomScenario(relay_count=8), "a3", [1.8, 0.93, 0.02, 0.01]),
         (HandoverRandomScenario(relay_count=8), "optimistic", [0.97, 0.12, 0.07, 2.82]),
         (StreetScenario(part="train"), "optimistic", [1.9, 0.41, 0.7]),
     ],
@@ -418,13 +418,21 @@ def test_the_best_rule_comes_first():
 
 
 @pytest.mark.full_effort
-def test_optimistic_is_the_best_rule_and_a3_is_no_worse_than_its_special_case():
-    regrets = {
-        name: evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200)
-        for name in ("optimistic", "recheck", "a3", "until-blocked")
-    }
-    assert regrets["optimistic"].regret_ci_high < regrets["recheck"].regret_ci_low
-    assert regrets["a3"].regret_ci_low <= regrets["until-blocked"].regret_ci_high
+def test_optimistic_beats_recheck():
+    first, second = (
+        evaluate(HandoverAgent(name, DEFAULT), DEFAULT, 200) for name in ("optimistic", "recheck")
+    )
+    assert first.regret_ci_high < second.regret_ci_low
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"switch_time": 0.5}, {"relays": [[2, 80, 50], [2, 80, 50]], "horizon": 600}],
+)
+def test_the_tuned_a3_stays_within_the_standard_even_where_measuring_does_not_pay(keywords):
+    tuned = HandoverAgent("a3", HandoverScenario(**keywords)).policy.parameters
+    assert 0 <= tuned["hysteresis_db"] <= 15 and 0 <= tuned["time_to_trigger"] <= 5.12
+    assert 0 <= tuned["period"] <= 1
 
 
 @pytest.mark.full_effort
@@ -449,9 +457,9 @@ def test_the_search_leaves_a_range_whose_edge_is_best(monkeypatch):
 
 
 def test_solve_prints_the_tuned_parameters_and_what_a_rule_has_become(capsys):
-    assert main(["solve", "handover", "--set=relays=[[2,0.8,0.5],[2,0.8,0.5]]"]) == 0
+    assert main(["solve", "handover", "--set=relays=[[2,0.8,0.5],[2,0.8,0.5],[2,0.8,0.5]]"]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "healing_time=" in printed and "it never measures, and so is until-blocked" in printed
+    assert "healing_time=" in printed and "it never rechecks" in printed
     assert "Regret" in printed and "So learning can gain about" in printed
 
 
