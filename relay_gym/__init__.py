@@ -5,7 +5,7 @@
 
 from relay_gym import registry as _registry
 from relay_gym import scenarios, theory
-from relay_gym.core import PROBE, STOP, Draws, Solution
+from relay_gym.core import PROBE, STOP, Draws, Prices, Solution
 from relay_gym.envs import RelayEnv
 from relay_gym.handover import HandoverChannel, fit_hmm, street_trace
 from relay_gym.hmm import combine_chains
@@ -19,6 +19,7 @@ __all__ = [
     "CellScenario",
     "Draws",
     "HandoverChannel",
+    "Prices",
     "Probes",
     "RelayEnv",
     "Scenario",

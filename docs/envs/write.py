@@ -59,7 +59,7 @@ PERIOD = {
 }
 HANDOVER = {
     "Actions": "0 sends a frame through the selected relay, and i probes and selects relay i.",
-    "Reward": "The step's bits minus μ times its duration, divided by W·T.",
+    "Reward": "The step's bits, net of any prices, minus μ times its duration, divided by W·T.",
     "Start": "Relay 1 is selected, and nothing has been measured.",
     "End": "The first step that reaches `horizon` truncates. Nothing terminates.",
 }

@@ -59,6 +59,7 @@ from relay_gym.core.policy import (
     play_keys,
     play_policy,
 )
+from relay_gym.core.prices import NO_PRICES, Prices
 from relay_gym.core.protocol import (
     PROBE,
     SEND,

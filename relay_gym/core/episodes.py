@@ -6,7 +6,7 @@ import copy
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class EpisodeState:
     key: np.uint64 = np.uint64(0)
     steps_left: int = 0
     probes: int = 0
-    bits: float = 0.0
+    bits: float = 0.0  # as a score counts them, which is net of any prices
     duration: float = 0.0  # the seconds that steps have paid for so far
     rate: float = 0.0  # the latest that was seen
     terminated: bool = False
@@ -146,12 +146,9 @@ class Episodes(ABC):
 
 
 class SingleEpisode(ABC):
-    """One episode at a time, for the single env. The totals are valid once it has ended."""
+    """One episode at a time, for the single env."""
 
     key: np.uint64
-    probes: int
-    bits: float
-    duration: float
     terminated: bool
     truncated: bool
 
@@ -160,13 +157,17 @@ class SingleEpisode(ABC):
 
     @abstractmethod
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
-        """The next observation, and this step's bits and seconds."""
+        """The next observation, and this step's net bits and seconds."""
 
     @abstractmethod
     def observe(self) -> np.ndarray: ...
 
     @abstractmethod
     def action_masks(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def totals(self) -> dict[str, Any]:
+        """The last info of an episode that has ended."""
 
 
 @compiled

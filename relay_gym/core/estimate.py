@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from relay_gym.core.episodes import Finished
+from relay_gym.core.prices import Prices
 
 FEWEST_BLOCKS, MOST_BLOCKS = 3, 20
 BLOCK_LENGTH = 8  # at the least, in correlation times of the rates
@@ -141,7 +142,7 @@ class Share(Moments):
 
 
 class Played(NamedTuple):
-    """The bits and the seconds of each episode."""
+    """The bits, net of any prices, and the seconds of each episode."""
 
     bits: np.ndarray
     seconds: np.ndarray
@@ -154,6 +155,15 @@ class Played(NamedTuple):
         found = Ratio()
         found.add(self.bits, self.seconds)
         return found
+
+    def over_silence(self, prices: Prices) -> "Played":
+        """With the bits by which each leads a source that sends nothing."""
+        return Played(self.bits + prices.outage * self.seconds, self.seconds)
+
+    def idle_until(self, seconds: np.ndarray, prices: Prices) -> "Played":
+        """As if the episodes that are shorter had gone on for so long, and sent nothing."""
+        whole = np.maximum(self.seconds, seconds)
+        return Played(self.bits - prices.outage * (whole - self.seconds), whole)
 
     def gain_over(self, other: Self) -> Difference:
         """On the episodes that both have played, which are the first of one list."""

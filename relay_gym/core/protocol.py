@@ -13,6 +13,7 @@ from relay_gym.core.checks import InputError
 from relay_gym.core.compiling import compiled
 from relay_gym.core.episodes import DEFAULT_LIMITS, Episodes, Limits, SingleEpisode
 from relay_gym.core.features import Derivation, Feature
+from relay_gym.core.prices import NO_PRICES, Prices
 from relay_gym.core.scenario import BaseScenario
 
 STOP = SEND = 0  # ends a period, or in handover sends a frame
@@ -65,6 +66,7 @@ class Protocol:
     horizon: float = math.inf  # the seconds after which an episode is truncated
     chooses_relays: bool = False  # action i probes relay i
     pair_names: tuple[str, ...] = ()
+    prices: Prices = NO_PRICES
     episodes: int = 100_000  # enough for a score
 
     @property

@@ -1,11 +1,12 @@
 """The one result type of all solvers."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import NamedTuple, Self
 
 from relay_gym.core.estimate import Played
 from relay_gym.core.policy import Policy
+from relay_gym.core.prices import NO_PRICES, Prices
 from relay_gym.core.scenario import Json
 
 ERRORS_IN_A_RANGE = 2
@@ -30,6 +31,7 @@ class Solution:
         constant_threshold, constant_throughput: The best constant threshold, and its throughput. In
             handover, they are those of the rule `until-blocked`.
         iid_threshold: The paper's threshold, computed as if blockage were i.i.d.
+        prices: The scenario's `Prices`. If it has any, all these throughputs are net ones.
     """
 
     throughput: float
@@ -42,36 +44,39 @@ class Solution:
     constant_threshold: float
     constant_throughput: float
     iid_threshold: float
+    prices: Prices = NO_PRICES
     # These are the package's own: the best known rule, and whether the throughputs are long-run
     # rates, and not those of episodes of the scenario's horizon.
     policy: Policy = field(repr=False, compare=False)
     is_long_run: bool = field(default=False, repr=False, compare=False)
-    # The standard error of upper_bound / throughput, where the two share most of their errors.
+    # The standard error of the ratio of the two bounds, where they share most of their errors.
     ratio_error: float | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         bounds = self.throughput, self.throughput_error, self.upper_bound, self.upper_bound_error
-        for name, value in zip(("throughput", "upper_bound"), in_order(*bounds), strict=True):
-            object.__setattr__(self, name, value)
+        lower, upper = in_order(*bounds, self.prices)
+        object.__setattr__(self, "throughput", lower)
+        object.__setattr__(self, "upper_bound", upper)
 
     @property
     def range(self) -> tuple[float, float]:
         """Where the optimum lies: the two bounds, each moved out by two standard errors."""
         low = self.throughput - ERRORS_IN_A_RANGE * self.throughput_error
-        return max(low, 0.0), self.upper_bound + ERRORS_IN_A_RANGE * self.upper_bound_error
+        high = self.upper_bound + ERRORS_IN_A_RANGE * self.upper_bound_error
+        return max(low, self.prices.silent_throughput), high
 
     def as_data(self) -> Json:
         """The numbers and words, as JSON data."""
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.compare} | {
-            "range": list(self.range)
-        }
+        public = {item.name: getattr(self, item.name) for item in fields(self) if item.compare}
+        return public | {"prices": asdict(self.prices), "range": list(self.range)}
 
 
 def in_order(
-    lower: float, lower_error: float, upper: float, upper_error: float
+    lower: float, lower_error: float, upper: float, upper_error: float, prices: Prices = NO_PRICES
 ) -> tuple[float, float]:
     """Two bounds. Where they cross by chance, the less certain one gives way to the other."""
-    if not lower - upper <= 5 * math.hypot(lower_error, upper_error) + NUMERICAL_ERROR * upper:
+    noise = 5 * math.hypot(lower_error, upper_error)
+    if not lower - upper <= noise + NUMERICAL_ERROR * prices.over_silence(upper):
         raise RuntimeError(
             f"the lower bound {lower:.6g} ± {lower_error:.2g} exceeds the upper bound {upper:.6g} "
             f"± {upper_error:.2g} bit/s. One of them is wrong, which is a fault in relay-gym"

@@ -1,6 +1,6 @@
 """The single and the vector environment. Other packages use only the names imported here."""
 
-from relay_gym.envs.base import INFO_TYPES, ActionLog, BaseEnv, optimal_mu, reward
+from relay_gym.envs.base import ActionLog, BaseEnv, optimal_mu, reward
 from relay_gym.envs.batch import BatchEnv
 from relay_gym.envs.config import (
     ENV_KEYWORDS,

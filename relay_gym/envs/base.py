@@ -28,13 +28,12 @@ from relay_gym.periods import probe_distribution
 from relay_gym.rendering import Screen
 from relay_gym.solvers import solve, solver_of
 
-INFO_TYPES: dict[str, type] = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
 Columns = dict[str, np.ndarray]  # by the key in the info, with an entry for each env
 
 
 @formula
 def reward(bits: Numbers, seconds: Numbers, mu: Numbers, unit: float) -> Numbers:
-    """A step's reward. Over an episode these add up to U − μ·time, in the `unit` of bits."""
+    """Of a step with these net bits. An episode's add up to U − μ·time, in the `unit` of bits."""
     return (bits - mu * seconds) / unit
 
 
@@ -122,7 +121,8 @@ class BaseEnv:
 
     @mu.setter
     def mu(self, mu: float | None) -> None:
-        self._mu: float = check_mu("mu", optimal_mu(self.config) if mu is None else mu)
+        mu = optimal_mu(self.config) if mu is None else mu
+        self._mu: float = check_mu(mu, self.config.protocol.prices)
 
     def frames(self) -> tuple[np.ndarray | str | None, ...] | None:
         """The current frame of each env."""

@@ -18,7 +18,7 @@ from relay_gym.core import (
 )
 from relay_gym.envs.base import ActionLog, BaseEnv, Columns, reward, step_metrics
 from relay_gym.envs.config import EnvConfig
-from relay_gym.handover import OUTAGE_RATE, HandoverBatch, HandoverStep
+from relay_gym.handover import TOTALS, HandoverBatch, HandoverStep
 
 MAX_NUMBERS = 100_000_000
 MAX_ENVS = 1_000_000
@@ -27,7 +27,7 @@ MAX_ENVS = 1_000_000
 class BatchStep:
     """One step of all envs. `over` marks those whose episode it ended, and `ended` lists them.
 
-    `bits`, `duration` and `probes` are the totals of those episodes, and 0 in the other envs.
+    If there are any, `totals` has their last infos, with 0 in the other envs.
     """
 
     observation: np.ndarray
@@ -39,11 +39,17 @@ class BatchStep:
         count = len(states)
         self.outcome, self.over = outcome, outcome.terminated | outcome.truncated
         self.ended, self.reward = self.over.nonzero()[0], np.empty(count)
-        self.bits = np.zeros(count)
-        self.duration = np.zeros(count)
-        self.probes = np.zeros(count, np.int64)
         _fill_rewards(self.reward, outcome.bits, outcome.seconds, mu, unit)
-        _fill_totals(self.bits, self.duration, self.probes, states, self.ended)
+        self.totals = self._totals_of(states) if len(self.ended) else {}
+
+    def _totals_of(self, states: np.ndarray) -> Columns:
+        if isinstance(self.outcome, HandoverStep):
+            return {key: np.where(self.over, states[field], 0) for key, field in TOTALS.items()}
+        # Periods end in every step, so this is worth compiling.
+        count = len(states)
+        bits, duration, probes = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+        _fill_totals(bits, duration, probes, states, self.ended)
+        return {"bits": bits, "duration": duration, "probes": probes}
 
 
 @compiled
@@ -98,7 +104,8 @@ class BatchEnv(BaseEnv):
         if len(rows) == self.num_envs:
             self._episodes = open_episodes(self.scenario, keys, self.config.limits)
             if self.config.step_metrics:
-                cast(HandoverBatch, self._episodes).count_outage(OUTAGE_RATE)
+                metered = cast(HandoverBatch, self._episodes)
+                metered.meter_outage(metered.radio.outage_rate)
         elif len(self.episodes) and len(rows):
             self.episodes.put(rows, open_episodes(self.scenario, keys, self.config.limits))
         self.waiting = np.setdiff1d(self.waiting, rows)
@@ -114,7 +121,7 @@ class BatchEnv(BaseEnv):
         step.info = {"seconds": step.outcome.seconds} if self.config.step_seconds else {}
         if self.config.step_metrics:
             outcome = cast(HandoverStep, step.outcome)
-            step.info |= step_metrics(outcome.bits, outcome.outage, outcome.is_handover)
+            step.info |= step_metrics(outcome.delivered_bits, outcome.outage, outcome.is_handover)
         if self.action_log:
             for row in np.setdiff1d(np.arange(self.num_envs), self.waiting).tolist():
                 self.action_log.add(row, chosen.item(row))

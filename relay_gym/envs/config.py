@@ -13,16 +13,19 @@ from relay_gym.core import (
     DEFAULT_MAX_PROBES,
     FEATURES,
     MAX_PROBES,
+    NO_PRICES,
     BaseScenario,
     InputError,
     Json,
     Limits,
+    Prices,
     Protocol,
     check_features,
     checks,
     keywords_of,
     protocol_of,
 )
+from relay_gym.handover import Handover
 from relay_gym.registry import SCENARIO_CLASSES, build_scenario, protocol_name, scenario_name
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
@@ -40,7 +43,12 @@ ENV_KEYWORDS = (
     "max_episode_steps",
 )
 HANDOVER_KEYWORDS = ("true_rates", "step_metrics")
-check_mu = checks.number(0, 10**16)
+MOST_MU = 10**16
+
+
+def check_mu(mu: object, prices: Prices = NO_PRICES) -> float:
+    """Only a net throughput can be negative."""
+    return checks.number(-MOST_MU if prices else 0, MOST_MU)("mu", mu)
 
 
 def observation_space(columns: list[str]) -> spaces.Box:
@@ -96,7 +104,7 @@ class EnvConfig:
             scenario,
             check_features(scenario, observation),
             checks.optional(checks.whole(1, MAX_PROBES))("max_probes", max_probes),
-            checks.optional(check_mu)("mu", mu),
+            None if mu is None else check_mu(mu, protocol.prices),
             checks.one_of("normalized", "bits")("reward_units", reward_units),
             checks.one_of(None, *RENDER_MODES)("render_mode", render_mode),
             checks.optional(checks.whole(1, 2**62))("max_episode_steps", max_episode_steps),
@@ -121,6 +129,12 @@ class EnvConfig:
         """In handover, those that do not have an entry for each relay."""
         offered = self.protocol.features
         return {name for name in self.features if offered[name].width != self.action_count - 1}
+
+    @property
+    def total_types(self) -> dict[str, type]:
+        """The keys of an episode's last info."""
+        types: dict[str, type] = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
+        return types | {"net_bits": np.float64} if isinstance(self.scenario, Handover) else types
 
     def observation_space(self) -> spaces.Box:
         return observation_space(self.columns)

@@ -57,7 +57,7 @@ class _Pairs:
         prices = (
             checks.listed("mu", mu, "a number, or one per pair", count) if is_list else [mu] * count
         )
-        self._mu = np.array([check_mu("mu", price) for price in prices])
+        self._mu = np.array([check_mu(price) for price in prices])
 
     def __setattr__(self, name: str, value: object) -> None:
         if "agents" in vars(self):

@@ -1,14 +1,14 @@
 """The single environment."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from relay_gym.envs.base import INFO_TYPES, BaseEnv, reward, step_metrics
+from relay_gym.envs.base import BaseEnv, reward, step_metrics
 from relay_gym.envs.config import RENDER_MODES, EnvConfig
-from relay_gym.handover import OUTAGE_RATE
+from relay_gym.handover import Handover
 
 
 class RelayEnv(BaseEnv, gymnasium.Env):
@@ -27,7 +27,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     ## Rewards
     Each step costs μ times the duration of the probe just observed (in `RelaySelection-v0`, just
     chosen), and STOP adds U − μ·T. The return is U − μ·T_N, divided by W·T by default. In handover,
-    a step's reward is its bits minus μ times its duration.
+    a step's reward is its bits, less the charges for any prices, minus μ times its duration.
 
     With `mu=None`, μ is the solver's optimum or lower bound, on the data that the env steps
     through. In handover the upper bound is not computed for that. So if sampled bounds cross by
@@ -42,9 +42,9 @@ class RelayEnv(BaseEnv, gymnasium.Env):
     than 0.1% of the optimal rule's periods. Handover is truncated at `horizon`.
 
     ## Info
-    The last step's info has `bits`, `duration` and `probes`. With `full_info`, every other info has
-    them too, as zeros, and all are NumPy scalars. With `step_seconds`, every info has the `seconds`
-    for which its step was charged.
+    The last step's info has the delivered `bits`, the `duration` and the `probes`, and in handover
+    also the `net_bits`. With `full_info`, every other info has them too, as zeros, and all are
+    NumPy scalars. With `step_seconds`, every info has the `seconds` for which its step was charged.
 
     Handover has two more options. With `true_rates`, every info has each relay's true rate at the
     start of the next step. With `step_metrics`, it has the step's `step_bits`, its `step_outage` in
@@ -64,6 +64,7 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         self.observation_space = self.config.observation_space()
         self.action_space = self.config.action_space()
         self._action_count, self._full_info = self.config.action_count, self.config.full_info
+        self._total_types = self.config.total_types
         self._step_seconds = self.config.step_seconds
         self._step_metrics = self.config.step_metrics
         self._true_rates = self.config.true_rates
@@ -85,13 +86,13 @@ class RelayEnv(BaseEnv, gymnasium.Env):
                 self.scenario, self._generator, self.config.features, self.config.limits
             )
             if self._step_metrics:
-                self.episode.outage_rate = OUTAGE_RATE
+                self.episode.metered_rate = cast(Handover, self.scenario).outage_rate
         self.episode.start()
         self._running = True
         if self.action_log:
             self.action_log.begin(0, int(self.episode.key))
             self.refresh_screen()
-        info = _in_full({}) if self._full_info else {}
+        info = self._in_full({}) if self._full_info else {}
         if self._step_seconds:
             info["seconds"] = np.float64(0)
         if self._step_metrics:
@@ -114,13 +115,13 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         gain = reward(bits, seconds, self._mu, self.reward_unit)
         if episode.terminated or episode.truncated:
             self._running = False
-            info = {"bits": episode.bits, "duration": episode.duration, "probes": episode.probes}
+            info = episode.totals()
         if self._full_info:
-            info = _in_full(info)
+            info = self._in_full(info)
         if self._step_seconds:
             info["seconds"] = np.float64(seconds)
         if self._step_metrics:
-            info |= step_metrics(bits, episode.outage, episode.is_handover)
+            info |= step_metrics(episode.delivered_bits, episode.outage, episode.is_handover)
         if self._true_rates:
             info["true_rates"] = episode.true_rates()
         if self.action_log:
@@ -148,6 +149,5 @@ class RelayEnv(BaseEnv, gymnasium.Env):
         """Close the window of human mode."""
         self.close_screen()
 
-
-def _in_full(info: dict[str, Any]) -> dict[str, Any]:
-    return {name: kind(info.get(name, 0)) for name, kind in INFO_TYPES.items()}
+    def _in_full(self, info: dict[str, Any]) -> dict[str, Any]:
+        return {name: kind(info.get(name, 0)) for name, kind in self._total_types.items()}

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from relay_gym.core import InputError, checks
-from relay_gym.envs.base import INFO_TYPES, Columns, step_metrics
+from relay_gym.envs.base import Columns, step_metrics
 from relay_gym.envs.batch import BatchEnv, BatchStep
 from relay_gym.envs.config import EnvConfig
 from relay_gym.envs.single import RelayEnv
@@ -114,20 +114,16 @@ class RelayVectorEnv(BatchEnv, VectorEnv):
         self.close_screen()
 
     def _in_full(self, info: dict[str, Any]) -> dict[str, Any]:
-        for name, kind in INFO_TYPES.items() if self.config.full_info else ():
+        for name, kind in self.config.total_types.items() if self.config.full_info else ():
             info.setdefault(name, np.zeros(self.num_envs, kind))
             info[f"_{name}"] = np.ones(self.num_envs, bool)
         return info
 
     def _info(self, step: BatchStep) -> dict[str, object]:
-        info: dict[str, object] = {
-            "bits": step.bits,
-            "_bits": step.over.copy(),
-            "duration": step.duration,
-            "_duration": step.over.copy(),
-            "probes": step.probes,
-            "_probes": step.over.copy(),
-        }
+        info: dict[str, object] = {}
+        for key, values in step.totals.items():
+            info[key] = values
+            info[f"_{key}"] = step.over.copy()
         if not self._same_step:
             return info
         final = np.full(self.num_envs, None, object)

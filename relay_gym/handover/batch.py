@@ -36,18 +36,20 @@ NO_LENGTHS = np.zeros((0, 0), np.int64)
 
 
 class HandoverStep(Step):
-    """The `Outcome` of each episode."""
+    """The `Outcome` of each episode. Its `bits` are the net ones."""
 
-    __slots__ = ("outage", "is_handover")
+    __slots__ = ("delivered_bits", "outage", "is_handover")
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
+        self.delivered_bits = np.zeros(count)
         self.outage = np.zeros(count)
         self.is_handover = np.zeros(count, bool)
 
     def extend(self, later: "HandoverStep") -> None:
         """Makes one step of the two."""
         self.bits += later.bits
+        self.delivered_bits += later.delivered_bits
         self.seconds += later.seconds
         self.outage += later.outage
         self.is_handover |= later.is_handover
@@ -93,17 +95,17 @@ class HandoverBatch(Episodes):
         acting = ~self.states["truncated"]
         if where is not None:
             acting &= where
-        results = step.bits, step.seconds, step.outage, step.is_handover, step.truncated
-        _act_in_all(self.engine, actions, acting, results)
+        amounts = step.bits, step.delivered_bits, step.seconds, step.outage
+        _act_in_all(self.engine, actions, acting, amounts, (step.is_handover, step.truncated))
         return step
 
     def advance(self, reset_rows: np.ndarray = NO_ROWS, keys: np.ndarray = NO_KEYS) -> None:
         if len(reset_rows):
             self._set_arrays(reset_rows, self._begin(reset_rows, keys))
 
-    def count_outage(self, outage_rate: float, lengths: np.ndarray = NO_LENGTHS) -> None:
+    def meter_outage(self, below: float, lengths: np.ndarray = NO_LENGTHS) -> None:
         """Call it before the first step. `lengths` are those of `Engine`."""
-        self.radio = self.radio._replace(outage_rate=float(outage_rate))
+        self.radio = self.radio._replace(metered_rate=float(below))
         self._lengths = lengths
         self.link_up()
 
@@ -172,12 +174,16 @@ def true_rates_over(scenario: Handover, key: int, slots: np.ndarray) -> np.ndarr
 
 
 @compiled_in_place
-def _act_in_all(engine: Engine, actions: np.ndarray, acting: np.ndarray, results: tuple) -> None:
-    bits, seconds, outage, is_handover, truncated = results
+def _act_in_all(
+    engine: Engine, actions: np.ndarray, acting: np.ndarray, amounts: tuple, flags: tuple
+) -> None:
+    net_bits, delivered_bits, seconds, outage = amounts
+    is_handover, truncated = flags
     for row in range(len(acting)):
         if acting[row]:
             outcome = take_step(engine, row, actions[row])
-            bits[row] = outcome.bits
+            net_bits[row] = outcome.net_bits
+            delivered_bits[row] = outcome.delivered_bits
             seconds[row] = outcome.seconds
             outage[row] = outcome.outage
             is_handover[row] = outcome.is_handover

@@ -1,7 +1,8 @@
 """Handover on a hidden Markov chain, written as a POMDP.
 
-Time is in slots, and rewards in slots of 1 bit/s/Hz. A mode is the selected link, and also the
-serving one if that matters. A link's controls are a probe, a frame, and a switch with a frame.
+Time is in slots, and rewards are sums of `Radio.priced_rate`, less the charges for probes and
+handovers. A mode is the selected link, and also the serving one if that matters. A link's controls
+are a probe, a frame, and a switch with a frame.
 """
 
 from typing import NamedTuple
@@ -84,6 +85,11 @@ def _levels_of(rates: np.ndarray, chances: np.ndarray, radio: Radio) -> Levels:
     return Levels(floors.astype(np.float32), np.sum(chances * outcomes, axis=2))
 
 
+def priced_rates_of(hmm: Hmm, radio: Radio) -> np.ndarray:
+    """Their means, as [state, link]."""
+    return np.sum(radio.priced_rate(hmm.levels) * hmm.level_chances, axis=2)
+
+
 def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray) -> np.ndarray:
     return selected + links * serving if radio.serving_matters() else selected
 
@@ -91,8 +97,9 @@ def mode_of(radio: Radio, links: int, selected: np.ndarray, serving: np.ndarray)
 def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
     states, links, _ = hmm.levels.shape
     spans = np.union1d([0], step_spans(radio))
-    frame_rates = _summed_over(radio.frame_slots, hmm.transition, hmm.rates)
+    frame_rates = _summed_over(radio.frame_slots, hmm.transition, priced_rates_of(hmm, radio))
     switched_rates = hmm.powers(np.array([radio.switch_slots]))[0] @ frame_rates
+    switched_rates -= radio.handover_charge
 
     rewards, durations, before, after, likelihoods = [], [], [], [], []
     for kind in (PROBE, FRAME, SWITCH_AND_FRAME)[: 3 if radio.serving_matters() else 2]:
@@ -100,7 +107,7 @@ def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
             likelihoods.append(scipy.sparse.csr_array(table))
             if kind == PROBE:  # it shows its first slot
                 slots = [radio.probe_slots(floor > 0) for floor in floors]
-                rewards.append(np.zeros(states))
+                rewards.append(np.full(states, -radio.probe_charge))
                 durations.append(slots @ table)
                 before.append(0)
                 after += slots

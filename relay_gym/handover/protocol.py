@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.core import Actions, Derivation, Protocol, Seen, features_named, protocol_of
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.observation import RELAY_FEATURES
-from relay_gym.handover.scenarios.base import Handover, radio_of
+from relay_gym.handover.scenarios.base import Handover, prices_of, radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.scenarios.markov import HandoverRandomScenario, HandoverScenario
 from relay_gym.handover.scenarios.worlds import Worlds
@@ -34,6 +34,7 @@ def _handover(scenario: Handover) -> Protocol:
         default_features=(*default, "side") if "side" in offered else default,
         horizon=scenario.horizon,
         chooses_relays=True,
+        prices=prices_of(scenario),
         episodes=1000,
     )
 

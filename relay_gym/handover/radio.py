@@ -1,4 +1,4 @@
-"""The radio in handover: how long each step takes, and what a measurement shows."""
+"""The radio in handover: how long each step takes, what it costs, and what a measurement shows."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,6 @@ import numpy as np
 from relay_gym.core import MAX_RELAYS, MEASUREMENT, Numbers, normal_pair, probe_key, with_formulas
 from relay_gym.data import shifted
 
-OUTAGE_RATE = 0.1  # in bit/s/Hz, by default
 MOST_BINS = 2**20
 
 
@@ -22,9 +21,11 @@ class Radio(NamedTuple):
         switch_slots: Those with no data before a frame that leaves the serving relay.
         horizon: The seconds of an episode.
         bits_per_rate: W·T, the bits of a frame at 1 bit/s/Hz.
-        hops, snr_error_db, max_rate: The scenario's keywords.
-        outage_rate: No data counts as flowing below this rate. It is NaN unless outage is asked
-            for, since on a trace that takes a look at every sample of a frame.
+        hops, snr_error_db, max_rate, outage_rate: The scenario's keywords.
+        handover_charge, probe_charge, outage_charge: The prices of a handover, a probe and a slot
+            of outage. Their unit is that of the solvers: the bits of a slot at 1 bit/s/Hz.
+        metered_rate: The rate below which a link's scores count an outage. It is NaN unless they
+            are asked for, since on a trace that takes a look at every sample of a frame.
     """
 
     tau: float
@@ -35,7 +36,11 @@ class Radio(NamedTuple):
     hops: int
     snr_error_db: float
     max_rate: float
-    outage_rate: float = math.nan
+    outage_rate: float
+    handover_charge: float
+    probe_charge: float
+    outage_charge: float
+    metered_rate: float = math.nan
 
     def probe_slots(self, first_hop_clear: bool) -> int:
         """A slot for each hop. A probe ends at a first hop that is blocked."""
@@ -47,7 +52,7 @@ class Radio(NamedTuple):
 
     def serving_matters(self) -> bool:
         """Whether it costs anything to leave the serving relay, which is then part of the state."""
-        return self.switch_slots > 0
+        return self.switch_slots > 0 or self.handover_charge > 0
 
     def serving_count(self, relays: int) -> int:
         """How many cases of the serving relay a solver must tell apart."""
@@ -56,8 +61,15 @@ class Radio(NamedTuple):
     def longest_step(self) -> int:
         return max(self.send_slots(True), self.probe_slots(True))
 
-    def counts_outage(self) -> bool:
-        return not math.isnan(self.outage_rate)
+    def is_outage(self, rate: Numbers) -> Numbers:
+        return np.minimum(rate, self.max_rate) < self.outage_rate
+
+    def priced_rate(self, rate: Numbers) -> Numbers:
+        """What a slot at this rate earns more than a slot of outage. The solvers add these up."""
+        return rate + self.outage_charge * (1 - self.is_outage(rate))
+
+    def meters_outage(self) -> bool:
+        return not math.isnan(self.metered_rate)
 
     def longest_episode(self) -> int:
         """In slots, or a few more."""

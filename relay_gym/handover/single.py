@@ -1,6 +1,7 @@
 """One handover episode at a time, for the single env."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,18 +11,18 @@ from relay_gym.handover.links import Links
 from relay_gym.handover.observation import observation_size, readings_of, write_observation
 from relay_gym.handover.radio import Radio
 from relay_gym.handover.scenarios.base import Handover
-from relay_gym.handover.step import Engine, take_step
+from relay_gym.handover.step import TOTALS, Engine, take_step
 
 
 class SingleHandover(SingleEpisode):
     """A batch of one episode, stepped by one compiled call.
 
     Attributes:
-        outage_rate: That of `Radio`, for the episodes that start later.
-        outage, is_handover: Those of the latest step's `Outcome`.
+        metered_rate: That of `Radio`, for the episodes that start later.
+        delivered_bits, outage, is_handover: Those of the latest step's `Outcome`.
     """
 
-    outage_rate = math.nan
+    metered_rate = math.nan
 
     def __init__(
         self,
@@ -43,19 +44,20 @@ class SingleHandover(SingleEpisode):
         self.key = keys[0]
         self.batch = HandoverBatch(self._scenario, keys, self._limits)
         links, radio, states, measurements, lengths = self.batch.engine
-        radio = radio._replace(outage_rate=self.outage_rate)
+        radio = radio._replace(metered_rate=self.metered_rate)
         # Numba takes a plain tuple faster.
         self._engine = links, tuple(radio), states, measurements, lengths
 
     def step(self, action: int) -> tuple[np.ndarray, float, float]:
         observation = np.empty(self._size, np.float32)
-        bits, seconds, self.outage, self.is_handover, self.truncated = _step_one(
-            *self._engine, action, self._readings, observation
+        outcome = _step_one(*self._engine, action, self._readings, observation)
+        net_bits, self.delivered_bits, seconds, self.outage, self.is_handover, self.truncated = (
+            outcome
         )
-        if self.truncated:
-            totals = self.batch.states[["bits", "duration", "probes"]].item()
-            self.bits, self.duration, self.probes = totals
-        return observation, bits, seconds
+        return observation, net_bits, seconds
+
+    def totals(self) -> dict[str, Any]:
+        return {key: self.batch.states[field].item() for key, field in TOTALS.items()}
 
     def observe(self) -> np.ndarray:
         return self.batch.observe(self._features)[0]
@@ -77,8 +79,8 @@ def _step_one(
     action: int,
     readings: np.ndarray,
     observation: np.ndarray,
-) -> tuple[float, float, float, bool, bool]:
+) -> tuple[float, float, float, float, bool, bool]:
     engine = Engine(links, Radio(*plain_radio), states, measurements, lengths)
-    outcome = take_step(engine, 0, action)
+    net_bits, delivered_bits, seconds, outage, _, is_handover = take_step(engine, 0, action)
     write_observation(engine, 0, readings, observation)
-    return outcome.bits, outcome.seconds, outcome.outage, outcome.is_handover, states[0].truncated
+    return net_bits, delivered_bits, seconds, outage, is_handover, states[0].truncated

@@ -16,6 +16,8 @@ from relay_gym.handover.measurements import record_measurement
 from relay_gym.handover.radio import Radio
 
 PING_PONG_SECONDS = 1.0
+# The keys of an episode's last info, and the fields of its state that they show.
+TOTALS = {"bits": "delivered_bits", "duration": "duration", "probes": "probes", "net_bits": "bits"}
 
 
 @dataclass(slots=True)
@@ -27,6 +29,7 @@ class HandoverState(EpisodeState):
     end_slot: int = 0  # the first step that reaches it truncates the episode
     world: int = 0  # of a set of worlds
     # The totals behind a link's scores.
+    delivered_bits: float = 0.0
     probing_slots: int = 0
     outage_slots: int = 0
     interruptions: int = 0
@@ -50,9 +53,10 @@ class Engine(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Of a step. Its seconds of `outage` are NaN unless the radio has an `outage_rate`."""
+    """Of a step. Its seconds of `outage` are NaN unless the radio has a `metered_rate`."""
 
-    bits: float
+    net_bits: float
+    delivered_bits: float
     seconds: float
     outage: float
     is_probe: bool
@@ -70,6 +74,7 @@ def take_step(engine: Engine, episode: int, action: int) -> Outcome:
         first_hop_clear, rate = links.probe_at(episode, relay, state.slots)
         slots = radio.probe_slots(first_hop_clear)
         bits = 0.0
+        charge = radio.probe_charge + radio.outage_charge * slots
         shown_slot = state.slots
         state.probes += 1
         state.probing_slots += slots
@@ -77,10 +82,14 @@ def take_step(engine: Engine, episode: int, action: int) -> Outcome:
     else:
         relay = state.relay
         slots = radio.send_slots(is_handover)
+        charge = 0.0
         if is_handover:
             _hand_over(state, radio)
-        mean_rate, rate = _send_frame(engine, episode, state.slots + slots - radio.frame_slots)
+            charge = radio.handover_charge + radio.outage_charge * radio.switch_slots
+        first_slot = state.slots + slots - radio.frame_slots
+        mean_rate, rate, outage_slots = _send_frame(engine, episode, first_slot)
         bits = radio.bits_per_rate * mean_rate
+        charge += radio.outage_charge * outage_slots
         shown_slot = state.slots + slots - 1
 
     state.rate = radio.measured_rate(rate, state.key, relay, shown_slot)
@@ -91,12 +100,14 @@ def take_step(engine: Engine, episode: int, action: int) -> Outcome:
     state.relay = relay
     state.last_action = action
     state.slots += slots
-    state.bits += bits
+    net_bits = bits - charge * radio.bits_per_rate / radio.frame_slots if charge else bits
+    state.bits += net_bits
+    state.delivered_bits += bits
     state.duration = radio.tau * state.slots
     state.steps_left -= 1
     state.truncated = state.slots >= state.end_slot or state.steps_left <= 0
-    outage = radio.tau * (state.outage_slots - earlier_outage) if radio.counts_outage() else np.nan
-    return Outcome(bits, radio.tau * slots, outage, is_probe, is_handover)
+    outage = radio.tau * (state.outage_slots - earlier_outage) if radio.meters_outage() else np.nan
+    return Outcome(net_bits, bits, radio.tau * slots, outage, is_probe, is_handover)
 
 
 @formula
@@ -110,17 +121,19 @@ def _hand_over(state: HandoverState, radio: Radio) -> None:
 
 
 @formula
-def _send_frame(engine: Engine, episode: int, first_slot: int) -> tuple[float, float]:
-    """The selected relay's mean rate over a frame, and the rate in its last slot."""
+def _send_frame(engine: Engine, episode: int, first_slot: int) -> tuple[float, float, float]:
+    """The selected relay's mean rate over a frame, its last rate, and the slots to charge for."""
     links, radio, state = engine.links, engine.radio, engine.states[episode]
-    mean_rate = rate = 0.0
-    if radio.counts_outage() or not links.sums_frames():
+    mean_rate = rate = outage_slots = 0.0
+    if radio.outage_charge or radio.meters_outage() or not links.sums_frames():
         now, end = float(first_slot), float(first_slot + radio.frame_slots)
         while now < end:
             rate, until = links.spell_at(episode, state.relay, now)
             slots = min(until, end) - now
             mean_rate += rate * (slots / radio.frame_slots)
-            if min(rate, radio.max_rate) < radio.outage_rate:
+            if radio.outage_charge and radio.is_outage(rate):
+                outage_slots += slots
+            if min(rate, radio.max_rate) < radio.metered_rate:
                 _interrupt(state, int(slots))
             elif state.interrupted_for:
                 if len(engine.lengths):
@@ -129,7 +142,7 @@ def _send_frame(engine: Engine, episode: int, first_slot: int) -> tuple[float, f
             now = until
     if links.sums_frames():
         mean_rate, rate = links.frame_at(episode, state.relay, first_slot, radio.frame_slots)
-    return mean_rate, rate
+    return mean_rate, rate, outage_slots
 
 
 @formula

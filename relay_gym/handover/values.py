@@ -18,6 +18,7 @@ from relay_gym.core import (
     Policy,
 )
 from relay_gym.handover.batch import HandoverBatch
+from relay_gym.handover.radio import Radio
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class ValueRule(Policy):
 
         @property
         def gain(self) -> float:
-            """g, the price of time in its values, in bit/s/Hz."""
+            """g, the price of time in its values, as a `Radio.priced_rate`."""
 
     @property
     @abstractmethod
@@ -54,14 +55,17 @@ class ValueRule(Policy):
 
 
 class HandoverGaps(ActionGaps):
-    """At the env's own beliefs. Unless the rule `is_optimal`, no action is called a mistake."""
+    """At the env's own beliefs. Unless the rule `is_optimal`, no action is called a mistake.
 
-    def __init__(self, rule: ValueRule, frame_slots: int, is_optimal: bool) -> None:
+    Its `gain` is the net throughput that the values charge for time, in bit/s/Hz.
+    """
+
+    def __init__(self, rule: ValueRule, radio: Radio, is_optimal: bool) -> None:
         self._rule = rule
-        self._frame_slots = frame_slots
+        self._frame_slots = radio.frame_slots
         self._is_optimal = is_optimal
-        self.gain = float(rule.gain)
-        self.span = rule.span / frame_slots
+        self.gain = float(rule.gain) - radio.outage_charge
+        self.span = rule.span / radio.frame_slots
 
     def of_states(self, episodes: Episodes) -> np.ndarray:
         """The relative values that the Q-values look ahead to."""

@@ -137,5 +137,8 @@ class SinglePeriod(PeriodState, SingleEpisode):
             values = [x for v in values for x in (v.tolist() if type(v) is np.ndarray else (v,))]
         return np.array(values, np.float32, ndmin=1)
 
+    def totals(self) -> dict[str, Any]:
+        return {"bits": self.bits, "duration": self.duration, "probes": self.probes}
+
     def action_masks(self) -> np.ndarray:
         return np.append(True, ~self.probed)

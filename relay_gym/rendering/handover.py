@@ -39,7 +39,7 @@ class HandoverRenderer(Renderer):
     @property
     def status(self) -> str:
         state = self._episode.states[0]
-        mean = state["bits"] / state["duration"] / 1e6 if self.events else 0
+        mean = state["delivered_bits"] / state["duration"] / 1e6 if self.events else 0
         status = (
             f"{state['duration']:.2f} s, {state['probes']} probes, {mean:.0f} Mbit/s so far; "
             f"selected: relay {state['relay'] + 1}"

@@ -20,6 +20,9 @@ PERIOD_IDS = [name for name in IDS if name not in HANDOVER_IDS]
 ONE_SOURCE_IDS = [name for name in PERIOD_IDS if "Pairs" not in name]
 # Computed outside this project, by quadrature and dynamic programming.
 REFERENCE = json.loads((ROOT / "tests/data/reference-values.json").read_text())
+# Likewise, bounds on the net optimum in Mbit/s.
+PRICED_CASES = json.loads((ROOT / "tests/data/priced-cases.json").read_text())["cases"]
+PRICES = {"handover_price": 5e7, "outage_price": 1e9, "probe_price": 5e6}
 MU = 3e8
 SIGMAS = 4
 # One relay flickers, one changes slowly, and one is steady. Staying on the first loses 7.9%.

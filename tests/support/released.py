@@ -209,7 +209,7 @@ def recordings():
 def link_scores(env_id, **keywords):
     env = gymnasium.make(env_id, mu=0, **keywords)
     score = relay_agents.evaluate(next_relay_if_weak, env, 40, seed=2, outage_rate=0.5)
-    *shares, episodes = dataclasses.astuple(score.link)
+    shares, episodes = dataclasses.astuple(score.link)[:6], score.link.episode_throughputs
     return [*shares, sum(episodes), score.worlds]
 
 

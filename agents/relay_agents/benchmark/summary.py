@@ -10,10 +10,17 @@ import scipy
 from numpy.typing import ArrayLike
 
 from relay_agents.benchmark.plan import Case, Plan
-from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
-from relay_agents.reports.tables import LINK_SCORES, MISTAKES, SOLVERS_NAMES, Row, link_columns
+from relay_agents.reports.tables import (
+    LINK_SCORES,
+    MISTAKES,
+    SOLVERS_NAMES,
+    Row,
+    link_columns,
+    prices_in,
+    regret_to_upper_bound,
+)
 from relay_gym import solve
 from relay_gym.core import plain
 from relay_gym.data import for_training, split_note
@@ -79,12 +86,13 @@ def summarise(jobs: list[Row]) -> Row:
     first, throughputs = jobs[0], [job["throughput"] for job in jobs]
     regrets = [job["regret"] for job in jobs]
     throughput, regret = interquartile_mean([throughputs, regrets]).tolist()
-    optimum, is_exact = first["optimum"], first["optimum_is_exact"]
+    is_exact, prices = first["optimum_is_exact"], prices_in(first)
     lowest, highest = interquartile_mean([job["regret_range"] for job in jobs], 0).tolist()
     if len(jobs) > 1 and not is_exact:
         # Each seed's range allows for its sampling errors. Add the spread between the seeds.
         lows, highs = zip(*(job["regret_range"] for job in jobs), strict=True)
-        lowest, highest = seed_interval(list(lows))[0], min(seed_interval(list(highs))[1], 1.0)
+        lowest = seed_interval(list(lows))[0]
+        highest = min(seed_interval(list(highs))[1], prices.highest_regret)
     low = high = regret_low = regret_high = None
     if _have_intervals(jobs):
         low, high, regret_low, regret_high = _intervals(jobs, throughput, regret)
@@ -101,7 +109,7 @@ def summarise(jobs: list[Row]) -> Row:
         "regret": regret,
         "regret_ci_low": regret_low,
         "regret_ci_high": regret_high,
-        "regret_to_upper_bound": regret_of(optimum * (1 - regret), first["upper_bound"]),
+        "regret_to_upper_bound": regret_to_upper_bound(regret, first),
         "median_regret": float(np.median(regrets)),
         "regret_by_seed": regrets,
         "optimum_is_exact": is_exact,
@@ -126,6 +134,7 @@ def summarise(jobs: list[Row]) -> Row:
         "threshold_by_seed": [job["threshold"] for job in jobs],
         "optimal_threshold": first["optimal_threshold"],
         "train_steps": _median(jobs, "train_steps"),
+        "prices": first["prices"],
     }
 
 
@@ -152,7 +161,9 @@ def _intervals(jobs: list[Row], throughput: float, regret: float) -> tuple[float
         shared = _bounds_error(first)
         low = throughput - math.hypot(throughput - low, shared)
         high = throughput + math.hypot(high - throughput, shared)
-    return max(low, 0.0), high, regret_low, min(regret_high, 1.0)
+    prices = prices_in(first)
+    low = max(low, prices.lowest_throughput)
+    return low, high, regret_low, min(regret_high, prices.highest_regret)
 
 
 def _link_scores(jobs: list[Row]) -> Row:
@@ -209,24 +220,28 @@ def _difference(jobs: list[Row], others: list[Row]) -> _Difference | None:
     if not _have_intervals(jobs + others):
         return _Difference(mean, None, None)
     if len(gains) == 1 or jobs[0]["worlds"]:
-        errors = [
-            _rules_throughput(*pair) * math.hypot(*map(_regret_error, pair)) for pair in pairs
-        ]
+        errors = [_rules_lead(*pair) * math.hypot(*map(_regret_error, pair)) for pair in pairs]
         half = math.hypot(half, np.mean(errors))
     return _Difference(mean, mean - half, mean + half)
 
 
 def gain_of(job: Row, other: Row) -> float:
     """In bit/s. It comes from the regrets, which are free of the luck that both share."""
-    if not job["optimum"]:  # a regret from a lower bound of 0 means nothing
+    if _best_lead(job) <= 0:  # a regret from such a lower bound means nothing
         return job["throughput"] - other["throughput"]
-    return (other["regret"] - job["regret"]) * _rules_throughput(job, other)
+    return (other["regret"] - job["regret"]) * _rules_lead(job, other)
 
 
-def _rules_throughput(*jobs: Row) -> float:
-    """That of the solver's rule in their episodes."""
+def _rules_lead(*jobs: Row) -> float:
+    """The lead of the solver's rule over a source that sends nothing, in their episodes."""
     best = min(jobs, key=lambda job: job["regret"])
-    return best["throughput"] / (1 - best["regret"]) if best["throughput"] else 0.0
+    if best["regret"] > 0.9:  # which says little of the rule
+        return _best_lead(best)
+    return prices_in(best).over_silence(best["throughput"]) / (1 - best["regret"])
+
+
+def _best_lead(job: Row) -> float:
+    return prices_in(job).over_silence(job["optimum"])
 
 
 def _gain_over(rule_jobs: list[Row], jobs: list[Row]) -> Row:
@@ -245,7 +260,7 @@ def _bounds_error(job: Row) -> float:
     if job["throughput"] == job["simulated_throughput"]:  # a plain count rests on no bound
         return 0.0
     whole = job["ci_high"] - job["throughput"]
-    return math.sqrt(max(whole**2 - (job["optimum"] * _regret_error(job)) ** 2, 0))
+    return math.sqrt(max(whole**2 - (_best_lead(job) * _regret_error(job)) ** 2, 0))
 
 
 def _middle_mean(jobs: list[Row], values: list[Any]) -> Any:

@@ -34,7 +34,6 @@ from relay_agents.training.train import TrainingInterrupted
 from relay_gym import solve
 from relay_gym.core import InputError, checks
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import OUTAGE_RATE
 
 Noted = TypeVar("Noted", Evaluation, Comparison)
 PROBE_BUDGET = 2e7
@@ -133,8 +132,11 @@ def evaluate(
     as_json: options.Json = False,
     sample_actions: options.SampleActions = False,
     outage_rate: Annotated[
-        float, typer.Option(help="In handover, a rate below this many bit/s/Hz is an outage.")
-    ] = OUTAGE_RATE,
+        float | None,
+        typer.Option(
+            help="Report a rate below this many bit/s/Hz as outage. By default the env's."
+        ),
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(help="In handover, plot the agent's actions in this .png, .pdf or .svg file."),
@@ -199,6 +201,8 @@ def compare(
         f"{first} minus {second}: "
         + tables.verdict_of(found.difference, found.ci_low, found.ci_high)
     )
+    if found.prices:
+        say(f"These are net throughputs, {tables.prices_phrase(found.prices)}.")
     for note in found.notes:
         say(note)
 
@@ -247,7 +251,8 @@ def _report(
         return print_json("evaluation", {"agent": name, "scenario": described, **more, **fields})
     say(f"{described['name']}: {tables.optimum_line(solve(env_config.scenario).as_data())}")
     row = summarise([{"scenario": "", "agent": name, "seed": 0, **fields}])
-    print_table(tables.HEADER, [tables.cells(row)], text=[0, 6], spare=2)
+    cells = tables.cells(row)
+    print_table(list(cells), [list(cells.values())], text=[0, len(cells) - 1], spare=2)
     if policies := tables.policy_table([row]):
         print_table(policies[0], policies[1:], text=[0])
     if score.link:

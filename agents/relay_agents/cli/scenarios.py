@@ -16,10 +16,10 @@ from relay_agents.cli.output import print_json, print_table, say
 from relay_agents.environment import make_config, scoring_config
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.runner import EpisodeTooLong
-from relay_agents.reports.tables import mbps, optimum_line, percent
+from relay_agents.reports.tables import mbps, optimum_line, percent, throughput_title
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, default_algorithm
-from relay_gym.core import Json, Policy
+from relay_gym.core import Json, Policy, Solution
 from relay_gym.data import split_note
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import FITTED, NEVER, Worlds
@@ -113,12 +113,12 @@ def solve(
     constant = f"gives {about}{mbps(solution.constant_throughput)} Mbit/s"
     is_best = solution.exact or solution.constant_throughput >= solution.throughput
     if rules:
-        _print_rules(data["rules"], data.get(FITTED), solution.exact)
+        _print_rules(data["rules"], data.get(FITTED), solution)
     elif solution.threshold is not None and is_best:
         say(f"Stop at the first rate of at least {solution.threshold:.5g} bit/s/Hz.")
     else:
         say(f"The best constant threshold, {solution.constant_threshold:.4g} bit/s/Hz, {constant}.")
-    if not problem.iid:
+    if not (problem.iid or solution.prices):
         say(f"Under i.i.d. blockage, the threshold would be {solution.iid_threshold:.4g} bit/s/Hz.")
     if "pairs" in data:
         each = [found["throughputs"] for found in data["pairs"].values()]
@@ -138,7 +138,7 @@ def _score(rule: Policy, config: EnvConfig) -> Json:
     return {name: getattr(score, name) for name in _SCORE_FIELDS}
 
 
-def _print_rules(rules: Json, fitted: Json | None, is_exact: bool) -> None:
+def _print_rules(rules: Json, fitted: Json | None, solution: Solution) -> None:
     scored = [name for name in rules if rules[name]["regret"] is not None]
     scored.sort(key=lambda name: rules[name]["regret"])
     rows = [
@@ -147,11 +147,12 @@ def _print_rules(rules: Json, fitted: Json | None, is_exact: bool) -> None:
     ]
     if fitted:
         rows.append([FITTED, *_score_cells(fitted), _parameters_line(fitted)])
-    header = "Rule", "Mbit/s", "Regret", "Its 95% interval", "Tuned parameters (s, bit/s/Hz)"
+    unit = throughput_title(solution.prices)
+    header = "Rule", unit, "Regret", "Its 95% interval", "Tuned parameters (s, bit/s/Hz)"
     print_table(header, rows, text=(0, 4))
     if len(scored) < len(rules):
         say("A rule with no score has very long episodes. Score it with `relay-gym evaluate`.")
-    elif is_exact:
+    elif solution.exact:
         say(f"So learning can gain about {percent(rules[scored[0]]['regret'])} over the best rule.")
     else:
         low, high = (percent(max(end, 0)) for end in rules[scored[0]]["regret_range"])

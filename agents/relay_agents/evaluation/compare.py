@@ -110,9 +110,10 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
     found = Difference().with_units(*columns)
     throughputs = found.sums[::2] / found.sums[1::2]
     seconds = found.sums[1::2].mean()
+    lead = max(config.protocol.prices.over_silence(throughputs.max()), 0.0)
     loss = max(
         largest_difference(Played.of(ours), Played.of(theirs), throughputs.mean()),
-        likely_loss(config.scenario, throughputs.max(), seconds / len(ours)),
+        likely_loss(config.scenario, lead, seconds / len(ours)),
     )
     half = half_width(found, loss / seconds)
     notes = [*mismatches, split_note(config.scenario), *(units.notes(found.count) if units else ())]
@@ -132,4 +133,5 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
         second_throughput=float(throughputs[1]),
         episodes=len(ours),
         notes=tuple(dict.fromkeys(filter(None, notes))),
+        prices=config.protocol.prices,
     )

@@ -21,7 +21,6 @@ from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded
 from relay_gym.core import MAX_RATE, InputError, checks, showing_progress
-from relay_gym.handover import OUTAGE_RATE
 from relay_gym.solvers import solver_of
 
 check_episodes = checks.optional(checks.whole(2, 10**10))
@@ -36,7 +35,7 @@ def evaluate(
     method: str = "auto",
     deterministic: bool = True,
     probe_budget: float | None = None,
-    outage_rate: float = OUTAGE_RATE,
+    outage_rate: float | None = None,
 ) -> Evaluation:
     """Score an agent on complete episodes, against the scenario's optimum or bounds.
 
@@ -75,7 +74,8 @@ def evaluate(
         deterministic: Passed to `predict`.
         probe_budget: Play only as many whole episodes as fit in about this many steps. One episode
             that is longer than this, and than 100,000 steps, is an error.
-        outage_rate: In handover, a rate below this counts as an outage, in bit/s/Hz.
+        outage_rate: In handover, a rate below this counts as an outage in `link`, in bit/s/Hz. By
+            default it is the env's own, which any price of outage always uses.
 
     Returns:
         An `Evaluation`, with throughputs in bit/s and regrets as fractions.
@@ -90,7 +90,7 @@ def evaluate(
     seed = checks.seed("seed", seed)
     checks.one_of("auto", "exact", "simulation")("method", method)
     budget = checks.optional(checks.number(1))("probe_budget", probe_budget)
-    outage_rate = checks.number(0, MAX_RATE)("outage_rate", outage_rate)
+    outage_rate = checks.optional(checks.number(0, MAX_RATE))("outage_rate", outage_rate)
     runner = Runner(agent, env, seed, deterministic)
     config = runner.config
     mismatches = check_inputs(runner)
@@ -141,9 +141,9 @@ def _result(
     notes = [*notes, *estimator.notes(), *notes_on_score(score, count, pairs)]
     too_early, too_long, wrong_relay = estimator.by_kind(regret.value)
     if count.units_played == 1:
-        throughput = throughput._replace(low=0.0, high=math.inf)
-        simulated = simulated._replace(low=0.0, high=math.inf)
-        regret = regret._replace(low=-math.inf, high=1.0)
+        throughput = throughput._replace(low=count.prices.lowest_throughput, high=math.inf)
+        simulated = simulated._replace(low=count.prices.lowest_throughput, high=math.inf)
+        regret = regret._replace(low=-math.inf, high=count.prices.highest_regret)
     link, link_intervals = meter.scores() if isinstance(meter, LinkMeter) else (None, {})
     return Evaluation(
         throughput=throughput.value,
@@ -175,4 +175,5 @@ def _result(
         worlds=count.units_played,
         threshold=meter.threshold(score) if isinstance(meter, ThresholdMeter) else None,
         optimal_threshold=solution.threshold if solution.exact else None,
+        prices=count.prices,
     )

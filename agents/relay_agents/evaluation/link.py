@@ -15,7 +15,10 @@ from relay_gym.handover import Handover, HandoverBatch, radio_of
 
 GROUPS = 20  # of episodes or units; the spread between them gives the error of a percentile
 LONG_SHARE = 0.95
-TOTALS = "outage_slots", "probing_slots", "interruptions", "handovers", "ping_pongs", "duration"
+TOTALS = (
+    *("duration", "delivered_bits", "outage_slots", "interruptions"),
+    *("probing_slots", "probes", "handovers", "ping_pongs"),
+)
 
 
 class _Score(NamedTuple):
@@ -27,18 +30,18 @@ class _Score(NamedTuple):
 
 
 class LinkMeter(FinalStates):
-    def __init__(self, config: EnvConfig, outage_rate: float, units: Units | None) -> None:
+    def __init__(self, config: EnvConfig, outage_rate: float | None, units: Units | None) -> None:
         super().__init__()
         self._scenario = cast(Handover, config.scenario)
-        self._outage_rate = outage_rate
+        self._outage_rate = self._scenario.outage_rate if outage_rate is None else outage_rate
         self._by_unit = UnitSums(units, TOTALS) if units else None
         self._radio = radio = radio_of(self._scenario)
         self._lengths = np.zeros((1 + radio.bin_of(radio.longest_episode()), GROUPS), np.int64)
 
     def watch(self, episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
         assert isinstance(episodes, HandoverBatch)
-        if not episodes.radio.counts_outage():
-            episodes.count_outage(self._outage_rate, self._lengths)
+        if not episodes.radio.meters_outage():
+            episodes.meter_outage(self._outage_rate, self._lengths)
         units = env_ids
         if self._by_unit:
             self._by_unit.watch(episodes, env_ids, actions)
@@ -56,7 +59,8 @@ class LinkMeter(FinalStates):
         """And their intervals."""
         states, tau = self.by_key(), self._scenario.tau
         table = self._by_unit.table() if self._by_unit else np.array([states[x] for x in TOTALS])
-        outage, probing, interruptions, handovers, ping_pongs, seconds = table[:, table.any(axis=0)]
+        table = table[:, table.any(axis=0)]
+        seconds, bits, outage, interruptions, probing, probes, handovers, ping_pongs = table
         longest = float(states["duration"].max())
         blockage = likely_loss(self._scenario, 1.0, longest)
 
@@ -76,6 +80,10 @@ class LinkMeter(FinalStates):
             "long_interruption": self._long_interruption(longest),
             "handovers_per_second": ratio(handovers, seconds, 1, math.inf),
             "ping_pong_share": ratio(ping_pongs, handovers, 1, 1.0),
+            "delivered_throughput": ratio(
+                bits, seconds, blockage * bits.sum() / seconds.sum(), math.inf
+            ),
+            "probes_per_second": ratio(probes, seconds, 1, math.inf),
         }
         scores = LinkScores(
             **{name: score.value for name, score in found.items()},

@@ -56,17 +56,17 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
 
 
 def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iterator[str]:
-    throughput, solution = score.throughput, count.solution
+    throughput = score.throughput
     if count.throughput.disagrees_with(throughput):
         yield (
             f"The score, {throughput.value / 1e6:.5g} Mbit/s, and the simulated throughput, "
             f"{count.throughput.value / 1e6:.5g}, disagree by more than their noise. Try more "
             "episodes."
         )
-    if not solution.throughput:
+    if not count.best_lead:
         yield (
-            "The lower bound is 0, as when the solver's rule fails on held-out data. A regret from "
-            "it means nothing, and is given as 0, so use regret_range."
+            "The lower bound is no better than sending nothing, as when the solver's rule fails on "
+            "held-out data. A regret from it means nothing, and is given as 0, so use regret_range."
         )
     if pairs and not score.exact_shares:
         low, high = (end / 1e6 for end in pairs.exploitability_range)
@@ -93,7 +93,7 @@ def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:
         yield agent.remark
     if any(has_nan_weights(unbatched(agent)) for agent in runner.agents):
         yield "The network's weights hold NaN, so its actions mean nothing: training has diverged."
-    if runner.config.protocol.continuing and not totals.throughput.value:
+    if runner.config.protocol.continuing and not count.has_sent:
         yield "The agent sent no bits: it never sent a frame (action 0) through a clear relay."
     elif runner.config.protocol.continuing and not totals.probes:
         yield "The agent never probed, and so stayed on the first relay throughout."

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from relay_gym.core import NO_PRICES, Prices
+
 
 @dataclass(frozen=True, kw_only=True)
 class PairScores:
@@ -41,7 +43,9 @@ class LinkScores:
             which at the start is relay 1.
         ping_pong_share: The share of handovers that undo the previous one within 1 s. It is None if
             there was no handover.
-        episode_throughputs: Each episode's throughput in bit/s, for plotting a CDF.
+        delivered_throughput: The delivered bits per second, before any charges.
+        probes_per_second: The number of probes per second.
+        episode_throughputs: Each episode's net throughput in bit/s, for plotting a CDF.
     """
 
     outage_share: float
@@ -50,12 +54,14 @@ class LinkScores:
     long_interruption: float | None
     handovers_per_second: float
     ping_pong_share: float | None
+    delivered_throughput: float
+    probes_per_second: float
     episode_throughputs: tuple[float, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """The result of `compare`. Throughputs are in bit/s.
+    """The result of `compare`. Throughputs are in bit/s, and net of any prices.
 
     Attributes:
         difference, ci_low, ci_high: The first agent's throughput minus the second's, and its 95%
@@ -63,6 +69,7 @@ class Comparison:
             ends are infinite if the data is too little for any interval.
         first_throughput, second_throughput: Each agent's total bits divided by its total time.
         episodes: The number of episodes that both agents played.
+        prices: The scenario's `Prices`.
         notes: Caveats to read before quoting these numbers.
     """
 
@@ -73,11 +80,12 @@ class Comparison:
     second_throughput: float
     episodes: int
     notes: tuple[str, ...]
+    prices: Prices = NO_PRICES
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
-    """An agent's score. Throughputs are in bit/s, and regrets are fractions.
+    """An agent's score. Throughputs are in bit/s and net of any prices, and regrets are fractions.
 
     Attributes:
         throughput, ci_low, ci_high: The expected bits of an episode divided by its expected
@@ -85,7 +93,8 @@ class Evaluation:
         method: "exact" if the agent's rule was integrated, and otherwise "simulation".
         regret: 1 − the agent's throughput / that of the solver's rule, both in the episodes of this
             env. That rule is the optimal one, or else the one behind the lower bound. The regret is
-            negative for an agent that beats it.
+            negative for an agent that beats it. With a price of outage, that price is first added
+            to both throughputs, so that an agent that sends nothing still has a regret of 1.
         regret_ci_low, regret_ci_high: Its 95% interval. It allows for a loss that went unseen, as
             large as the largest seen or as the loss of one coherence time. Where it comes from
             action gaps, mistakes are rare events, so the interval is that of Fay and Feuer (1997).
@@ -113,10 +122,11 @@ class Evaluation:
         given_up_share: The share of periods that sent nothing, including truncated ones.
         pairs: In the pairs' scenario, a `PairScores`.
         link: In handover, a `LinkScores`.
-        link_intervals: The 95% interval of each of its six scores, by the score's name.
+        link_intervals: The 95% interval of each of its scores, by the score's name.
         worlds: On data, the number of units that the intervals rest on: worlds, or blocks of time
             on one trace. Otherwise 0. One unit gives no interval, so each then spans all possible
             values, and `regret_range` holds only for that stretch of data.
+        prices: The scenario's `Prices`.
         notes: Caveats to read before quoting these numbers.
     """
 
@@ -149,7 +159,4 @@ class Evaluation:
     link_intervals: dict[str, tuple[float, float]] = field(default_factory=dict, hash=False)
     threshold: float | None = None
     optimal_threshold: float | None = None
-
-
-def regret_of(throughput: float, best: float) -> float:
-    return 1 - throughput / best if best > 0 else 0.0
+    prices: Prices = NO_PRICES

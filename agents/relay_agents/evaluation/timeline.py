@@ -79,7 +79,9 @@ def _play(runner: Runner, seed: int) -> Decisions:
         list(runner.play(2, np.inf, watch))
     slots, relays, sends, costs = map(np.array, zip(*steps, strict=True))
     if gaps:
-        costs *= costs > COSTLY * solution.throughput / scenario.bandwidth
+        costs *= (
+            costs > COSTLY * solution.prices.over_silence(solution.throughput) / scenario.bandwidth
+        )
     else:
         rates = true_rates_over(scenario, keys[0], slots)
         used, best = rates[np.arange(len(slots)), relays], rates.max(axis=1)

@@ -6,8 +6,13 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from relay_agents.evaluation.result import regret_of
-from relay_agents.reports.tables import LINK_SCORES, MISTAKES, Row, link_columns
+from relay_agents.reports.tables import (
+    LINK_SCORES,
+    MISTAKES,
+    Row,
+    link_columns,
+    regret_to_upper_bound,
+)
 
 # Columns only ever join a CSV file at its end, for programs that read them by place.
 _LAST_COLUMNS = ("regret_ci_low", "regret_ci_high", *MISTAKES, "given_up_share")
@@ -16,8 +21,9 @@ _LATER_COLUMNS = (
     ("regret_worst_case",),
     ("threshold", "optimal_threshold", "train_steps", *(f"link_{key}_ci_" for key in LINK_SCORES)),
     ("notes_on_data",),
+    ("link_delivered_throughput", "link_probes_per_second", "price_of_"),
 )
-_NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline")
+_NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline", "prices")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
 
@@ -44,9 +50,9 @@ def tidy_rows(results: Row, part: str) -> list[Row]:
         point = {f"swept_{key}": value for key, value in scenario["swept"].items()}
         flat = {"scenario": row["scenario"], **point, **row}
         flat["notes_on_data"] = " ".join(scenario["notes_on_data"])
+        flat |= {f"price_of_{key}": price for key, price in row["prices"].items()}
         if "regret_range" in flat:
-            long_run = row["optimum"] * (1 - row["regret"])
-            flat["regret_to_upper_bound"] = regret_of(long_run, row["upper_bound"])
+            flat["regret_to_upper_bound"] = regret_to_upper_bound(row["regret"], row)
             flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}
             flat["regret_range_low"], flat["regret_range_high"] = flat.pop("regret_range")
             flat |= {f"pair_{key}": value for key, value in (flat.pop("pairs") or {}).items()}

@@ -48,16 +48,19 @@ def as_latex(results: Row) -> str:
 
 
 def _ranking(results: Row) -> list[str]:
-    notes, body = Footnotes(results), []
-    for scenario in results["scenarios"]:
-        header, *rows = ranking(results, scenario, notes)
-        count = len(header) - 2
+    notes = Footnotes(results)
+    tables = [ranking(results, scenario, notes) for scenario in results["scenarios"]]
+    titles = max((table[0] for table in tables), key=len)[:-2]
+    if any("Net Mbit/s" in table[0] for table in tables):  # with no prices, the two are the same
+        titles[1] = "Net Mbit/s"
+    body = []
+    for scenario, (_, *rows) in zip(results["scenarios"], tables, strict=True):
         name, optimum = _latex(scenario["name"]), _latex(optimum_line(scenario["solution"]))
-        body += [r"\midrule", _across(count, rf"\textbf{{{name}}}: {optimum}")]
-        body += [_line(row[:count]) for row in rows]
+        body += [r"\midrule", _across(len(titles), rf"\textbf{{{name}}}: {optimum}")]
+        body += [_line(row[:-2]) for row in rows]
         remarks = [f"{row[0]}: {row[-1].partition(', ')[2]}." for row in rows if ", " in row[-1]]
-        body += [_across(count, _latex(" ".join(remarks)))] if remarks else []
-    return _tabular(header[:count], body, notes.lines())
+        body += [_across(len(titles), _latex(" ".join(remarks)))] if remarks else []
+    return _tabular(titles, body, notes.lines())
 
 
 def _policies(results: Row) -> list[str]:
@@ -75,9 +78,10 @@ def _policies(results: Row) -> list[str]:
 
 
 def _tabular(header: list[str], body: list[str], notes: list[str]) -> list[str]:
+    size, gap, names = ("footnotesize", 3, 0.2) if len(header) <= 5 else ("scriptsize", 2, 0.15)
     return [
-        r"{\noindent\footnotesize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{tabular}}{{@{{}}p{{0.2\linewidth}}{'r' * (len(header) - 1)}@{{}}}}",
+        rf"{{\noindent\{size}\setlength{{\tabcolsep}}{{{gap}pt}}",
+        rf"\begin{{tabular}}{{@{{}}p{{{names}\linewidth}}{'r' * (len(header) - 1)}@{{}}}}",
         r"\toprule",
         _line(header),
         *body,

@@ -106,7 +106,7 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
         "gains": list(filter(None, map(tables.gain_line, rows))),
         "ranking": tables.ranking(results, scenario, notes),
         "policies": tables.policy_table(tables.rows_of(results, scenario)),
-        "details": [table for table in _details(rows) if table.rows],
+        "details": [table for table in _details(rows, scenario) if table.rows],
         "seeds": [
             (
                 row["agent"],
@@ -121,8 +121,9 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
 
 
 def _score_of(row: Row) -> str:
-    _, throughput, _, regret, *_ = tables.cells(row)
-    return f"{throughput} Mbit/s and a regret of {regret}"
+    net = " net" if tables.prices_in(row) else ""
+    regret = tables.cells(row)["Regret"]
+    return f"{tables.mbps(row['throughput'])} Mbit/s{net} and a regret of {regret}"
 
 
 def _plots(results: Row, scenario: Row) -> list[Picture]:
@@ -159,7 +160,7 @@ def _plots(results: Row, scenario: Row) -> list[Picture]:
     ]
 
 
-def _details(rows: list[Row]) -> list[Table]:
+def _details(rows: list[Row], scenario: Row) -> list[Table]:
     """Further tables, with a row per agent."""
     links = [
         [row["agent"], *tables.link_cells(row)]
@@ -181,13 +182,14 @@ def _details(rows: list[Row]) -> list[Table]:
         for row in rows
         if row["pair_throughputs"]
     ]
+    outage_rate = scenario["env"]["keywords"].get("outage_rate")
     names = [f"pair_{m}" for m in range(len(pairs[0]) - 3 if pairs else 0)]
     return [
         Table(
             "Outage and handovers",
             "An interruption is a stretch in which no data flows: the source probes, switches, "
-            "or sends below 0.1 bit/s/Hz. Outage is their share of the time. A ping-pong is a "
-            "handover that undoes the one before within 1 s. "
+            f"or sends below {outage_rate} bit/s/Hz. Outage is their share of the time. A "
+            "ping-pong is a handover that undoes the one before within 1 s. "
             "These are means over all seeds, with their 95% intervals.",
             [title for title, _ in tables.LINK_SCORES.values()],
             links,

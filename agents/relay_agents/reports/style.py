@@ -13,7 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 INK, PALE = "#222222", "#DDDDDD"
 MEGA = 1e6
-THROUGHPUT = "Throughput (Mbit/s)"
+THROUGHPUT, NET_THROUGHPUT = "Throughput (Mbit/s)", "Net throughput (Mbit/s)"
 
 _SETTINGS: Any = {
     "axes.grid": True,

@@ -9,8 +9,17 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from relay_agents.reports.style import INK, MEGA, PALE, THROUGHPUT, look, shortened, styled
-from relay_agents.reports.tables import SOLVERS_NAMES, Row, rows_of
+from relay_agents.reports.style import (
+    INK,
+    MEGA,
+    NET_THROUGHPUT,
+    PALE,
+    THROUGHPUT,
+    look,
+    shortened,
+    styled,
+)
+from relay_agents.reports.tables import SOLVERS_NAMES, Row, prices_in, rows_of
 
 MOST_PANELS = 12
 _SOLVERS_LINE: Row = {"linestyle": "--", "color": INK, "linewidth": 1.2, "zorder": 3}
@@ -94,7 +103,7 @@ def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
             for value, row in rows.items()
         }
         entries[name] = _draw_line(axes, points, names.index(name))
-    axes.set_ylabel(THROUGHPUT)
+    axes.set_ylabel(NET_THROUGHPUT if any(map(prices_in, solutions)) else THROUGHPUT)
     return entries
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from relay_agents.reports.notes import Footnotes
+from relay_gym.core import Prices
 
 Row = dict[str, Any]
-HEADER = ("Agent", "Mbit/s", "95% interval", "Regret", "Worst seed", "Mean probes", "Method")
 POLICY_HEADER = ("Agent", "Threshold", "Optimal threshold", "Training steps", "Seconds")
 WORD_COLUMNS = ("Agent", "Method")  # these are aligned to the left
 SOLVERS_NAMES = ("optimal", "solver-rule")
@@ -24,27 +24,52 @@ LINK_SCORES = {
     "long_interruption": ("95th percentile (ms)", 1000),
     "handovers_per_second": ("Handovers per s", 1),
     "ping_pong_share": ("Ping-pong (%)", 100),
+    "delivered_throughput": ("Delivered (Mbit/s)", 1e-6),
+    "probes_per_second": ("Probes per s", 1),
 }
 
 
 def mbps(throughput: float) -> str:
     """In Mbit/s, with two decimals, or as many as three significant digits need."""
     value = throughput / 1e6
-    return f"{value:.{min(2 - math.floor(math.log10(value)), 12) if 0 < value < 1 else 2}f}"
+    decimals = min(2 - math.floor(math.log10(abs(value))), 12) if 0 < abs(value) < 1 else 2
+    return f"{value:.{decimals}f}"
 
 
 def percent(share: float) -> str:
     return f"{100 * share:z.{3 if abs(share) < 1e-3 else 2}f}%"
 
 
+def prices_in(data: Row) -> Prices:
+    """Of a solution, a job or a row of the summary. Those of earlier releases have none."""
+    return Prices(**data.get("prices", {}))
+
+
+def prices_phrase(prices: Prices) -> str:
+    each = {"second of outage": prices.outage, "handover": prices.handover, "probe": prices.probe}
+    parts = [f"{price / 1e6:,g} Mbit per {what}" for what, price in each.items() if price]
+    return f"at a price of {' and '.join(parts)}"
+
+
+def throughput_title(prices: Prices) -> str:
+    return "Net Mbit/s" if prices else "Mbit/s"
+
+
+def regret_to_upper_bound(regret: float, job: Row) -> float:
+    prices = prices_in(job)
+    return prices.regret_of(prices.throughput_at(regret, job["optimum"]), job["upper_bound"])
+
+
 def optimum_line(solution: Row) -> str:
+    line = "bounds {} to {} Mbit/s".format(*map(mbps, solution["range"]))
     if solution["exact"]:
-        return f"optimum {mbps(solution['throughput'])} Mbit/s"
-    return "bounds {} to {} Mbit/s".format(*map(mbps, solution["range"]))
+        line = f"optimum {mbps(solution['throughput'])} Mbit/s"
+    prices = prices_in(solution)
+    return f"net {line}, {prices_phrase(prices)}" if prices else line
 
 
-def cells(row: Row) -> list[str]:
-    """A row of the summary, under HEADER."""
+def cells(row: Row) -> dict[str, str]:
+    """A row of the summary, by the titles of the main table."""
 
     def span(write: Callable[[float], str], low: str, high: str) -> str:
         if row[low] is None:
@@ -62,27 +87,34 @@ def cells(row: Row) -> list[str]:
     def regret(value: float, *ends: float) -> str:
         return percent(value) if row["optimum_is_exact"] else " to ".join(map(percent, ends))
 
-    return [
-        row["agent"],
-        mbps(row["throughput"]),
-        span(mbps, "ci_low", "ci_high"),
-        regret(row["regret"], row["regret_range_low"], row["regret_range_high"]),
-        regret(row["worst_regret"], *row["worst_regret_range"]) if len(row["seeds"]) > 1 else "",
-        f"{row['mean_probes']:.1f}",
-        ", ".join([row["method"], *remarks]),
-    ]
+    worst = regret(row["worst_regret"], *row["worst_regret_range"])
+    found = {
+        "Agent": row["agent"],
+        throughput_title(prices_in(row)): mbps(row["throughput"]),
+        "95% interval": span(mbps, "ci_low", "ci_high"),
+        "Regret": regret(row["regret"], row["regret_range_low"], row["regret_range_high"]),
+        "Worst seed": worst if len(row["seeds"]) > 1 else "",
+    }
+    if row["link_outage_share"] is not None:
+        found["Outage"] = f"{row['link_outage_share']:.1%}"
+        found["Handovers/s"] = f"{row['link_handovers_per_second']:.2f}"
+    found["Mean probes"] = f"{row['mean_probes']:.1f}"
+    found["Method"] = ", ".join([row["method"], *remarks])
+    return found
 
 
 def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
     """The header and each agent's cells. With one seed, there is no column for the worst."""
-    table = [list(HEADER)]
+    has_one_seed = all(len(row["seeds"]) == 1 for row in results["summary"])
+    header, lines = ["Agent", "Mbit/s", "Mean probes", "Method"], []  # if all its jobs have failed
     for row in shown_rows(results, scenario):
-        name, *numbers = cells(row)
-        table.append([name + notes.mark(scenario["name"], row["names"]), *numbers])
-    if all(len(row["seeds"]) == 1 for row in results["summary"]):
-        for line in table:
-            del line[HEADER.index("Worst seed")]
-    return table
+        line = cells(row)
+        line["Agent"] += notes.mark(scenario["name"], row["names"])
+        if has_one_seed:
+            del line["Worst seed"]
+        header = list(line)
+        lines.append(list(line.values()))
+    return [header, *lines]
 
 
 def policy_table(rows: list[Row]) -> list[list[str]]:
@@ -232,6 +264,11 @@ def legend(results: Row) -> list[str]:
             "Where the optimum is only known to lie between bounds, the regret is a range. It runs "
             "from the regret against the lower bound to that against the upper bound, and is "
             "widened by all sampling errors."
+        )
+    if any(map(prices_in, rows)):
+        lines.append(
+            "A net throughput is the delivered one less the charges. A source that sends nothing "
+            "pays the price of outage, so a regret adds that price to both throughputs."
         )
     if any(scenario["identical_rules"] for scenario in results["scenarios"]):
         lines.append("Rules that are joined by = delivered the same bits in every episode.")

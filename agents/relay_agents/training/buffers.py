@@ -89,7 +89,7 @@ class PricedReplay(ReplayBuffer):
     def add(self, *transition: Any, **named: Any) -> None:
         place, envs = self.pos, self._envs
         super().add(*transition, **named)
-        self._bits[place], self._seconds[place] = envs.latest.bits, envs.latest.seconds
+        self._bits[place], self._seconds[place] = envs.earned, envs.latest.seconds
         self._charged[place], self._payer[place] = envs.charged, envs.payer
         self.dones[place] *= ~envs.latest.truncated
 

@@ -23,7 +23,7 @@ def collapse_warning(agent: Agent, config: EnvConfig) -> str:
     def act(episodes: Episodes, env_ids: np.ndarray, reset_rows: np.ndarray) -> np.ndarray:
         nonlocal has_sent, has_probed
         actions = actor(episodes, env_ids, reset_rows)
-        counted = actions[episodes["bits"] > 0] if config.protocol.continuing else actions
+        counted = actions[episodes["delivered_bits"] > 0] if config.protocol.continuing else actions
         has_sent = has_sent or bool(np.any(actions == SEND))
         has_probed = has_probed or bool(np.any(counted != SEND))
         if has_sent and has_probed:

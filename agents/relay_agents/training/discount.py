@@ -55,6 +55,7 @@ class DiscountByTime(TimeDiscountedAdvantages):
                 "none. relay_agents.train(env, 'dqn') discounts by time too"
             )
         config = self._config()
+        self._prices = config.protocol.prices
         settings = resolve_settings("ppo", config, self._given)
         settings = settings.with_autos_filled(config, first_look(config, 0)["coherence_time"])
         self._settings = cast(SB3Settings, settings)
@@ -74,7 +75,7 @@ class DiscountByTime(TimeDiscountedAdvantages):
 
     def _on_rollout_start(self) -> None:
         mu, unit = (self.training_env.get_attr(name, 0)[0] for name in ("mu", "reward_unit"))
-        self._charge = reward(0.0, self._settings.probe_charge, mu, unit)
+        self._charge = reward(0.0, self._settings.probe_charge, self._prices.over_silence(mu), unit)
         if normaliser := self.model.get_vec_normalize_env():
             self._charge = normaliser.normalize_reward(np.array(self._charge))
 

@@ -38,6 +38,7 @@ class TrainingEnvs(SB3VecEnv):
     ) -> None:
         self._own_rewards = settings.reward == "own"
         self._hold = hold
+        self._outage_price = config.protocol.prices.outage  # a probe's charge counts as outage
         self.probe_charge = settings.probe_charge
         self.discount_time = settings.discount_time
         self.prices = np.zeros(config.columns.count("winner") if self._own_rewards else 1)
@@ -54,8 +55,13 @@ class TrainingEnvs(SB3VecEnv):
 
     @mu.setter
     def mu(self, mu: float | None) -> None:
-        self._mu = check_mu("mu", optimal_mu(self.config) if mu is None else mu)
+        mu = optimal_mu(self.config) if mu is None else mu
+        self._mu = check_mu(mu, self.config.protocol.prices)
         self.prices[:] = self._mu / len(self.prices)
+
+    @property
+    def shares_of_mu(self) -> np.ndarray:
+        return self.prices / self.mu if self.mu else np.full(len(self.prices), 1 / len(self.prices))
 
     def reset(self) -> np.ndarray:
         observation = super().reset()
@@ -86,7 +92,8 @@ class TrainingEnvs(SB3VecEnv):
                 "TimeLimit.truncated": outcome.truncated[row],
             }
         self.charged = outcome.seconds + self.probe_charge * (self.actions != SEND)
-        rewards = reward(outcome.bits, self.charged, self.prices[self.payer], self.unit)
+        self.earned = outcome.bits - self._outage_price * (self.charged - outcome.seconds)
+        rewards = reward(self.earned, self.charged, self.prices[self.payer], self.unit)
         return step.observation, rewards.astype(np.float32), step.over, infos
 
 

@@ -26,6 +26,8 @@ _LATER_KEYWORDS = {
     **dict.fromkeys(
         ("noise_floor_dbm", "blocked_below_db", "linear", "empty_rows", "header", "unchanged")
     ),
+    **dict.fromkeys(("handover_price", "outage_price", "probe_price"), 0),
+    "outage_rate": 0.1,
     "check_data": True,
     "hops": 2,
     "align_times": True,

@@ -78,7 +78,7 @@ def learn(task: Task) -> Learned:
                 record["stages"][-1]["scenario"], record["scenario"]
             ):
                 achieved = run_trial(model, record, config, 10_000).throughput().value
-                envs.prices *= achieved / (envs.prices.sum() or 1)
+                envs.prices[:] = achieved * envs.shares_of_mu
         elif isinstance(settings, ActorCriticSettings):
             # An agent that starts out stopping half the time can settle on stopping at once.
             model.policy.action_net.bias.data[STOP] = settings.stop_bias

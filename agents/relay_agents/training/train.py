@@ -67,8 +67,8 @@ def train(
             "lsm", least-squares Monte Carlo, for periods; or "es", evolution strategies, for
             handover. The default is "ppo", or "maskable_ppo" in `RelaySelection-v0`.
         seed: The same seed gives the same result. Calls in several threads take turns.
-        mu: Train at this μ, in bit/s. By default μ starts at 0 and follows the agent's throughput.
-            DQN computes a replayed reward with the current μ.
+        mu: Train at this μ, in bit/s. By default μ starts at the throughput of sending nothing,
+            and follows the agent's own. DQN computes a replayed reward with the current μ.
         resume: An agent, or the folder of a saved run, to train for `steps` more. The result keeps
             its weights, settings, μ, step count and curve, and the original is not changed. The
             optimiser, schedules and replay buffer start anew. On another scenario, μ starts from
@@ -88,7 +88,7 @@ def train(
     """
     config = config_of(env)
     seed = checks.seed("seed", seed)
-    mu = checks.optional(check_mu)("mu", mu)
+    mu = None if mu is None else check_mu(mu, config.protocol.prices)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise InputError("TensorBoard is not installed: pip install tensorboard")
     if reward_kind_of(env) == "own":
@@ -201,8 +201,8 @@ def _new(
         seed=seed,
         given_mu=None,
         unaided=True,
-        final_mu=0.0,
-        prices=[0.0],
+        final_mu=config.protocol.prices.silent_throughput,
+        prices=[config.protocol.prices.silent_throughput],
         trained_steps=0,
         stages=[],
         curve=Curve(steps=[], throughput=[], mu=[]),

@@ -39,7 +39,7 @@ def run_trial(model: Any, record: Record, config: EnvConfig, longest_period: int
     states = final_states(play_keys(scenario, act, keys, config.limits._replace(steps=most)))
     # An agent that used its steps up on probes sends nothing for the rest of the window.
     is_stuck = (states["steps_left"] <= 0) & (most < config.limits.steps)
-    return Played(states["bits"], np.maximum(states["duration"], window * is_stuck))
+    return Played.of(states).idle_until(window * is_stuck, config.protocol.prices)
 
 
 class GreedyTrials(BaseCallback):
@@ -71,7 +71,8 @@ class GreedyTrials(BaseCallback):
         last = self._run()
         if self._best:
             best, step, weights = self._best
-            gain, least = best.gain_over(last), 1e-3 * last.throughput().value
+            gain, prices = best.gain_over(last), self._envs.config.protocol.prices
+            least = 1e-3 * abs(prices.over_silence(last.throughput().value))
             if gain.value > TUNING.clearly_better * gain.standard_error + least:
                 self.kept_step = step
                 self.model.policy.load_state_dict(weights)

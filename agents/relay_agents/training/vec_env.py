@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from relay_agents.agent import Env
 from relay_agents.environment import config_of
 from relay_gym.core import InputError, Purpose, checks, stream
-from relay_gym.envs import INFO_TYPES, BatchEnv
+from relay_gym.envs import BatchEnv
 
 
 class SB3VecEnv(BatchEnv, VecEnv):
@@ -28,6 +28,9 @@ class SB3VecEnv(BatchEnv, VecEnv):
         mu = getattr(getattr(env, "unwrapped", None), "mu", config.mu)
         self.configure_batch(dataclasses.replace(config, mu=mu), num_envs)
         VecEnv.__init__(self, self.num_envs, config.observation_space(), config.action_space())
+        self._blank_info: dict[str, Any] = {
+            key: kind(0) for key, kind in config.total_types.items() if config.full_info
+        }
         self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
@@ -52,24 +55,14 @@ class SB3VecEnv(BatchEnv, VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         step = self.step_batch(self.actions, restart_at_once=True)
-        blank: dict[str, object] = {
-            k: kind(0) for k, kind in INFO_TYPES.items() if self.config.full_info
-        }
-        infos = [blank.copy() for _ in range(self.num_envs)]
-        columns = (
-            a[step.ended].tolist()
-            for a in (step.bits, step.duration, step.probes, step.outcome.truncated)
-        )
-        for row, last, bits, duration, probes, truncated in zip(
-            step.ended.tolist(), step.final_observations, *columns, strict=True
-        ):
-            infos[row] = {
-                "bits": bits,
-                "duration": duration,
-                "probes": probes,
-                "terminal_observation": last,
-                "TimeLimit.truncated": truncated,
-            }
+        infos = [self._blank_info.copy() for _ in range(self.num_envs)]
+        ended = step.ended.tolist()
+        truncated = step.outcome.truncated[step.ended].tolist()
+        for row, last, is_cut in zip(ended, step.final_observations, truncated, strict=True):
+            infos[row] = {"terminal_observation": last, "TimeLimit.truncated": is_cut}
+        for key, values in step.totals.items():
+            for row, value in zip(ended, values[step.ended].tolist(), strict=True):
+                infos[row][key] = value
         for key, values in step.info.items():
             for info, value in zip(infos, values.tolist(), strict=True):
                 info[key] = value

@@ -50,8 +50,8 @@ def _count_look(view: View, memory_time: float) -> float:
         sums[relay] *= kept
         if view.was_seen(relay) and (relay == view.hand or view.is_first):
             counts[relay] += 1
-            sums[relay] += view.last_rate[relay]
-        view.notes[_HIGHEST] = max(view.notes[_HIGHEST], view.last_rate[relay])
+            sums[relay] += view.priced_last_rate(relay)
+        view.notes[_HIGHEST] = max(view.notes[_HIGHEST], view.priced_last_rate(relay))
         looks += counts[relay]
     return looks
 

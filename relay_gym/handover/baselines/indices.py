@@ -1,4 +1,7 @@
-"""Rules that give each relay an index, and go to the highest."""
+"""Rules that give each relay an index, and go to the highest.
+
+Their rates are priced ones, so that a price of outage favours the steady relays.
+"""
 
 from collections.abc import Callable
 
@@ -61,7 +64,7 @@ def _rate_ahead(
     that flickers is worth its mean, and a slow one is worth its present rate.
     """
     speed = view.told.decorrelation_rates[relay]
-    mean = view.usual_rate(relay, prior_rate) * view.told.availability[relay]
+    mean = view.priced_usual_rate(relay, prior_rate) * view.told.availability[relay]
     now = _recovered_rate(view, relay, optimism, healing / speed, prior_rate)
     return _mean_while_fading(mean, now - mean, speed * look_ahead)
 
@@ -78,16 +81,16 @@ def _recovered_rate(
 ) -> float:
     """Another relay's last measurement recovers toward `optimism` times its usual rate."""
     if relay == view.hand:
-        return 1.0 * view.last_rate[relay]
-    top = optimism * view.usual_rate(relay, prior_rate)
+        return view.priced_last_rate(relay)
+    top = optimism * view.priced_usual_rate(relay, prior_rate)
     if not view.was_seen(relay):
         return top
-    return top + (view.last_rate[relay] - top) * np.exp(-view.age[relay] / healing_time)
+    return top + (view.priced_last_rate(relay) - top) * np.exp(-view.age[relay] / healing_time)
 
 
 @formula
 def _mean_rate(view: View, relay: int) -> float:
-    return view.told.usual_rates[relay] * view.told.availability[relay]
+    return view.radio.priced_rate(view.told.usual_rates[relay]) * view.told.availability[relay]
 
 
 @formula
@@ -96,7 +99,7 @@ def _surplus(view: View, relay: int, mean: float) -> float:
     if not view.was_seen(relay):
         return 0.0
     kept = np.exp(-view.told.decorrelation_rates[relay] * view.age[relay])
-    return (view.last_rate[relay] - mean) * kept
+    return (view.priced_last_rate(relay) - mean) * kept
 
 
 @formula
@@ -106,13 +109,13 @@ def _decay_in_a_frame(view: View, relay: int) -> float:
 
 @formula
 def _next_frames_rate(view: View, relay: int, prior_rate: float) -> float:
-    mean = view.usual_rate(relay, prior_rate) * view.told.availability[relay]
+    mean = view.priced_usual_rate(relay, prior_rate) * view.told.availability[relay]
     return _mean_while_fading(mean, _surplus(view, relay, mean), _decay_in_a_frame(view, relay))
 
 
 @formula
 def _whittle_rate(view: View, relay: int) -> float:
-    usual = view.told.usual_rates[relay]
+    usual = view.radio.priced_rate(view.told.usual_rates[relay])
     mean = _mean_rate(view, relay)
     belief = (mean + _surplus(view, relay, mean)) / usual
     kept = np.exp(-_decay_in_a_frame(view, relay))

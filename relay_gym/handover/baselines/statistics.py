@@ -8,6 +8,7 @@ from relay_gym.core import Purpose, new_keys, stream
 from relay_gym.data import relay_rates
 from relay_gym.handover.baselines.view import Told
 from relay_gym.handover.batch import HandoverBatch
+from relay_gym.handover.chain_pomdp import priced_rates_of
 from relay_gym.handover.links.markov import Chains
 from relay_gym.handover.scenarios.base import Handover, radio_of
 from relay_gym.handover.scenarios.worlds import Worlds
@@ -62,7 +63,8 @@ def hmm_statistics(scenario: Handover, hmm: Hmm) -> RelayStatistics:
         levels = hmm.levels[:, link]
         if_clear = shares[:, link] * (levels > 0)
         usual[link] = np.quantile(levels, 0.5, weights=if_clear, method="inverted_cdf")
-    told = _told(usual, means, correlation, scenario.transmit_time)
+    priced_means = stationary @ priced_rates_of(hmm, radio_of(scenario))
+    told = _told(scenario, usual, priced_means, correlation, scenario.transmit_time)
     pooled = RateDistribution.from_samples(hmm.levels[shares > 0], shares[shares > 0])
     clear_share = float(np.mean(stationary @ hmm.clear_chances))
     return _statistics(
@@ -97,15 +99,23 @@ def _from_samples(
     lag = max(1, round(scenario.transmit_time / interval))
     correlation = np.mean(swing * np.roll(swing, lag, axis=0), axis=0) / (swing.var(axis=0) + 1e-30)
     usual = np.array([np.median(each[each > 0]) if each.any() else 0.0 for each in rates.T])
-    told = _told(usual, means, correlation, lag * interval)
+    priced_means = radio_of(scenario).priced_rate(rates).mean(axis=0)
+    told = _told(scenario, usual, priced_means, correlation, lag * interval)
     pooled = RateDistribution.from_samples(rates[:: 1 + rates.size // 1_000_000])
     return _statistics(scenario, told, ProbeDistribution(pooled, first_hop_clear))
 
 
-def _told(usual: np.ndarray, means: np.ndarray, correlation: np.ndarray, lag: float) -> Told:
+def _told(
+    scenario: Handover,
+    usual: np.ndarray,
+    priced_means: np.ndarray,
+    correlation: np.ndarray,
+    lag: float,
+) -> Told:
     """From each relay's `correlation` with itself after `lag` seconds."""
     decorrelation_rates = -np.log(correlation.clip(0.01, 0.9999)) / lag
-    return Told(usual, means / np.maximum(usual, 1e-300), decorrelation_rates)
+    availability = priced_means / np.maximum(radio_of(scenario).priced_rate(usual), 1e-300)
+    return Told(usual, availability, decorrelation_rates)
 
 
 def _statistics(scenario: Handover, told: Told, pooled: ProbeDistribution) -> RelayStatistics:

@@ -19,7 +19,7 @@ class Told(NamedTuple):
 
     Attributes:
         usual_rates: When it is not blocked.
-        availability: Its mean rate, as a share of that.
+        availability: Its mean rate, as a share of that. Both count as `Radio.priced_rate` does.
         decorrelation_rates: Per second: how fast what was seen of it goes stale.
         are_known: If not, all entries are the same mean over many relays.
         are_on_off: Whether a relay that is not blocked always has exactly its usual rate.
@@ -99,8 +99,14 @@ class View(NamedTuple):
             return self.told.usual_rates[relay]
         return float(self.peak_rate[relay]) if self.peak_rate[relay] else prior_rate
 
+    def priced_usual_rate(self, relay: int, prior_rate: float) -> float:
+        return self.radio.priced_rate(self.usual_rate(relay, prior_rate))
+
+    def priced_last_rate(self, relay: int) -> float:
+        return self.radio.priced_rate(1.0 * self.last_rate[relay])
+
     def worth(self, relay: int) -> float:
-        """The factor by which a relay's rate counts, given that a switch to it may cost time."""
+        """The factor by which a relay's rate counts, given that a switch to it may have a cost."""
         return 1.0 if relay == self.serving else 1 / (1 + self.care.switch_margin)
 
     def go_to(self, relay: int) -> int:

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from relay_gym.core import (
+    MAX_RATE,
     BaseScenario,
     InputError,
+    Prices,
     State,
     bits_at,
     checks,
@@ -20,6 +22,9 @@ from relay_gym.handover.radio import Radio
 
 # What an agent can know of each relay with no model. `measurements.py` keeps them.
 SUMMARIES = ("mean_rate", "peak_rate", "previous_rate", "spell_age", "drop_share", "looks")
+# The range of a price, as a share of what 1 bit/s/Hz carries in the time of what it charges for.
+LEAST_PRICE, MOST_PRICE = 1e-4, 1e6
+_price = checks.number(0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +36,10 @@ class Handover(BaseScenario):
     switch_time: float = parameter(0.0, checks.number(0, 1_000_000))
     snr_error_db: float = parameter(0.0, checks.number(0, 20))
     hops: int = parameter(2, checks.whole(1, 2))
+    handover_price: float = parameter(0.0, _price)
+    outage_price: float = parameter(0.0, _price)
+    probe_price: float = parameter(0.0, _price)
+    outage_rate: float = parameter(0.1, checks.positive(1e-9, MAX_RATE))
 
     default_observation: ClassVar[tuple[str, ...]] = ("in_hand", "last_rate", "age")
 
@@ -51,6 +60,22 @@ class Handover(BaseScenario):
         if self.horizon < self.transmit_time:
             raise InputError(
                 f"horizon={self.horizon:g} is shorter than a frame of {self.transmit_time:g} s"
+            )
+        self._check_price("handover_price", "bit", "a frame", self.transmit_time)
+        self._check_price("outage_price", "bit/s", "a second", 1.0)
+        self._check_price("probe_price", "bit", "a slot", self.tau)
+
+    def _check_price(self, name: str, unit: str, span: str, seconds: float) -> None:
+        price, carried = getattr(self, name), self.bandwidth * seconds
+        scale = f"{span} at 1 bit/s/Hz carries {carried:g} bits"
+        if 0 < price < LEAST_PRICE * carried * min(self.max_rate, 1):
+            raise InputError(
+                f"{name}={price:g} is too small to change a decision, since it is in {unit}, and "
+                f"{scale}. For {price:g} M{unit}, write {name}={price:g}e6"
+            )
+        if price > MOST_PRICE * carried:
+            raise InputError(
+                f"{name}={price:g} {unit} is above the limit of {MOST_PRICE * carried:g}; {scale}"
             )
 
     @cached_property
@@ -89,7 +114,12 @@ def radio_keywords(scenario: Handover) -> dict[str, Any]:
     return {name: getattr(scenario, name) for name in keyword_names(Handover)}
 
 
+def prices_of(scenario: Handover) -> Prices:
+    return Prices(scenario.handover_price, scenario.outage_price, scenario.probe_price)
+
+
 def radio_of(scenario: Handover) -> Radio:
+    slot_bits = scenario.bandwidth * scenario.tau
     return Radio(
         tau=scenario.tau,
         frame_slots=scenario.frame_slots,
@@ -99,4 +129,8 @@ def radio_of(scenario: Handover) -> Radio:
         hops=scenario.hops,
         snr_error_db=scenario.snr_error_db,
         max_rate=scenario.max_rate,
+        outage_rate=scenario.outage_rate,
+        handover_charge=scenario.handover_price / slot_bits,
+        probe_charge=scenario.probe_price / slot_bits,
+        outage_charge=scenario.outage_price / scenario.bandwidth,
     )

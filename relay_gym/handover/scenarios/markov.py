@@ -54,6 +54,12 @@ class HandoverScenario(Handover):
             It must be a multiple of `tau`.
         snr_error_db: The standard deviation of the Gaussian noise in each SNR measurement.
         hops: 2 for relays, or 1 for direct links, such as cells or beams.
+        handover_price: The bits that are charged for each frame through another relay than the
+            serving one. With any price, rewards, optima and scores are net of the charges.
+        outage_price: The bits that are charged for each second of probing, of switching, or of
+            sending at a true rate below `outage_rate`.
+        probe_price: The bits that are charged for each probe.
+        outage_rate: A rate below this is an outage, in bit/s/Hz.
     """
 
     relays: Relays = parameter(((2, 0.8, 0.5), (1.5, 1.2, 0.5), (1, 2.5, 0.3)), _check_relays)

@@ -13,6 +13,7 @@ import numpy as np
 
 from relay_gym.core import (
     Played,
+    Prices,
     Purpose,
     Result,
     ScoredRule,
@@ -30,7 +31,7 @@ from relay_gym.handover.baselines.statistics import RelayStatistics, sampled_sta
 from relay_gym.handover.baselines.table import RULES, check_fixed, parameters_of, rules_for
 from relay_gym.handover.baselines.tuning import trials_of, tuned_rule
 from relay_gym.handover.batch import HandoverBatch
-from relay_gym.handover.scenarios.base import Handover
+from relay_gym.handover.scenarios.base import Handover, prices_of, radio_of
 from relay_gym.handover.values import HandoverGaps, ValueRule
 
 SCORING_EPISODES = 8192
@@ -59,6 +60,17 @@ class HandoverSolver(Solver[AnyHandover]):
     def scoring_work(self) -> float:
         return effort().sampling * SCORING_WORK
 
+    @property
+    def prices(self) -> Prices:
+        return prices_of(self.scenario)
+
+    def throughput_of(self, gain: float) -> float:
+        """The net throughput at this mean `Radio.priced_rate`, which is what the solvers find."""
+        return self.scenario.bandwidth * gain - self.scenario.outage_price
+
+    def gain_of(self, throughput: float) -> float:
+        return self.prices.over_silence(throughput) / self.scenario.bandwidth
+
     def find_statistics(self) -> RelayStatistics:
         return sampled_statistics(self.scenario)
 
@@ -74,11 +86,10 @@ class HandoverSolver(Solver[AnyHandover]):
         for stretch in range(SAMPLED_SLOTS):
             places = (stretch + generator.random(len(episodes))) / SAMPLED_SLOTS
             episodes.wait_until(np.floor(places * longest) * self.scenario.tau)
-            best_rates += episodes.true_rates().max(axis=1) / SAMPLED_SLOTS
-        found = Played(
-            self.scenario.bandwidth * best_rates * longest, episodes["end_slot"]
-        ).throughput()
-        return UpperBound(found.value, found.normal_error, "the best relay at all times")
+            best_rates += episodes.radio.priced_rate(episodes.true_rates().max(axis=1))
+        gain = Played(best_rates / SAMPLED_SLOTS * longest, episodes["end_slot"]).throughput()
+        error = self.scenario.bandwidth * gain.normal_error
+        return UpperBound(self.throughput_of(gain.value), error, "the best relay at all times")
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
         keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
@@ -124,7 +135,9 @@ class HandoverSolver(Solver[AnyHandover]):
     def find_solution(self) -> Solution:
         lower, constant = self.lower_bound(), self.score_until_blocked()
         upper = self.find_upper_bound()
-        clipped, _ = in_order(constant.throughput, constant.error, upper.throughput, upper.error)
+        clipped, _ = in_order(
+            constant.throughput, constant.error, upper.throughput, upper.error, self.prices
+        )
         return Solution(
             throughput=lower.throughput,
             throughput_error=lower.error,
@@ -136,6 +149,7 @@ class HandoverSolver(Solver[AnyHandover]):
             constant_threshold=self.rule("until-blocked").parameters["threshold"],
             constant_throughput=clipped,
             iid_threshold=self.statistics().iid_threshold,
+            prices=self.prices,
             policy=lower.rule,
         )
 
@@ -151,7 +165,7 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
     @property
     @abstractmethod
     def mean_rates(self) -> np.ndarray:
-        """Of each relay."""
+        """Of each relay, as `Radio.priced_rate` counts them."""
 
     @property
     def mixing_time(self) -> float:
@@ -178,19 +192,20 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         return dataclasses.replace(self.scenario, horizon=min(seconds, MOST_SECONDS))
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
-        """In the long run. Chains too slow to simulate get the bound 0, unless the rule stays."""
+        """In the long run. A rule that is too slow to simulate counts as sending nothing."""
         scenario = self.scenario
         if rule.name == "stay":
-            return ScoredRule(rule, scenario.bandwidth * float(self.mean_rates.max()), 0.0)
+            return ScoredRule(rule, self.throughput_of(float(self.mean_rates.max())), 0.0)
         keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
         seconds = 4 * MIXING_TIMES * self.mixing_time
         if seconds > MOST_SECONDS or seconds / scenario.tau * scenario.relay_count > MOST_WORK:
-            return ScoredRule(rule, 0.0, 0.0)
+            return ScoredRule(rule, self.prices.silent_throughput, 0.0)
         return ScoredRule.of(rule, play_rule(self.lasting(seconds), rule, keys, work, self.warm_up))
 
     def score_until_blocked(self) -> ScoredRule:
         found = self.score(self.rule("until-blocked"), self._long_run_work / 10)
-        if found.error > 0.01 * found.throughput:  # short probes leave room for few episodes
+        # Short probes leave room for few episodes.
+        if found.error > 0.01 * self.prices.over_silence(found.throughput):
             return self.score(self.rule("until-blocked"), self._long_run_work)
         return found
 
@@ -205,4 +220,4 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
 
     def action_gaps(self) -> HandoverGaps:
         best = self.solution()
-        return HandoverGaps(cast(ValueRule, best.policy), self.scenario.frame_slots, best.exact)
+        return HandoverGaps(cast(ValueRule, best.policy), radio_of(self.scenario), best.exact)

@@ -3,7 +3,7 @@
 Time is in slots, and values in slots of 1 bit/s/Hz. The long-run rate g and the relative values V
 solve, at every state s,
 
-    V(s) = max over actions of  E[rate integrated] − g·E[slots] + E[V(next state)].
+    V(s) = max over actions of  E[priced rate integrated − charges] − g·E[slots] + E[V(next state)].
 
 A state is the selected relay, what was just seen of it, the serving relay, and the belief that each
 other relay is clear. V is convex in each belief, so interpolating it between grid points
@@ -40,16 +40,18 @@ NO_TIME, ONE_SLOT, BLOCKED_PROBE, CLEAR_PROBE, FRAME, SWITCH, SWITCH_AND_FRAME, 
 class Grid(NamedTuple):
     """The arrays have a row per relay."""
 
-    rates: np.ndarray
+    rates: np.ndarray  # when clear, as `Radio.priced_rate` counts them
     stationary: np.ndarray
     correlation: np.ndarray  # the share of a belief's distance from `stationary` that a span keeps
     frame_correlation: np.ndarray  # that share, summed over the slots of a frame
     points: np.ndarray  # the beliefs of the grid
     tracked: np.ndarray  # the relays that have a belief
-    groups: np.ndarray  # a switch costs time between relays of different groups
+    groups: np.ndarray  # a switch has a cost between relays of different groups
     first_state: np.ndarray  # of those with this relay selected
     slots: np.ndarray
     frame_slots: int
+    handover_charge: float
+    probe_charge: float
     # A vanishing discount per slot. It keeps the equations solvable for rules that never switch.
     discount: float
 
@@ -105,7 +107,8 @@ class BeliefRule(ValueRule):
 
 
 def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Grid:
-    rates, stationary, speed = chains
+    clear_rates, stationary, speed = chains
+    rates = radio.priced_rate(clear_rates)
     frame = radio.send_slots(False)
     probes = radio.probe_slots(False), radio.probe_slots(True)
     slots = np.array([0, 1, *probes, frame, radio.switch_slots, radio.send_slots(True), frame - 1])
@@ -128,6 +131,8 @@ def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Gr
         first_state=np.append(0, np.cumsum(counts)),
         slots=slots,
         frame_slots=frame,
+        handover_charge=radio.handover_charge,
+        probe_charge=radio.probe_charge,
         discount=1e-7 / max(1 / speed.min(), frame),
     )
 
@@ -287,12 +292,14 @@ def _outcome(grid: Grid, hand: int, serving: int, action: int, is_clear: bool) -
 
 @formula
 def _frame(grid: Grid, hand: int, serving: int, belief: float) -> tuple[float, float]:
-    """A frame's E[rate integrated], and the chance that its last slot is clear."""
+    """A frame's mean reward, and the chance that its last slot is clear."""
     rest = grid.stationary[hand]
     surplus = belief - rest
+    reward = 0.0
     if grid.groups[hand] != serving:
         surplus *= grid.correlation[hand, SWITCH]
-    reward = grid.rates[hand] * (grid.frame_slots * rest + surplus * grid.frame_correlation[hand])
+        reward = -grid.handover_charge
+    reward += grid.rates[hand] * (grid.frame_slots * rest + surplus * grid.frame_correlation[hand])
     return reward, rest + surplus * grid.correlation[hand, UNTIL_LAST_SLOT]
 
 
@@ -323,7 +330,7 @@ def _look_ahead(
                     if_clear = onward
                 else:
                     if_blocked = onward
-            reward, chance = 0.0, belief[relay]
+            reward, chance = -grid.probe_charge, belief[relay]
             if action == SEND:
                 reward, chance = _frame(grid, relay, serving[row], chance)
             elif np.isnan(chance):
@@ -348,6 +355,7 @@ def _transitions(
     """For one action in each state: the next states, their discounted chances, reward and slots."""
     for row, action in enumerate(actions):
         relay = hand[row] if action == SEND else action - 1
+        reward[row] = -grid.probe_charge
         if action == SEND:
             reward[row], _ = _frame(grid, relay, serving[row], beliefs[row, relay])
         for is_clear in range(2):

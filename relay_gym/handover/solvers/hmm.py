@@ -18,6 +18,7 @@ import numpy as np
 from relay_gym.core import ERRORS_IN_A_RANGE, Purpose, ScoredRule, Solution, stream
 from relay_gym.handover.baselines.statistics import RelayStatistics, hmm_statistics
 from relay_gym.handover.chain_policy import FilterRule, TooLargeToPlan, plan_policy
+from relay_gym.handover.chain_pomdp import priced_rates_of
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.solvers.base import PRECISION, LongRunSolver, UpperBound
@@ -42,7 +43,9 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     @property
     def mean_rates(self) -> np.ndarray:
-        return self.scenario.hmm.stationary @ self.scenario.hmm.rates
+        return self.scenario.hmm.stationary @ priced_rates_of(
+            self.scenario.hmm, radio_of(self.scenario)
+        )
 
     @property
     def noise_matters(self) -> bool:
@@ -69,7 +72,9 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     def find_solution(self) -> Solution:
         bounds, upper = super().find_solution(), self.find_upper_bound()
-        is_close = upper.throughput - bounds.range[0] <= PRECISION * upper.throughput
+        is_close = upper.throughput - bounds.range[0] <= PRECISION * self.prices.over_silence(
+            upper.throughput
+        )
         if not (is_close and self.has_residuals):
             return bounds
         method = f"{bounds.policy.method}, confirmed by {upper.method}"
@@ -82,11 +87,11 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     def _is_sound(self, played: ScoredRule, gain: float) -> bool:
         """Whether it has converged, and to no poor local optimum. Tuning all rules takes long."""
-        promised = gain * self.scenario.bandwidth
-        if abs(played.throughput - promised) > CONVERGED * promised:
+        achieved = self.gain_of(played.throughput)
+        if abs(achieved - gain) > CONVERGED * gain:
             return False
         rival = self.score(self.rule("lookahead"), self.scoring_work)
-        return rival.throughput - 3 * rival.error <= (1 + PRECISION) * played.throughput
+        return self.gain_of(rival.throughput - 3 * rival.error) <= (1 + PRECISION) * achieved
 
     def _find_plan(self) -> ScoredPlan:
         scenario, generator = self.scenario, stream(0, Purpose.TUNING)
@@ -97,7 +102,7 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
         slots = self.warm_up / scenario.tau, self.policy_seconds / scenario.tau
         if not (gain := evaluate_policy(found.values, *slots, stream(0, Purpose.BOUNDS))):
             return ScoredPlan(found, None)
-        throughput = scenario.bandwidth * gain.value, scenario.bandwidth * gain.normal_error
+        throughput = self.throughput_of(gain.value), scenario.bandwidth * gain.normal_error
         return ScoredPlan(found, ScoredRule(rule, *throughput))
 
     def _certify(self) -> UpperBound:
@@ -105,11 +110,14 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
         if self.noise_matters:  # a source with exact measurements could add the noise itself
             upper = HmmSolver(dataclasses.replace(scenario, snr_error_db=0)).find_upper_bound()
             return upper._replace(method=f"{upper.method}, with no noise")
-        best_rate = float(scenario.hmm.stationary @ scenario.hmm.rates.max(axis=1))
-        best_link = UpperBound(scenario.bandwidth * best_rate, 0.0, "the best link at all times")
+        rates = priced_rates_of(scenario.hmm, radio_of(scenario))
+        best_rate = float(scenario.hmm.stationary @ rates.max(axis=1))
+        best_link = UpperBound(self.throughput_of(best_rate), 0.0, "the best link at all times")
         found, played = self.plan()
         if not found:
             return best_link
-        lowest = played.throughput - ERRORS_IN_A_RANGE * played.error if played else 0.0
-        gain = upper_bound(found, lowest / scenario.bandwidth, PRECISION)
-        return min(best_link, UpperBound(scenario.bandwidth * gain, 0.0, INTERPOLATION))
+        lowest = (
+            self.gain_of(played.throughput - ERRORS_IN_A_RANGE * played.error) if played else 0.0
+        )
+        gain = upper_bound(found, lowest, PRECISION)
+        return min(best_link, UpperBound(self.throughput_of(gain), 0.0, INTERPOLATION))

@@ -27,6 +27,7 @@ from relay_gym.handover.baselines.tuning import trial_seconds
 from relay_gym.handover.batch import HandoverBatch
 from relay_gym.handover.chain_policy import FilterRule, IndependentRule
 from relay_gym.handover.links.markov import Chains
+from relay_gym.handover.radio import Radio
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import joint_chain_of
 from relay_gym.handover.scenarios.markov import HandoverScenario
@@ -55,7 +56,8 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
 
     @property
     def mean_rates(self) -> np.ndarray:
-        return self.scenario.chains.rates * self.scenario.chains.stationary
+        chains = self.scenario.chains
+        return radio_of(self.scenario).priced_rate(chains.rates) * chains.stationary
 
     def find_statistics(self) -> RelayStatistics:
         return markov_statistics(self.scenario, self.scenario.chains)
@@ -74,7 +76,9 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
         grid = self.grid()
         if grid.optimum is not None:
             return UpperBound(grid.optimum, 0.0, _GRID)
-        best_relay = self.scenario.bandwidth * mean_best_rate(self.scenario.chains)
+        best_relay = self.throughput_of(
+            mean_best_rate(self.scenario.chains, radio_of(self.scenario))
+        )
         bounds = [
             UpperBound(grid.upper_bound, 0.0, _GRID),
             UpperBound(best_relay, 0.0, "the best clear relay at all times"),
@@ -115,30 +119,31 @@ def _solve_grids(solver: MarkovSolver) -> GridResult:
         greedy, gain = solve_grid(
             make_grid(scenario.chains, radio_of(scenario), tracked, size), greedy
         )
-        coarser, upper = upper, gain * scenario.bandwidth
+        coarser, upper = upper, gain
         if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
             rate, is_settled = _greedy_rate(solver, greedy)
-            lowest = scenario.bandwidth * rate.interval[0]
+            lowest = rate.interval[0]
             if is_confirmed := upper - lowest <= PRECISION * upper:
                 break
     assert greedy
     # The grid's error falls as the square of its spacing, so a third of the last fall is left.
     optimum = max(upper - max(coarser - upper, 0) / 3, min(lowest, upper))
-    played = scenario.bandwidth * rate.value, scenario.bandwidth * rate.standard_error
+    played = solver.throughput_of(rate.value), scenario.bandwidth * rate.standard_error
+    is_exact = scenario.relay_count <= 3 and is_confirmed
     return GridResult(
         rule=greedy,
-        upper_bound=upper,
+        upper_bound=solver.throughput_of(upper),
         played=ScoredRule(greedy, *played) if is_settled else None,
-        optimum=optimum if scenario.relay_count <= 3 and is_confirmed else None,
+        optimum=solver.throughput_of(optimum) if is_exact else None,
     )
 
 
-def mean_best_rate(chains: Chains, above: float = 0.0) -> float:
-    """E[(max rate − above)⁺]. No slot can carry more than its best clear relay.
+def mean_best_rate(chains: Chains, radio: Radio, above: float = 0.0) -> float:
+    """E[(max priced rate − above)⁺]. No slot can carry more than its best clear relay.
 
     With a row of chains for each of several sets of relays, it is the mean over those.
     """
-    rates, clear = np.atleast_2d(chains.rates, chains.stationary)
+    rates, clear = np.atleast_2d(radio.priced_rate(chains.rates), chains.stationary)
     order = np.argsort(-rates)
     rates, clear = np.take_along_axis(rates, order, 1), np.take_along_axis(clear, order, 1)
     better_are_blocked = np.cumprod(np.insert(1 - clear[:, :-1], 0, 1, axis=1), axis=1)

@@ -5,9 +5,10 @@ With λ = μ/W, the most that can be gained from slot t on, with relay h selecte
     J(t, h, s) = max( ∫ rate of h over a frame − λ·F + J(t + F, h, h),
                       maxⱼ −λ·dⱼ + J(t + dⱼ, j, s) ),
 
-where a probe of relay j has dⱼ slots, and a frame has F with any switch before it. J is 0 from the
-horizon on. The bound is the λ at which J(0, 1, 1) is 0 on average over the starts. It is found
-by Dinkelbach's iteration.
+where a probe of relay j has dⱼ slots, and a frame has F with any switch before it. With prices, the
+rate is `Radio.priced_rate`, and probes and handovers are charged. J is 0 from the horizon on. The
+bound is the λ at which J(0, 1, 1) is 0 on average over the starts. It is found by Dinkelbach's
+iteration.
 """
 
 import numpy as np
@@ -49,10 +50,10 @@ def check_plannable(scenario: Worlds) -> None:
         )
 
 
-def clairvoyant_bound(
+def clairvoyant_gain(
     scenario: Worlds, generator: np.random.Generator, time_price: float = 0.0
 ) -> tuple[float, float]:
-    """The planner's throughput and its standard error, which is 0 if every start was planned.
+    """The planner's λ and its standard error, which is 0 if every start was planned.
 
     `time_price` is a first guess of λ.
     """
@@ -67,7 +68,7 @@ def clairvoyant_bound(
     radio = radio_of(scenario)
     # Only the next few slots of J are kept, in a ring.
     relays = scenario.relay_count
-    ring = np.empty((3, radio.longest_step() + 1, radio.serving_count(relays), relays))
+    ring = np.empty((4, radio.longest_step() + 1, radio.serving_count(relays), relays))
     planned = np.empty((2, places.size))
     links, at_once = scenario.links(start), max(WORK_BETWEEN_PAUSES // _work_per_start(scenario), 1)
     while True:
@@ -80,7 +81,7 @@ def clairvoyant_bound(
         change = abs(found.value - time_price) * radio.longest_step() / start["end_slot"].min()
         if change <= (1e-12 if is_whole else 1e-5) * time_price:
             error = 0.0 if is_whole else found.normal_error
-            return found.value * scenario.bandwidth, error * scenario.bandwidth
+            return found.value, error
         time_price = found.value
 
 
@@ -98,13 +99,20 @@ def _plan(
     """Writes J(0, 1, 1) for each of these starts, and the slots of the plan that attains it."""
     gain, length = ring[0], ring[1]
     integral = ring[2, :, 0]
+    spared = ring[3, 0, 0]  # by relay: the charges for outage that it spares from now on
     size, servings, relays = gain.shape
     for start in range(first, end):
+        for relay in range(relays):
+            spared[relay] = 0
         for slot in range(horizons[start] + size - 2, -1, -1):
             now = slot % size
             for relay in range(relays):
+                if radio.outage_charge and not radio.is_outage(
+                    links.spell_at(start, relay, slot)[0]
+                ):
+                    spared[relay] += radio.outage_charge
                 sent = links.rate_integral(start, relay, slot)
-                integral[now, relay] = sent / links.samples_per_slot
+                integral[now, relay] = sent / links.samples_per_slot - spared[relay]
             for serving in range(servings):
                 if slot >= horizons[start]:
                     for relay in range(relays):
@@ -119,6 +127,7 @@ def _plan(
                     if gain[then, serving, relay] - time_price * slots > probing:
                         probing = gain[then, serving, relay] - time_price * slots
                         probing_length = length[then, serving, relay] + slots
+                probing -= radio.probe_charge
 
                 for relay in range(relays):
                     slots = radio.send_slots(relay != serving)
@@ -127,6 +136,7 @@ def _plan(
                     after = min(relay, servings - 1)
                     sent = integral[then, relay] - integral[data_from, relay]
                     sending = sent - time_price * slots + gain[then, after, relay]
+                    sending -= radio.handover_charge * (relay != serving)
                     if sending >= probing:
                         gain[now, serving, relay] = sending
                         length[now, serving, relay] = length[then, after, relay] + slots

@@ -59,16 +59,18 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
         informed, bits = np.zeros((2, sets))
         for place, relays in enumerate(np.stack(scenario.draw_relays(Draws(draws.sets)), axis=2)):
             known, keys = HandoverScenario(relays=relays, **radio), draws.episodes_of_sets[place]
-            informed[place] = _informed_bound(known)
-            bits[place] = play_rule(known, self.best_rule(), keys, self._work / sets).bits.mean()
+            informed[place] = _informed_gain(known)
+            played = play_rule(known, self.best_rule(), keys, self._work / sets)
+            bits[place] = played.over_silence(self.prices).bits.mean()
         ratio, ratio_error = ratio_with_upper_error(informed, bits, draws.resampled_sets)
-        long_run = ratio * self._played.bits.mean()
-        upper = long_run + _allowance(scenario, self._examples, long_run)
+        long_run = ratio * self._played.over_silence(self.prices).bits.mean()
+        gain = long_run + _allowance(scenario, self._examples, long_run)
+        lowers_error = lower.error / self.prices.over_silence(lower.throughput)
         return UpperBound(
-            throughput=upper,
-            error=upper * math.hypot(lower.error / lower.throughput, ratio_error / ratio),
+            throughput=self.throughput_of(gain),
+            error=scenario.bandwidth * gain * math.hypot(lowers_error, ratio_error / ratio),
             method="a source that is told the relays",
-            ratio_error=upper / lower.throughput * ratio_error / ratio,
+            ratio_error=gain / self.gain_of(lower.throughput) * ratio_error / ratio,
         )
 
     def score_until_blocked(self) -> ScoredRule:
@@ -106,23 +108,23 @@ class UnknownRelaysSolver(HandoverSolver[HandoverRandomScenario]):
 
 
 def _allowance(scenario: Handover, chains: Chains, long_run: float) -> float:
-    """In bit/s. The last step may overshoot the horizon, and an agent can save it for good relays.
+    """The last step may overshoot the horizon, and an agent can save it for good relays.
 
     It then gains at most what the best relay has over the long-run rate. And relay 1 is selected
     and serving at the start, where in the long run that would cost a probe and any switch.
     """
     radio = radio_of(scenario)
-    excess = scenario.bandwidth * mean_best_rate(chains, long_run / scenario.bandwidth)
-    at_start = radio.probe_slots(True) + radio.switch_slots
-    gain = (radio.longest_step() - 1) * excess + at_start * long_run
-    return gain / scenario.horizon_slots
+    excess = mean_best_rate(chains, radio, long_run)
+    at_start = (radio.probe_slots(True) + radio.switch_slots) * long_run
+    at_start += radio.probe_charge + radio.handover_charge
+    return ((radio.longest_step() - 1) * excess + at_start) / scenario.horizon_slots
 
 
-def _informed_bound(scenario: HandoverScenario) -> float:
+def _informed_gain(scenario: HandoverScenario) -> float:
     """A belief grid of any size overestimates the optimum, and so does the best clear relay."""
     count = scenario.relay_count
     rule = None
     tracked, sizes = (count, [5, 17]) if count <= 3 else (3, [5, 7]) if count <= 10 else (1, [9])
     for size in sizes:
         rule, gain = solve_grid(make_grid(scenario.chains, radio_of(scenario), tracked, size), rule)
-    return scenario.bandwidth * min(gain, mean_best_rate(scenario.chains))
+    return min(gain, mean_best_rate(scenario.chains, radio_of(scenario)))

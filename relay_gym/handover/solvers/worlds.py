@@ -29,7 +29,7 @@ from relay_gym.handover.solvers.base import SCORING_EPISODES, HandoverSolver, Up
 from relay_gym.handover.solvers.planner import (
     BATCHES,
     check_plannable,
-    clairvoyant_bound,
+    clairvoyant_gain,
     starts_in_a_batch,
 )
 from relay_gym.handover.validation import is_better, split_for_validation
@@ -96,9 +96,10 @@ class WorldsSolver(HandoverSolver[Worlds]):
         return ScoredRule.of(self.fitted(), played)
 
     def find_upper_bound(self) -> UpperBound:
-        first_guess = self.lower_bound().throughput / self.scenario.bandwidth
-        found = clairvoyant_bound(self.scenario, stream(0, Purpose.BOUNDS), first_guess)
-        return UpperBound(*found, "planning over the known future")
+        first_guess = self.gain_of(self.lower_bound().throughput)
+        gain, error = clairvoyant_gain(self.scenario, stream(0, Purpose.BOUNDS), first_guess)
+        method = "planning over the known future"
+        return UpperBound(self.throughput_of(gain), self.scenario.bandwidth * error, method)
 
     @cached_property
     def identity(self) -> object:

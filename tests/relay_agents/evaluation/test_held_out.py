@@ -197,7 +197,7 @@ def test_a_rule_that_never_stops_on_the_held_out_part_leaves_only_a_range_of_reg
     snr[70:] = -8
     scenario = TraceScenario(first_hop_snr_db=snr, second_hop_snr_db=snr, sample_interval=0.01)
     score = evaluate(ThresholdAgent(0), scenario, 100)
-    assert score.optimum == 0 and "The lower bound is 0" in str(score.notes)
+    assert score.optimum == 0 and "no better than sending nothing" in str(score.notes)
     assert score.regret_range == pytest.approx((0, 0), abs=0.05)
 
 

@@ -50,7 +50,7 @@ def test_the_intervals_of_the_link_cover_its_scores_and_are_not_much_wider():
         assert covered > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60), name
         spread = np.std([getattr(score.link, name) for score in scores])
         assert np.mean(highs - lows) < 2 * (2 * 1.96 * spread), name
-    assert len(truth.link_intervals) == 6
+    assert len(truth.link_intervals) == 8
 
 
 def test_what_never_happened_still_has_an_interval():

@@ -31,7 +31,7 @@ def train_es():
 
 
 def plan():
-    return planner.clairvoyant_bound(HandoverTraceScenario(horizon=1), np.random.default_rng(0))
+    return planner.clairvoyant_gain(HandoverTraceScenario(horizon=1), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(

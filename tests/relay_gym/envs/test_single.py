@@ -251,9 +251,12 @@ def test_a_seed_gives_the_pinned_episodes_in_every_kind_of_env(env_id):
 @every_id
 def test_full_info_has_the_same_numpy_scalars_at_every_step(env_id):
     plain, full = (started(env_id, full_info=flag, **short(env_id)) for flag in (False, True))
+    types = {"bits": np.float64, "duration": np.float64, "probes": np.int64}
+    if "Handover" in env_id:
+        types["net_bits"] = np.float64
     for usual, (*_, info) in zip(run(plain, 40), run(full, 40), strict=True):
-        assert [type(value) for value in info.values()] == [np.float64, np.float64, np.int64]
-        assert info == {"bits": 0, "duration": 0, "probes": 0} | usual[-1]
+        assert {key: type(value) for key, value in info.items()} == types
+        assert info == dict.fromkeys(types, 0) | usual[-1]
 
 
 @every_id

@@ -40,12 +40,13 @@ def error_of_count(score):
     return (score.simulated_ci_high - score.simulated_throughput) / 1.96
 
 
-def brute_force(keywords, frame, switch, hops, depth):
+def brute_force(keywords, frame, switch, hops, depth, prices=(0, 0, 0)):
     """The optimal rate, by a search of every action and outcome to this depth.
 
     Beliefs are merged only where they are equal. At the search's edge the source is told the
-    state, which raises the result a little.
+    state, which raises the result a little. The prices are in the bits of a slot at 1 bit/s/Hz.
     """
+    per_handover, per_outage_slot, per_probe = prices
     (moves, _), rates = per_slot(keywords), np.array(keywords["state_rates"], float)
     states, links = rates.shape
     powers = [np.linalg.matrix_power(moves, k) for k in range(frame + switch + 3)]
@@ -55,14 +56,18 @@ def brute_force(keywords, frame, switch, hops, depth):
         for action in range(1 + links):
             link = action - 1 if action else selected
             wait = switch * (selected != serving)
-            reward = sum(belief @ powers[wait + k] @ rates[:, link] for k in range(frame))
+            net_rates = np.where(rates[:, link], rates[:, link], -per_outage_slot)
+            reward = sum(belief @ powers[wait + k] @ net_rates for k in range(frame))
+            reward -= per_handover * (selected != serving) + per_outage_slot * wait
             outcomes = []
             for level in set(rates[:, link]):
                 slots = (hops if level else 1) if action else wait + frame
                 shown = 0 if action else slots - 1
                 onward = belief @ powers[shown] * (rates[:, link] == level) @ powers[slots - shown]
                 outcomes.append((slots, onward))
-            yield reward * (not action), outcomes, (link, serving if action else link)
+            if action:
+                reward = -per_probe - per_outage_slot * sum(n * b.sum() for n, b in outcomes)
+            yield reward, outcomes, (link, serving if action else link)
 
     nodes, rows = {}, []
 
@@ -138,15 +143,20 @@ def test_independent_relays_have_the_optimum_of_the_belief_grid(keywords):
 
 
 @pytest.mark.full_effort
-@pytest.mark.parametrize(("seed", "switch", "hops"), [(0, 0, 2), (1, 2, 1), (2, 1, 2)])
-def test_tiny_chains_have_the_optimum_of_a_brute_force_search(seed, switch, hops):
+@pytest.mark.parametrize(
+    ("seed", "switch", "hops", "prices"),
+    [(0, 0, 2, (0, 0, 0)), (1, 2, 1, (0, 0, 0)), (2, 1, 2, (0, 0, 0)), (1, 0, 1, (0.3, 0.6, 0.1))],
+)
+def test_tiny_chains_have_the_optimum_of_a_brute_force_search(seed, switch, hops, prices):
     """The chains are quick to forget, so a shallow search is enough."""
     rates = [[2.5, 0], [0, 1], [2.5, 1]] if seed else [[2, 1], [0, 1], [1, 1.5]]
     moves = 0.7 * np.eye(3) + 0.3 * np.random.default_rng(seed).dirichlet([2] * 3, 3)
     chain = {"transition_matrix": moves, "state_rates": rates}
     radio = {"transmit_time": 0.03, "switch_time": 0.01 * switch, "hops": hops, "bandwidth": 1}
-    best = solve(HandoverHMMScenario(**chain, **radio))
-    assert best.range == pytest.approx([brute_force(chain, 3, switch, hops, 3)] * 2, rel=3e-4)
+    radio |= {"handover_price": prices[0] / 100, "outage_price": prices[1]}
+    best = solve(HandoverHMMScenario(**chain, **radio, probe_price=prices[2] / 100))
+    optimum = brute_force(chain, 3, switch, hops, 3, prices)
+    assert best.range == pytest.approx([optimum] * 2, rel=3e-4)
 
 
 def test_the_policy_gets_its_value_on_the_same_chain_as_a_class():

@@ -27,7 +27,7 @@ from relay_gym.handover.baselines.table import RULES, Parameter, Rule, parameter
 from relay_gym.handover.baselines.tuning import tuned_rule
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.solvers import belief_grid
-from relay_gym.handover.solvers.planner import clairvoyant_bound
+from relay_gym.handover.solvers.planner import clairvoyant_gain
 from relay_gym.scenarios import (
     HandoverRandomScenario,
     HandoverScenario,
@@ -174,7 +174,9 @@ def test_the_planner_is_the_best_of_all_plans(seed):
             found |= outcomes(start, slot + lasts, other)
         return found
 
-    upper, error = clairvoyant_bound(scenario, np.random.default_rng(0))
+    upper, error = np.multiply(
+        clairvoyant_gain(scenario, np.random.default_rng(0)), scenario.bandwidth
+    )
     level = upper / 5e8
     gains = [max(sent - level * end for sent, end in outcomes(start, 0, 0)) for start in range(7)]
     assert error == 0 and sum(gains) == pytest.approx(0, abs=1e-4)
@@ -399,7 +401,7 @@ def test_a_rule_is_tuned_when_it_is_asked_for(searched):
 
 
 def test_all_parts_of_split_data_share_their_rules_and_mu_needs_no_planner(searched, monkeypatch):
-    monkeypatch.setattr("relay_gym.handover.solvers.worlds.clairvoyant_bound", None)
+    monkeypatch.setattr("relay_gym.handover.solvers.worlds.clairvoyant_gain", None)
     channel = Announced(worlds=4)
     for part in ("all", "test", "train"):
         HandoverAgent("a3", RelayEnv(scenario=channel.with_part(part)))

@@ -17,7 +17,7 @@ from relay_gym.core.randomness import new_keys
 from relay_gym.handover.baselines.policy import play_rule, simple_rule
 from relay_gym.handover.baselines.view import Told
 from relay_gym.handover.batch import HandoverBatch, coherence_time
-from relay_gym.handover.solvers.planner import clairvoyant_bound
+from relay_gym.handover.solvers.planner import clairvoyant_gain
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario, StreetScenario
 from relay_gym.solvers import solver_of
 
@@ -108,7 +108,7 @@ def test_the_planner_is_the_best_of_all_plans_that_pay_for_switches(seed, hops):
             found |= outcomes(start, slot + lasts, other, serving)
         return found
 
-    level = clairvoyant_bound(scenario, np.random.default_rng(0))[0] / 5e8
+    level = clairvoyant_gain(scenario, np.random.default_rng(0))[0]
     gains = [
         max(sent - level * end for sent, end in outcomes(start, 0, 0, 0)) for start in range(7)
     ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_agents.evaluation.runner import Observer
-from relay_gym.core import Losses
+from relay_gym.core import Losses, Prices
 
 UNKNOWN_KINDS = None, None, None
 
@@ -20,8 +20,10 @@ class Estimate(NamedTuple):
     high: float
 
     @classmethod
-    def around(cls, throughput: float, half_width: float) -> "Estimate":
-        return cls(throughput, max(throughput - half_width, 0.0), throughput + half_width)
+    def around(cls, throughput: float, half_width: float, prices: Prices) -> "Estimate":
+        """A noisy estimate may lie below what is possible."""
+        value = max(throughput, prices.lowest_throughput)
+        return cls(value, max(value - half_width, prices.lowest_throughput), value + half_width)
 
     @property
     def half_width(self) -> float:

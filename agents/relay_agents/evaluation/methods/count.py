@@ -6,7 +6,6 @@ import numpy as np
 
 from relay_agents.baselines import HandoverAgent, OptimalAgent, RuleAgent
 from relay_agents.evaluation.methods.base import Estimate, Method, Score
-from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.units import UnitSums
 from relay_agents.evaluation.unseen import UNSEEN_EVENTS, likely_loss, with_allowance
@@ -27,15 +26,18 @@ class Count(Method):
         self.by_unit = by_unit
         self.config = config = runner.config
         self.solution = solve(config.scenario)
+        self.prices = config.protocol.prices
         self.totals = Totals()
+        self.has_sent = False
         self.pair_totals = np.zeros((3, len(config.protocol.pair_names)))  # bits, stops, bits²
         self.were_cut = False
         self._cubes = self._squares = 0.0
 
     def add(self, states: np.ndarray) -> None:
         self.totals.add(states)
-        if self.config.protocol.continuing:
-            self.were_cut |= are_cut(states)
+        continuing = self.config.protocol.continuing
+        self.were_cut |= continuing and are_cut(states)
+        self.has_sent |= bool(states["delivered_bits" if continuing else "bits"].any())
         residuals = states["bits"] - self.totals.throughput.value * states["duration"]
         self._squares += float(np.sum(residuals**2))
         self._cubes += float(np.sum(residuals**2 * residuals))
@@ -45,6 +47,7 @@ class Count(Method):
 
     def score(self) -> Score:
         value, low, high = throughput = self.throughput
+        regret_of = self.prices.regret_of
         regret = Estimate(*(regret_of(x, self.solution.throughput) for x in (value, high, low)))
         lowest, highest = self.solution.range
         regret_range = regret_of(high, lowest), regret_of(low, highest)
@@ -65,8 +68,8 @@ class Count(Method):
     @property
     def throughput(self) -> Estimate:
         ratio, scenario = self.ratio, self.config.scenario
-        if ratio.value > 0:
-            return Estimate.around(ratio.value, self.half_width_of(ratio))
+        if self.has_sent or self.prices:
+            return Estimate.around(ratio.value, self.half_width_of(ratio), self.prices)
         ratio = self.totals.throughput
         # No spread to go by: bound the chance of a period with bits, and grant it the top rate.
         chance = 1 - 0.025 ** (1 / ratio.count)
@@ -77,6 +80,11 @@ class Count(Method):
         """In handover it allows for a blockage that went unseen, since a channel may be slow."""
         loss = self.likely_loss / ratio.sums[1] if self.config.protocol.continuing else 0.0
         return with_allowance(ratio.quantile * ratio.standard_error, loss)
+
+    @property
+    def best_lead(self) -> float:
+        """Of the solution over a source that sends nothing. Regrets are shares of it."""
+        return max(self.prices.over_silence(self.solution.throughput), 0.0)
 
     @property
     def never_stopped(self) -> bool:
@@ -117,15 +125,15 @@ class Count(Method):
     def likely_loss(self) -> float:
         """In bits."""
         seconds = self.totals.throughput.mean_denominator
-        return likely_loss(self.config.scenario, self.solution.throughput, seconds)
+        return likely_loss(self.config.scenario, self.best_lead, seconds)
 
     def worst_case(self, regret: Estimate) -> float:
         """The regret if whole episodes are lost, as often as could have gone unseen."""
-        if self.is_the_rule or not self.solution.throughput:
+        if self.is_the_rule or not self.best_lead:
             return regret.high
         scenario, ratio = self.config.scenario, self.totals.throughput
         share = 1.0  # of an episode's worth; a period may lose the best transmission of all
         if not self.config.protocol.continuing:
             usual = self.solution.throughput * ratio.mean_denominator
             share = bits_at(scenario, scenario.max_rate) / usual
-        return min(regret.high + UNSEEN_EVENTS * share / ratio.count, 1.0)
+        return min(regret.high + UNSEEN_EVENTS * share / ratio.count, self.prices.highest_regret)

@@ -9,7 +9,6 @@ from relay_agents.baselines import FixedBudgetAgent, MyopicAgent, OptimalAgent, 
 from relay_agents.evaluation.methods.base import Estimate, Method, Score, Shares
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.rate_rule import Decisions, RateRule, read_rule
-from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.runner import Runner
 from relay_gym import theory
 from relay_gym.core import Episodes
@@ -54,7 +53,7 @@ class ExactMethod(Method):
             best = float(self._shares_of([rule] * len(self._rates)).throughputs.sum())
         if 0 < value / best - 1 < 1e-6:  # the two integrals differ in their last digits
             value = best
-        regret = regret_of(value, best)
+        regret = self._count.prices.regret_of(value, best)
         thresholds = {rule.threshold for rule in self._confirmed_rules}
         return Score(
             throughput=Estimate(value, value, value),

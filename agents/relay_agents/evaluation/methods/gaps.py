@@ -48,7 +48,7 @@ class GapMethod(Method):
 
     def score(self) -> Score | None:
         count, throughput = self._count, self._throughput()
-        if not count.totals.throughput.value or self._is_refuted:
+        if not count.has_sent or self._is_refuted:
             return None
         if not count.is_skewed and narrowest(throughput, count.throughput) is not throughput:
             return None

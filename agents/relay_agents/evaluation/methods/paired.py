@@ -8,13 +8,12 @@ import numpy as np
 from relay_agents.evaluation.methods.base import Estimate, Method, Score
 from relay_agents.evaluation.methods.count import Count
 from relay_agents.evaluation.methods.replay import EpisodeSet, Replayed, replay
-from relay_agents.evaluation.result import regret_of
 from relay_agents.evaluation.unseen import largest_difference, with_allowance
 from relay_gym.core import ERRORS_IN_A_RANGE, Played, Share
 
 
 class PairedMethod(Method):
-    """It counts the bits of both.
+    """It counts the bits of both, as their lead over a source that sends nothing.
 
     In periods, it is left out if the solution already gives the rule's throughput, and the rule
     would take many times the agent's probes: the two then have little in common.
@@ -38,24 +37,31 @@ class PairedMethod(Method):
 
     def score(self) -> Score | None:
         count = self._count
-        if not self._share.sums[2] or (count.solution_holds and not self._share.sums[0]):
+        if not self._rule_has_gained or (count.solution_holds and not count.has_sent):
             return None
         return self._score_of(self._throughput(), self._counted_regret())
 
     def notes(self) -> Iterable[str]:
-        if self._is_worthwhile and not self._share.sums[2]:
+        if self._is_worthwhile and not self._rule_has_gained:
             yield (
-                "The solver's rule sent nothing in these episodes, so the regret is measured from "
-                "the solution's throughput instead."
+                "The solver's rule gained nothing in these episodes, so the regret is measured "
+                "from the solution's throughput instead."
             )
+
+    @property
+    def _rule_has_gained(self) -> bool:
+        """By more than the rounding of the charges for outage."""
+        _, _, bits, seconds = self._share.sums
+        return bool(bits > 1e-9 * self._count.prices.outage * seconds)
 
     def _score_of(self, throughput: Estimate, regret: Estimate) -> Score:
         count, best = self._count, self._count.solution
-        lowest, highest = best.range
+        prices, (lowest, highest) = count.prices, best.range
         if best.ratio_error is not None:
-            ratio = best.upper_bound / best.throughput + ERRORS_IN_A_RANGE * best.ratio_error
-            lowest, highest = 1.0, ratio
-        regret_range = regret.low, regret_of(lowest * (1 - regret.high), highest)
+            lowest = best.throughput
+            highest = best.upper_bound + ERRORS_IN_A_RANGE * best.ratio_error * count.best_lead
+        worst = prices.throughput_at(regret.high, lowest)
+        regret_range = regret.low, prices.regret_of(worst, highest)
         if best.exact:
             regret_range = regret.value, regret.value
         return Score(throughput, regret, regret_range, count.worst_case(regret))
@@ -66,16 +72,23 @@ class PairedMethod(Method):
 
     def _add_pair(self, states: np.ndarray, rule: Replayed) -> None:
         ours, theirs = Played.of(states), Played.of(rule.states)
-        self._share.add(*ours, *theirs)
+        self._share.add(*self._leads_of(ours, theirs))
         largest = largest_difference(ours, theirs, self._count.solution.throughput)
         self._largest = max(self._largest, largest)
         if rule.by_unit is not None:
             self._rules_by_unit.append(rule.by_unit)
 
+    def _leads_of(self, ours: Played, theirs: Played) -> tuple[np.ndarray, ...]:
+        """The four columns of a `Share`."""
+        prices = self._count.prices
+        return *ours.over_silence(prices), *theirs.over_silence(prices)
+
     def _counted_regret(self) -> Estimate:
         count, share = self._count, self._share
         if count.by_unit and self._rules_by_unit and count.units_played > 1:
-            share = Share().with_units(*count.by_unit.table(), *np.sum(self._rules_by_unit, axis=0))
+            ours = Played(*count.by_unit.table())
+            theirs = Played(*np.sum(self._rules_by_unit, axis=0))
+            share = Share().with_units(*self._leads_of(ours, theirs))
         return self._regret_from(share, max(self._largest, count.likely_loss))
 
     def _regret_from(self, share: Share, loss: float) -> Estimate:
@@ -86,8 +99,9 @@ class PairedMethod(Method):
         half = with_allowance(
             share.quantile * share.standard_error, loss / seconds / (rules_bits / rules_seconds)
         )
-        regret = min(1 - share.value, 1.0)
-        return Estimate(regret, regret - half, min(regret + half, 1.0))
+        most = self._count.prices.highest_regret
+        regret = min(1 - share.value, most)
+        return Estimate(regret, regret - half, min(regret + half, most))
 
     def _episodes_of(self, states: np.ndarray) -> EpisodeSet:
         """Where a wrapper has ended an episode, the rule stops at the same time."""
@@ -111,11 +125,11 @@ class PairedMethod(Method):
         if not count.solution_holds:
             return counted
         value, low, high = self._regret_from(share, max(self._largest, count.likely_loss))
-        scaled = best.throughput * (1 - value)
+        scaled = count.prices.throughput_at(value, best.throughput)
         own_error = ERRORS_IN_A_RANGE * best.throughput_error * (1 - value)
-        half = math.hypot(best.throughput * (value - low), own_error)
+        half = math.hypot(count.best_lead * (value - low), own_error)
         if half >= count.half_width_of(count.totals.throughput):
             return counted
         if count.by_unit:  # other data would have other bounds too
             half = counted.high - counted.value
-        return Estimate.around(scaled, half)
+        return Estimate.around(scaled, half, count.prices)

@@ -45,7 +45,7 @@ class ResidualMethod(PairedMethod):
 
     def score(self) -> Score | None:
         counted = super().score()
-        if not counted or not self._count.totals.throughput.value or self._is_refuted:
+        if not counted or not self._count.has_sent or self._is_refuted:
             return counted
         throughput = narrowest(counted.throughput, self._expected_throughput())
         return self._score_of(throughput, narrowest(counted.regret, self._expected_regret()))
@@ -73,14 +73,16 @@ class ResidualMethod(PairedMethod):
             if not (are_cut(states) or are_cut(rule.states)):
                 gains = gains_over(ours, theirs, self._count.solution.throughput)
                 ours = ours._replace(bits=own.bits - luck_of_the_ends(gains, own, rule.expected))
-        self._expected_share.add(*ours, *theirs)
+        self._expected_share.add(*self._leads_of(ours, theirs))
         largest = largest_difference(ours, theirs, self._count.solution.throughput)
         self._largest_expected = max(self._largest_expected, largest)
 
     def _expected_throughput(self) -> Estimate:
         ratio = self._own_ratio
         loss = max(self._span, self._count.likely_loss)
-        return Estimate.around(max(ratio.value, 0.0), half_width(ratio, loss / ratio.sums[1]))
+        return Estimate.around(
+            ratio.value, half_width(ratio, loss / ratio.sums[1]), self._count.prices
+        )
 
     def _expected_regret(self) -> Estimate:
         if self._expected_share.sums[2] <= 0:
@@ -92,7 +94,7 @@ class ResidualMethod(PairedMethod):
     def _is_refuted(self) -> bool:
         """The values suppose that the agent knows only what the bare env shows."""
         count = self._count
-        if count.is_the_rule or count.is_skewed or not self._share.sums[2]:
+        if count.is_the_rule or count.is_skewed or not self._rule_has_gained:
             return False
         if count.throughput.disagrees_with(self._expected_throughput()):
             return True

@@ -40,7 +40,7 @@ MOST_AT_ONCE = 30_000_000  # episodes × relays; they take about 5 GB
 
 
 class Results(NamedTuple):
-    """The bits and the seconds are indexed [policy, episode]."""
+    """The net bits and the seconds are indexed [policy, episode]."""
 
     bits: np.ndarray
     seconds: np.ndarray
@@ -79,9 +79,10 @@ class Arena:
         edges = np.linspace(0, keys.size, thread_count() + 1).astype(int).tolist()
         in_threads(lambda rows: player.play(*rows), pairwise(edges))
         is_cut = (episodes["steps_left"] <= 0) & (self._most_steps < self._config.limits.steps)
-        seconds = np.where(is_cut, episodes["end_slot"] * self._scenario.tau, episodes["duration"])
+        ends = is_cut * episodes["end_slot"] * self._scenario.tau
+        bits, seconds = Played.of(episodes.states).idle_until(ends, self._config.protocol.prices)
         taken = allowed - int(episodes["steps_left"].sum())
-        return Results(episodes["bits"].reshape(keys.shape), seconds.reshape(keys.shape), taken)
+        return Results(bits.reshape(keys.shape), seconds.reshape(keys.shape), taken)
 
 
 def learn(task: Task) -> Learned:
