@@ -40,7 +40,7 @@ class PosteriorRule(ValueRule):
 
     @property
     def span(self) -> float:
-        return float(np.ptp(self.values.vectors.max(axis=0)))
+        return float(np.ptp(self.values.vectors.max(axis=(0, 1))))
 
     @property
     def method(self) -> str:
@@ -88,7 +88,7 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     Attributes:
         floors: The lowest measured rate of each outcome, as [link, outcome], padded with infinity.
         sides, signal_of_side: Those of `Observations`.
-        actions: If given, the first action of each α-vector, and the rule takes the best vector's.
+        actions: If given, the first action of each plan, and the rule takes that of the best plan.
             That is ten times quicker than comparing Q-values, and on a fitted chain nearly as good.
     """
 
@@ -121,7 +121,7 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     def choose(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         if self.actions is None:
             return self.values.q_values(beliefs, modes).argmax(axis=1)
-        actions = self.actions[self.values.best_rows(beliefs, modes)]
+        actions = self.actions[self.values.best_plans(beliefs, modes)]
         # That can probe one link for ever, so the Q-values decide whether to probe it again.
         again = actions == 1 + modes % len(self.floors)
         actions[again] = self.values.q_values(beliefs[again], modes[again]).argmax(axis=1)

@@ -1,8 +1,9 @@
 """Handover on a hidden Markov chain, written as a POMDP.
 
 Time is in slots, and rewards are sums of `Radio.priced_rate`, less the charges for probes and
-handovers. A mode is the selected link, and also the serving one if that matters. A link's controls
-are a probe, a frame, and a switch with a frame.
+handovers. A mode is the selected link, and also the serving one if that matters. A plan can be
+followed whichever link serves, so those modes are one family. A link's controls are a probe, a
+frame, and a switch with a frame.
 """
 
 from typing import NamedTuple
@@ -134,6 +135,7 @@ def pomdp_of(hmm: Hmm, radio: Radio, observations: Observations) -> Pomdp:
         likelihoods=entries.data,
         signals=observations.signals,
         deviations=hmm.deviations(),
+        variant_count=radio.serving_count(links),
     )
 
 

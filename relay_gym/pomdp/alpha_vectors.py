@@ -2,6 +2,9 @@
 
 V(b, mode) = max over the mode's α of α·b
 Q(b, mode, action) = (rewards − g·durations)·b + E[V(next belief, next mode)]
+
+Each α is the value of a *plan*: an action, and a further plan for each outcome. A plan that was
+made for one mode gets a vector in every mode of that family.
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ from relay_gym.pomdp.model import Pomdp, row_products
 
 # A state with less than this share of an outcome's chance has no say in which vector is best.
 NEGLIGIBLE = 1e-4
+_NO_SUCCESSORS = np.zeros((0, 0, 0), np.int64)
 
 
 class _Projections(NamedTuple):
@@ -22,39 +26,48 @@ class _Projections(NamedTuple):
 
     Attributes:
         places: For each outcome, the place of its transition in the two arrays below.
-        exact: As [transition, signal, vector, state].
-        quick: The same in float32, as [transition, signal, state, vector], to find the best.
-        first_vector: Those of mode m are those from entry m up to entry m + 1.
+        exact: As [transition, signal, variant, plan, state].
+        quick: The same as [transition, signal, variant, state, plan], to find the best.
+        first_plan: Those of family f are those from entry f up to entry f + 1.
     """
 
     places: np.ndarray
     exact: np.ndarray
     quick: np.ndarray
-    first_vector: np.ndarray
+    first_plan: np.ndarray
+    negligible: float
 
 
 @dataclass(frozen=True, eq=False)
 class AlphaVectors:
-    """`vectors` has a row for each α. Their `modes` are in order, and no mode is left out."""
+    """The values of some plans.
+
+    Attributes:
+        vectors: As [variant, plan, state].
+        families: Of each plan. They are in order, and none is left out.
+        is_precise: If not, the best vector is chosen in float32, and without unlikely states.
+    """
 
     pomdp: Pomdp
     gain: float
     vectors: np.ndarray
-    modes: np.ndarray
+    families: np.ndarray
+    is_precise: bool = False
 
-    def best_rows(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        best = np.empty(len(beliefs), np.int64)
+    def vectors_of(self, mode: int) -> np.ndarray:
+        variant, family = divmod(mode, self.pomdp.family_count)
+        return self.vectors[variant, self._first_plan[family] : self._first_plan[family + 1]]
+
+    def best_plans(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
+        best = self._first_plan[modes % self.pomdp.family_count]
         for mode in np.unique(modes):
             rows = np.flatnonzero(modes == mode)
-            first, end = self._first_vector[mode : mode + 2]
-            best[rows] = first + (beliefs[rows] @ self.vectors[first:end].T).argmax(axis=1)
+            best[rows] += (beliefs[rows] @ self.vectors_of(mode).T).argmax(axis=1)
         return best
 
-    def best_vectors(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        return self.vectors[self.best_rows(beliefs, modes)]
-
     def values(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
-        return row_products(beliefs, self.best_vectors(beliefs, modes))
+        variants = modes // self.pomdp.family_count
+        return row_products(beliefs, self.vectors[variants, self.best_plans(beliefs, modes)])
 
     def q_values(
         self, beliefs: np.ndarray, modes: np.ndarray, actions: np.ndarray | None = None
@@ -63,28 +76,46 @@ class AlphaVectors:
         chosen = modes if actions is None else (modes[:, None], actions[:, None])
         controls, next_modes = self.pomdp.controls[chosen], self.pomdp.next_modes[chosen]
         immediate = np.take_along_axis(beliefs @ self._net_rewards.T, controls, axis=1)
-        return immediate + self._onward(beliefs, controls, next_modes, np.zeros((0, 0)))
+        return immediate + self._onward(beliefs, controls, next_modes, _NO_SUCCESSORS)
+
+    def successors(self, beliefs: np.ndarray, modes: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The best plan after each belief's action, as [row, outcome of that action, signal]."""
+        pomdp, chosen = self.pomdp, (modes[:, None], actions[:, None])
+        shape = len(modes), np.diff(pomdp.first_outcome).max(), len(pomdp.signals)
+        successors = np.zeros(shape, np.int64)
+        self._onward(beliefs, pomdp.controls[chosen], pomdp.next_modes[chosen], successors)
+        return successors
 
     def backup(self, beliefs: np.ndarray, modes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """For each belief, the vector of taking its action, and then following the best vectors."""
-        pomdp = self.pomdp
-        controls, next_modes = pomdp.controls[modes, actions], pomdp.next_modes[modes, actions]
-        vectors = np.zeros_like(beliefs)
-        self._onward(beliefs, controls[:, None], next_modes[:, None], vectors)
-        return self._net_rewards[controls] + pomdp.move_back(vectors, pomdp.before[controls])
+        """The vectors of taking each belief's action, and then following the best plans.
+
+        They are indexed [variant, row, state].
+        """
+        pomdp, successors = self.pomdp, self.successors(beliefs, modes, actions)
+        vectors = np.zeros((pomdp.variant_count, *beliefs.shape))
+        for variant, own_modes in enumerate(pomdp.variants_of(modes).T):
+            controls = pomdp.controls[own_modes, actions]
+            next_variants = pomdp.next_modes[own_modes, actions] // pomdp.family_count
+            onward = vectors[variant]
+            _add_successors(pomdp, self._projections, controls, next_variants, successors, onward)
+            onward[:] = pomdp.move_back(onward, pomdp.before[controls])
+            onward += self._net_rewards[controls]
+        return vectors
 
     def _onward(
-        self, beliefs: np.ndarray, controls: np.ndarray, next_modes: np.ndarray, vectors: np.ndarray
+        self,
+        beliefs: np.ndarray,
+        controls: np.ndarray,
+        next_modes: np.ndarray,
+        successors: np.ndarray,
     ) -> np.ndarray:
-        pomdp = self.pomdp
+        pomdp, projections = self.pomdp, self._projections
         measured = np.empty((len(pomdp.transitions), *beliefs.shape))
         for index in self._befores:
             measured[index] = beliefs @ pomdp.transitions[index] if index else beliefs
         onward = np.zeros(controls.shape)
-        scores = np.empty(len(self.vectors), np.float32)
-        _look_ahead(
-            pomdp, self._projections, measured, controls, next_modes, scores, onward, vectors
-        )
+        scores = np.empty(len(self.families), projections.quick.dtype)
+        _look_ahead(pomdp, projections, measured, controls, next_modes, scores, onward, successors)
         return onward
 
     @cached_property
@@ -96,22 +127,20 @@ class AlphaVectors:
         return self.pomdp.rewards - self.gain * self.pomdp.durations
 
     @cached_property
-    def _first_vector(self) -> np.ndarray:
-        return np.searchsorted(self.modes, np.arange(self.pomdp.mode_count + 1))
+    def _first_plan(self) -> np.ndarray:
+        return np.searchsorted(self.families, np.arange(self.pomdp.family_count + 1))
 
     @cached_property
     def _projections(self) -> _Projections:
         pomdp = self.pomdp
         afters, places = np.unique(pomdp.after, return_inverse=True)
-        exact = np.array(
-            [
-                [(self.vectors * signal) @ transition.T for signal in pomdp.signals]
-                for transition in pomdp.transitions[afters]
-            ]
-        )
-        # What all vectors share does not change which is best, and would use up float32's digits.
-        quick = (exact - exact[:, :, :1]).transpose(0, 1, 3, 2).astype(np.float32, order="C")
-        return _Projections(places, exact, quick, self._first_vector)
+        onward = pomdp.transitions[afters, None] * pomdp.signals[:, None]
+        exact = self.vectors @ onward.swapaxes(2, 3)[:, :, None]
+        quick = np.empty(exact.swapaxes(3, 4).shape, float if self.is_precise else np.float32)
+        # What all plans share does not change which is best, and would use up float32's digits.
+        np.subtract(exact, exact[..., :1, :], out=quick.swapaxes(3, 4))
+        negligible = 0.0 if self.is_precise else NEGLIGIBLE
+        return _Projections(places, exact, quick, self._first_plan, negligible)
 
 
 @compiled_in_place
@@ -123,41 +152,68 @@ def _look_ahead(
     next_modes: np.ndarray,
     scores: np.ndarray,
     onward: np.ndarray,
-    vectors: np.ndarray,
+    successors: np.ndarray,
 ) -> None:
-    """Adds E[V(next)] to `onward`, and by measured state to `vectors`, if that has rows."""
+    """Adds E[V(next)] to `onward`, and notes the best plans in `successors`, if that has rows."""
     for row in range(len(controls)):
         for column in range(controls.shape[1]):
-            control, mode = controls[row, column], next_modes[row, column]
+            control = controls[row, column]
             belief = measured[pomdp.before[control], row]
-            first, end = projections.first_vector[mode], projections.first_vector[mode + 1]
+            variant, family = divmod(next_modes[row, column], len(projections.first_plan) - 1)
+            first, end = projections.first_plan[family], projections.first_plan[family + 1]
             for outcome in range(pomdp.first_outcome[control], pomdp.first_outcome[control + 1]):
                 entries = slice(pomdp.first_entry[outcome], pomdp.first_entry[outcome + 1])
                 states, likelihoods = pomdp.states[entries], pomdp.likelihoods[entries]
                 place = projections.places[outcome]
                 for signal in range(projections.exact.shape[1]):
-                    quick = projections.quick[place, signal]
-                    best = _best_vector(
-                        quick, first, belief, states, likelihoods, scores[first:end]
+                    quick = projections.quick[place, signal, variant]
+                    best = _best_plan(
+                        quick,
+                        first,
+                        belief,
+                        states,
+                        likelihoods,
+                        projections.negligible,
+                        scores[first:end],
                     )
-                    vector = projections.exact[place, signal, best]
+                    vector = projections.exact[place, signal, variant, best]
                     value = 0.0
                     for entry in range(len(states)):
                         value += belief[states[entry]] * likelihoods[entry] * vector[states[entry]]
                     onward[row, column] += value
-                    if len(vectors):
-                        for entry in range(len(states)):
-                            state = states[entry]
-                            vectors[row, state] += likelihoods[entry] * vector[state]
+                    if len(successors):
+                        successors[row, outcome - pomdp.first_outcome[control], signal] = best
+
+
+@compiled_in_place
+def _add_successors(
+    pomdp: Pomdp,
+    projections: _Projections,
+    controls: np.ndarray,
+    next_variants: np.ndarray,
+    successors: np.ndarray,
+    onward: np.ndarray,
+) -> None:
+    """Adds their mean value to `onward`, by the state at the time of the measurement."""
+    for row, control in enumerate(controls):
+        first = pomdp.first_outcome[control]
+        for outcome in range(first, pomdp.first_outcome[control + 1]):
+            for signal in range(successors.shape[2]):
+                place, plan = projections.places[outcome], successors[row, outcome - first, signal]
+                vector = projections.exact[place, signal, next_variants[row], plan]
+                for entry in range(pomdp.first_entry[outcome], pomdp.first_entry[outcome + 1]):
+                    state = pomdp.states[entry]
+                    onward[row, state] += pomdp.likelihoods[entry] * vector[state]
 
 
 @formula
-def _best_vector(
+def _best_plan(
     quick: np.ndarray,
     first: int,
     belief: np.ndarray,
     states: np.ndarray,
     likelihoods: np.ndarray,
+    negligible: float,
     scores: np.ndarray,
 ) -> int:
     chance = 0.0
@@ -167,8 +223,8 @@ def _best_vector(
         scores[place] = 0
     for entry in range(len(states)):
         weight = belief[states[entry]] * likelihoods[entry]
-        if weight > NEGLIGIBLE * chance:
-            share, values = np.float32(weight / chance), quick[states[entry], first:]
+        if weight > negligible * chance:
+            share, values = scores.dtype.type(weight / chance), quick[states[entry], first:]
             for place in range(len(scores)):
                 scores[place] += share * values[place]
     best, most = 0, scores[0]

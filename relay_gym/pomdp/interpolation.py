@@ -64,10 +64,7 @@ class _Search:
         self._pomdp = pomdp = lower.values.pomdp
         first = slice(pomdp.mode_count + FIRST_NODES)
         self._mdp = mdp = FiniteMdp(pomdp, lower.beliefs[first], lower.modes[first])
-        at_corners = [
-            lower.values.vectors[lower.values.modes == mode].max(axis=0)
-            for mode in range(pomdp.mode_count)
-        ]
+        at_corners = [lower.values.vectors_of(mode).max(axis=0) for mode in range(pomdp.mode_count)]
         self._lower_values = np.append(at_corners, lower.values.values(mdp.beliefs, mdp.modes))
         self._values = self._lower_values.copy()
         self._gain = lower.values.gain

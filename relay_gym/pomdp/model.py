@@ -10,6 +10,10 @@ So the matrix that takes a belief to the next one, unnormalised, is
     before · diag(likelihood of the outcome) · after · diag(likelihood of the signal).
 
 The factors are kept apart, since all those products would not fit in memory.
+
+Modes come in *families*, whose *variants* can follow the same plan: an action has the same outcomes
+in all of them, and leads them to one family. With F families, mode m is the variant m // F of the
+family m % F.
 """
 
 from typing import NamedTuple
@@ -34,6 +38,7 @@ class Pomdp(NamedTuple):
         signals: P(signal | state), as [signal, state].
         deviations: Takes a reward per unit of time, by state, to the relative values that it gives.
             It only speeds the solvers up, and no bound rests on it.
+        variant_count: The modes in each family.
     """
 
     start: np.ndarray
@@ -50,6 +55,7 @@ class Pomdp(NamedTuple):
     likelihoods: np.ndarray
     signals: np.ndarray
     deviations: np.ndarray
+    variant_count: int = 1
 
     @property
     def state_count(self) -> int:
@@ -60,12 +66,20 @@ class Pomdp(NamedTuple):
         return len(self.controls)
 
     @property
+    def family_count(self) -> int:
+        return self.mode_count // self.variant_count
+
+    @property
     def action_count(self) -> int:
         return self.controls.shape[1]
 
     @property
     def longest_duration(self) -> float:
         return float(self.durations.max())
+
+    def variants_of(self, modes: np.ndarray) -> np.ndarray:
+        """The modes of each one's family, as [row, variant]."""
+        return modes[:, None] % self.family_count + np.arange(0, self.mode_count, self.family_count)
 
     def slow_correction(self, sums: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
         """The changes of g and of the values by state, from weighted sums of Bellman residuals.

@@ -53,7 +53,8 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
     modes = np.arange(pomdp.mode_count)
     beliefs = np.tile(pomdp.start, (len(modes), 1))
     gain = np.max(pomdp.rewards @ pomdp.start / (pomdp.durations @ pomdp.start))
-    values = AlphaVectors(pomdp, float(gain), np.zeros_like(beliefs), modes)
+    nothing = np.zeros((pomdp.variant_count, pomdp.family_count, pomdp.state_count))
+    values = AlphaVectors(pomdp, float(gain), nothing, np.arange(pomdp.family_count))
     for number in range(rounds):
         report(f"round {number + 1} of {rounds}")
         count = _additions(number)
@@ -76,12 +77,13 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
 
 
 def vectors_with_actions(found: PointBased) -> tuple[AlphaVectors, np.ndarray]:
-    """One more backup at every belief, and the first action of each of its vectors."""
-    order = np.argsort(found.modes, kind="stable")
+    """One more backup at every belief, and the first action of each of its plans."""
+    families = found.modes % found.values.pomdp.family_count
+    order = np.argsort(families, kind="stable")
     values, beliefs, modes = found.values, found.beliefs[order], found.modes[order]
     actions = values.q_values(beliefs, modes).argmax(axis=1)
     vectors = values.backup(beliefs, modes, actions)
-    return AlphaVectors(values.pomdp, values.gain, vectors, modes), actions
+    return AlphaVectors(values.pomdp, values.gain, vectors, families[order]), actions
 
 
 def evaluate_policy(
@@ -90,7 +92,7 @@ def evaluate_policy(
     """The greedy policy's gain. None if the work is too little for episodes of this `duration`."""
     report("simulating the policy")
     pomdp = values.pomdp
-    affordable = SCORING_WORK / _look_ahead_work(pomdp, len(values.vectors))
+    affordable = SCORING_WORK / _look_ahead_work(pomdp, len(values.families))
     usual_steps = 2 * duration / pomdp.longest_duration
     episodes = min(int(affordable / usual_steps), effort().policy_episodes)
     if episodes < FEWEST_EPISODES or usual_steps > 2 * MOST_STEPS:
@@ -153,16 +155,19 @@ def _backed_up(
 ) -> AlphaVectors:
     """One damped step of relative value iteration."""
     pomdp = values.pomdp
-    earlier = values.best_vectors(beliefs, modes)
-    changes = values.backup(beliefs, modes, actions) - earlier
-    residuals = row_products(beliefs, changes)
+    variants, families = np.divmod(modes, pomdp.family_count)
+    vectors = values.vectors[:, values.best_plans(beliefs, modes)]
+    changes = values.backup(beliefs, modes, actions)
+    changes -= vectors
+    residuals = row_products(beliefs, changes[variants, np.arange(len(modes))])
     gain_change, by_state = pomdp.slow_correction(residuals @ beliefs, beliefs.sum(axis=0))
-    vectors = earlier + DAMPING * (changes - residuals.mean()) + SLOW_STEP * by_state
+    vectors += DAMPING * changes
+    vectors += SLOW_STEP * by_state - DAMPING * residuals.mean()
     gain = values.gain + SLOW_STEP * gain_change
-    # Beliefs often share a vector. Equal ones have equal products with any fixed weights.
-    fingerprints = vectors @ np.sqrt(np.arange(1, pomdp.state_count + 1))
-    _, kept = np.unique(np.column_stack([modes, fingerprints.round(7)]), axis=0, return_index=True)
-    return AlphaVectors(pomdp, float(gain), vectors[kept], modes[kept])
+    # Beliefs often share a plan. Equal ones have equal products with any fixed weights.
+    fingerprints = np.sum(vectors @ np.sqrt(np.arange(1, pomdp.state_count + 1)), axis=0).round(7)
+    _, kept = np.unique(np.column_stack([families, fingerprints]), axis=0, return_index=True)
+    return AlphaVectors(pomdp, float(gain), vectors[:, kept], families[kept])
 
 
 def _explorers(additions: int) -> int:
@@ -183,14 +188,14 @@ def affordable_rounds(pomdp: Pomdp, most_work: float | None = None) -> int:
         beliefs += count
         choices = EXPLORING_STEPS * _explorers(count) + beliefs * BACKUPS / BACKUPS_PER_CHOICE
         work += choices * _look_ahead_work(pomdp, beliefs)
-        work += BACKUPS * beliefs * states * (3 * states + 200 * signals)
+        work += BACKUPS * beliefs * pomdp.variant_count * states * (3 * states + 200 * signals)
         if work > (most_work or MOST_WORK):
             return number
     return most_rounds
 
 
-def _look_ahead_work(pomdp: Pomdp, vectors: int) -> float:
+def _look_ahead_work(pomdp: Pomdp, plans: int) -> float:
     """Of the Q-values at one belief, and a step from it."""
     entries = (len(pomdp.states) + 10 * len(pomdp.after)) / len(pomdp.rewards)
-    scores = len(pomdp.signals) * (vectors / pomdp.mode_count + 50)
+    scores = len(pomdp.signals) * (plans / pomdp.family_count + 50)
     return pomdp.action_count * entries * scores + 3 * pomdp.state_count**2

@@ -123,6 +123,32 @@ def test_the_beams_have_their_bounds_and_headroom():
     assert 0.01 < tuned.regret_ci_low < tuned.regret_ci_high < 0.037 < 0.15 < blind.regret_ci_low
 
 
+@pytest.mark.release
+@pytest.mark.full_effort
+@pytest.mark.parametrize(
+    ("keywords", "least", "gap"),
+    [({"switch_time": 0.02}, 840e6, 0.025), ({"handover_price": 5e7}, 772e6, 0.03)],
+    ids=str,
+)
+def test_the_beams_have_close_bounds_where_the_serving_beam_matters(keywords, least, gap):
+    low, high = solve(BeamsScenario(**keywords)).range
+    assert least <= low and 1 - low / high <= gap
+
+
+def test_a_backup_gives_the_value_of_its_plan_whichever_link_serves():
+    """With one plan for each selected link, that value is the Q-value of its first action."""
+    scenario = HandoverHMMScenario(**TWO_STATES, switch_time=0.03, handover_price=1e7)
+    hmm, radio, generator = scenario.hmm, radio_of(scenario), np.random.default_rng(0)
+    pomdp = pomdp_of(hmm, radio, observations_of(hmm, radio))
+    one_each = AlphaVectors(pomdp, 1.0, generator.normal(size=(2, 2, 2)), np.arange(2))
+    vectors = one_each.backup(np.full((3, 2), 0.5), np.zeros(3, int), np.arange(3))
+    for action in range(3):
+        for serving in range(2):
+            own = one_each.q_values(np.eye(2), np.full(2, 2 * serving))[:, action]
+            assert vectors[serving, action] == pytest.approx(own)
+    assert vectors[0, 0] != pytest.approx(vectors[1, 0])
+
+
 @pytest.mark.full_effort
 @pytest.mark.parametrize(
     "keywords",
@@ -209,7 +235,7 @@ def test_the_upper_bound_holds_with_any_guide_and_any_work(work, monkeypatch):
     hmm, radio, generator = scenario.hmm, radio_of(scenario), np.random.default_rng(0)
     pomdp = pomdp_of(hmm, radio, observations_of(hmm, radio))
     modes = np.arange(4)
-    nonsense = AlphaVectors(pomdp, 0.1, generator.normal(0, 5, (4, 19)), modes)
+    nonsense = AlphaVectors(pomdp, 0.1, generator.normal(0, 5, (1, 4, 19)), modes)
     guide = point_based.PointBased(nonsense, generator.dirichlet(np.ones(19), 4), modes)
     assert CASES["walkway"]["lower"] <= 500 * interpolation.upper_bound(guide, 0, 1e-4) < np.inf
 
