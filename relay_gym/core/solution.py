@@ -91,6 +91,10 @@ class ScoredRule(NamedTuple):
     throughput: float
     error: float
 
+    @property
+    def lowest(self) -> float:
+        return self.throughput - ERRORS_IN_A_RANGE * self.error
+
     @classmethod
     def of(cls, rule: Policy, played: Played) -> Self:
         found = played.throughput()

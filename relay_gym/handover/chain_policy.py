@@ -8,14 +8,17 @@ import numpy as np
 import scipy
 
 from relay_gym.core import Features, InputError, RememberingPolicy
-from relay_gym.handover.chain_pomdp import mode_of, observations_of, pomdp_of
+from relay_gym.handover.chain_pomdp import Observations, mode_of, observations_of, pomdp_of
 from relay_gym.handover.radio import Radio
 from relay_gym.handover.values import ValueRule
 from relay_gym.hmm import Hmm
 from relay_gym.pomdp import (
     AlphaVectors,
+    ExactBounds,
     PointBased,
     affordable_rounds,
+    exact_bounds,
+    is_small,
     point_based_iteration,
     vectors_with_actions,
 )
@@ -44,6 +47,8 @@ class PosteriorRule(ValueRule):
 
     @property
     def method(self) -> str:
+        if self.values.is_precise:
+            return "policy iteration on a finite-state controller"
         return "point-based value iteration"
 
     @abstractmethod
@@ -195,9 +200,27 @@ def plan_policy(
     found = point_based_iteration(pomdp, rounds, generator)
     values, actions = vectors_with_actions(found) if brief else (found.values, None)
 
+    return Plan(_rule_of(values, radio, observations, actions), found)
+
+
+def plan_exactly(
+    hmm: Hmm, radio: Radio, precision: float, generator: np.random.Generator
+) -> tuple[FilterRule, ExactBounds] | None:
+    """A policy with bounds that rest on no simulation. None unless the chain is small."""
+    observations = observations_of(hmm, radio)
+    if not is_small(pomdp := pomdp_of(hmm, radio, observations)):
+        return None
+    bounds = exact_bounds(pomdp, precision, generator)
+    return _rule_of(bounds.values, radio, observations, None), bounds
+
+
+def _rule_of(
+    values: AlphaVectors, radio: Radio, observations: Observations, actions: np.ndarray | None
+) -> FilterRule:
     levels = observations.levels
     floors = np.full((len(levels), max(len(each.floors) for each in levels)), np.inf)
     for link, each in enumerate(levels):
         floors[link, : len(each.floors)] = each.floors
-    sides = observations.sides, observations.signal_of_side
-    return Plan(FilterRule(values, radio, floors, *sides, actions), found)
+    return FilterRule(
+        values, radio, floors, observations.sides, observations.signal_of_side, actions
+    )

@@ -7,9 +7,9 @@ Each α is the value of a *plan*: an action, and a further plan for each outcome
 made for one mode gets a vector in every mode of that family.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -78,20 +78,15 @@ class AlphaVectors:
         immediate = np.take_along_axis(beliefs @ self._net_rewards.T, controls, axis=1)
         return immediate + self._onward(beliefs, controls, next_modes, _NO_SUCCESSORS)
 
-    def successors(self, beliefs: np.ndarray, modes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """The best plan after each belief's action, as [row, outcome of that action, signal]."""
-        pomdp, chosen = self.pomdp, (modes[:, None], actions[:, None])
-        shape = len(modes), np.diff(pomdp.first_outcome).max(), len(pomdp.signals)
-        successors = np.zeros(shape, np.int64)
-        self._onward(beliefs, pomdp.controls[chosen], pomdp.next_modes[chosen], successors)
-        return successors
-
     def backup(self, beliefs: np.ndarray, modes: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The vectors of taking each belief's action, and then following the best plans.
 
         They are indexed [variant, row, state].
         """
-        pomdp, successors = self.pomdp, self.successors(beliefs, modes, actions)
+        pomdp, chosen = self.pomdp, (modes[:, None], actions[:, None])
+        shape = len(modes), np.diff(pomdp.first_outcome).max(), len(pomdp.signals)
+        successors = np.zeros(shape, np.int64)  # the best plan after each outcome and signal
+        self._onward(beliefs, pomdp.controls[chosen], pomdp.next_modes[chosen], successors)
         vectors = np.zeros((pomdp.variant_count, *beliefs.shape))
         for variant, own_modes in enumerate(pomdp.variants_of(modes).T):
             controls = pomdp.controls[own_modes, actions]
@@ -101,6 +96,13 @@ class AlphaVectors:
             onward[:] = pomdp.move_back(onward, pomdp.before[controls])
             onward += self._net_rewards[controls]
         return vectors
+
+    def distinct(self) -> Self:
+        """Without copies, and in order. Equal vectors have equal products with any weights."""
+        products = self.vectors @ np.sqrt(np.arange(1, self.pomdp.state_count + 1))
+        fingerprints = np.column_stack([self.families, products.sum(axis=0).round(7)])
+        _, kept = np.unique(fingerprints, axis=0, return_index=True)
+        return replace(self, vectors=self.vectors[:, kept], families=self.families[kept])
 
     def _onward(
         self,
@@ -138,7 +140,8 @@ class AlphaVectors:
         exact = self.vectors @ onward.swapaxes(2, 3)[:, :, None]
         quick = np.empty(exact.swapaxes(3, 4).shape, float if self.is_precise else np.float32)
         # What all plans share does not change which is best, and would use up float32's digits.
-        np.subtract(exact, exact[..., :1, :], out=quick.swapaxes(3, 4))
+        shared = 0.0 if self.is_precise else exact[..., :1, :]
+        np.subtract(exact, shared, out=quick.swapaxes(3, 4))
         negligible = 0.0 if self.is_precise else NEGLIGIBLE
         return _Projections(places, exact, quick, self._first_plan, negligible)
 

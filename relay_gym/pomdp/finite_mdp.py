@@ -28,7 +28,7 @@ class FiniteMdp:
     """
 
     def __init__(self, pomdp: Pomdp, beliefs: np.ndarray, modes: np.ndarray) -> None:
-        self._pomdp = pomdp
+        self.pomdp = pomdp
         self._corner_count = pomdp.mode_count * pomdp.state_count
         # Modes share most of their pairs of a control and a next mode, so each is worked out once.
         moves = np.column_stack([pomdp.controls.ravel(), pomdp.next_modes.ravel()])
@@ -45,7 +45,7 @@ class FiniteMdp:
 
     def add_nodes(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """Returns their numbers. Their successors go to the corners until they get weights."""
-        pomdp = self._pomdp
+        pomdp = self.pomdp
         self.beliefs = np.vstack([self.beliefs, beliefs])
         self.modes = np.append(self.modes, modes)
         self.weights.resize(len(self) * pomdp.action_count, len(self.modes))
@@ -57,8 +57,8 @@ class FiniteMdp:
     def describe(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their beliefs and modes."""
         is_corner = nodes < self._corner_count
-        modes, states = np.divmod(nodes, self._pomdp.state_count)
-        beliefs = 1.0 * (states[:, None] == np.arange(self._pomdp.state_count))
+        modes, states = np.divmod(nodes, self.pomdp.state_count)
+        beliefs = 1.0 * (states[:, None] == np.arange(self.pomdp.state_count))
         rows = nodes[~is_corner] - self._corner_count
         beliefs[~is_corner], modes[~is_corner] = self.beliefs[rows], self.modes[rows]
         return beliefs, modes
@@ -86,7 +86,7 @@ class FiniteMdp:
 
     def q_values(self, values: np.ndarray, gain: float) -> np.ndarray:
         """As [node, action]: reward − gain·duration + E[value of the next node]."""
-        pomdp, corners = self._pomdp, self._corner_values(values)
+        pomdp, corners = self.pomdp, self._corner_values(values)
         onward = np.zeros((len(self._controls), pomdp.state_count))
         for after, chances in self._after_chances.items():
             ahead = corners @ pomdp.transitions[after].T
@@ -98,7 +98,7 @@ class FiniteMdp:
 
     def visit_shares(self, actions: np.ndarray, shares: np.ndarray, steps: int) -> np.ndarray:
         """Moves a distribution over the nodes toward the stationary one of these actions."""
-        pomdp, corners = self._pomdp, self._corner_count
+        pomdp, corners = self.pomdp, self._corner_count
         to_beliefs = self.weights[np.arange(len(self)) * pomdp.action_count + actions].T
         corner_modes, corner_states = np.divmod(np.arange(corners), pomdp.state_count)
         moves = self._move_of[np.append(corner_modes, self.modes), actions]
@@ -116,6 +116,28 @@ class FiniteMdp:
             shares = 0.2 * shares + 0.8 * np.append(at_corners.clip(0), at_beliefs)
         return shares
 
+    def discounted_moves(self, actions: np.ndarray) -> scipy.sparse.csr_array:
+        """The transition matrix of these actions of the nodes. For few states only."""
+        pomdp, nodes = self.pomdp, np.arange(len(self))
+        beliefs, modes = self.describe(nodes)
+        by_control = np.add.reduceat(pomdp.outcome_matrices(), pomdp.first_outcome[:-1])
+        ended = np.einsum("ns,nst->nt", beliefs, by_control[pomdp.controls[modes, actions]])
+        weights = self.weights[nodes * pomdp.action_count + actions]
+        moves = self.with_corners(ended, pomdp.next_modes[modes, actions], weights)
+        return (moves * (1 - pomdp.discount * self.durations[nodes, actions, None])).tocsr()
+
+    def with_corners(
+        self, beliefs: np.ndarray, modes: np.ndarray, weights: scipy.sparse.csr_array
+    ) -> scipy.sparse.csr_array:
+        """Weights on all nodes: the corners get what the `weights` leave of each of the beliefs."""
+        left = (beliefs - weights @ self.beliefs).clip(0)
+        rows, states = left.nonzero()
+        places = rows, modes[rows] * self.pomdp.state_count + states
+        corners = scipy.sparse.csr_array(
+            (left[rows, states], places), (len(left), self._corner_count)
+        )
+        return scipy.sparse.hstack([corners, weights], format="csr")
+
     def by_state(self, amounts: np.ndarray) -> np.ndarray:
         """Spreads an amount at each node over the states, by its belief."""
         at_corners = self._corner_values(amounts).sum(axis=0)
@@ -123,10 +145,10 @@ class FiniteMdp:
 
     def by_node(self, values: np.ndarray) -> np.ndarray:
         """The mean of a value by state, under each node's belief."""
-        return np.append(np.tile(values, self._pomdp.mode_count), self.beliefs @ values)
+        return np.append(np.tile(values, self.pomdp.mode_count), self.beliefs @ values)
 
     def _corner_values(self, values: np.ndarray) -> np.ndarray:
-        return values[: self._corner_count].reshape(self._pomdp.mode_count, -1)
+        return values[: self._corner_count].reshape(self.pomdp.mode_count, -1)
 
     def _at_beliefs(self, tables: np.ndarray) -> np.ndarray:
         """From [mode, column, state] to the means under the `beliefs`, as [belief, column]."""

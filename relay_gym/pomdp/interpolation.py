@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from relay_gym.core import effort, report
+from relay_gym.pomdp.alpha_vectors import AlphaVectors
 from relay_gym.pomdp.finite_mdp import FiniteMdp
 from relay_gym.pomdp.point_based import PointBased
 from relay_gym.pomdp.simplex import best_weights
@@ -22,9 +23,10 @@ REVISITS_PER_NEW_NODE = 15  # nodes whose best action is interpolated again, at 
 FIRST_NODES = 300  # from the lower bound's beliefs; more of those do not help
 # The nodes that a successor may be mixed from. More of them help only once the gap is small.
 NEIGHBOURS, NEIGHBOURS_ON_A_SMALL_GAP = 15, 31
-RARE = 1e-5  # a successor with a lower chance is left to the corners
 SWEEPS = 25  # of value iteration, in a round
-DAMPING, SLOW_STEP = 0.9, 0.3  # the shares of a sweep and of its slow correction that are taken
+# The shares of a sweep and of its slow correction that are taken. Unless twice the first plus the
+# second is below 2, a periodic chain makes the values diverge.
+DAMPING, SLOW_STEP = 0.8, 0.3
 
 
 class _Successors(NamedTuple):
@@ -41,7 +43,7 @@ def upper_bound(lower: PointBased, lower_gain: float, precision: float) -> float
 
     The lower bound only guides the choice of nodes. The result holds however poor that is.
     """
-    search = _Search(lower)
+    search = Search(lower)
     for _ in range(effort().interpolation_rounds):
         search.refine()
         gap = 1 - lower_gain / search.bound if search.bound > 0 else 0.0
@@ -56,16 +58,16 @@ def upper_bound(lower: PointBased, lower_gain: float, precision: float) -> float
     return search.bound
 
 
-class _Search:
+class Search:
     """`bound` is the lowest that has been certified so far."""
 
+    rare = 1e-5  # a successor with a lower chance is left to the corners
+
     def __init__(self, lower: PointBased) -> None:
-        self._lower = lower.values
         self._pomdp = pomdp = lower.values.pomdp
         first = slice(pomdp.mode_count + FIRST_NODES)
         self._mdp = mdp = FiniteMdp(pomdp, lower.beliefs[first], lower.modes[first])
-        at_corners = [lower.values.vectors_of(mode).max(axis=0) for mode in range(pomdp.mode_count)]
-        self._lower_values = np.append(at_corners, lower.values.values(mdp.beliefs, mdp.modes))
+        self._follow(lower.values)
         self._values = self._lower_values.copy()
         self._gain = lower.values.gain
         self._shares = np.full(len(mdp), 1 / len(mdp))  # of the visits, under the MDP's own policy
@@ -81,25 +83,34 @@ class _Search:
 
     def refine(self) -> None:
         actions = self.iterate_values(SWEEPS)
-        if not self._new_nodes:
-            return
-        count, mdp = self._pomdp.action_count, self._mdp
-        self._shares = mdp.visit_shares(actions, self._shares, SWEEPS // 2)
+        if self._new_nodes:
+            self._shares = self._mdp.visit_shares(actions, self._shares, SWEEPS // 2)
+            self._grow(actions)
+
+    def _follow(self, lower: AlphaVectors) -> None:
+        """These values guide the choice of nodes from now on."""
+        at_corners = [lower.vectors_of(mode).max(axis=0) for mode in range(self._pomdp.mode_count)]
+        self._lower = lower
+        self._lower_values = np.append(at_corners, lower.values(self._mdp.beliefs, self._mdp.modes))
+
+    def _grow(self, actions: np.ndarray) -> None:
+        """Adds nodes and weights where these actions of the nodes lead."""
+        count = self._pomdp.action_count
         by_visits = np.argsort(-self._shares, kind="stable")
         without_weights = by_visits[~self._has_weights[by_visits]][: self._new_nodes]
         nodes = by_visits[: REVISITS_PER_NEW_NODE * self._new_nodes]
         added = self._add_nodes(self._successors(nodes * count + actions[nodes]))
-        nodes = np.append(without_weights, added)
+        self._weigh_all_actions(np.append(without_weights, added))
+
+    def _weigh_all_actions(self, nodes: np.ndarray) -> None:
+        count = self._pomdp.action_count
         self._interpolate(self._successors((nodes[:, None] * count + np.arange(count)).ravel()))
         self._has_weights[nodes] = True
 
     def iterate_values(self, sweeps: int) -> np.ndarray:
         """Relative value iteration. Returns the greedy action of each node."""
         for _ in range(max(sweeps, 1)):
-            residuals = self._mdp.q_values(self._values, self._gain) - self._values[:, None]
-            self.bound = min(
-                self.bound, self._gain + float(np.max(residuals / self._mdp.durations))
-            )
+            residuals = self._certified_residuals()
             changes = residuals.max(axis=1)
             gain_change, by_state = self._pomdp.slow_correction(
                 self._mdp.by_state(changes * self._shares), self._mdp.by_state(self._shares)
@@ -109,6 +120,12 @@ class _Search:
             self._gain += SLOW_STEP * gain_change
             self.work += self.sweep_work
         return residuals.argmax(axis=1)
+
+    def _certified_residuals(self) -> np.ndarray:
+        """Q − h, as [node, action]. They lower `bound` if they can."""
+        residuals = self._mdp.q_values(self._values, self._gain) - self._values[:, None]
+        self.bound = min(self.bound, self._gain + float(np.max(residuals / self._mdp.durations)))
+        return residuals
 
     @property
     def sweep_work(self) -> float:
@@ -127,10 +144,10 @@ class _Search:
         beliefs, modes = self._mdp.describe(nodes)
         controls = pomdp.controls[modes, actions]
         measured = pomdp.move(beliefs, pomdp.before[controls])
-        rows, outcomes = np.nonzero(pomdp.outcome_chances(measured, controls) > RARE)
+        rows, outcomes = np.nonzero(pomdp.outcome_chances(measured, controls) > self.rare)
         ended = pomdp.after_outcome(measured[rows], pomdp.first_outcome[controls[rows]] + outcomes)
         chances = ended @ pomdp.signals.T
-        kept, signals = np.nonzero(chances > RARE)
+        kept, signals = np.nonzero(chances > self.rare)
         return _Successors(
             pairs=pairs[rows[kept]],
             chances=chances[kept, signals],
@@ -140,28 +157,33 @@ class _Search:
 
     def _interpolate(self, successors: _Successors) -> scipy.sparse.csr_array:
         """Gives the MDP new weights where they are better, and returns those of each successor."""
-        mdp = self._mdp
-        savings = mdp.savings(self._values)
-        neighbours = self._neighbours(successors)
-        found = best_weights(successors.beliefs, mdp.beliefs, savings, neighbours)
-        rows, places = np.nonzero(found)
-        weights, columns = found[rows, places], neighbours[rows, places]
-        by_pair = weights * successors.chances[rows], (successors.pairs[rows], columns)
-        mdp.offer_weights(scipy.sparse.csr_array(by_pair, mdp.weights.shape), savings)
-        self.work += len(found) * self._successor_work
-        return scipy.sparse.csr_array((weights, (rows, columns)), (len(found), len(savings)))
+        mdp, count = self._mdp, len(successors.pairs)
+        weights = self._weights_of(successors.beliefs, successors.modes)
+        by_pair = successors.chances, successors.pairs, np.arange(count + 1)
+        chances = scipy.sparse.csc_array(by_pair, (mdp.weights.shape[0], count))
+        mdp.offer_weights((chances @ weights).tocsr(), mdp.savings(self._values))
+        return weights
 
-    def _neighbours(self, successors: _Successors) -> np.ndarray:
+    def _weights_of(self, beliefs: np.ndarray, modes: np.ndarray) -> scipy.sparse.csr_array:
+        """Those on the MDP's beliefs that give each of these the lowest value."""
+        savings, neighbours = self._mdp.savings(self._values), self._neighbours(beliefs, modes)
+        found = best_weights(beliefs, self._mdp.beliefs, savings, neighbours)
+        rows, places = np.nonzero(found)
+        self.work += len(found) * self._successor_work
+        entries = found[rows, places], (rows, neighbours[rows, places])
+        return scipy.sparse.csr_array(entries, (len(found), len(savings)))
+
+    def _neighbours(self, beliefs: np.ndarray, modes: np.ndarray) -> np.ndarray:
         """The MDP's beliefs that have the same mode, nearest in Hellinger distance."""
         count = self.neighbour_count
-        neighbours = np.empty((len(successors.modes), count), np.int64)
-        for mode in np.unique(successors.modes):
-            rows, nodes = successors.modes == mode, self._mdp.rows_by_mode[mode]
+        neighbours = np.empty((len(modes), count), np.int64)
+        for mode in np.unique(modes):
+            rows, nodes = modes == mode, self._mdp.rows_by_mode[mode]
             if len(nodes) <= count:
                 neighbours[rows] = np.resize(nodes, count)
                 continue
             roots = np.sqrt(self._mdp.beliefs[nodes], dtype=np.float32)
-            closeness = np.sqrt(successors.beliefs[rows], dtype=np.float32) @ roots.T
+            closeness = np.sqrt(beliefs[rows], dtype=np.float32) @ roots.T
             neighbours[rows] = nodes[np.argpartition(closeness, -count)[:, -count:]]
         return neighbours
 
@@ -181,8 +203,12 @@ class _Search:
         _, distinct = np.unique(coarse, axis=0, return_index=True)
         best = best[np.sort(distinct)[: self._new_nodes]]
 
-        self._values = np.append(self._values, values[best])
-        self._lower_values = np.append(self._lower_values, lower_values[best])
-        self._shares = np.append(self._shares, np.zeros(len(best)))
-        self._has_weights = np.append(self._has_weights, np.zeros(len(best), bool))
-        return self._mdp.add_nodes(beliefs[best], modes[best])
+        return self._append(beliefs[best], modes[best], values[best])
+
+    def _append(self, beliefs: np.ndarray, modes: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Returns the numbers of these new nodes."""
+        self._values = np.append(self._values, values)
+        self._lower_values = np.append(self._lower_values, self._lower.values(beliefs, modes))
+        self._shares = np.append(self._shares, np.zeros(len(modes)))
+        self._has_weights = np.append(self._has_weights, np.zeros(len(modes), bool))
+        return self._mdp.add_nodes(beliefs, modes)

@@ -19,8 +19,10 @@ family m % F.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from relay_gym.core import compiled_in_place
+from relay_gym.pomdp.evaluation import VANISHING_DISCOUNT
 
 
 class Pomdp(NamedTuple):
@@ -37,7 +39,7 @@ class Pomdp(NamedTuple):
         first_entry, states, likelihoods: A sparse table of P(outcome | state), by outcome.
         signals: P(signal | state), as [signal, state].
         deviations: Takes a reward per unit of time, by state, to the relative values that it gives.
-            It only speeds the solvers up, and no bound rests on it.
+            It only speeds the solvers up and sets their `discount`.
         variant_count: The modes in each family.
     """
 
@@ -76,6 +78,23 @@ class Pomdp(NamedTuple):
     @property
     def longest_duration(self) -> float:
         return float(self.durations.max())
+
+    @property
+    def time_scale(self) -> float:
+        """About how long the hidden state takes to mix, and at least a step."""
+        return max(float(np.abs(self.deviations).max()), self.longest_duration)
+
+    @property
+    def discount(self) -> float:
+        """Per unit of time, for an exact evaluation of a policy."""
+        return VANISHING_DISCOUNT / self.time_scale
+
+    def outcome_matrices(self) -> np.ndarray:
+        """P(outcome, next state | state), as [outcome, state, next state]. For few states only."""
+        table = self.likelihoods, self.states, self.first_entry
+        likelihoods = scipy.sparse.csr_array(table, (len(self.after), self.state_count)).toarray()
+        before = self.transitions[np.repeat(self.before, np.diff(self.first_outcome))]
+        return before * likelihoods[:, None] @ self.transitions[self.after]
 
     def variants_of(self, modes: np.ndarray) -> np.ndarray:
         """The modes of each one's family, as [row, variant]."""

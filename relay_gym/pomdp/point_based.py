@@ -38,6 +38,7 @@ class PointBased(NamedTuple):
     values: AlphaVectors
     beliefs: np.ndarray
     modes: np.ndarray
+    has_converged: bool = False
 
 
 class _Step(NamedTuple):
@@ -59,13 +60,10 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
         report(f"round {number + 1} of {rounds}")
         count = _additions(number)
         random_share = max(FIRST_RANDOM_SHARE / FALL**number, LAST_RANDOM_SHARE)
-        # A mode that the policy avoids would keep its poor vectors, and so be avoided for ever.
-        first_modes = generator.integers(pomdp.mode_count, size=_explorers(count))
-        steps = _play(values, first_modes, EXPLORING_STEPS, random_share, generator)
-        met = _Step(*map(np.concatenate, zip(*steps, strict=True)))
+        met = _explore(values, _explorers(count), EXPLORING_STEPS, random_share, generator)
         error = np.abs(met.residuals).mean()
         if number and error <= CONVERGED * values.gain * pomdp.longest_duration:
-            break
+            return PointBased(values, beliefs, modes, has_converged=True)
         chosen = _far_beliefs(met, beliefs, modes, count, generator)
         beliefs = np.vstack([beliefs, met.beliefs[chosen]])
         modes = np.append(modes, met.modes[chosen])
@@ -74,6 +72,20 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
                 actions = values.q_values(beliefs, modes).argmax(axis=1)
             values = _backed_up(values, beliefs, modes, actions)
     return PointBased(values, beliefs, modes)
+
+
+def beliefs_on_the_way(
+    values: AlphaVectors,
+    beliefs: np.ndarray,
+    modes: np.ndarray,
+    count: int,
+    steps: int,
+    generator: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some that the greedy policy meets, and that are far from the given ones; and their modes."""
+    met = _explore(values, _explorers(count), steps, 1 / steps, generator)
+    chosen = _far_beliefs(met, beliefs, modes, count, generator)
+    return met.beliefs[chosen], met.modes[chosen]
 
 
 def vectors_with_actions(found: PointBased) -> tuple[AlphaVectors, np.ndarray]:
@@ -102,6 +114,19 @@ def evaluate_policy(
     steps = (Residuals(step.starts, step.durations, step.residuals) for step in played)
     gain, is_settled = long_run_gain(values.gain, steps, warm_up, duration)
     return gain if is_settled else None
+
+
+def _explore(
+    values: AlphaVectors,
+    episodes: int,
+    steps: int,
+    random_share: float,
+    generator: np.random.Generator,
+) -> _Step:
+    # A mode that the policy avoids would keep its poor vectors, and so be avoided for ever.
+    first_modes = generator.integers(values.pomdp.mode_count, size=episodes)
+    played = _play(values, first_modes, steps, random_share, generator)
+    return _Step(*map(np.concatenate, zip(*played, strict=True)))
 
 
 def _play(
@@ -164,10 +189,7 @@ def _backed_up(
     vectors += DAMPING * changes
     vectors += SLOW_STEP * by_state - DAMPING * residuals.mean()
     gain = values.gain + SLOW_STEP * gain_change
-    # Beliefs often share a plan. Equal ones have equal products with any fixed weights.
-    fingerprints = np.sum(vectors @ np.sqrt(np.arange(1, pomdp.state_count + 1)), axis=0).round(7)
-    _, kept = np.unique(np.column_stack([families, fingerprints]), axis=0, return_index=True)
-    return AlphaVectors(pomdp, float(gain), vectors[:, kept], families[kept])
+    return AlphaVectors(pomdp, float(gain), vectors, families).distinct()
 
 
 def _explorers(additions: int) -> int:

@@ -74,7 +74,7 @@ def trial_seconds(scenario: Handover, statistics: RelayStatistics) -> float:
     enough = 200 * max(statistics.coherence_time, 3 * scenario.transmit_time)
     seconds = min(enough, scenario.horizon)
     slots = seconds / scenario.tau
-    if slots * scenario.relay_count > 10 * MOST_WORK:  # a rule may probe all the while
+    if slots * scenario.relay_count > MOST_WORK:  # a rule may probe all the while
         raise InputError(
             f"{seconds:g} s of an episode have {slots:.2g} slots of tau={scenario.tau:g}, which "
             "is too many to simulate; lower horizon, or raise tau"

@@ -56,6 +56,12 @@ class UpperBound(NamedTuple):
 
 
 class HandoverSolver(Solver[AnyHandover]):
+    """It may stop once its bounds are within `precision`. Give a scenario object only one."""
+
+    def __init__(self, scenario: AnyHandover, precision: float = PRECISION) -> None:
+        super().__init__(scenario)
+        self.precision = precision
+
     @property
     def scoring_work(self) -> float:
         return effort().sampling * SCORING_WORK
@@ -186,7 +192,13 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         return 3 * self.scoring_work
 
     def remembered_at_any_horizon(self, task: str, find: Callable[[], Result]) -> Result:
-        return self.remembered(task, find, identity_by_keywords(self.scenario, ignored="horizon"))
+        identity = identity_by_keywords(self.scenario, ignored="horizon")
+        return self.remembered(task, find, identity and [identity, self.precision])
+
+    @cached_property
+    def identity(self) -> object:
+        identity = identity_by_keywords(self.scenario)
+        return identity and [identity, self.precision]
 
     def lasting(self, seconds: float) -> AnyHandover:
         return dataclasses.replace(self.scenario, horizon=min(seconds, MOST_SECONDS))
@@ -213,7 +225,7 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
         rules = self.rule("stay"), self.best_rule()
         scored = [self.score(rule, self._long_run_work) for rule in rules]
         scored += filter(None, others)
-        return max(scored, key=lambda found: found.throughput - 2 * found.error)
+        return max(scored, key=lambda found: found.lowest)
 
     def find_solution(self) -> Solution:
         return dataclasses.replace(super().find_solution(), is_long_run=True)

@@ -27,6 +27,7 @@ from relay_gym.core import SEND, Features, compiled_in_place, formula
 from relay_gym.handover.links.markov import Chains
 from relay_gym.handover.radio import Radio
 from relay_gym.handover.values import ValueRule
+from relay_gym.pomdp import VANISHING_DISCOUNT, relative_values
 
 MOST_ITERATIONS = 60
 # What was just seen of the selected relay.
@@ -52,8 +53,7 @@ class Grid(NamedTuple):
     frame_slots: int
     handover_charge: float
     probe_charge: float
-    # A vanishing discount per slot. It keeps the equations solvable for rules that never switch.
-    discount: float
+    discount: float  # per slot
 
 
 class LookAhead(NamedTuple):
@@ -133,7 +133,7 @@ def make_grid(chains: Chains, radio: Radio, tracked_count: int, size: int) -> Gr
         frame_slots=frame,
         handover_charge=radio.handover_charge,
         probe_charge=radio.probe_charge,
-        discount=1e-7 / max(1 / speed.min(), frame),
+        discount=VANISHING_DISCOUNT / max(1 / speed.min(), frame),
     )
 
 
@@ -184,34 +184,8 @@ def _evaluate_greedy_policy(
     starts = np.arange(0, targets.size + 1, targets[0].size)
     moves = scipy.sparse.csr_array((weights.ravel(), targets.ravel(), starts), (count, count))
     moves.eliminate_zeros()
-    values = _discounted_sums(moves, reward - gain * slots)
-    return BeliefRule(grid, values - values.max(), gain + grid.discount * values.max())
-
-
-def _discounted_sums(moves: scipy.sparse.csr_array, rewards: np.ndarray) -> np.ndarray:
-    """Solves V = rewards + moves·V.
-
-    A rule comes back to few of the states. Those that no state leads to are set aside, layer by
-    layer, and their values follow from the rest.
-    """
-    core = np.arange(len(rewards))
-    layers = []
-    while True:
-        is_reached = np.zeros(len(rewards), bool)
-        is_reached[moves[core].indices] = True
-        layer = core[~is_reached[core]]
-        if len(layer) <= len(core) // 50:
-            break
-        layers.append(layer)
-        core = np.flatnonzero(is_reached)
-    system = scipy.sparse.eye_array(len(core)) - moves[core][:, core]
-    values = np.zeros(len(rewards))
-    values[core] = scipy.sparse.linalg.splu(system.tocsc(), diag_pivot_thresh=0).solve(
-        rewards[core]
-    )
-    for layer in reversed(layers):
-        values[layer] = rewards[layer] + moves[layer] @ values
-    return values
+    values, more_gain = relative_values(moves, reward - gain * slots, grid.discount)
+    return BeliefRule(grid, values, gain + more_gain)
 
 
 def _new_corners(grid: Grid, *shape: int) -> tuple[np.ndarray, np.ndarray]:

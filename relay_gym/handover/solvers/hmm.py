@@ -1,8 +1,9 @@
 """Handover on a hidden Markov chain: point-based value iteration below, and interpolation above.
 
-If the policy has not converged, or loses to the baseline `lookahead`, all baselines are tuned, and
-the best policy of all gives the lower bound. A POMDP that is too large for any useful work, such as
-one with 1,024 states and 64 links, gets the best tuned baseline, and the best link at all times.
+A small chain is first solved by policy iteration, which mostly leaves no more to do. If the values
+have not converged, and their policy is not sound, all baselines are tuned, and the best policy of
+all gives the lower bound. A POMDP that is too large for any useful work, such as one with 1,024
+states and 64 links, gets the best tuned baseline, and the best link at all times.
 
 With measurement noise, the upper bound is that of exact measurements. The policy rounds each
 measurement to the nearest of at most eight clear levels, and filters with that level's probability.
@@ -10,14 +11,16 @@ Noise changes nothing where each link has only one clear rate.
 """
 
 import dataclasses
+import math
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from relay_gym.core import ERRORS_IN_A_RANGE, Purpose, ScoredRule, Solution, stream
+from relay_gym.core import Purpose, ScoredRule, Solution, stream
 from relay_gym.handover.baselines.statistics import RelayStatistics, hmm_statistics
-from relay_gym.handover.chain_policy import FilterRule, TooLargeToPlan, plan_policy
+from relay_gym.handover.baselines.tuning import trial_seconds
+from relay_gym.handover.chain_policy import FilterRule, TooLargeToPlan, plan_exactly, plan_policy
 from relay_gym.handover.chain_pomdp import priced_rates_of
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import BaseHmmScenario
@@ -26,14 +29,24 @@ from relay_gym.pomdp import PointBased, evaluate_policy, upper_bound
 
 # A policy whose gain is further than this share from the g of its values has not converged.
 CONVERGED = 0.01
+CLOSE = 1e-3  # a gap between the bounds that leaves little for a baseline to gain
 INTERPOLATION = "interpolation between beliefs"
 
 
 class ScoredPlan(NamedTuple):
-    """`found` is None if the POMDP is too large, and `played` if the long run is out of reach."""
+    """What planning has given.
 
-    found: PointBased | None
-    played: ScoredRule | None
+    Attributes:
+        found: None unless value iteration was needed, and the POMDP allowed it.
+        played: The best policy. None if the long run is out of reach.
+        is_close: Whether that policy is known to be so good that no baseline is worth tuning.
+        upper_gain: An upper bound that came with it.
+    """
+
+    found: PointBased | None = None
+    played: ScoredRule | None = None
+    is_close: bool = False
+    upper_gain: float = math.inf
 
 
 class HmmSolver(LongRunSolver[BaseHmmScenario]):
@@ -55,17 +68,27 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
         return hmm_statistics(self.scenario, self.scenario.hmm)
 
     def plan(self) -> ScoredPlan:
-        found, played = self.remembered_at_any_horizon("Solving the beliefs of", self._find_plan)
-        if played:  # its rule reads ages, which are capped at this scenario's horizon
-            rule = dataclasses.replace(cast(FilterRule, played.rule), radio=radio_of(self.scenario))
-            played = played._replace(rule=rule)
-        return ScoredPlan(found, played)
+        plan = self.remembered_at_any_horizon("Solving the beliefs of", self._find_plan)
+        if not (played := plan.played):
+            return plan
+        # Its rule reads ages, which are capped at this scenario's horizon.
+        rule = dataclasses.replace(cast(FilterRule, played.rule), radio=radio_of(self.scenario))
+        return plan._replace(played=played._replace(rule=rule))
 
     def find_lower_bound(self) -> ScoredRule:
-        found, played = self.plan()
-        if found and played and self._is_sound(played, found.values.gain):
+        trial_seconds(self.scenario, self.statistics())  # it may refuse, and a plan takes a while
+        return self.sound_policy() or self.best_of_rules_and(self.plan().played)
+
+    def sound_policy(self) -> ScoredRule | None:
+        """The plan's, unless it may be a poor local optimum. Tuning all rules takes long."""
+        _, played, is_close, _ = self.plan()
+        if not played or is_close:
             return played
-        return self.best_of_rules_and(played)
+        if not self._keeps_its_promise(played):
+            return None
+        rival = self.score(self.rule("lookahead"), self.scoring_work)
+        rivals_gain = self.gain_of(rival.throughput - 3 * rival.error)
+        return played if rivals_gain <= (1 + PRECISION) * self.gain_of(played.throughput) else None
 
     def find_upper_bound(self) -> UpperBound:
         return self.remembered_at_any_horizon("Finding the upper bound of", self._certify)
@@ -85,39 +108,52 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
         """Under noise, the env's exact filter knows more than the levels that the values expect."""
         return isinstance(self.lower_bound().rule, FilterRule) and not self.noise_matters
 
-    def _is_sound(self, played: ScoredRule, gain: float) -> bool:
-        """Whether it has converged, and to no poor local optimum. Tuning all rules takes long."""
-        achieved = self.gain_of(played.throughput)
-        if abs(achieved - gain) > CONVERGED * gain:
-            return False
-        rival = self.score(self.rule("lookahead"), self.scoring_work)
-        return self.gain_of(rival.throughput - 3 * rival.error) <= (1 + PRECISION) * achieved
+    def _keeps_its_promise(self, played: ScoredRule) -> bool:
+        promised = cast(FilterRule, played.rule).gain
+        return abs(self.gain_of(played.throughput) - promised) <= CONVERGED * promised
 
     def _find_plan(self) -> ScoredPlan:
+        scenario, generator = self.scenario, stream(0, Purpose.TUNING)
+        if not (
+            small := plan_exactly(scenario.hmm, radio_of(scenario), self.precision / 4, generator)
+        ):
+            return self._plan_by_values()
+        rule, bounds = small
+        played = ScoredRule(rule, self.throughput_of(bounds.lower), 0.0)
+        exact = ScoredPlan(None, played, bounds.gap <= CLOSE, bounds.upper)
+        if bounds.gap <= self.precision:
+            return exact
+        other = self._plan_by_values()._replace(upper_gain=bounds.upper)
+        if other.played and other.played.lowest > played.throughput:
+            return other._replace(is_close=other.is_close or exact.is_close)
+        return exact._replace(found=other.found)
+
+    def _plan_by_values(self) -> ScoredPlan:
         scenario, generator = self.scenario, stream(0, Purpose.TUNING)
         try:
             rule, found = plan_policy(scenario.hmm, radio_of(scenario), generator)
         except TooLargeToPlan:
-            return ScoredPlan(None, None)
+            return ScoredPlan()
         slots = self.warm_up / scenario.tau, self.policy_seconds / scenario.tau
         if not (gain := evaluate_policy(found.values, *slots, stream(0, Purpose.BOUNDS))):
-            return ScoredPlan(found, None)
-        throughput = self.throughput_of(gain.value), scenario.bandwidth * gain.normal_error
-        return ScoredPlan(found, ScoredRule(rule, *throughput))
+            return ScoredPlan(found)
+        played = ScoredRule(
+            rule, self.throughput_of(gain.value), scenario.bandwidth * gain.normal_error
+        )
+        return ScoredPlan(found, played, found.has_converged and self._keeps_its_promise(played))
 
     def _certify(self) -> UpperBound:
         scenario = self.scenario
         if self.noise_matters:  # a source with exact measurements could add the noise itself
-            upper = HmmSolver(dataclasses.replace(scenario, snr_error_db=0)).find_upper_bound()
+            upper = HmmSolver(
+                dataclasses.replace(scenario, snr_error_db=0), self.precision
+            ).find_upper_bound()
             return upper._replace(method=f"{upper.method}, with no noise")
         rates = priced_rates_of(scenario.hmm, radio_of(scenario))
         best_rate = float(scenario.hmm.stationary @ rates.max(axis=1))
         best_link = UpperBound(self.throughput_of(best_rate), 0.0, "the best link at all times")
-        found, played = self.plan()
-        if not found:
-            return best_link
-        lowest = (
-            self.gain_of(played.throughput - ERRORS_IN_A_RANGE * played.error) if played else 0.0
-        )
-        gain = upper_bound(found, lowest, PRECISION)
+        found, played, _, gain = self.plan()
+        if found:
+            lowest = self.gain_of(played.lowest) if played else 0.0
+            gain = min(gain, upper_bound(found, lowest, self.precision))
         return min(best_link, UpperBound(self.throughput_of(gain), 0.0, INTERPOLATION))

@@ -19,7 +19,7 @@ from relay_gym import RelayEnv, solve
 from relay_gym.core.estimate import Totals
 from relay_gym.core.policy import PolicyActor, play_keys
 from relay_gym.core.randomness import new_keys
-from relay_gym.handover.chain_policy import IndependentRule
+from relay_gym.handover.chain_policy import FilterRule, IndependentRule
 from relay_gym.handover.chain_pomdp import observations_of, pomdp_of
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import joint_chain_of
@@ -202,7 +202,7 @@ def test_the_policy_gets_its_value_in_the_env(radio):
     scenario = HandoverHMMScenario(**WARNED, **radio)
     best = solve(scenario)
     value, error = counted(scenario, best.policy, 500)
-    assert best.method.removeprefix("lower bound: ").startswith("point-based")
+    assert isinstance(best.policy, FilterRule)
     assert error < 0.002 * value
     assert abs(value - best.throughput) <= SIGMAS * np.hypot(error, best.throughput_error)
 
@@ -211,7 +211,7 @@ def test_noise_lowers_only_the_lower_bound_and_is_never_called_exact():
     chain = TWO_STATES | {"state_rates": [[1.2, 0.8], [0.6, 1]]}
     plain, noisy = (solve(HandoverHMMScenario(**chain, snr_error_db=db)) for db in (0, 6))
     assert noisy.upper_bound == pytest.approx(plain.upper_bound, rel=1e-4)
-    assert not noisy.exact and noisy.range[0] < noisy.throughput < 0.98 * plain.throughput
+    assert not noisy.exact and noisy.range[0] <= noisy.throughput < 0.98 * plain.throughput
 
 
 @settings(max_examples=8)

@@ -11,6 +11,7 @@ from relay_gym.core.estimate import Totals
 from relay_gym.core.policy import PolicyActor, play_keys
 from relay_gym.core.randomness import new_keys
 from relay_gym.handover.batch import HandoverBatch
+from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.scenarios import HandoverHMMScenario
 from relay_gym.solvers import solver_of
 
@@ -110,7 +111,7 @@ def test_the_optimum_is_that_of_the_written_out_chain(chain, radio):
 @pytest.mark.parametrize("radio", [{}, {"snr_error_db": 4}, {"max_rate": 2}], ids=str)
 def test_the_policy_gets_its_value_on_the_chain_and_on_the_written_out_chain(radio):
     best = solve(HandoverHMMScenario(**WATCHED, **radio))
-    assert "point-based" in best.method
+    assert isinstance(best.policy, FilterRule)
     for chain in (WATCHED, written_out(WATCHED)[0]):
         scenario = HandoverHMMScenario(**chain, **radio)
         found = Totals(play_keys(scenario, PolicyActor(best.policy), keys(300))).throughput
