@@ -76,7 +76,8 @@ class IndependentRule(PosteriorRule):
 
     @property
     def features(self) -> tuple[str, ...]:
-        return "in_hand", "belief", "serving"
+        features = "in_hand", "belief"
+        return (*features, "serving") if self.radio.serving_matters() else features
 
     def posterior(self, seen: Features) -> np.ndarray:
         """As `combine_chains` orders the states, where each relay's first is the clear one."""

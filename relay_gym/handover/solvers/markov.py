@@ -1,8 +1,8 @@
 """Handover on known Gilbert–Elliott links: a restless bandit with switching times.
 
 All values here are long-run rates. Up to three relays, the belief grid gives the optimum. Beyond
-that it gives an upper bound, and the best of all rules a lower one. With a switch time and more
-than four relays the grid can be very loose, so their joint chain is solved too.
+that it gives an upper bound, and the best of all rules a lower one. With more than four relays the
+grid can be very loose, so their joint chain is solved too.
 """
 
 import dataclasses
@@ -36,7 +36,9 @@ from relay_gym.handover.solvers.belief_grid import BeliefRule, make_grid, solve_
 from relay_gym.handover.solvers.hmm import HmmSolver
 
 MOST_STEPS = 60_000  # of an episode under the grid's rule
-JOINT_RELAYS = range(5, 11)  # more have too many states
+# The relays whose joint chain is solved. More have too many states. Where a switch is free, the
+# grid loses less, and a score beside the policy of a larger chain is not worth its minutes.
+JOINT_RELAYS, JOINT_RELAYS_WITH_FREE_SWITCHES = range(5, 11), range(5, 9)
 _GRID = "policy iteration on a grid of beliefs"
 
 
@@ -67,10 +69,13 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
 
     def find_lower_bound(self) -> ScoredRule:
         trial_seconds(self.scenario, self.statistics())  # it may refuse, and the grid takes a while
+        if self._joint and (sound := self._joint.sound_policy()):
+            return _as_independent(sound)
         grid = self.grid()
         if grid.optimum is not None:
             return ScoredRule(grid.rule, grid.optimum, 0.0)
-        return self.best_of_rules_and(grid.played, self._joint_policy())
+        joint = self._joint and self._joint.plan().played
+        return self.best_of_rules_and(grid.played, _as_independent(joint) if joint else None)
 
     def find_upper_bound(self) -> UpperBound:
         grid = self.grid()
@@ -99,15 +104,15 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
     @cached_property
     def _joint(self) -> HmmSolver | None:
         scenario = self.scenario
-        if radio_of(scenario).serving_matters() and scenario.relay_count in JOINT_RELAYS:
-            return HmmSolver(joint_chain_of(scenario))
+        is_free = not radio_of(scenario).serving_matters()
+        if scenario.relay_count in (JOINT_RELAYS_WITH_FREE_SWITCHES if is_free else JOINT_RELAYS):
+            return HmmSolver(joint_chain_of(scenario), self.precision)
         return None
 
-    def _joint_policy(self) -> ScoredRule | None:
-        if not (self._joint and (played := self._joint.plan().played)):
-            return None
-        rule = cast(FilterRule, played.rule)
-        return played._replace(rule=IndependentRule(rule.values, rule.radio))
+
+def _as_independent(played: ScoredRule) -> ScoredRule:
+    rule = cast(FilterRule, played.rule)
+    return played._replace(rule=IndependentRule(rule.values, rule.radio))
 
 
 def _solve_grids(solver: MarkovSolver) -> GridResult:

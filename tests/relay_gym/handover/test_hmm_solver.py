@@ -273,6 +273,18 @@ def test_five_relays_with_a_switch_time_get_the_bounds_of_their_joint_chain():
     assert abs(score.simulated_throughput - best.throughput) <= SIGMAS * error_of_count(score)
 
 
+@pytest.mark.slow
+@pytest.mark.full_effort
+def test_without_a_switch_time_five_relays_get_their_joint_chain_and_nine_do_not():
+    five, nine = (
+        HandoverScenario(relays=np.linspace([2.4, 0.8, 0.5], [0.7, 4, 0.3], n)) for n in (5, 9)
+    )
+    low, high = solve(five).range
+    grid = solver_of(five).grid()
+    assert grid.played.throughput < low < high < min(1.0002 * low, grid.upper_bound)
+    assert not isinstance(solver_of(nine).lower_bound().rule, IndependentRule)
+
+
 def test_mu_waits_only_for_the_lower_bound(monkeypatch):
     monkeypatch.setattr("relay_gym.handover.solvers.hmm.upper_bound", None)
     assert RelayEnv(scenario=BeamsScenario(beams=3, horizon=7)).mu > 800e6

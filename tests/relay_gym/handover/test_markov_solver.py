@@ -244,8 +244,11 @@ def test_the_best_of_all_rules_makes_the_lower_bound():
 @pytest.mark.slow
 @pytest.mark.full_effort
 def test_no_bound_exceeds_the_best_clear_relay():
-    scenario, most = HandoverScenario(relays=[[2, 0.2, 2]] * 5), 1e9 * (1 - (10 / 11) ** 5)
-    assert solve(scenario).upper_bound == pytest.approx(most)
+    nine = HandoverScenario(relays=[[2, 0.2, 2]] * 9)  # too many for their joint chain
+    assert solver_of(nine).find_upper_bound().throughput == pytest.approx(
+        1e9 * (1 - (10 / 11) ** 9)
+    )
+    most = 1e9 * (1 - (10 / 11) ** 5)
     slow = HandoverScenario(relays=[[2, 20, 200]] * 5)
     found = solver_of(slow).score(tuned("until-blocked", slow), 2e7)
     assert 0.8 * most < found.throughput < most + 2 * found.error
