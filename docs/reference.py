@@ -25,6 +25,7 @@ MEMBERS = {
     "Scenario": ("start", "probe"),
     "Solution": ("range",),
     "ThresholdAgent": ("predict",),
+    "TradeOff": ("range_at",),
     "TrainedAgent": ("predict", "save"),
     "TurnBasedPairsEnv": ("mu", "observe"),
 }

@@ -1,12 +1,29 @@
-"""`solve`, and the choice of a solver for a scenario."""
+"""`solve`, `trade_off`, and the choice of a solver for a scenario."""
 
 import inspect
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from relay_gym.core import ActionGaps, BaseScenario, Effort, InputError, Policy, Solution, effort
+from relay_gym.core import (
+    ActionGaps,
+    BaseScenario,
+    Effort,
+    InputError,
+    Policy,
+    Solution,
+    checks,
+    effort,
+)
 from relay_gym.data import for_scoring, for_training
-from relay_gym.handover import HANDOVER_SOLVERS, HandoverSolver
+from relay_gym.handover import (
+    COSTS,
+    HANDOVER_SOLVERS,
+    Handover,
+    HandoverSolver,
+    TradeOff,
+    at_price,
+    find_front,
+)
 from relay_gym.periods import PERIOD_SOLVERS
 
 # A class that is not listed gets the general bounds of its abstract base.
@@ -41,12 +58,44 @@ def solve(scenario: BaseScenario) -> Solution:
     return solver_of(scenario).solution()
 
 
-def solver_of(scenario: BaseScenario) -> Any:
-    """A `Solver`, and in handover a `HandoverSolver`, of the part that is scored."""
+def trade_off(scenario: BaseScenario, against: str = "outage") -> TradeOff:
+    """Bounds on the most throughput that any agent can have, for each limit on one cost.
+
+    It solves the scenario at up to 12 values of that cost's price, and keeps its other prices. As
+    in `solve`, the result is deterministic, is for any held-out data, and is cached.
+
+    Args:
+        scenario: A handover scenario, such as `env.unwrapped.scenario`.
+        against: The cost: "outage" as a share of the time, or "handovers" or "probes" per second.
+
+    Returns:
+        A `TradeOff`, with throughputs in bit/s.
+
+    Example:
+        >>> import relay_gym
+        >>> front = relay_gym.trade_off(relay_gym.scenarios.HandoverScenario(), "handovers")
+        >>> low, high = front.range_at(0)
+        >>> print(f"With no handovers, the best agent has {low / 1e6:.0f} Mbit/s.")
+        With no handovers, the best agent has 615 Mbit/s.
+    """
+    if not isinstance(scenario, Handover):
+        raise InputError(
+            "trade_off takes a handover scenario, such as env.unwrapped.scenario, got "
+            f"{type(scenario).__name__}"
+        )
+    scenario = at_price(scenario, checks.one_of(*COSTS)("cost", against), 0.0)
+    return solver_of(scenario).remembered(
+        f"Trading throughput against {against} in",
+        partial(find_front, scenario, against, solver_of),
+    )
+
+
+def solver_of(scenario: BaseScenario, *options: float) -> Any:
+    """A `Solver` of the part that is scored. A `HandoverSolver` has its precision as an option."""
     kinds = type(scenario), *filter(inspect.isabstract, type(scenario).__mro__)
     for kind in kinds:
         if kind in SOLVERS:
-            return SOLVERS[kind](for_scoring(scenario))
+            return SOLVERS[kind](for_scoring(scenario), *options)
     raise InputError(f"{type(scenario).__name__} must be a subclass of relay_gym.Scenario")
 
 

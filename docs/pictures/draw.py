@@ -5,6 +5,7 @@ python docs/pictures/draw.py [results.json with `paper` and `markov`, for the le
 
 import io
 import sys
+import tempfile
 from pathlib import Path
 
 import gymnasium
@@ -14,10 +15,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from relay_agents import OptimalAgent
+from relay_agents.cli import main as run_command
 from relay_agents.environment import config_of
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import read_versioned
 from relay_agents.reports import paper, plots
+from relay_agents.reports.front import fronts_figure
 from relay_agents.reports.style import encode, styled
 from relay_gym import solve
 from relay_gym.scenarios import ENVIRONMENTS
@@ -75,6 +78,13 @@ def draw_scenario(name: str) -> None:
     save(figure, name)
 
 
+def front() -> Figure:
+    with tempfile.TemporaryDirectory() as folder:
+        run_command(["trade-off", "--agent=lookahead,recheck,a3", f"--output={folder}"])
+        data = read_versioned(Path(folder, "front.json"), "trade-off")
+    return fronts_figure({"Three known relays": data})
+
+
 def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
     first, *rest = (
         frame.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE) for frame in frames
@@ -91,6 +101,7 @@ def main() -> None:
     save(subjects.problem(), "problem")
     save(subjects.handover_rule(), "handover")
     save(subjects.switch_time(), "switch-time")
+    save(front(), "front")
     save(subjects.beams(), "beams")
     save(subjects.pairs(), "pairs")
     animate([as_image(figure, 80) for figure in subjects.street()], "street", 120)

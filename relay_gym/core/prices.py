@@ -22,6 +22,10 @@ class Prices:
     def __bool__(self) -> bool:
         return bool(self.handover or self.outage or self.probe)
 
+    def by_cost(self) -> dict[str, float]:
+        """By the names that `trade_off` takes."""
+        return {"outage": self.outage, "handovers": self.handover, "probes": self.probe}
+
     @property
     def silent_throughput(self) -> float:
         """That of a source that sends nothing."""

@@ -11,6 +11,7 @@ from relay_gym.handover.baselines.view import Care
 from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time, true_rates_over
 from relay_gym.handover.chain_policy import FilterRule
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
+from relay_gym.handover.front import COSTS, FrontPoint, TradeOff, at_price
 from relay_gym.handover.links.street import street_trace
 from relay_gym.handover.player import CompiledPolicy, Player, loops_of
 from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
@@ -18,6 +19,7 @@ from relay_gym.handover.scenarios.channel import HandoverChannel
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
 from relay_gym.handover.solvers import HANDOVER_SOLVERS
 from relay_gym.handover.solvers.base import HandoverSolver
+from relay_gym.handover.solvers.front import find_front
 from relay_gym.handover.step import TOTALS
 from relay_gym.handover.validation import validation_likelihoods
 from relay_gym.handover.values import HandoverGaps

@@ -187,7 +187,11 @@ class Plan(NamedTuple):
 
 
 def plan_policy(
-    hmm: Hmm, radio: Radio, generator: np.random.Generator, brief: bool = False
+    hmm: Hmm,
+    radio: Radio,
+    generator: np.random.Generator,
+    brief: bool = False,
+    precision: float = 1e-4,
 ) -> Plan:
     """A `brief` plan takes a small share of the work, suits any size, and is quick to play."""
     observations = observations_of(hmm, radio)
@@ -198,7 +202,7 @@ def plan_policy(
     elif (rounds := affordable_rounds(pomdp)) < FEWEST_ROUNDS:
         states, links, _ = hmm.levels.shape
         raise TooLargeToPlan(f"a chain of {states} states and {links} links is too large to solve")
-    found = point_based_iteration(pomdp, rounds, generator)
+    found = point_based_iteration(pomdp, rounds, generator, precision)
     values, actions = vectors_with_actions(found) if brief else (found.values, None)
 
     return Plan(_rule_of(values, radio, observations, actions), found)

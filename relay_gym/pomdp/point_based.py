@@ -23,7 +23,6 @@ FIRST_RANDOM_SHARE, FALL, LAST_RANDOM_SHARE = 0.5, 2, 0.02  # of the actions, ro
 BACKUPS = 30  # in a round
 BACKUPS_PER_CHOICE = 3  # choosing an action costs as much as a backup of every action
 DAMPING, SLOW_STEP = 0.5, 0.15  # the shares of a backup and of its slow correction that are taken
-CONVERGED = 5e-5  # the mean Bellman residual of a step, as a share of the longest step's reward
 SCORING_WORK = 2e11
 FEWEST_EPISODES = 8
 MOST_STEPS = 60_000  # of an episode
@@ -49,8 +48,13 @@ class _Step(NamedTuple):
     durations: np.ndarray
 
 
-def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Generator) -> PointBased:
-    """It stops before its last round if the values have converged."""
+def point_based_iteration(
+    pomdp: Pomdp, rounds: int, generator: np.random.Generator, precision: float = 1e-4
+) -> PointBased:
+    """It stops before its last round if the values have converged.
+
+    Their mean Bellman residual is then at most half the share `precision` of a long step's reward.
+    """
     modes = np.arange(pomdp.mode_count)
     beliefs = np.tile(pomdp.start, (len(modes), 1))
     gain = np.max(pomdp.rewards @ pomdp.start / (pomdp.durations @ pomdp.start))
@@ -62,7 +66,7 @@ def point_based_iteration(pomdp: Pomdp, rounds: int, generator: np.random.Genera
         random_share = max(FIRST_RANDOM_SHARE / FALL**number, LAST_RANDOM_SHARE)
         met = _explore(values, _explorers(count), EXPLORING_STEPS, random_share, generator)
         error = np.abs(met.residuals).mean()
-        if number and error <= CONVERGED * values.gain * pomdp.longest_duration:
+        if number and error <= precision / 2 * values.gain * pomdp.longest_duration:
             return PointBased(values, beliefs, modes, has_converged=True)
         chosen = _far_beliefs(met, beliefs, modes, count, generator)
         beliefs = np.vstack([beliefs, met.beliefs[chosen]])

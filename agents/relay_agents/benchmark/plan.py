@@ -90,7 +90,7 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
             for seed in config.seeds
         ]
     variants = {
-        _label(_title(name, entry), point): (_title(name, entry), point)
+        label_of(_title(name, entry), point): (_title(name, entry), point)
         for name, entry in config.agent.items()
         for point in _grid(entry.sweep)
         if point
@@ -118,11 +118,11 @@ def _cases(entry: ScenarioEntry) -> Iterator[Case]:
     with _blame(entry.env):
         refuse_set_and_swept(entry.set, entry.sweep)
     brief = {key: value for key, value in entry.set.items() if len(_written(value)) <= 30}
-    family = entry.name or _label(entry.env, brief)
+    family = entry.name or label_of(entry.env, brief)
     for point in _grid(entry.sweep):
         with _blame(entry.name or entry.env):
             env_config = scoring_config(make_config(entry.env, entry.set | point))
-        yield Case(_label(family, point), family, point, env_config, entry)
+        yield Case(label_of(family, point), family, point, env_config, entry)
 
 
 def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
@@ -139,12 +139,12 @@ def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
                 env_config = observing(env_config, entry.observation)
             for point in _grid(entry.sweep):
                 spec = agent_spec(entry.use, env_config, entry.settings | point)
-                yield _label(_title(name, entry), point), spec
+                yield label_of(_title(name, entry), point), spec
 
 
 def _title(name: str, entry: AgentEntry) -> str:
     """A rule at given settings must not take the place of the tuned rule of that name."""
-    return _label(name, entry.settings) if name in RULES else name
+    return label_of(name, entry.settings) if name in RULES else name
 
 
 @contextmanager
@@ -166,8 +166,10 @@ def _grid(sweep: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
 def _written(value: Any) -> str:
     if isinstance(value, str) and value.isprintable():
         return value
+    if isinstance(value, float) and value >= 1e6 and float(f"{value:g}") == value:
+        return f"{value:g}".replace("e+0", "e").replace("e+", "e")  # as a price is typed
     return json.dumps(value, separators=(",", ":"), default=str)
 
 
-def _label(name: str, point: dict[str, Any]) -> str:
+def label_of(name: str, point: dict[str, Any]) -> str:
     return " ".join([name, *(f"{key}={_written(value)}" for key, value in point.items())])

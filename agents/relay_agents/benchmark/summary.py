@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from relay_agents.benchmark.fronts import fronts_of
 from relay_agents.benchmark.plan import Case, Plan
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import package_versions
@@ -56,6 +57,7 @@ def gather(plan: Plan, jobs: list[Row], failures: list[Row]) -> dict[str, Any]:
         "failures": failures,
         "versions": package_versions(),
         "comparisons": comparisons,
+        "fronts": fronts_of(plan, summary),
         "variants": {
             label: {"agent": agent, "swept": plain(point)}
             for label, (agent, point) in plan.variants.items()

@@ -11,6 +11,11 @@ import typer
 COMMANDS = {
     "list": ("scenarios", "list_names", "List the scenarios and agents, or a scenario's defaults."),
     "solve": ("scenarios", "solve", "Compute a scenario's optimal throughput, or bounds on it."),
+    "trade-off": (
+        "trade_off",
+        "trade_off",
+        "Draw the best throughput against outage or handovers.",
+    ),
     "train": ("agents", "train", "Train an agent, save it, and score it."),
     "evaluate": ("agents", "evaluate", "Score an agent, on the held-out part of any data."),
     "compare": ("agents", "compare", "Compare two agents on the same channels."),

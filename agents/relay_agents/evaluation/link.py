@@ -1,15 +1,19 @@
 """A handover link's scores beside its throughput: outage, interruptions and handovers."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from relay_agents.agent import Agent, Env
+from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.result import LinkScores
-from relay_agents.evaluation.runner import FinalStates
-from relay_agents.evaluation.units import Units, UnitSums
+from relay_agents.evaluation.runner import FinalStates, Runner, follow
+from relay_agents.evaluation.units import Units, UnitSums, units_of
 from relay_agents.evaluation.unseen import half_width, likely_loss
-from relay_gym.core import Episodes, Finished, Ratio
+from relay_agents.isolation import seeded
+from relay_gym.core import Episodes, Finished, Ratio, showing_progress
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import Handover, HandoverBatch, radio_of
 
@@ -109,3 +113,15 @@ class LinkMeter(FinalStates):
         half = share.quantile * max(share.standard_error, independent)
         low, high = (bin_seconds * bin_of(LONG_SHARE + sign * half) for sign in (-1, 1))
         return _Score(bin_seconds * percentile, low, min(high, longest))
+
+
+def link_scores(
+    agent: Agent, env: Env, episodes: int | None, seed: int
+) -> tuple[LinkScores, dict[str, tuple[float, float]]]:
+    """Those that `evaluate` gives, without waiting for a solver."""
+    runner = Runner(agent, env, seed)
+    check_inputs(runner)
+    meter = LinkMeter(runner.config, None, units_of(runner.config.scenario))
+    with seeded(seed), showing_progress(lambda: f"Scoring, {runner.steps:,} steps so far"):
+        follow(partial(runner.play, episodes, None), [meter])
+    return meter.scores()

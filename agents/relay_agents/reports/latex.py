@@ -60,7 +60,9 @@ def _ranking(results: Row) -> list[str]:
         body += [_line(row[:-2]) for row in rows]
         remarks = [f"{row[0]}: {row[-1].partition(', ')[2]}." for row in rows if ", " in row[-1]]
         body += [_across(len(titles), _latex(" ".join(remarks)))] if remarks else []
-    return _tabular(titles, body, notes.lines())
+    if titles[-1] != "Handovers/s":
+        return _tabular(titles, body, notes.lines())
+    return _tabular([*titles[:-1], "HO/s"], body, ["HO/s: handovers per second.", *notes.lines()])
 
 
 def _policies(results: Row) -> list[str]:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from relay_agents.files import file_name, versioned_json
 from relay_agents.reports import plots, tables
 from relay_agents.reports.csv_files import as_csv, tidy_rows
+from relay_agents.reports.front import costs_figure, fronts_figure
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.markdown import as_markdown
 from relay_agents.reports.notes import Footnotes
@@ -62,16 +63,21 @@ def report_files(results: Row) -> dict[str, str | bytes]:
 def optional_files(folder: Path) -> list[str]:
     """Those that an earlier report may have left here, and that the next one need not have."""
     figures = folder.glob(f"{PLOTS}/[0-9]*_*_*.pdf")
-    return ["sweeps.png", "sweeps.pdf", *(f"{PLOTS}/{path.name}" for path in figures)]
+    drawn = [f"{name}.{kind}" for name in ("sweeps", "fronts") for kind in ("png", "pdf")]
+    return [*drawn, *(f"{PLOTS}/{path.name}" for path in figures)]
 
 
 def _figure_files(results: Row) -> Iterator[tuple[str, bytes]]:
-    for name, figure in {"rules": plots.rules_figure, "sweeps": sweeps_figure}.items():
+    for name, figure in {
+        "rules": plots.rules_figure,
+        "sweeps": sweeps_figure,
+        "fronts": _fronts,
+    }.items():
         if drawn := figure(results):
             yield from ((f"{name}.{kind}", encode(drawn, kind)) for kind in ("png", "pdf"))
     # Two scenarios' names may give one file name, so each also has its number.
     for number, scenario in enumerate(results["scenarios"], 1):
-        for each in [*_timelines(results, scenario), *_plots(results, scenario)]:
+        for each in [*_wide_plots(results, scenario), *_plots(results, scenario)]:
             name = file_name(number, scenario["name"], each.name)
             yield f"{PLOTS}/{name}.pdf", encode(each.figure, "pdf")
 
@@ -84,6 +90,7 @@ def as_html(results: Row) -> str:
         results=results,
         sections=[_section(results, scenario, notes) for scenario in results["scenarios"]],
         sweeps=(figure := sweeps_figure(results)) and _svg(figure),
+        fronts=(figure := _fronts(results)) and _svg(figure),
         legend=tables.legend(results),
     )
 
@@ -115,7 +122,7 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
             for row in rows
         ],
         "notes": notes.lines(scenario["name"]),
-        "timelines": {each.caption: _svg(each.figure) for each in _timelines(results, scenario)},
+        "wide_plots": {each.caption: _svg(each.figure) for each in _wide_plots(results, scenario)},
         "pictures": {each.caption: _svg(each.figure) for each in _plots(results, scenario)},
     }
 
@@ -207,6 +214,21 @@ def _details(rows: list[Row], scenario: Row) -> list[Table]:
             [*names, "Jain's index", "Gain by deviating"],
             pairs,
         ),
+    ]
+
+
+def _fronts(results: Row) -> Figure | None:
+    return fronts_figure(results["fronts"]) if results.get("fronts") else None
+
+
+def _wide_plots(results: Row, scenario: Row) -> list[Picture]:
+    """Those of handover."""
+    if not any(job["link"] for job in tables.rows_of(results, scenario, "jobs")):
+        return []
+    caption = "Throughput against outage and handovers, as means over the seeds with 95% intervals."
+    return [
+        Picture("costs", caption, costs_figure(results, scenario)),
+        *_timelines(results, scenario),
     ]
 
 

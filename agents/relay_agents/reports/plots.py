@@ -40,7 +40,8 @@ def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.7)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
     lowest = min(100 * min(row["regret_ci_low"] or 0, *row["regret_by_seed"]) for row in rows)
-    axes.set_xlim(min(-0.03, 1.5 * lowest), 150)
+    highest = max(100 * max(row["regret_by_seed"]) for row in rows)  # with prices, it may pass 100
+    axes.set_xlim(min(-0.03, 1.5 * lowest), 1.5 * max(highest, 100))
     axes.set_yticks(range(len(rows)), [_row_label(row["names"]) for row in rows])
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xlabel("Regret (%)" if exact else "Regret against the lower bound (%)")

@@ -61,22 +61,15 @@ class Handover(BaseScenario):
             raise InputError(
                 f"horizon={self.horizon:g} is shorter than a frame of {self.transmit_time:g} s"
             )
-        self._check_price("handover_price", "bit", "a frame", self.transmit_time)
-        self._check_price("outage_price", "bit/s", "a second", 1.0)
-        self._check_price("probe_price", "bit", "a slot", self.tau)
-
-    def _check_price(self, name: str, unit: str, span: str, seconds: float) -> None:
-        price, carried = getattr(self, name), self.bandwidth * seconds
-        scale = f"{span} at 1 bit/s/Hz carries {carried:g} bits"
-        if 0 < price < LEAST_PRICE * carried * min(self.max_rate, 1):
-            raise InputError(
-                f"{name}={price:g} is too small to change a decision, since it is in {unit}, and "
-                f"{scale}. For {price:g} M{unit}, write {name}={price:g}e6"
-            )
-        if price > MOST_PRICE * carried:
-            raise InputError(
-                f"{name}={price:g} {unit} is above the limit of {MOST_PRICE * carried:g}; {scale}"
-            )
+        for name, (least, most) in price_limits(self).items():
+            price, unit = getattr(self, name), "bit/s" if name == "outage_price" else "bit"
+            if 0 < price < least:
+                raise InputError(
+                    f"{name}={price:g} is in {unit}, and a price below {least:g} is too small to "
+                    f"change a decision. For {price:g} M{unit}, write {name}={price:g}e6"
+                )
+            if price > most:
+                raise InputError(f"{name}={price:g} {unit} is above the limit of {most:g}")
 
     @cached_property
     def frame_slots(self) -> int:
@@ -112,6 +105,18 @@ def relay_names(scenario: BaseScenario) -> tuple[str, ...]:
 def radio_keywords(scenario: Handover) -> dict[str, Any]:
     """The keywords that every handover scenario takes, to give another channel the same radio."""
     return {name: getattr(scenario, name) for name in keyword_names(Handover)}
+
+
+def price_limits(scenario: Handover) -> dict[str, tuple[float, float]]:
+    """The least and the most of each price that is not 0."""
+    least = LEAST_PRICE * scenario.bandwidth * min(scenario.max_rate, 1)
+    most = MOST_PRICE * scenario.bandwidth
+    spans = {
+        "handover_price": scenario.transmit_time,
+        "outage_price": 1,
+        "probe_price": scenario.tau,
+    }
+    return {name: (least * seconds, most * seconds) for name, seconds in spans.items()}
 
 
 def prices_of(scenario: Handover) -> Prices:

@@ -101,6 +101,10 @@ class HandoverSolver(Solver[AnyHandover]):
         keys = new_keys(stream(0, Purpose.BOUNDS), SCORING_EPISODES)
         return ScoredRule.of(rule, play_rule(self.scenario, rule, keys, work))
 
+    def scored_episodes(self) -> tuple[AnyHandover, float]:
+        """The scenario whose episodes the bounds are for, and the seconds to leave out of each."""
+        return self.scenario, 0.0
+
     def score_until_blocked(self) -> ScoredRule:
         return self.score(self.rule("until-blocked"), self.scoring_work / 10)
 
@@ -202,6 +206,9 @@ class LongRunSolver(HandoverSolver[AnyHandover]):
 
     def lasting(self, seconds: float) -> AnyHandover:
         return dataclasses.replace(self.scenario, horizon=min(seconds, MOST_SECONDS))
+
+    def scored_episodes(self) -> tuple[AnyHandover, float]:
+        return self.lasting(self.policy_seconds), self.warm_up
 
     def score(self, rule: SimpleRule, work: float) -> ScoredRule:
         """In the long run. A rule that is too slow to simulate counts as sending nothing."""

@@ -56,9 +56,11 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     @property
     def mean_rates(self) -> np.ndarray:
-        return self.scenario.hmm.stationary @ priced_rates_of(
-            self.scenario.hmm, radio_of(self.scenario)
-        )
+        return self.scenario.hmm.stationary @ self._priced_rates
+
+    @property
+    def _priced_rates(self) -> np.ndarray:
+        return priced_rates_of(self.scenario.hmm, radio_of(self.scenario))
 
     @property
     def noise_matters(self) -> bool:
@@ -95,10 +97,8 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     def find_solution(self) -> Solution:
         bounds, upper = super().find_solution(), self.find_upper_bound()
-        is_close = upper.throughput - bounds.range[0] <= PRECISION * self.prices.over_silence(
-            upper.throughput
-        )
-        if not (is_close and self.has_residuals):
+        gap = self.prices.regret_of(bounds.range[0], upper.throughput)
+        if gap > PRECISION or not self.has_residuals:
             return bounds
         method = f"{bounds.policy.method}, confirmed by {upper.method}"
         return dataclasses.replace(bounds, exact=True, method=method)
@@ -114,9 +114,8 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
 
     def _find_plan(self) -> ScoredPlan:
         scenario, generator = self.scenario, stream(0, Purpose.TUNING)
-        if not (
-            small := plan_exactly(scenario.hmm, radio_of(scenario), self.precision / 4, generator)
-        ):
+        small = plan_exactly(scenario.hmm, radio_of(scenario), self.precision / 4, generator)
+        if not small:
             return self._plan_by_values()
         rule, bounds = small
         played = ScoredRule(rule, self.throughput_of(bounds.lower), 0.0)
@@ -131,26 +130,25 @@ class HmmSolver(LongRunSolver[BaseHmmScenario]):
     def _plan_by_values(self) -> ScoredPlan:
         scenario, generator = self.scenario, stream(0, Purpose.TUNING)
         try:
-            rule, found = plan_policy(scenario.hmm, radio_of(scenario), generator)
+            rule, found = plan_policy(
+                scenario.hmm, radio_of(scenario), generator, precision=self.precision
+            )
         except TooLargeToPlan:
             return ScoredPlan()
         slots = self.warm_up / scenario.tau, self.policy_seconds / scenario.tau
         if not (gain := evaluate_policy(found.values, *slots, stream(0, Purpose.BOUNDS))):
             return ScoredPlan(found)
-        played = ScoredRule(
-            rule, self.throughput_of(gain.value), scenario.bandwidth * gain.normal_error
-        )
+        error = scenario.bandwidth * gain.normal_error
+        played = ScoredRule(rule, self.throughput_of(gain.value), error)
         return ScoredPlan(found, played, found.has_converged and self._keeps_its_promise(played))
 
     def _certify(self) -> UpperBound:
         scenario = self.scenario
         if self.noise_matters:  # a source with exact measurements could add the noise itself
-            upper = HmmSolver(
-                dataclasses.replace(scenario, snr_error_db=0), self.precision
-            ).find_upper_bound()
+            without_noise = dataclasses.replace(scenario, snr_error_db=0)
+            upper = HmmSolver(without_noise, self.precision).find_upper_bound()
             return upper._replace(method=f"{upper.method}, with no noise")
-        rates = priced_rates_of(scenario.hmm, radio_of(scenario))
-        best_rate = float(scenario.hmm.stationary @ rates.max(axis=1))
+        best_rate = float(scenario.hmm.stationary @ self._priced_rates.max(axis=1))
         best_link = UpperBound(self.throughput_of(best_rate), 0.0, "the best link at all times")
         found, played, _, gain = self.plan()
         if found:

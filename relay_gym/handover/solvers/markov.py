@@ -48,7 +48,8 @@ class GridResult(NamedTuple):
     rule: BeliefRule
     upper_bound: float
     played: ScoredRule | None
-    optimum: float | None  # if simulation confirms the grid's value to PRECISION
+    is_close: bool  # whether simulation confirms the grid's value to the solver's precision
+    optimum: float | None  # if it does so to PRECISION
 
 
 class MarkovSolver(LongRunSolver[HandoverScenario]):
@@ -74,6 +75,8 @@ class MarkovSolver(LongRunSolver[HandoverScenario]):
         grid = self.grid()
         if grid.optimum is not None:
             return ScoredRule(grid.rule, grid.optimum, 0.0)
+        if grid.played and grid.is_close:
+            return grid.played
         joint = self._joint and self._joint.plan().played
         return self.best_of_rules_and(grid.played, _as_independent(joint) if joint else None)
 
@@ -118,27 +121,30 @@ def _as_independent(played: ScoredRule) -> ScoredRule:
 def _solve_grids(solver: MarkovSolver) -> GridResult:
     """Finer and finer grids, each starting from the rule of the one before."""
     scenario, greedy = solver.scenario, None
-    upper = np.inf
+    upper, precision = np.inf, solver.precision
+    fewest = 65 if precision <= PRECISION else 17  # points; two coarse grids may agree by chance
     tracked, sizes = _grid_sizes(scenario.relay_count)
     for size in sizes:
         greedy, gain = solve_grid(
             make_grid(scenario.chains, radio_of(scenario), tracked, size), greedy
         )
         coarser, upper = upper, gain
-        if size == sizes[-1] or (size >= 65 and coarser - upper <= 1.5 * PRECISION * upper):
+        has_settled = size >= fewest and coarser - upper <= 1.5 * precision * upper
+        if has_settled or size == sizes[-1]:
             rate, is_settled = _greedy_rate(solver, greedy)
             lowest = rate.interval[0]
-            if is_confirmed := upper - lowest <= PRECISION * upper:
+            if is_close := upper - lowest <= precision * upper:
                 break
     assert greedy
     # The grid's error falls as the square of its spacing, so a third of the last fall is left.
     optimum = max(upper - max(coarser - upper, 0) / 3, min(lowest, upper))
     played = solver.throughput_of(rate.value), scenario.bandwidth * rate.standard_error
-    is_exact = scenario.relay_count <= 3 and is_confirmed
+    is_exact = scenario.relay_count <= 3 and size >= 65 and upper - lowest <= PRECISION * upper
     return GridResult(
         rule=greedy,
         upper_bound=solver.throughput_of(upper),
         played=ScoredRule(greedy, *played) if is_settled else None,
+        is_close=is_close,
         optimum=solver.throughput_of(optimum) if is_exact else None,
     )
 

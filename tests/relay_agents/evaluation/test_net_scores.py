@@ -115,11 +115,13 @@ def test_a_report_of_net_losses_keeps_their_signs_and_its_differences_add_up():
         row["agent"]: row for row in json.loads(Path("results/results.json").read_text())["summary"]
     }
     ours = rows["ours"]
+    assert ours["scenario"] == "handover outage_price=2e10 outage_rate=1.2"
     assert ours["ci_low"] < ours["throughput"] < ours["ci_high"] < 0
     difference = ours["throughput"] - rows[ours["best_simple_rule"]]["throughput"]
     assert ours["gain"] == pytest.approx(difference, rel=0.02)
     for name in ("table.md", "table.tex", "report.html"):
         text = Path("results", name).read_text("utf-8")
-        assert all(word in text for word in ("Net Mbit/s", "net optimum", "Outage", "Handovers/s"))
+        assert all(word in text for word in ("Net Mbit/s", "net optimum", "Outage"))
+        assert ("HO/s" if name == "table.tex" else "Handovers/s") in text
     with Path("results/summary.csv").open() as file:
         assert {row["price_of_outage"] for row in csv.DictReader(file)} == {"20000000000.0"}

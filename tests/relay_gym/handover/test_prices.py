@@ -95,7 +95,7 @@ def test_a_price_of_handover_shows_the_serving_relay_and_tunes_a_margin():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"handover_price": 0.5}, r"too small .* in bit, .* write handover_price=0.5e6"),
+        ({"handover_price": 0.5}, r"in bit, .* too small .* write handover_price=0.5e6"),
         ({"outage_price": 1000}, r"too small .* For 1000 Mbit/s, write outage_price=1000e6"),
         ({"probe_price": 10}, "too small"),
         ({"probe_price": -1}, "probe_price must be at least 0"),
