@@ -115,7 +115,10 @@ def _reward_scale(settings: SB3Settings, record: Record, config: EnvConfig) -> f
         return settings.reward_scale
     seconds = scales.get("coherence_time", 0) / TUNING.values_per_coherence
     frames = max(seconds / config.scenario.transmit_time, 1)
-    return settings.reward_scale / scales["rate_unit"] / frames
+    # A price of outage widens the swing between a clear frame and a blocked one.
+    clear_throughput = config.scenario.bandwidth * (scales["rate_floor"] + scales["rate_unit"])
+    swing = config.protocol.prices.over_silence(clear_throughput) / clear_throughput
+    return settings.reward_scale / scales["rate_unit"] / frames / swing
 
 
 @contextmanager

@@ -125,3 +125,11 @@ def test_a_report_of_net_losses_keeps_their_signs_and_its_differences_add_up():
         assert ("HO/s" if name == "table.tex" else "Handovers/s") in text
     with Path("results/summary.csv").open() as file:
         assert {row["price_of_outage"] for row in csv.DictReader(file)} == {"20000000000.0"}
+
+
+@pytest.mark.release
+@pytest.mark.full_effort
+@pytest.mark.parametrize("algorithm", ["ppo", "es"])
+def test_a_learner_keeps_its_default_settings_under_a_dear_outage(algorithm):
+    scenario = HandoverScenario(outage_price=5e9)
+    assert evaluate(train(scenario, algorithm), scenario, 200).regret_ci_high < 0.01
