@@ -40,6 +40,7 @@ def chains() -> dict[str, BaseHmmScenario]:
     cases = json.loads((HERE.parent / "tests/data/hmm-cases.json").read_text("utf-8"))
     return {name: HandoverHMMScenario(**case["keywords"]) for name, case in cases.items()} | {
         "the beams": BeamsScenario(),
+        "the beams, with 20 ms to switch": BeamsScenario(switch_time=0.02),
         "eight independent relays": independent(8),
         "ten independent relays": independent(10),
         "a random chain": random_chain(1024),
@@ -75,6 +76,7 @@ def main() -> None:
     options = parser.parse_args()
     os.environ["RELAY_GYM_CACHE"] = "off"
     measure(independent(2))
+    measure(independent(4))  # which is too large for policy iteration
     baseline, scenarios, rows = grid_seconds(), chains(), {}
     for name in options.names or scenarios:
         rows[name] = row = measure(scenarios[name])

@@ -51,6 +51,19 @@ IMMERSE = {
     "immerse-pedestrians": "Pedestrians",
     "immerse-vehicles": "Vehicles",
 }
+PRICED = {
+    "priced-three-relays-outage": "Three relays, outage at 1,000",
+    "priced-three-relays-dear-outage": "Three relays, outage at 5,000",
+    "priced-three-relays-handovers": "Three relays, handovers at 50",
+    "priced-three-relays-dear-handovers": "Three relays, handovers at 200",
+    "priced-three-relays-probes": "Three relays, probes at 10",
+    "priced-three-relays-all-prices-and-a-switch-time": (
+        "Three relays, 20 ms to switch, outage at 1,000, handovers at 50, probes at 5"
+    ),
+    "priced-walkway-outage-and-handovers": "The walkway, outage at 1,000, handovers at 100",
+    "priced-road-no-prices": "The road, no prices",
+    "priced-road-outage-and-handovers": "The road, outage at 2,000, handovers at 500",
+}
 TRAINED_ON = HANDOVER | {"handover-trace": "One trace", "immerse": "IMMERSE"}
 RULE_COLUMNS = "handover", "handover-80ms", "handover-hmm", "handover-random", "street", "immerse"
 PERIODS = {
@@ -113,7 +126,9 @@ def agent_in(name: str, pattern: str) -> Row | None:
 
 def best_rule_in(name: str) -> tuple[str, Row]:
     agents = summary_of(name)["agents"]
-    rule = next(row["best_simple_rule"] for row in agents.values() if "gain" in row)
+    rivals = [row["best_simple_rule"] for row in agents.values() if "gain" in row]
+    # With no learner, all agents are rules, and the best is first.
+    rule = rivals[0] if rivals else next(rule for rule in agents if rule not in SOLVERS_NAMES)
     return rule, agents[rule]
 
 
@@ -176,6 +191,12 @@ def regrets(titles: dict[str, str], learners: dict[str, str]) -> Table:
             percent(row["regret"]),
             *learner_cells(name, learners, median_and_worst),
         )
+
+
+def priced() -> Table:
+    header, *rows = regrets(PRICED, PPO | {"`es`": "es"})
+    yield "Scenario and prices", "Net optimum or bounds (Mbit/s)", *list(header)[2:]
+    yield from rows
 
 
 def headroom() -> Table:
@@ -244,7 +265,7 @@ def solver_times() -> Table:
             f"{row['states']:,}",
             f"{low / 1e6:.2f} to {high / 1e6:.2f}",
             "exact" if row["exact"] else percent(1 - low / high),
-            *(f"{row[key]:.0f}" for key in ("seconds", "lower_seconds")),
+            *(f"{row[key]:.1f}" for key in ("seconds", "lower_seconds")),
         )
 
 
@@ -294,6 +315,7 @@ def with_tables(page: str) -> str:
         "traces": regrets(TRACES, HANDOVER_LEARNERS),
         "immerse": regrets(IMMERSE, HANDOVER_LEARNERS),
         "immerse_gains": by_learner(IMMERSE, IMMERSE_LEARNERS, gain),
+        "priced": priced(),
         "rules": rules(),
         "beams": beams(),
         "solver": solver_times(),

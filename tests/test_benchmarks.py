@@ -94,3 +94,9 @@ def test_the_hmm_script_writes_each_chains_bounds(tmp_path):
     run("hmm.py", "three independent relays", "--output=hmm.json", folder=tmp_path)
     (row,) = json.loads((tmp_path / "hmm.json").read_text("utf-8"))["rows"].values()
     assert row["exact"] and row["range"] == pytest.approx([766.62e6] * 2, rel=1e-4)
+
+
+def test_the_prices_script_runs_the_reference_cases(tmp_path):
+    chosen = "--scenario", "priced-three-relays-probes"
+    (scenario,) = json.loads(run("prices.py", *chosen, *QUICK, folder=tmp_path))["scenarios"]
+    assert scenario["solution"]["throughput"] == pytest.approx(731.4e6, rel=1e-4)
