@@ -11,12 +11,11 @@ from relay_agents.reports.style import (
     COLOURS,
     INK,
     MEGA,
-    NET_THROUGHPUT,
     PALE,
-    THROUGHPUT,
     look,
     shortened,
     styled,
+    throughput_label,
 )
 from relay_agents.reports.tables import Row, prices_phrase, shown_rows
 from relay_gym.core import NO_PRICES, Prices
@@ -108,7 +107,7 @@ def _draw_front(axes: Axes, front: Row) -> Row:
     axes.fill_between(costs, low, high, color=PALE)
     upper = "upper bound, from\n" + "\n".join(textwrap.wrap(front["upper_method"], 24))
     solved = [(unit * each["cost"], each["throughput"] / MEGA) for each in front["points"]]
-    axes.set_ylabel(NET_THROUGHPUT if prices else THROUGHPUT)
+    axes.set_ylabel(throughput_label(prices))
     if prices:
         axes.set_title(f"{axes.get_title()}\n{prices_phrase(prices)}", wrap=True)
     return {

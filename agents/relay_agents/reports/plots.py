@@ -13,12 +13,11 @@ from relay_agents.reports.style import (
     COLOURS,
     INK,
     MEGA,
-    NET_THROUGHPUT,
     PALE,
-    THROUGHPUT,
     look,
     shortened,
     styled,
+    throughput_label,
 )
 from relay_agents.reports.tables import Row, prices_in, rows_of, shown_rows, threshold_span
 
@@ -54,18 +53,18 @@ def _row_label(names: list[str]) -> str:
     return shortened(label, 30)
 
 
-def _throughput_label(scenario: Row) -> str:
-    return NET_THROUGHPUT if prices_in(scenario["solution"]) else THROUGHPUT
+def _label_of(scenario: Row) -> str:
+    return throughput_label(prices_in(scenario["solution"]))
 
 
 def draw_learning(axes: Axes, results: Row, scenario: Row) -> None:
     _draw_curves(axes, results, scenario, "throughput")
-    axes.set_ylabel(_throughput_label(scenario))
+    axes.set_ylabel(_label_of(scenario))
 
 
 def draw_greedy(axes: Axes, results: Row, scenario: Row) -> None:
     _draw_curves(axes, results, scenario, "greedy_throughput", "greedy_steps")
-    axes.set_ylabel(_throughput_label(scenario))
+    axes.set_ylabel(_label_of(scenario))
 
 
 def draw_cdf(axes: Axes, results: Row, scenario: Row) -> None:
@@ -78,7 +77,7 @@ def draw_cdf(axes: Axes, results: Row, scenario: Row) -> None:
         values = [job["link"]["episode_throughputs"] for job in jobs if job["agent"] == name]
         style: Row = {"color": look(number)["color"], "linestyle": "--" if name in rules else "-"}
         entries[name] = axes.plot(np.quantile(np.hstack(values), shares) / MEGA, shares, **style)[0]
-    axes.set(xlabel=_throughput_label(scenario), ylabel="Share of episodes at or below it")
+    axes.set(xlabel=_label_of(scenario), ylabel="Share of episodes at or below it")
     _legend(axes, entries)
 
 

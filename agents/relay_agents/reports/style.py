@@ -13,7 +13,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 INK, PALE = "#222222", "#DDDDDD"
 MEGA = 1e6
-THROUGHPUT, NET_THROUGHPUT = "Throughput (Mbit/s)", "Net throughput (Mbit/s)"
+THROUGHPUT = "Throughput (Mbit/s)"
 
 _SETTINGS: Any = {
     "axes.grid": True,
@@ -44,6 +44,10 @@ def styled() -> Iterator[None]:
 
 def look(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+
+
+def throughput_label(is_net: object) -> str:
+    return "Net throughput (Mbit/s)" if is_net else THROUGHPUT
 
 
 def shortened(name: str, most: int = 32) -> str:

@@ -12,12 +12,11 @@ from matplotlib.ticker import NullLocator
 from relay_agents.reports.style import (
     INK,
     MEGA,
-    NET_THROUGHPUT,
     PALE,
-    THROUGHPUT,
     look,
     shortened,
     styled,
+    throughput_label,
 )
 from relay_agents.reports.tables import SOLVERS_NAMES, Row, prices_in, rows_of
 
@@ -103,7 +102,7 @@ def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
             for value, row in rows.items()
         }
         entries[name] = _draw_line(axes, points, names.index(name))
-    axes.set_ylabel(NET_THROUGHPUT if any(map(prices_in, solutions)) else THROUGHPUT)
+    axes.set_ylabel(throughput_label(any(map(prices_in, solutions))))
     return entries
 
 
