@@ -64,7 +64,11 @@ class _ExactSearch(Search):
         super().__init__(point_based_iteration(pomdp, 1, generator))
         self._generator = generator
         self._new_nodes = NEW_NODES
-        self.best = ExactBounds(self._lower, -np.inf, np.inf)
+        self._lower_gain = -np.inf
+
+    @property
+    def best(self) -> ExactBounds:
+        return ExactBounds(self._lower, self._lower_gain, self.bound)
 
     @property
     def unknowns(self) -> int:
@@ -76,10 +80,9 @@ class _ExactSearch(Search):
         self._weigh_all_actions(np.arange(len(self._mdp)))
         actions = self._iterate_policies()
         controller = controller_values(self._mdp, actions, self._weights_of, self._gain)
-        if (lower := assured_gain(controller)) > self.best.lower:
-            self.best = self.best._replace(values=controller, lower=lower)
+        if (gain := assured_gain(controller)) > self._lower_gain:
+            self._lower_gain = gain
             self._follow(controller)
-        self.best = self.best._replace(upper=self.bound)
         self._shares = self._visit_shares(actions)
         self._grow(actions)
         self._add_far_nodes()
