@@ -20,7 +20,6 @@ from stable_baselines3.common.vec_env import VecEnv
 from relay_agents.isolation import seeded
 from relay_agents.training.buffers import PricedReplay, TrainingAdvantages
 from relay_agents.training.callbacks import MuLearner, Schedules
-from relay_agents.training.constants import TUNING
 from relay_agents.training.envs import TrainingEnvs, VecHistory
 from relay_agents.training.hold import hold_of
 from relay_agents.training.learners import LEARNERS
@@ -33,6 +32,7 @@ from relay_agents.training.record import (
     is_same_scenario,
     settings_of,
 )
+from relay_agents.training.scales import reward_size
 from relay_agents.training.settings import (
     A2CSettings,
     ActorCriticSettings,
@@ -46,7 +46,7 @@ from relay_agents.training.stack import stacked_space
 from relay_agents.training.trials import GreedyTrials, run_trial
 from relay_gym import STOP
 from relay_gym.core import Purpose, stream
-from relay_gym.envs import EnvConfig, observation_space
+from relay_gym.envs import observation_space
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _BODIES = {"joint": JointNetwork, "shared": RelayEncoder}
@@ -57,7 +57,8 @@ def learn(task: Task) -> Learned:
     settings: SB3Settings = settings_of(record)
     stage = len(record["stages"])
     replays = isinstance(settings, DQNSettings)
-    envs = TrainingEnvs(config, settings, _reward_scale(settings, record, config), hold_of(record))
+    scale = settings.reward_scale / reward_size(config, record["scales"])
+    envs = TrainingEnvs(config, settings, scale, hold_of(record))
     envs.prices[:] = record["prices"]
     mu_step = 0 if fixed_mu else settings.mu_step
     learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)
@@ -108,17 +109,6 @@ def learn(task: Task) -> Learned:
         model.replay_buffer = plain  # whoever trains it on by hand may bring another env
     kept_step = trials.kept_step if trials else None
     return Learned(model, learner.curve, envs.prices.tolist(), interrupted, kept_step)
-
-
-def _reward_scale(settings: SB3Settings, record: Record, config: EnvConfig) -> float:
-    if not (scales := record["scales"]):
-        return settings.reward_scale
-    seconds = scales.get("coherence_time", 0) / TUNING.values_per_coherence
-    frames = max(seconds / config.scenario.transmit_time, 1)
-    # A price of outage widens the swing between a clear frame and a blocked one.
-    clear_throughput = config.scenario.bandwidth * (scales["rate_floor"] + scales["rate_unit"])
-    swing = config.protocol.prices.over_silence(clear_throughput) / clear_throughput
-    return settings.reward_scale / scales["rate_unit"] / frames / swing
 
 
 @contextmanager

@@ -56,3 +56,15 @@ def first_look(config: EnvConfig, seed: int) -> Scales:
         least = scales["coherence_time"] / TUNING.age_units_per_coherence
         scales["frame"] = max(scenario.transmit_time, least)
     return scales
+
+
+def reward_size(config: EnvConfig, scales: Scales | None) -> float:
+    """What to divide a normalised reward by, so that values have about one size in every env."""
+    if not scales:
+        return 1.0
+    seconds = scales.get("coherence_time", 0) / TUNING.values_per_coherence
+    frames = max(seconds / config.scenario.transmit_time, 1)
+    # A price of outage widens the swing between a clear frame and a blocked one.
+    clear_throughput = config.scenario.bandwidth * (scales["rate_floor"] + scales["rate_unit"])
+    swing = config.protocol.prices.over_silence(clear_throughput) / clear_throughput
+    return scales["rate_unit"] * frames * swing
