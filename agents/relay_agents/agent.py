@@ -24,6 +24,11 @@ class BuiltInAgent(ABC):
         return ()
 
     @property
+    def samples_actions(self) -> bool:
+        """Whether it draws its actions at random, unless it is told to be deterministic."""
+        return False
+
+    @property
     @abstractmethod
     def memoryless(self) -> bool:
         """Whether an action depends on the latest observation alone."""

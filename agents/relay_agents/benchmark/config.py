@@ -79,7 +79,7 @@ class Config(checks.Checked):
     agents: list[str] = parameter(("myopic", "fixed-5", "fixed-10", "ppo"), _list_of(_text))
     episodes: int | None = parameter(None, check_episodes)
     probe_budget: float = parameter(2e7, checks.number(1))
-    sample_actions: bool = parameter(False, checks.flag)
+    sample_actions: bool | None = parameter(None, checks.optional(checks.flag))
     scenario: list[ScenarioEntry] = field(default_factory=lambda: [ScenarioEntry("paper")])
     agent: dict[str, AgentEntry] = field(default_factory=dict)
 

@@ -19,7 +19,7 @@ import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
 from relay_agents.benchmark.factory import trial_score
-from relay_agents.evaluation.adapter import unbatched
+from relay_agents.evaluation.adapter import deterministic_for, is_deterministic, unbatched
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
@@ -53,7 +53,7 @@ class Job:
     spec: AgentSpec
     episodes: int
     probe_budget: float
-    sample_actions: bool = False
+    sample_actions: bool | None = None
     # A digest of all that the result depends on, but for the files that a factory reads.
     key: str = field(init=False)
     source: str = field(init=False)
@@ -134,7 +134,8 @@ def _build_by_factory(job: Job, factory: Factory) -> _Built:
 
     def watch(steps: int, agent: Agent) -> None:
         paused = time.perf_counter()
-        trial = factory.env_config, job.seed, not job.sample_actions, job.probe_budget
+        deterministic = is_deterministic(agent, deterministic_for(job.sample_actions))
+        trial = factory.env_config, job.seed, deterministic, job.probe_budget
         add_trial(curve, steps, *trial_score(agent, *trial))
         trial_seconds.append(time.perf_counter() - paused)
 
@@ -164,12 +165,13 @@ def _steps_of(agent: Agent) -> int | None:
 def _score(job: Job, progress: Progress | None) -> Outcome:
     spec = job.spec
     agent, curve, steps, seconds = _build(job, progress)
+    deterministic = deterministic_for(job.sample_actions)
     score = evaluate(
         agent,
         spec.env_config,
         job.episodes,
         job.seed,
-        deterministic=not job.sample_actions,
+        deterministic=deterministic,
         probe_budget=job.probe_budget,
     )
     record: Mapping[str, object] = agent.record if isinstance(agent, TrainedAgent) else {}
@@ -178,12 +180,12 @@ def _score(job: Job, progress: Progress | None) -> Outcome:
         **dataclasses.asdict(score),
         "train_seconds": None if seconds is None else round(seconds, 2),
         "train_steps": steps,
-        "sample_actions": job.sample_actions,
+        "sample_actions": not is_deterministic(agent, deterministic),
         "settings": record.get("settings", plain(getattr(spec, "settings", None) or None)),
         "observation": list(spec.env_config.features),
         "curve": curve,
         "rule": None if spec.is_baseline else observed_rule(agent, spec.env_config),
-        "timeline": timeline_of(agent, spec.env_config, job.seed, not job.sample_actions)
+        "timeline": timeline_of(agent, spec.env_config, job.seed, deterministic)
         if shows_timeline
         else None,
     }

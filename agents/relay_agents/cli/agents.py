@@ -16,6 +16,7 @@ from relay_agents.cli.assignments import parse_keywords, parse_settings
 from relay_agents.cli.output import print_json, print_table, progress_bars, say
 from relay_agents.cli.saved_scenario import saved_config
 from relay_agents.environment import make_config, observing, scoring_config
+from relay_agents.evaluation.adapter import deterministic_for
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.result import Comparison, Evaluation
 from relay_agents.evaluation.timeline import timeline_of
@@ -66,7 +67,7 @@ def train(
     tensorboard: Annotated[Path | None, typer.Option(help="A folder for TensorBoard logs.")] = None,
     episodes: options.Episodes = None,
     as_json: options.Json = False,
-    sample_actions: options.SampleActions = False,
+    sample_actions: options.SampleActions = None,
 ) -> None:
     env_config, notes = _config_for(scenario, keywords, resume)
     if notes:  # the new run would keep that reading, and lose the note
@@ -109,7 +110,12 @@ def train(
         raise typer.Exit(130) from None
     _save(agent, output, overwrite)
     score = relay_agents.evaluate(
-        agent, env_config, count, seed, deterministic=not sample_actions, probe_budget=PROBE_BUDGET
+        agent,
+        env_config,
+        count,
+        seed,
+        deterministic=deterministic_for(sample_actions),
+        probe_budget=PROBE_BUDGET,
     )
     _report(agent.record["algorithm"], env_config, score, as_json, seed=seed, run=str(output))
 
@@ -130,7 +136,7 @@ def evaluate(
         typer.Option(metavar="N", help="Start no new episode after about this many steps."),
     ] = None,
     as_json: options.Json = False,
-    sample_actions: options.SampleActions = False,
+    sample_actions: options.SampleActions = None,
     outage_rate: Annotated[
         float | None,
         typer.Option(
@@ -154,7 +160,7 @@ def evaluate(
         count,
         seed,
         method=method,
-        deterministic=not sample_actions,
+        deterministic=deterministic_for(sample_actions),
         probe_budget=probe_budget,
         outage_rate=outage_rate,
     )
@@ -165,7 +171,7 @@ def evaluate(
         from relay_agents.reports.timeline import timeline_figure
 
         figure = timeline_figure(
-            timeline_of(built, chosen.env_config, seed, not sample_actions), agent
+            timeline_of(built, chosen.env_config, seed, deterministic_for(sample_actions)), agent
         )
         say(f"Plot: {write_unused(plot, encode(figure, options.picture_format(plot)))}", aside=True)
 
@@ -180,7 +186,7 @@ def compare(
     episodes: options.Episodes = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
-    sample_actions: options.SampleActions = False,
+    sample_actions: options.SampleActions = None,
 ) -> None:
     env_config, specs, notes = _specs_for([first, second], scenario, keywords)
     seed, count = checks.seed("seed", seed), check_episodes("episodes", episodes)
@@ -190,7 +196,7 @@ def compare(
         specs[0].env_config,
         count,
         seed,
-        deterministic=not sample_actions,
+        deterministic=deterministic_for(sample_actions),
         second_env=specs[1].env_config,
     )
     found = _with_notes(found, notes)

@@ -58,7 +58,7 @@ def benchmark(
         str | None, typer.Option(help="The address of a running Ray cluster.")
     ] = None,
     as_json: options.Json = False,
-    sample_actions: options.SampleActions = False,
+    sample_actions: options.SampleActions = None,
     reuse: Annotated[
         bool, typer.Option("--reuse", help="Also reuse the stored results of your own agents.")
     ] = False,
@@ -86,7 +86,8 @@ def benchmark(
         None if seeds is None else options.seed_list(seeds),
         episodes,
     )
-    asked = dataclasses.replace(asked, sample_actions=asked.sample_actions or sample_actions)
+    if sample_actions is not None:
+        asked = dataclasses.replace(asked, sample_actions=sample_actions)
     plan = make_plan(asked, leave_out_unfit=not (config or scenario))
     with store.running(plan.jobs):
         missing = _jobs_to_run(plan.jobs, store, reuse)

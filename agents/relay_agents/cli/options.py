@@ -32,8 +32,12 @@ Episodes = Annotated[
     ),
 ]
 SampleActions = Annotated[
-    bool,
-    typer.Option("--sample-actions", help="Score a stochastic policy by sampling its actions."),
+    bool | None,
+    typer.Option(
+        "--sample-actions/--argmax",
+        help="How a stochastic policy is scored. By default as its run was saved, or by argmax.",
+        show_default=False,
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_agents.agent import Agent
+from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.evaluation.torch_modules import module_function
 from relay_gym.core import InputError
 
@@ -36,7 +36,7 @@ class Batched:
         observation: np.ndarray,
         state: Any = None,
         episode_start: np.ndarray | None = None,
-        deterministic: bool = True,
+        deterministic: bool | None = None,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
         adapter, batch = PredictAdapter(self, None, deterministic), np.atleast_2d(observation)
@@ -49,6 +49,19 @@ class Batched:
 
 def unbatched(agent: Agent) -> Agent:
     return agent.agent if isinstance(agent, Batched) else agent
+
+
+def deterministic_for(sample_actions: bool | None) -> bool | None:
+    """Commands and files ask the opposite question."""
+    return None if sample_actions is None else not sample_actions
+
+
+def is_deterministic(agent: Agent, asked: bool | None) -> bool:
+    """Unless another way is `asked` for, only a run that was saved as sampling does so."""
+    agent = unbatched(agent)
+    if asked is None:
+        return not (isinstance(agent, BuiltInAgent) and agent.samples_actions)
+    return asked
 
 
 def check_agent(agent: Agent) -> Agent:
@@ -92,7 +105,11 @@ class PredictAdapter:
     """
 
     def __init__(
-        self, agent: Agent, action_count: int | None, deterministic: bool, action_shape: tuple = ()
+        self,
+        agent: Agent,
+        action_count: int | None,
+        deterministic: bool | None,
+        action_shape: tuple = (),
     ) -> None:
         self.reset = reset_of(agent)
         # How it takes one observation. If there are two forms, the first that works is kept.
@@ -100,7 +117,7 @@ class PredictAdapter:
         if isinstance(agent, Batched):
             agent, self._forms = agent.agent, [self._as_a_batch]
         self._function: Agent = getattr(agent, "predict", agent)
-        self._deterministic = deterministic
+        self._deterministic = is_deterministic(agent, deterministic)
         self._shape = action_shape
         self.state: Any = None
 

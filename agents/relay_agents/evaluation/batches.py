@@ -62,7 +62,9 @@ def takes_batches(agent: Agent) -> bool:
 class BatchActor:
     """Keeps the batch size fixed, since we cannot slice a recurrent agent's state."""
 
-    def __init__(self, agents: list[Agent], config: EnvConfig, deterministic: bool = True) -> None:
+    def __init__(
+        self, agents: list[Agent], config: EnvConfig, deterministic: bool | None = None
+    ) -> None:
         self._team = Team(agents, config.action_count, deterministic)
         self._features, self._actions, self._size = config.features, config.protocol.actions, 0
         self._memoryless = all(isinstance(a, BuiltInAgent) and a.memoryless for a in agents)

@@ -26,7 +26,7 @@ def compare(
     episodes: int | None = None,
     seed: int = 0,
     *,
-    deterministic: bool = True,
+    deterministic: bool | None = None,
     second_env: Env = None,
 ) -> Comparison:
     """Play two agents on the same channels (common random numbers), and count their bits.

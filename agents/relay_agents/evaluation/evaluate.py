@@ -1,6 +1,7 @@
 """`evaluate`."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 from relay_agents.agent import Agent, Env
@@ -13,10 +14,16 @@ from relay_agents.evaluation.methods.gaps import GapMethod
 from relay_agents.evaluation.methods.paired import PairedMethod
 from relay_agents.evaluation.methods.residuals import ResidualMethod
 from relay_agents.evaluation.mismatch import check_inputs
-from relay_agents.evaluation.notes import notes_on, notes_on_agent, notes_on_score
+from relay_agents.evaluation.notes import (
+    may_gain_by_sampling,
+    notes_on,
+    notes_on_agent,
+    notes_on_sampling,
+    notes_on_score,
+)
 from relay_agents.evaluation.pairs import pair_scores
 from relay_agents.evaluation.result import Evaluation
-from relay_agents.evaluation.runner import Runner, follow
+from relay_agents.evaluation.runner import EpisodeTooLong, Runner, follow
 from relay_agents.evaluation.threshold import ThresholdMeter
 from relay_agents.evaluation.units import UnitSums, units_of
 from relay_agents.isolation import seeded
@@ -33,7 +40,7 @@ def evaluate(
     seed: int = 0,
     *,
     method: str = "auto",
-    deterministic: bool = True,
+    deterministic: bool | None = None,
     probe_budget: float | None = None,
     outage_rate: float | None = None,
 ) -> Evaluation:
@@ -71,7 +78,9 @@ def evaluate(
         method: "auto" scores exactly where it can. That needs an i.i.d. scenario with a known
             distribution, and a fixed budget or a memoryless agent that sees only the rate.
             "simulation" never scores exactly, and "exact" raises an error where it cannot.
-        deterministic: Passed to `predict`.
+        deterministic: Passed to `predict`. By default a run of `train` plays in the way that it
+            was saved with, and any other agent gets True. If an SB3 model then loses over 5%, it is
+            also scored with sampled actions, and a note gives that score if it is far better.
         probe_budget: Play only as many whole episodes as fit in about this many steps. One episode
             that is longer than this, and than 100,000 steps, is an error.
         outage_rate: In handover, a rate below this counts as an outage in `link`, in bit/s/Hz. By
@@ -100,7 +109,7 @@ def evaluate(
     estimator = _estimator_for(count, runner)
     methods: list[Method] = [estimator, count]
     if method != "simulation" and not runner.wrappers:
-        methods.insert(0, ExactMethod(count, runner, deterministic))
+        methods.insert(0, ExactMethod(count, runner))
     is_handover = config.protocol.continuing
     meter = LinkMeter(config, outage_rate, units) if is_handover else ThresholdMeter(runner)
     observers = [*reversed(methods), meter, *filter(None, [by_unit])]  # the others read the count
@@ -114,6 +123,10 @@ def evaluate(
         )
     notes = [*mismatches, *notes_on(count, episodes or runner.usual_episodes)]
     notes += notes_on_agent(runner, count)
+    if deterministic is None and may_gain_by_sampling(runner, score):
+        with suppress(EpisodeTooLong):
+            sampled = evaluate(agent, env, episodes, seed, deterministic=False, probe_budget=budget)
+            notes += notes_on_sampling(score, sampled)
     return _result(score, count, estimator, meter, notes)
 
 

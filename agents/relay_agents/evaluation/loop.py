@@ -31,7 +31,7 @@ def run_loop(
     env: Env,
     count: int,
     generator: np.random.Generator,
-    deterministic: bool,
+    deterministic: bool | None,
     is_enough: Callable[[int, list[EpisodeLog]], bool],
 ) -> list[EpisodeLog]:
     """Play `count` episodes. Each env plays a fixed share, so that short ones are not favoured.
@@ -83,7 +83,7 @@ class _Driver:
         agents: list[Agent],
         env: Env,
         generator: np.random.Generator,
-        deterministic: bool,
+        deterministic: bool | None,
     ) -> None:
         self.agents = agents
         self.env = env

@@ -1,5 +1,6 @@
 """What a user should know before quoting a score."""
 
+import sys
 from collections.abc import Iterator
 
 from relay_agents.agent import BuiltInAgent
@@ -7,13 +8,15 @@ from relay_agents.baselines import RuleAgent
 from relay_agents.evaluation.adapter import reset_of, unbatched
 from relay_agents.evaluation.methods.base import Score
 from relay_agents.evaluation.methods.count import Count
-from relay_agents.evaluation.result import PairScores
+from relay_agents.evaluation.result import Evaluation, PairScores
 from relay_agents.evaluation.runner import Runner
 from relay_agents.evaluation.torch_modules import has_nan_weights
 from relay_gym.data import split_note
 from relay_gym.handover import notes_on_copies, world_count
 
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
+LARGE_REGRET = 0.05
+FAR_LESS = 0.75  # of a regret
 
 
 def notes_on(count: Count, asked: int) -> Iterator[str]:
@@ -91,6 +94,8 @@ def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:
     yield from notes_on_worlds(runner)
     if isinstance(agent := runner.agents[0], RuleAgent):
         yield agent.remark
+    if not runner.is_deterministic:
+        yield "The agent was asked to sample its actions, and not for its most likely ones."
     if any(has_nan_weights(unbatched(agent)) for agent in runner.agents):
         yield "The network's weights hold NaN, so its actions mean nothing: training has diverged."
     if runner.config.protocol.continuing and not count.has_sent:
@@ -103,6 +108,22 @@ def notes_on_agent(runner: Runner, count: Count) -> Iterator[str]:
             f"The env is inside {', '.join(runner.wrappers)}, which may change what the agent can "
             "see or do. The optimum is the bare env's. Your own env was stepped, which is slower "
             "than our engine; a vector env inside the same wrappers is quicker than a single one."
+        )
+
+
+def may_gain_by_sampling(runner: Runner, score: Score) -> bool:
+    """Whether a stochastic policy of Stable-Baselines3 has done badly by its argmax."""
+    sb3 = sys.modules.get("stable_baselines3.common.on_policy_algorithm")
+    is_stochastic = sb3 and any(isinstance(each, sb3.OnPolicyAlgorithm) for each in runner.agents)
+    return bool(is_stochastic) and score.regret.value > LARGE_REGRET
+
+
+def notes_on_sampling(score: Score, sampled: Evaluation) -> Iterator[str]:
+    if sampled.regret < FAR_LESS * score.regret.value and sampled.regret_ci_high < score.regret.low:
+        yield (
+            "The model does far better when its actions are sampled: "
+            f"{sampled.throughput / 1e6:.1f} Mbit/s, a regret of {sampled.regret:.1%}. To score it "
+            "in that way, pass deterministic=False, or --sample-actions."
         )
 
 

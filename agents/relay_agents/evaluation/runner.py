@@ -11,6 +11,7 @@ import numpy as np
 
 from relay_agents.agent import Agent, Env
 from relay_agents.environment import scoring_config, unwrap
+from relay_agents.evaluation.adapter import is_deterministic
 from relay_agents.evaluation.batches import BatchActor, takes_batches
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
@@ -48,11 +49,14 @@ class Runner:
         config, wrappers: Those of the env, with the part of any data that is scored.
         agents: One, or one for each pair.
         in_batches: Whether the batch engine plays, and not the plain loop.
+        is_deterministic: Whether all of them are asked for their most likely action.
         usual_episodes: How many are played by default.
         steps: How many have been played so far.
     """
 
-    def __init__(self, agent: Agent, env: Env, seed: int, deterministic: bool = True) -> None:
+    def __init__(
+        self, agent: Agent, env: Env, seed: int, deterministic: bool | None = None
+    ) -> None:
         config, self.wrappers = unwrap(env, for_scoring=True)
         self.config = scoring_config(config)
         self.agents = agents_for(agent, self.config)
@@ -60,6 +64,7 @@ class Runner:
         self._seed = seed
         self.env = env
         self._deterministic = deterministic
+        self.is_deterministic = all(is_deterministic(each, deterministic) for each in self.agents)
         self.in_batches = not self.wrappers and all(map(takes_batches, self.agents))
         self.usual_episodes = self.config.protocol.episodes // (10 if self.wrappers else 1)
 

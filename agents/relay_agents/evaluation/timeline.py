@@ -29,7 +29,9 @@ class Decisions(NamedTuple):
     costs: np.ndarray
 
 
-def timeline_of(agent: Agent, config: EnvConfig, seed: int, deterministic: bool = True) -> Json:
+def timeline_of(
+    agent: Agent, config: EnvConfig, seed: int, deterministic: bool | None = None
+) -> Json:
     """JSON data of the stretch of the first episode in which the agent's decisions cost most."""
     scenario, solution = cast(Handover, config.scenario), solve(config.scenario)
     config = dataclasses.replace(config, max_episode_steps=min(config.limits.steps, MOST_STEPS))

@@ -44,13 +44,14 @@ class TrainedAgent(BuiltInAgent):
     takes any order. A run whose record has no `relay_names` is not checked.
 
     Attributes:
-        model: The Stable-Baselines3 model, or the policy of "lsm" or "es". With `history`, it takes
-            stacked observations.
+        model: The Stable-Baselines3 model, or the policy of "lsm", "es" or "hmm". With `history`,
+            it takes stacked observations.
         record: The contents of run.json: the scenario, settings, seed, package versions and each
             stage of training. Its `curve` has the throughput during training, μ, and the greedy
             evaluations. It keeps the tuned `constants` that the agent reads when it plays, so a
             release that retunes them does not change a saved run. `unaided` is false if the agent
-            was ever given a μ, or if its model was changed by hand.
+            was ever given a μ, or if its model was changed by hand. `sample_actions` is true if it
+            plays by sampling.
     """
 
     def __init__(self, model: Any, record: Record) -> None:
@@ -70,16 +71,18 @@ class TrainedAgent(BuiltInAgent):
         observation: ArrayLike,
         state: Memory = None,
         episode_start: ArrayLike | None = None,
-        deterministic: bool = True,
+        deterministic: bool | None = None,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Memory]:
         """SB3's `predict`, on the env's own observations. Returns the actions and the new `state`.
 
-        Memory is cleared where `episode_start` is true. `deterministic=False` samples an action,
-        and `action_masks` marks those that "maskable_ppo" may take. With a `history`, an LSTM or
-        "lsm", it is an error to leave out `state` once the observation shows that the episode is
-        under way.
+        Memory is cleared where `episode_start` is true. `deterministic=True` takes the most likely
+        action, and False samples one. By default it does as `train` found best. `action_masks`
+        marks the actions that "maskable_ppo" may take. With a `history`, an LSTM, "lsm" or "hmm",
+        it is an error to leave out `state` once the observation shows that the episode is under
+        way.
         """
+        deterministic = not self.samples_actions if deterministic is None else deterministic
         batch = np.atleast_2d(np.asarray(observation, np.float32))[:, self._own_columns]
         if self._is_shared:
             self = self._for_relays(batch.shape[1] // len(self.record["scenario"]["observation"]))
@@ -143,6 +146,10 @@ class TrainedAgent(BuiltInAgent):
         if mu is not None:
             record["given_mu"] = record["final_mu"] = mu
         return record
+
+    @property
+    def samples_actions(self) -> bool:
+        return self.record.get("sample_actions", False)
 
     @property
     def memoryless(self) -> bool:

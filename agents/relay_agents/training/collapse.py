@@ -4,6 +4,7 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.evaluation.batches import BatchActor
+from relay_agents.isolation import seeded
 from relay_gym.core import SEND, Episodes, Purpose, final_states, new_keys, play_keys, stream
 from relay_gym.envs import EnvConfig
 
@@ -32,7 +33,8 @@ def collapse_warning(agent: Agent, config: EnvConfig) -> str:
 
     keys = new_keys(stream(0, Purpose.TRIALS), EPISODES)
     limits = config.limits._replace(steps=min(config.limits.steps, MOST_STEPS))
-    final_states(play_keys(config.scenario, act, keys, limits))
+    with seeded(0):
+        final_states(play_keys(config.scenario, act, keys, limits))
     has_a_choice = not (config.protocol.continuing and config.action_count == 2)
     if has_sent and (has_probed or not has_a_choice):
         return ""

@@ -55,7 +55,7 @@ class _Tuning:
     trial_periods: int = 256
     trial_episodes: int = 96
     trial_decisions: int = 200
-    # Earlier weights are put back if their trial was better by this many standard errors.
+    # Earlier weights, or sampled actions, must be better by this many standard errors.
     clearly_better: float = 3
     # An "auto" window of `es`, in √(C·T); and how often at most a run plays through its data.
     es_window: float = 350

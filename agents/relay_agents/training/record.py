@@ -78,6 +78,7 @@ class Learned(NamedTuple):
     prices: list[float]
     interrupted: bool = False
     kept_step: int | None = None
+    sample_actions: bool = False
 
 
 class Stage(TypedDict):
@@ -109,6 +110,7 @@ class Record(TypedDict):
     seed: int
     given_mu: float | None  # the latest μ that the agent was told, if it ever was
     unaided: bool  # it was never told a μ, and never changed by hand
+    sample_actions: NotRequired[bool]  # it plays better so than by its most likely actions
     final_mu: float
     prices: list[float]  # that μ, or each pair's own
     trained_steps: int
@@ -189,6 +191,7 @@ def read_record(folder: Path) -> Record:
         checks.whole(2, 10**6)("actions", record["actions"])
         if not all(isinstance(name, str) for name in record.get("relay_names", ())):
             raise InputError(f"relay_names is {record['relay_names']!r}")
+        checks.flag("sample_actions", record.get("sample_actions", False))
         checks.refuse_unknown("feature", record["columns"], FEATURES)
         checks.refuse_unknown("setting", record["settings"], checks.checks_of(learner.settings))
         settings_of(cast(Record, record))

@@ -43,7 +43,7 @@ from relay_agents.training.settings import (
 )
 from relay_agents.training.shared_network import RelayEncoder, SharedPolicy
 from relay_agents.training.stack import stacked_space
-from relay_agents.training.trials import GreedyTrials, run_trial
+from relay_agents.training.trials import Trials, run_trial
 from relay_gym import STOP
 from relay_gym.core import Purpose, stream
 from relay_gym.envs import observation_space
@@ -62,7 +62,7 @@ def learn(task: Task) -> Learned:
     envs.prices[:] = record["prices"]
     mu_step = 0 if fixed_mu else settings.mu_step
     learner = MuLearner(envs, mu_step, settings.mu_interval, settings.steps, progress)
-    trials = GreedyTrials(envs, record, learner.curve) if settings.trials else None
+    trials = Trials(envs, record, learner.curve) if settings.trials else None
     callbacks = CallbackList([*filter(None, [trials]), learner, Schedules(settings, envs)])
     seeds = stream(record["seed"], Purpose.TRAINING).integers(2**62, size=(stage + 1, 2))[stage]
     with seeded(record["seed"], stage), _unchecked_distributions():
@@ -107,8 +107,10 @@ def learn(task: Task) -> Learned:
         model.logger.close()
     if replays:
         model.replay_buffer = plain  # whoever trains it on by hand may bring another env
-    kept_step = trials.kept_step if trials else None
-    return Learned(model, learner.curve, envs.prices.tolist(), interrupted, kept_step)
+    learned = Learned(model, learner.curve, envs.prices.tolist(), interrupted)
+    if not trials:
+        return learned
+    return learned._replace(kept_step=trials.kept_step, sample_actions=trials.sample_actions)
 
 
 @contextmanager

@@ -167,7 +167,8 @@ class SB3Settings(Settings):
             strong one keeps errors from adding up over long periods.
         reward_scale: A factor on the rewards that the algorithm sees.
         mu_step, mu_interval: The share of the way that μ moves, and after how many steps.
-        trials: How often the greedy policy is evaluated during a run.
+        trials: How often the greedy policy is evaluated during a run. With 0, sampling is not tried
+            either.
         reward: Among pairs, "team" pays each for all bits, and "own" for its own.
         discount_time: A step of s seconds is discounted by exp(−s / this), in place of `gamma`.
             "auto" is `lookahead` coherence times.

@@ -54,11 +54,12 @@ def train(
 ) -> TrainedAgent:
     """Train an agent by reinforcement learning. No solver is called.
 
-    Random probes at the start set the scale of the network's inputs, and estimate the channel's
-    coherence time. The greedy policy is evaluated a few times on training episodes. SB3's learners
-    keep their last weights, unless earlier ones were better by three standard errors (`kept_step`
-    in the record). A warning is given if the result never probes or never transmits. After Ctrl-C,
-    the KeyboardInterrupt has the `agent` trained so far.
+    For a network, random probes at the start set the scale of its inputs, and estimate the
+    channel's coherence time. Its greedy policy is evaluated a few times on training episodes, and a
+    stochastic policy is also tried with sampled actions at the end. SB3's learners keep their last
+    weights and play greedily, unless earlier weights or sampling were better by three standard
+    errors (`kept_step` and `sample_actions` in the record). A warning is given if the result never
+    probes or never transmits. After Ctrl-C, the KeyboardInterrupt has the `agent` trained so far.
 
     Args:
         env: One of our envs, an id or a scenario. Its own μ and reward units are not used. If its
@@ -160,6 +161,7 @@ def _add_stage(record: Record, learned: Learned, mu: float | None) -> None:
     before = record["trained_steps"]
     steps = learned.curve["steps"][-1]
     record["prices"] = learned.prices
+    record["sample_actions"] = learned.sample_actions
     record["final_mu"] = sum(learned.prices)
     record["trained_steps"] += steps
     curve = cast(Json, record["curve"])

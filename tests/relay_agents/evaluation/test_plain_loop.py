@@ -186,5 +186,6 @@ def test_the_probe_budget_bounds_one_long_episode():
 def test_the_flag_for_sampled_actions(capsys):
     train("paper", steps=2048, num_envs=64, stop_bias=0).save("run")
     line = "evaluate run --episodes 200 --set max_probes=100"
-    methods = [run_json(capsys, line + flag)["method"] for flag in ("", " --sample-actions")]
+    flags = "--argmax", "--sample-actions"
+    methods = [run_json(capsys, f"{line} {flag}")["method"] for flag in flags]
     assert methods == ["exact", "simulation"]

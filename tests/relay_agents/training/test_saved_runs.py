@@ -63,9 +63,10 @@ def test_the_record_and_sb3s_own_file(agent):
     assert (record["format_version"], record["seed"], record["settings"]["gamma"]) == (1, 3, 0.5)
     assert record["scenario"]["keywords"]["p"] == 0.5 and "torch" in record["versions"]
     rates = np.float32([[0], [1], [5]])
-    assert np.array_equal(
-        PPO.load("run/model.zip").predict(rates, deterministic=True)[0], agent.predict(rates)[0]
+    theirs, ours = (
+        each.predict(rates, deterministic=True)[0] for each in (PPO.load("run/model.zip"), agent)
     )
+    assert np.array_equal(theirs, ours)
 
 
 def test_nothing_is_overwritten_unasked(agent):

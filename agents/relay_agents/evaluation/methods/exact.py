@@ -23,7 +23,7 @@ class ExactMethod(Method):
     counts only if every action that it took agrees with it.
     """
 
-    def __init__(self, count: Count, runner: Runner, deterministic: bool) -> None:
+    def __init__(self, count: Count, runner: Runner) -> None:
         self._count, self._runner = count, runner
         config = runner.config
         self._distribution = probe_distribution(config.scenario)
@@ -32,7 +32,7 @@ class ExactMethod(Method):
         if config.protocol.pair_names:
             self._channel = SharedChannel(cast(PairsScenario, config.scenario))
             self._rates = self._channel.distributions
-        has_a_rule = deterministic and set(config.features) - {"winner"} == {"rate"}
+        has_a_rule = runner.is_deterministic and set(config.features) - {"winner"} == {"rate"}
         self._decisions = [Decisions() for _ in self._rates] if has_a_rule else []
         # Our own thresholds hide nothing, so their actions need not be kept.
         ours = ThresholdAgent, MyopicAgent, OptimalAgent
