@@ -203,6 +203,8 @@ def test_a_default_run_keeps_its_settings(run):
     if run == "handover-trace ppo":  # it looked too far ahead to learn
         shorter = settings["lookahead"] / then["lookahead"]
         then = then | {key: shorter * then[key] for key in ("lookahead", "discount_time")}
+    if "lstm_size" in then and "hold" in then:  # later settings, at the values that change nothing
+        then = then | {"centred": False, "summaries": True}
     assert settings.keys() == then.keys()
     for key, value in then.items():
         assert settings[key] == pytest.approx(value), key

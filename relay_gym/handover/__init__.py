@@ -14,7 +14,7 @@ from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords
 from relay_gym.handover.front import COSTS, FrontPoint, TradeOff, at_price
 from relay_gym.handover.links.street import street_trace
 from relay_gym.handover.player import CompiledPolicy, Player, loops_of
-from relay_gym.handover.scenarios.base import Handover, radio_of, relay_names
+from relay_gym.handover.scenarios.base import SUMMARIES, Handover, radio_of, relay_names
 from relay_gym.handover.scenarios.channel import HandoverChannel
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
 from relay_gym.handover.solvers import HANDOVER_SOLVERS

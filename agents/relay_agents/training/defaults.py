@@ -12,7 +12,17 @@ from relay_gym.core import InputError, Json, checks
 from relay_gym.envs import EnvConfig
 
 # These shape the network or the task, so a run that goes on keeps them.
-_FIXED = ("network", "layers", "activation", "lstm_size", "history", "features", "reward")
+_FIXED = (
+    "network",
+    "layers",
+    "activation",
+    "lstm_size",
+    "centred",
+    "summaries",
+    "history",
+    "features",
+    "reward",
+)
 
 
 def resolve_settings(algorithm: str, config: EnvConfig, overrides: Json) -> Settings:

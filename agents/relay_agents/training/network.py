@@ -1,5 +1,6 @@
 """The first layers of our networks, which scale the raw observation."""
 
+from itertools import groupby
 from typing import Any
 
 import torch
@@ -7,7 +8,8 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 
 from relay_agents.training.scales import Scales
-from relay_gym.core import FEATURES, Feature
+from relay_gym.core import FEATURES, Feature, InputError
+from relay_gym.handover import SUMMARIES
 
 
 class ScaledFeatures(BaseFeaturesExtractor):
@@ -16,6 +18,8 @@ class ScaledFeatures(BaseFeaturesExtractor):
     Thresholds range from 0.05 to several times a typical rate, so rates also enter by their
     logarithm. A blocked probe enters as zeros, so what is learned on the rare clear ones does not
     spill over. Runs that were saved without `scales` take rates as they are.
+
+    `centred` and `summaries` are the settings of "recurrent_ppo".
     """
 
     slopes: torch.Tensor
@@ -23,9 +27,15 @@ class ScaledFeatures(BaseFeaturesExtractor):
     wide: torch.Tensor
     floors: torch.Tensor
     gains: torch.Tensor
+    mixing: torch.Tensor | None
 
     def __init__(
-        self, observation_space: spaces.Box, columns: list[str], scales: Scales | None = None
+        self,
+        observation_space: spaces.Box,
+        columns: list[str],
+        scales: Scales | None = None,
+        centred: bool = False,
+        summaries: bool = True,
     ) -> None:
         features = [FEATURES.get(name, Feature(1)) for name in columns]  # a stack adds "filled"
         wide = [place for place, feature in enumerate(features) if feature.log_from]
@@ -42,12 +52,32 @@ class ScaledFeatures(BaseFeaturesExtractor):
         gains = [1 / sizes[feature.unit] for feature in features]
         self.register_buffer("floors", torch.tensor(floors), persistent=False)
         self.register_buffer("gains", torch.tensor(gains), persistent=False)
+        mixing = None
+        if centred or not summaries:
+            mixing = _mixing(columns, wide, centred, summaries)
+            self._features_dim = mixing.shape[1]
+        self.register_buffer("mixing", mixing, persistent=False)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         scaled = (observations - self.floors).relu_().mul_(self.gains)
         linear = (scaled * self.slopes).clamp_(max=self.cap)
         ratios = scaled.index_select(1, self.wide).div_(self.units)
-        return torch.cat([linear, ratios.add_(1).log_().mul_(0.5)], dim=1)
+        inputs = torch.cat([linear, ratios.add_(1).log_().mul_(0.5)], dim=1)
+        return inputs if self.mixing is None else inputs @ self.mixing
+
+
+def _mixing(columns: list[str], wide: list[int], centred: bool, summaries: bool) -> torch.Tensor:
+    """The matrix that takes the scaled inputs to those that the network is to see."""
+    inputs = [(name, "linear") for name in columns] + [(columns[k], "log") for k in wide]
+    matrix = torch.eye(len(inputs))
+    if centred:
+        widths = [len(list(entries)) for _, entries in groupby(inputs)]
+        means = [torch.full((width, width), 1 / width if width > 1 else 0.0) for width in widths]
+        matrix = 0.3 * (matrix - torch.block_diag(*means))
+    shown = [summaries or name not in SUMMARIES for name, _ in inputs]
+    if not any(shown):
+        raise InputError("the observation has only summary features, so it needs summaries=True")
+    return matrix[:, shown]
 
 
 class JointNetwork(ScaledFeatures):

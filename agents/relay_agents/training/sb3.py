@@ -188,5 +188,6 @@ def _policy(settings: SB3Settings, record: Record) -> tuple[str | type, dict[str
     if network == "shared":
         scaling["is_ring"] = constants_of(record).links_form_a_ring
     if isinstance(settings, RecurrentPPOSettings):
+        scaling |= {"centred": settings.centred, "summaries": settings.summaries}
         return "MlpLstmPolicy", arguments | {"lstm_hidden_size": settings.lstm_size}
     return SharedPolicy if network == "shared" else "MlpPolicy", arguments

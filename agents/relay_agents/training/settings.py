@@ -284,6 +284,10 @@ class RecurrentPPOSettings(PPOSettings):
 
     Attributes:
         lstm_size: The width of its state.
+        centred: Whether each link's inputs are small differences from the mean over the links. With
+            many links, inputs that are all positive add up, and saturate the LSTM's gates.
+        summaries: Whether it reads any summary features of the observation, which are a second
+            memory beside its own.
     """
 
     steps: int = _setting(1_200_000, _steps)
@@ -292,6 +296,8 @@ class RecurrentPPOSettings(PPOSettings):
     batch_size: int = _setting(2048, _batch)
     learning_rate: float = _setting(5e-3, _step_size)
     lstm_size: int = _setting(16, checks.whole(1, 4096))
+    centred: bool = _setting(False, checks.flag, "handover")
+    summaries: bool = _setting(True, checks.flag, "handover")
 
     is_recurrent = True
 

@@ -35,6 +35,23 @@ def test_on_the_beams_the_shared_network_knows_their_order(tmp_path):
     assert probe_logits(agent, seen[:, swapped]) != pytest.approx(logits[swapped], abs=1e-4)
 
 
+def test_on_the_beams_the_lstm_sees_each_beam_against_the_others_and_no_summaries(tmp_path):
+    train(BeamsScenario(beams=5), "recurrent_ppo", **TINY, trials=0).save(tmp_path / "run")
+    scale = load(tmp_path / "run").model.policy.features_extractor
+    seen = torch.rand(3, 45, generator=torch.Generator().manual_seed(0)) * 5
+    other_summaries = torch.cat([seen[:, :15], seen[:, 15:].flip(0)], dim=1)
+    assert torch.equal(scale(seen), scale(other_summaries))
+    by_feature = scale(seen).reshape(3, -1, 5).numpy()
+    assert by_feature.mean(axis=2) == pytest.approx(0, abs=1e-5) and by_feature[:, 0].std() > 0.1
+
+
+@pytest.mark.release
+@pytest.mark.full_effort
+def test_on_the_beams_the_lstm_beats_the_rules_that_ignore_their_order():
+    agent, rule = train("beams", "recurrent_ppo"), HandoverAgent("until-blocked", "beams")
+    assert compare(agent, rule, "beams", 100).ci_low > 0
+
+
 @pytest.mark.parametrize(
     ("algorithm", "feature", "settings"),
     [("es", "belief", {"generations": 3}), ("ppo", "state_belief", TINY | {"hold": 3})],
