@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from relay_gym.hmm.baum_welch import Run
 from relay_gym.hmm.keywords import MAX_SIDE_LEVELS
-from relay_gym.hmm.samples import Data, Samples
+from relay_gym.hmm.samples import Samples
 
 SIGNALS = 6
 CLUSTERED_SAMPLES = 20_000
@@ -38,27 +39,46 @@ class Alphabet(NamedTuple):
     def signal_count(self) -> int:
         return int(self.signal_of_side.max()) + 1
 
-    def cells_of(self, samples: Samples) -> np.ndarray:
-        return nearest(samples.side, self.sides)
-
     def levels_of(self, rates: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.floors, rates, side="right") - 1
 
+    def signals_of(self, side: np.ndarray) -> np.ndarray:
+        return self.signal_of_side[nearest(side, self.sides)]
+
     def symbols_of(self, samples: Samples) -> np.ndarray:
         """A row for each sample: each link's level, and last the signal."""
-        signals = self.signal_of_side[self.cells_of(samples)]
-        return np.column_stack([self.levels_of(samples.rates), signals])
+        return np.column_stack([self.levels_of(samples.rates), self.signals_of(samples.side)])
+
+    def runs_of(self, samples: Samples) -> list[Run]:
+        """The chain takes one step from each sample to the next."""
+        symbols = samples.runs_of(self.symbols_of(samples))
+        return [
+            Run(run, np.ones(len(run) - 1, np.int64), weight)
+            for run, weight in zip(symbols, samples.run_weights, strict=True)
+        ]
+
+    def keywords_of(self, emission: np.ndarray) -> dict[str, np.ndarray]:
+        """Those of a chain whose states have this `emission` of the symbols."""
+        tables = {
+            "rate_levels": self.levels,
+            "level_probabilities": emission[:-1, : len(self.levels)].transpose(2, 0, 1),
+        }
+        if self.sides.size:  # the values of one signal are equally likely, and so tell the same
+            per_value = emission[-1, : self.signal_count].T / np.bincount(self.signal_of_side)
+            tables["side_levels"] = self.sides
+            tables["side_probabilities"] = per_value[:, self.signal_of_side]
+        return tables
 
 
 def fit_alphabet(
-    data: Data, samples: Samples, levels: int, generator: np.random.Generator
+    samples: Samples, levels: int, enclosed: np.ndarray, generator: np.random.Generator
 ) -> Alphabet:
-    """Side information is grouped by what it predicts.
+    """The outer clear levels move out, if need be, until the `enclosed` rates lie between them.
 
-    Clustering it as it stands would spend the signals on large changes that predict nothing, such
-    as those in the distance of a far blocker.
+    Side information is grouped by what it predicts. Clustering it as it stands would spend the
+    signals on large changes that predict nothing, such as those in the distance of a far blocker.
     """
-    rates = _rate_levels(data, samples, levels, generator)
+    rates = _rate_levels(samples, levels, enclosed, generator)
     sides = np.unique(_drawn(samples.side, samples.weights, MAX_SIDE_LEVELS, generator), axis=0)
     used, cells = np.unique(nearest(samples.side, sides), return_inverse=True)
     forecasts = _means_by(cells, samples.coming_rates())
@@ -67,15 +87,12 @@ def fit_alphabet(
 
 
 def _rate_levels(
-    data: Data, samples: Samples, count: int, generator: np.random.Generator
+    samples: Samples, count: int, enclosed: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
-    """The outer clear levels enclose every link's mean clear rate, so that a chain can have it."""
-    means, clear_shares = data.mean_of(lambda rates: np.sum([rates, rates > 0], axis=1))
-    if_clear = means[means > 0] / clear_shares[means > 0]
     rows, links = samples.rates.nonzero()
     clear = samples.rates[rows, links, None]
     centres = k_means(clear, samples.weights[rows], count - 1, generator) if len(rows) else clear
-    known = np.sort(np.append(centres, if_clear))
+    known = np.sort(np.append(centres, enclosed))
     levels = 0, *known[:1], *np.sort(centres.ravel())[1:-1], *known[-1:]
     return np.unique(np.array(levels, np.float32)).astype(float)  # as precise as the data
 

@@ -1,6 +1,7 @@
 """The Baum–Welch algorithm (Rabiner, 1989), for samples that have several discrete columns.
 
-Given the hidden state, the columns of a sample are independent.
+Given the hidden state, the columns of a sample are independent. A sample may lack some columns, and
+the chain may take many steps between two samples.
 """
 
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ import numpy as np
 
 from relay_gym.core import compiled_in_place
 
+UNSEEN = -1  # in place of a symbol
 # The E step drops a state whose probability is lower. Few states remain, so it is quick.
 NEGLIGIBLE = 1e-5
 
@@ -18,14 +20,28 @@ class DiscreteHmm(NamedTuple):
     """A hidden Markov model whose samples are rows of symbols, counted from 0.
 
     Attributes:
-        start: The distribution of a sequence's first state.
-        transition: The probabilities per sample, from row to column.
+        start: The distribution of a run's first state.
+        transition: The probabilities per step, from row to column.
         emission: P(symbol | state), as [column, symbol, state].
     """
 
     start: np.ndarray
     transition: np.ndarray
     emission: np.ndarray
+
+
+class Run(NamedTuple):
+    """Samples in the order of time.
+
+    Attributes:
+        symbols: As [sample, column].
+        gaps: The steps of the chain from each sample to the next.
+        weight: How many times the run counts.
+    """
+
+    symbols: np.ndarray
+    gaps: np.ndarray
+    weight: float = 1.0
 
 
 class Counts(NamedTuple):
@@ -35,29 +51,50 @@ class Counts(NamedTuple):
     emission: np.ndarray
 
 
-def expected_counts(
-    model: DiscreteHmm, sequences: Sequence[np.ndarray], weights: np.ndarray
-) -> tuple[Counts, float]:
-    """The E step: the counts that the model expects given the data, and the log-likelihood.
+class _Passes(NamedTuple):
+    """What the two passes over a run read, and the room in which they work.
 
-    Each sequence counts as many times as its weight says.
+    Attributes:
+        powers: The transition matrix over each kind of gap.
+        states, filtered, predicted: For each sample in turn, the states that the filter kept, and
+            their probabilities after that sample and before it.
+        edges: A sample's entries in those three are from its own edge up to the next.
+        scratch: Two rows with an entry for each state.
     """
-    counts = Counts(np.zeros_like(model.transition), np.zeros_like(model.emission))
-    kept, total = np.zeros(len(model.start), np.int64), 0.0
-    for symbols, weight in zip(sequences, weights, strict=True):
-        predicted, beliefs = np.zeros((2, len(symbols), len(model.start)))
-        total += weight * _forward(model, symbols, NEGLIGIBLE, predicted, beliefs)
-        beliefs[-1] *= weight  # the backward pass carries it to all earlier samples
-        _backward(model, symbols, predicted, beliefs, kept, counts)
-    return counts, float(total)
+
+    start: np.ndarray
+    powers: np.ndarray
+    emission: np.ndarray
+    states: np.ndarray
+    filtered: np.ndarray
+    predicted: np.ndarray
+    edges: np.ndarray
+    scratch: np.ndarray
 
 
-def log_likelihood(
-    model: DiscreteHmm, sequences: Sequence[np.ndarray], weights: np.ndarray
-) -> float:
-    return sum(
-        weight * _forward(model, symbols, 0.0, *np.zeros((2, len(symbols), len(model.start))))
-        for symbols, weight in zip(sequences, weights, strict=True)
+def expected_counts(model: DiscreteHmm, runs: Sequence[Run]) -> tuple[Counts, float]:
+    """The E step: the counts that the model expects given the data, and the log-likelihood."""
+    gaps, passes = _prepare(model, runs)
+    products, emitted = np.zeros_like(passes.powers), np.zeros_like(model.emission)
+    total = 0.0
+    for run in runs:
+        kinds = np.searchsorted(gaps, run.gaps)
+        total += run.weight * _forward(passes, run.symbols, kinds, NEGLIGIBLE)
+        _backward(passes, run.symbols, kinds, float(run.weight), products, emitted)
+    moves = np.zeros_like(model.transition)
+    for gap, product in zip(gaps, products, strict=True):
+        moves += _moves_within(gap, model.transition, product)
+    return Counts(moves, emitted), float(total)
+
+
+def log_likelihoods(model: DiscreteHmm, runs: Sequence[Run]) -> np.ndarray:
+    """Of each run, times its weight."""
+    gaps, passes = _prepare(model, runs)
+    return np.array(
+        [
+            run.weight * _forward(passes, run.symbols, np.searchsorted(gaps, run.gaps), 0.0)
+            for run in runs
+        ]
     )
 
 
@@ -67,71 +104,107 @@ def most_likely(counts: Counts, start: np.ndarray) -> DiscreteHmm:
     return DiscreteHmm(start, transition, emission)
 
 
+def _prepare(model: DiscreteHmm, runs: Sequence[Run]) -> tuple[np.ndarray, _Passes]:
+    """The different gaps, in rising order, and room for the longest run."""
+    gaps = np.unique(np.concatenate([[1], *(run.gaps for run in runs)])).astype(np.int64)
+    states, samples = len(model.start), max(len(run.symbols) for run in runs)
+    return gaps, _Passes(
+        start=model.start,
+        powers=np.array([np.linalg.matrix_power(model.transition, gap) for gap in gaps]),
+        emission=model.emission,
+        states=np.empty(samples * states, np.uint32),
+        filtered=np.empty(samples * states),
+        predicted=np.empty(samples * states),
+        edges=np.zeros(samples + 1, np.int64),
+        scratch=np.empty((2, states)),
+    )
+
+
+def _moves_within(gap: int, transition: np.ndarray, product: np.ndarray) -> np.ndarray:
+    """The expected moves in all steps of some gaps, from C, their sum of forward ⊗ backward.
+
+    That is P ⊙ Σ (Pᵀ)ʲ·C·(Pᵀ)ᵍ⁻¹⁻ʲ, for j from 0 to g − 1. The sum is a corner of the g-th power of
+    one block matrix (Van Loan, 1978).
+    """
+    blocks = np.block([[transition.T, product], [np.zeros_like(product), transition.T]])
+    return transition * np.linalg.matrix_power(blocks, gap)[: len(product), len(product) :]
+
+
 @compiled_in_place
-def _forward(
-    model: DiscreteHmm,
-    symbols: np.ndarray,
-    negligible: float,
-    predicted: np.ndarray,
-    filtered: np.ndarray,
-) -> float:
-    """Writes the state's distribution before and after each sample. Returns the log-likelihood."""
-    samples, states = filtered.shape
-    total = 0.0
-    for state in range(states):
-        predicted[0, state] = model.start[state]
-    for time in range(samples):
-        belief = filtered[time]
-        for state in range(states):
-            belief[state] = predicted[time, state]
+def _forward(passes: _Passes, symbols: np.ndarray, kinds: np.ndarray, negligible: float) -> float:
+    """Filters the state, and returns the log-likelihood. `kinds` index the `powers`."""
+    ahead, belief = passes.scratch[0], passes.scratch[1]
+    count, total, end = len(belief), 0.0, 0
+    for state in range(count):
+        ahead[state] = passes.start[state]
+    for time in range(len(symbols)):
+        for state in range(count):
+            belief[state] = ahead[state]
         for column in range(symbols.shape[1]):
-            chances = model.emission[column, symbols[time, column]]
-            for state in range(states):
-                belief[state] *= chances[state]
+            if symbols[time, column] != UNSEEN:
+                chances = passes.emission[column, symbols[time, column]]
+                for state in range(count):
+                    belief[state] *= chances[state]
         chance = belief.sum()
         total += np.log(chance)
-        for state in range(states):
-            belief[state] = belief[state] / chance if belief[state] > negligible * chance else 0
-        if time + 1 < samples:
-            ahead = predicted[time + 1]
-            for state in range(states):
-                weight = belief[state]
-                if weight:
-                    for following in range(states):
-                        ahead[following] += weight * model.transition[state, following]
+
+        first = end
+        for state in range(count):
+            passes.states[end] = state
+            end += belief[state] > negligible * chance
+        passes.edges[time + 1] = end
+        for entry in range(first, end):
+            passes.filtered[entry] = belief[passes.states[entry]] / chance
+            passes.predicted[entry] = ahead[passes.states[entry]]
+
+        if time < len(kinds):
+            for state in range(count):
+                ahead[state] = 0
+            for entry in range(first, end):
+                weight = passes.filtered[entry]
+                row = passes.powers[kinds[time], passes.states[entry]]
+                for state in range(count):
+                    ahead[state] += weight * row[state]
     return total
 
 
 @compiled_in_place
 def _backward(
-    model: DiscreteHmm,
+    passes: _Passes,
     symbols: np.ndarray,
-    predicted: np.ndarray,
-    beliefs: np.ndarray,
-    kept: np.ndarray,
-    counts: Counts,
+    kinds: np.ndarray,
+    weight: float,
+    products: np.ndarray,
+    emitted: np.ndarray,
 ) -> None:
-    """Turns the filtered `beliefs` into those given the whole sequence, and adds to the counts.
+    """Adds forward ⊗ backward to the `products` of each kind of gap, and counts the symbols."""
+    # The states that may hold at the following sample, and for each its probability given the whole
+    # run over its predicted one.
+    ratios = passes.scratch[0]
+    following = passes.states[:0]
+    for time in range(len(symbols) - 1, -1, -1):
+        entries = slice(passes.edges[time], passes.edges[time + 1])
+        states, beliefs = passes.states[entries], passes.filtered[entries]
+        for place in range(len(states)):
+            backward = weight
+            if time < len(kinds):
+                row = passes.powers[kinds[time], states[place]]
+                sums = products[kinds[time], states[place]]
+                forward, backward = beliefs[place], 0.0
+                for other in range(len(following)):
+                    backward += row[following[other]] * ratios[other]
+                    sums[following[other]] += forward * ratios[other]
+            beliefs[place] *= backward
 
-    `kept` is room to list the states that the filter has kept at the next sample.
-    """
-    samples, states = beliefs.shape
-    kept_count = 0
-    for time in range(samples - 1, -1, -1):
-        for state in range(states):
-            if time + 1 < samples and beliefs[time, state]:
-                total = 0.0
-                for place in range(kept_count):
-                    following = kept[place]
-                    ratio = beliefs[time + 1, following] / predicted[time + 1, following]
-                    both = beliefs[time, state] * model.transition[state, following] * ratio
-                    counts.transition[state, following] += both
-                    total += both
-                beliefs[time, state] = total
-        kept_count = 0
-        for state in range(states):
-            if beliefs[time, state]:
-                kept[kept_count] = state
-                kept_count += 1
-                for column in range(symbols.shape[1]):
-                    counts.emission[column, symbols[time, column], state] += beliefs[time, state]
+        for column in range(symbols.shape[1]):
+            if symbols[time, column] != UNSEEN:
+                seen = emitted[column, symbols[time, column]]
+                for place in range(len(states)):
+                    seen[states[place]] += beliefs[place]
+        predicted = passes.predicted[entries]
+        kept = 0
+        for place in range(len(states)):
+            states[kept] = states[place]
+            ratios[kept] = beliefs[place] / predicted[place]
+            kept += beliefs[place] > NEGLIGIBLE * weight
+        following = states[:kept]

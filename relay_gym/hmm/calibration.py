@@ -27,18 +27,13 @@ def chain_keywords(chain: FittedChain) -> dict[str, Any]:
 
     fitted_shares = stationary_distribution(chain.model.transition)
     moves = _rates_of(chain.model.transition, fitted_shares, chain.samples.interval)
-    shares, chances = _with_shares(fitted_shares, chain.level_chances, data.mean_of(level_counts))
+    tables = alphabet.keywords_of(chain.model.emission)
+    wanted = data.mean_of(level_counts)
+    shares, chances = _with_shares(fitted_shares, tables["level_probabilities"], wanted)
     for link, mean in enumerate(data.mean_of(lambda rates: rates.sum(axis=0))):
         chances[:, link, 1:] = _with_mean(shares, chances[:, link, 1:], alphabet.levels[1:], mean)
-    tables = {
-        "transition_rates": moves * (fitted_shares / shares)[:, None],
-        "rate_levels": alphabet.levels,
-        "level_probabilities": chances,
-    }
-    if alphabet.sides.size:  # the values of one signal are equally likely, and so tell the same
-        per_value = chain.signal_chances / np.bincount(alphabet.signal_of_side)
-        tables["side_levels"] = alphabet.sides
-        tables["side_probabilities"] = per_value[:, alphabet.signal_of_side]
+    rates = moves * (fitted_shares / shares)[:, None]
+    tables = {"transition_rates": rates, **tables, "level_probabilities": chances}
 
     return {
         name: np.char.mod(f"%.{DIGITS}g", table).astype(float).tolist()

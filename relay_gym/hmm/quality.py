@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.data import relay_rates
-from relay_gym.hmm.baum_welch import log_likelihood
+from relay_gym.hmm.baum_welch import log_likelihoods
 from relay_gym.hmm.chain import Hmm
 from relay_gym.hmm.fit import FittedChain
 from relay_gym.hmm.samples import Data, Samples
@@ -27,11 +27,11 @@ class Likelihoods(NamedTuple):
 
 
 def likelihoods_of(chain: FittedChain, samples: Samples) -> Likelihoods:
-    model, sequences = chain.model, samples.runs_of(chain.alphabet.symbols_of(samples))
+    model, runs = chain.model, chain.alphabet.runs_of(samples)
     memoryless = model._replace(transition=np.tile(model.start, (len(model.start), 1)))
     return Likelihoods(
-        chain=log_likelihood(model, sequences, samples.run_weights) / len(samples.rates),
-        independent=log_likelihood(memoryless, sequences, samples.run_weights) / len(samples.rates),
+        chain=float(log_likelihoods(model, runs).sum()) / len(samples.rates),
+        independent=float(log_likelihoods(memoryless, runs).sum()) / len(samples.rates),
     )
 
 
