@@ -1,8 +1,10 @@
-"""Hidden Markov chains as arrays: their keywords, and their fit to samples.
+"""Hidden Markov chains as arrays: their keywords, and their fit to samples or measurements.
 
 Other packages use only the names that are imported here.
 """
 
+from relay_gym.hmm.alphabet import Alphabet
+from relay_gym.hmm.baum_welch import Counts
 from relay_gym.hmm.calibration import chain_keywords
 from relay_gym.hmm.chain import Hmm, closed_classes, off_diagonal
 from relay_gym.hmm.combine import combine_chains
@@ -16,6 +18,8 @@ from relay_gym.hmm.keywords import (
     check_chain,
     hmm_of,
 )
+from relay_gym.hmm.learning import LearnedChain, first_chain, refitted
+from relay_gym.hmm.measurements import Measurements
 from relay_gym.hmm.quality import (
     Likelihoods,
     LinkStatistics,
