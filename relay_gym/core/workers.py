@@ -70,6 +70,7 @@ def showing_progress(describe: Callable[[], str]) -> Iterator[None]:
         yield
         report("")
         return
+    report("")  # work that showed no line may have left its stage
     done, started, out = threading.Event(), time.monotonic(), sys.stderr
     is_live = bool(out) and (out.isatty() or "ipykernel" in sys.modules)
 
