@@ -9,12 +9,24 @@ from relay_gym.handover.baselines.policy import SimpleRule
 from relay_gym.handover.baselines.table import NEVER, RULES, rules_for
 from relay_gym.handover.baselines.view import Care
 from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time, true_rates_over
-from relay_gym.handover.chain_policy import FilterRule
+from relay_gym.handover.chain_policy import (
+    FilterRule,
+    TooLargeToPlan,
+    most_states_to_plan,
+    plan_policy,
+    restored_rule,
+)
 from relay_gym.handover.fitting import data_of, fit_hmm, fit_to, fitted_keywords, training_data
 from relay_gym.handover.front import COSTS, FrontPoint, TradeOff, at_price
 from relay_gym.handover.links.street import street_trace
 from relay_gym.handover.player import CompiledPolicy, Player, loops_of
-from relay_gym.handover.scenarios.base import SUMMARIES, Handover, radio_of, relay_names
+from relay_gym.handover.scenarios.base import (
+    SUMMARIES,
+    Handover,
+    radio_keywords,
+    radio_of,
+    relay_names,
+)
 from relay_gym.handover.scenarios.channel import HandoverChannel
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
 from relay_gym.handover.solvers import HANDOVER_SOLVERS

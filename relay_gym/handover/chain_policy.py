@@ -25,6 +25,7 @@ from relay_gym.pomdp import (
 
 FEWEST_ROUNDS = 3  # of value iteration; a POMDP that allows fewer is too large
 BRIEF_WORK = 5e10
+MOST_JOINT_STATES = 14_000  # states × modes of a chain that is fitted in order to plan on it
 BRIEF_ROUNDS, BRIEF_ROUNDS_WITH_SERVING = 4, 7  # the serving link squares the number of modes
 # The columns of the memory: the action that was chosen, its control, and then the belief.
 _ACTION, _CONTROL, _BELIEF = range(3)
@@ -142,6 +143,12 @@ class FilterRule(PosteriorRule, RememberingPolicy):
     def beliefs_in(self, memory: np.ndarray) -> np.ndarray:
         return memory[:, _BELIEF:]
 
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        """What `restored_rule` needs beside the chain and the radio."""
+        names = "gain", "vectors", "families"
+        arrays = {name: np.asarray(getattr(self.values, name)) for name in names}
+        return arrays if self.actions is None else arrays | {"actions": self.actions}
+
     def check_fits(self, links: int, radio: Radio) -> None:
         """It may play on any channel with its links, and with its probes' durations."""
         for name, ours, theirs in (
@@ -151,7 +158,7 @@ class FilterRule(PosteriorRule, RememberingPolicy):
         ):
             if ours != theirs:
                 raise InputError(
-                    f"this agent was solved for a chain in which {name} is {ours:g}, and in this "
+                    f"this agent has planned for a chain in which {name} is {ours:g}, and in this "
                     f"env it is {theirs:g}"
                 )
 
@@ -186,6 +193,11 @@ class Plan(NamedTuple):
     found: PointBased
 
 
+def most_states_to_plan(links: int, radio: Radio) -> int:
+    """Of a fitted chain. They are few only if there are many links, and the serving one matters."""
+    return MOST_JOINT_STATES // (links * radio.serving_count(links))
+
+
 def plan_policy(
     hmm: Hmm,
     radio: Radio,
@@ -217,6 +229,24 @@ def plan_exactly(
         return None
     bounds = exact_bounds(pomdp, precision, generator)
     return _rule_of(bounds.values, radio, observations, None), bounds
+
+
+def restored_rule(
+    hmm: Hmm,
+    radio: Radio,
+    gain: float,
+    vectors: np.ndarray,
+    families: np.ndarray,
+    actions: np.ndarray | None = None,
+) -> FilterRule:
+    """From the chain and the radio that `plan_policy` was given, and its rule's `as_arrays`."""
+    observations = observations_of(hmm, radio)
+    pomdp = pomdp_of(hmm, radio, observations)
+    # The compiled loops check no index.
+    fits = vectors.shape == (pomdp.variant_count, len(families), pomdp.state_count)
+    if not (fits and np.array_equal(np.unique(families), np.arange(pomdp.family_count))):
+        raise InputError("the plan does not fit the chain")
+    return _rule_of(AlphaVectors(pomdp, gain, vectors, families), radio, observations, actions)
 
 
 def _rule_of(

@@ -8,13 +8,14 @@ import warnings
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_agents.agent import BuiltInAgent, Memory, refuse_lost_state
 from relay_agents.files import new_folder, versioned_json, write_file
+from relay_agents.training.hmm.model import HmmModel
 from relay_agents.training.hold import hold_of
 from relay_agents.training.learners import LEARNERS
 from relay_agents.training.record import (
@@ -30,10 +31,10 @@ from relay_agents.training.record import (
 )
 from relay_agents.training.settings import PPOSettings, SB3Settings
 from relay_agents.training.stack import push
-from relay_gym.core import BaseScenario, InputError, is_under_way
+from relay_gym.core import BaseScenario, InputError, Json, is_under_way
 from relay_gym.data import SplitData
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import world_count
+from relay_gym.handover import Handover, radio_of, world_count
 
 
 class TrainedAgent(BuiltInAgent):
@@ -148,6 +149,18 @@ class TrainedAgent(BuiltInAgent):
         return record
 
     @property
+    def chain(self) -> Json | None:
+        """The chain that "hmm" has learned, as the keywords of `RelayHandoverHMM-v0`, or else None.
+
+        It is a chain of measured rates. Any noise is therefore in its `level_probabilities`, and
+        its `snr_error_db` is 0.
+        """
+        if not isinstance(self.model, HmmModel):
+            return None
+        keywords = {name: np.asarray(value).tolist() for name, value in self.model.keywords.items()}
+        return keywords | {"relay_names": list(self.relay_names)} if self.relay_names else keywords
+
+    @property
     def samples_actions(self) -> bool:
         return self.record.get("sample_actions", False)
 
@@ -199,6 +212,8 @@ class TrainedAgent(BuiltInAgent):
                 f"this env has {list(config.features)} with {config.action_count} and "
                 f"{len(config.columns)}"
             )
+        if isinstance(self.model, HmmModel):
+            self.model.rule.check_fits(config.action_count - 1, radio_of(cast(Handover, scored)))
         stages = [stage["scenario"] or trained for stage in self.record["stages"]] or [trained]
         split = max(stage["keywords"].get("split", 0) for stage in stages)
         if (

@@ -21,6 +21,8 @@ _FIXED = (
     "summaries",
     "history",
     "features",
+    "most_states",
+    "levels",
     "reward",
 )
 

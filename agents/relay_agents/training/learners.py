@@ -20,6 +20,7 @@ class Learner(NamedTuple):
         shares_weights: It can take network="shared".
         chooses_relays: Whether it can learn which relay to probe.
         needs_handover: Whether it can learn nothing else.
+        needs_scales: Whether it takes a first look at the env, for its scales of rate and time.
     """
 
     title: str
@@ -31,6 +32,7 @@ class Learner(NamedTuple):
     shares_weights: bool = False
     chooses_relays: bool = True
     needs_handover: bool = False
+    needs_scales: bool = True
 
     @property
     def code(self) -> Any:
@@ -77,6 +79,14 @@ LEARNERS = {
         chooses_relays=False,
     ),
     "es": Learner("evolution strategies", records.EsSettings, module="es", needs_handover=True),
+    "hmm": Learner(
+        "planning on a learned hidden Markov chain",
+        records.HmmSettings,
+        module="hmm",
+        recurrent=True,
+        needs_handover=True,
+        needs_scales=False,
+    ),
 }
 ALGORITHMS = tuple(LEARNERS)
 SETTING_NAMES = sorted(

@@ -14,6 +14,7 @@ from relay_agents.training.constants import TUNING
 from relay_gym.core import InputError, Json, checks
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import Handover, Worlds, radio_of
+from relay_gym.hmm import MAX_RATE_LEVELS
 from relay_gym.scenarios import ENVIRONMENTS
 
 
@@ -135,8 +136,7 @@ class EsSettings(Settings):
         filled = self._filled(window=window, generations=_usual_generations(config))
         seconds = filled.generations * 2 * self.pairs * filled.window
         if isinstance(scenario, Worlds):
-            data = len(scenario.world_table.hop_rates) * scenario.world_source.interval
-            seconds = min(seconds, TUNING.es_passes * data)
+            seconds = min(seconds, TUNING.es_passes * scenario.recorded_seconds)
         step_time = min(scenario.transmit_time, scenario.tau / TUNING.es_probing_share)
         steps = max(round(seconds / step_time), 1)
         if self.generations == "auto":
@@ -151,6 +151,27 @@ def _usual_generations(config: EnvConfig) -> int:
     radio = radio_of(scenario)
     is_ideal = kind == "known-relays" and not (radio.serving_matters() or radio.snr_error_db)
     return TUNING.es_ideal_generations if is_ideal else TUNING.es_generations
+
+
+@dataclass(frozen=True, kw_only=True)
+class HmmSettings(Settings):
+    """Learning a hidden Markov chain, and planning on it. These serve every scenario.
+
+    Attributes:
+        steps: All of them are kept, and so they are limited.
+        rounds: How often it plays its plan and refits the chain, after its survey of the links.
+        exploration: The share of its actions that are then random.
+        most_states: It tries this number, half as many, and so on down to 8, and chooses by the
+            likelihood of episodes that the fit has not seen.
+        levels: The most rates that the chain tells apart. One is 0, for blocked. By default these
+            are the measured rates if there are at most 16, and otherwise 5 that k-means finds.
+    """
+
+    steps: int = _setting(600_000, checks.whole(1, 20_000_000))
+    rounds: int = _setting(2, checks.whole(1, 100))
+    exploration: float = _setting(0.02, _share)
+    most_states: int = _setting(128, checks.whole(1, 512))
+    levels: int | None = _setting(None, checks.optional(checks.whole(2, MAX_RATE_LEVELS)))
 
 
 @dataclass(frozen=True, kw_only=True)

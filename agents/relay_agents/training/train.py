@@ -52,7 +52,7 @@ def train(
     progress: Callable[[float], None] | None = None,
     **settings: object,
 ) -> TrainedAgent:
-    """Train an agent by reinforcement learning. No solver is called.
+    """Train an agent by reinforcement learning. No learner sees the true model or its solution.
 
     For a network, random probes at the start set the scale of its inputs, and estimate the
     channel's coherence time. Its greedy policy is evaluated a few times on training episodes, and a
@@ -65,15 +65,16 @@ def train(
         env: One of our envs, an id or a scenario. Its own μ and reward units are not used. If its
             data is split, only the training part is used.
         algorithm: Stable-Baselines3's "ppo", "dqn", "a2c", "maskable_ppo" or "recurrent_ppo";
-            "lsm", least-squares Monte Carlo, for periods; or "es", evolution strategies, for
-            handover. The default is "ppo", or "maskable_ppo" in `RelaySelection-v0`.
+            "lsm", least-squares Monte Carlo, for periods; or for handover "es", evolution
+            strategies, or "hmm", which learns a hidden Markov chain and plans on it. The
+            default is "ppo", or "maskable_ppo" in `RelaySelection-v0`.
         seed: The same seed gives the same result. Calls in several threads take turns.
         mu: Train at this μ, in bit/s. By default μ starts at the throughput of sending nothing,
             and follows the agent's own. DQN computes a replayed reward with the current μ.
         resume: An agent, or the folder of a saved run, to train for `steps` more. The result keeps
             its weights, settings, μ, step count and curve, and the original is not changed. The
             optimiser, schedules and replay buffer start anew. On another scenario, μ starts from
-            the agent's throughput there.
+            the agent's throughput there. "hmm" goes on only in the same scenario.
         tensorboard: A folder for TensorBoard logs. Our own values are under `relay/`.
         progress: A function that is called at intervals with the completed share of the training.
         **settings: Overrides of the tuned settings, such as `steps=100_000` or `history=8`.
@@ -189,8 +190,10 @@ def _new(
         default_algorithm(config.protocol) if algorithm is None else algorithm
     )
     resolved = resolve_settings(algorithm, config, settings)
-    scales = first_look(config, seed)
-    resolved = resolved.with_autos_filled(config, scales.get("coherence_time", 0))
+    scales = None
+    if LEARNERS[algorithm].needs_scales:
+        scales = first_look(config, seed)
+        resolved = resolved.with_autos_filled(config, scales.get("coherence_time", 0))
     constants = PolicyConstants(links_form_a_ring=isinstance(config.scenario, BeamsScenario))
     return Record(
         algorithm=algorithm,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from relay_gym.core import Purpose, effort, stream
-from relay_gym.handover.chain_policy import FilterRule, plan_policy
+from relay_gym.handover.chain_policy import FilterRule, most_states_to_plan, plan_policy
 from relay_gym.handover.fitting import data_of, fitted_keywords
 from relay_gym.handover.scenarios.base import radio_of
 from relay_gym.handover.scenarios.hmm import HandoverHMMScenario
@@ -13,7 +13,6 @@ from relay_gym.hmm import fit_chain
 FITTED = "fitted"
 ABOUT_FITTED = "plans on a hidden Markov chain that is fitted to the training data"
 LEVELS = 6
-MOST_JOINT_STATES = 14_000  # states × modes; it binds only with a switch time, beyond 12 links
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +26,7 @@ class FittedChainRule(FilterRule):
 
 def fitted_policy(scenario: Worlds, stretches: list[range]) -> FittedChainRule:
     radio, generator = radio_of(scenario), stream(0, Purpose.FITTING)
-    modes = scenario.relay_count * radio.serving_count(scenario.relay_count)
-    most_states = min(effort().fitted_states, MOST_JOINT_STATES // modes)
+    most_states = min(effort().fitted_states, most_states_to_plan(scenario.relay_count, radio))
     chain = fit_chain(
         data_of(scenario, stretches),
         lambda supported: min(supported, most_states),

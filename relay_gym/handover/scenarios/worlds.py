@@ -72,6 +72,11 @@ class Worlds(SplitData, Handover):
         return vars(self)["_world_source"]
 
     @property
+    def recorded_seconds(self) -> float:
+        """Of all the worlds that it plays."""
+        return len(self.world_table.hop_rates) * self.world_source.interval
+
+    @property
     def relay_count(self) -> int:
         return self.world_source.relay_count
 

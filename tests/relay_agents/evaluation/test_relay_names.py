@@ -13,7 +13,7 @@ from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario
 
 NOISE = np.random.default_rng(0).normal(0, 3, (300, 3))
 SNR = dict(zip(("north", "south", "east"), (NOISE + [22, 10, 4]).T, strict=True))
-BRIEF = {"ppo": TINY | {"trials": 0}, "es": {"steps": 5000}}
+BRIEF = {"ppo": TINY | {"trials": 0}, "es": {"steps": 5000}, "hmm": {"steps": 3000}}
 
 pytestmark = pytest.mark.filterwarnings("ignore:the trained agent never")
 
@@ -25,7 +25,7 @@ def cells(order, header=None, **keywords):
     return HandoverTraceScenario(path=path, hops=1, sample_interval=0.05, horizon=2, **keywords)
 
 
-@pytest.mark.parametrize("name", ["ppo", "es", "optimistic"])
+@pytest.mark.parametrize("name", ["ppo", "es", "hmm", "optimistic"])
 def test_another_order_is_refused_until_relays_restores_it(name):
     own = cells("north,south,east")
     if name in BRIEF:
