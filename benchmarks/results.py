@@ -80,12 +80,23 @@ USES = {
     "handover-random": "Relays whose statistics are unknown",
     "street": "Generalisation to unseen simulated streets",
 }
+CHAINS = {
+    **{name: HANDOVER[name] for name in ("handover", "handover-hmm")},
+    **{name: title for name, title in PRICED.items() if "road" in name},
+    "beams-noise": "The beams, with 2 dB of noise",
+}
+NO_CHAINS = {
+    **{name: HANDOVER[name] for name in ("handover-random", "street")},
+    **TRACES,
+    "immerse": "IMMERSE, all held-out runs",
+}
 ORDER = "the order of the beams"
 GIVEN_ON_THE_BEAMS = {
     "ppo-belief": f"the exact filter of the true chain, and {ORDER}",
     "fitted-to-samples": "samples of all beams at once",
     "neighbours": ORDER,
     "ppo": ORDER,
+    "hmm": "the form of its model, a Markov chain",
     "es": "a hand-designed prior",
     "es-4M": "a hand-designed prior",
 }
@@ -250,6 +261,23 @@ def beams() -> Table:
             )
 
 
+def learned_chain() -> Table:
+    yield "Scenario", "A Markov chain?", "Regret of `hmm`", "Its noise", "States", "Seconds"
+    rows = summary_of("learned-chain")["rows"]
+    for name, title in (CHAINS | NO_CHAINS).items():
+        runs = rows[name]["runs"]
+        states = sorted({run["states"] for run in runs})
+        widths = [run["regret_ci_high"] - run["regret_ci_low"] for run in runs]
+        yield (
+            title,
+            "yes" if name in CHAINS else "no",
+            median_and_worst({"regret_by_seed": [run["regret"] for run in runs]}),
+            f"± {percent(statistics.median(widths) / 2)}",
+            " to ".join(map(str, dict.fromkeys([states[0], states[-1]]))),
+            f"{statistics.median(run['train_seconds'] for run in runs):.0f}",
+        )
+
+
 def reliability() -> Table:
     yield "Scenario", "Seeds", "Regret of `es`"
     for row in summary_of("es")["rows"].values():
@@ -318,6 +346,7 @@ def with_tables(page: str) -> str:
         "priced": priced(),
         "rules": rules(),
         "beams": beams(),
+        "learned_chain": learned_chain(),
         "solver": solver_times(),
         "fitted": fitted(),
         "periods": regrets(PERIODS, PERIOD_LEARNERS),

@@ -100,3 +100,15 @@ def test_the_prices_script_runs_the_reference_cases(tmp_path):
     chosen = "--scenario", "priced-three-relays-probes"
     (scenario,) = json.loads(run("prices.py", *chosen, *QUICK, folder=tmp_path))["scenarios"]
     assert scenario["solution"]["throughput"] == pytest.approx(731.4e6, rel=1e-4)
+
+
+def test_the_learned_chain_script_writes_each_seeds_run(tmp_path):
+    run("learned_chain.py", "handover", "--seeds=1", "--output=runs.json", folder=tmp_path)
+    (found,) = json.loads((tmp_path / "runs.json").read_text("utf-8"))["rows"]["handover"]["runs"]
+    assert found["regret"] < 1e-3 and found["train_steps"] <= 600_000
+
+
+def test_the_script_of_regret_by_steps_writes_a_run_for_each_budget(tmp_path):
+    run("regret_by_steps.py", "es", "--seeds=1", "--output=runs.json", folder=tmp_path)
+    runs = json.loads((tmp_path / "runs.json").read_text("utf-8"))["rows"]["es"]
+    assert len(runs) == 4 and runs[-1]["regret"] < runs[0]["regret"]

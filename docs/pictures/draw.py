@@ -4,6 +4,7 @@ python docs/pictures/draw.py [results.json with `paper` and `markov`, for the le
 """
 
 import io
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -21,11 +22,12 @@ from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import read_versioned
 from relay_agents.reports import paper, plots
 from relay_agents.reports.front import fronts_figure
-from relay_agents.reports.style import encode, styled
+from relay_agents.reports.style import INK, encode, look, styled
 from relay_gym import solve
 from relay_gym.scenarios import ENVIRONMENTS
 
 HERE = Path(__file__).parent
+SUMMARIES = HERE.parents[1] / "benchmarks/summaries"
 
 
 def as_image(figure: Figure, dpi: int) -> Image.Image:
@@ -93,6 +95,31 @@ def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
     first.save(HERE / f"{name}.gif", save_all=True, append_images=rest, duration=times, loop=0)
 
 
+@styled()
+def regret_by_steps() -> Figure:
+    """From the summary that benchmarks/regret_by_steps.py writes. Each seed has its own line."""
+    learners = json.loads((SUMMARIES / "regret-by-steps.json").read_text("utf-8"))["rows"]
+    rules = json.loads((SUMMARIES / "beams.json").read_text("utf-8"))["agents"]
+    figure = Figure((7, 4))
+    axes = figure.subplots()
+    for number, (name, runs) in enumerate(learners.items()):
+        for seed in sorted({run["seed"] for run in runs}):
+            own = [run for run in runs if run["seed"] == seed]
+            steps, regrets = [run["train_steps"] for run in own], [run["regret"] for run in own]
+            (line,) = axes.plot(steps, 100 * np.array(regrets), **look(number), lw=1, ms=4)
+        line.set_label(name)
+    for rule, style in (("neighbours", "--"), ("until-blocked", ":")):
+        regret = 100 * rules[rule]["regret"]
+        axes.axhline(regret, color=INK, linestyle=style, linewidth=1, label=f"the rule {rule}")
+    axes.set(xscale="log", yscale="log", xlabel="Training steps")
+    axes.set_ylabel("Regret from the lower bound (%)")
+    axes.set_yticks([0.2, 0.5, 1, 2, 5, 10, 20, 50])
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside upper center", ncols=5)
+    return figure
+
+
 def main() -> None:
     for name in ENVIRONMENTS:
         save(frame_of(name), f"frames/{name}")
@@ -103,6 +130,7 @@ def main() -> None:
     save(subjects.switch_time(), "switch-time")
     save(front(), "front")
     save(subjects.beams(), "beams")
+    save(regret_by_steps(), "regret-by-steps")
     save(subjects.pairs(), "pairs")
     animate([as_image(figure, 80) for figure in subjects.street()], "street", 120)
     save(paper.timeline()[0], "timeline")

@@ -1,0 +1,58 @@
+"""The regret of three learners on the beams, against the steps that they train for.
+
+    python benchmarks/regret_by_steps.py [--seeds N] [--output FILE] [LEARNER ...]
+
+Each point is a run of its own, since the learners' schedules depend on the length of a run. The
+last is that of the default settings. docs/pictures/draw.py draws the summary.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from summary_file import write_summary
+
+from relay_agents import evaluate, train
+
+EPISODES = 30
+SHORTER_RUNS = {
+    "hmm": (10_000, 40_000, 150_000),
+    "ppo": (60_000, 250_000, 1_000_000),
+    "es": (250_000, 1_000_000, 4_000_000),
+}
+
+
+def run_of(learner: str, seed: int, **settings: Any) -> dict[str, float]:
+    started = time.perf_counter()
+    agent = train("beams", learner, seed, **settings)
+    seconds = time.perf_counter() - started
+    return {
+        "seed": seed,
+        "train_steps": agent.record["trained_steps"],
+        "train_seconds": round(seconds, 2),
+        "regret": evaluate(agent, "beams", EPISODES, seed).regret,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="LEARNER", help=", ".join(SHORTER_RUNS))
+    parser.add_argument("--seeds", type=int, default=3)
+    default = Path(__file__).parent / "summaries/regret-by-steps.json"
+    parser.add_argument("--output", type=Path, default=default)
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(SHORTER_RUNS):
+        parser.error(f"{min(unknown)} is none of {', '.join(SHORTER_RUNS)}")
+    rows = json.loads(options.output.read_text("utf-8"))["rows"] if options.output.exists() else {}
+    for name in options.names or SHORTER_RUNS:
+        rows[name] = []
+        for seed in range(options.seeds):
+            rows[name] += [run_of(name, seed, steps=steps) for steps in SHORTER_RUNS[name]]
+            rows[name].append(run_of(name, seed))
+        write_summary(options.output, rows)
+
+
+if __name__ == "__main__":
+    main()
