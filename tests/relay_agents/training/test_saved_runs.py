@@ -37,6 +37,7 @@ def test_a_loaded_run_acts_the_same_and_nothing_is_unpickled(
     bias = {} if algorithm == "dqn" else {"stop_bias": 0}
     trained = train(config, algorithm, **TINY, **settings, **bias)
     trained.save("run")
+    expected = evaluate(trained, config, 300)  # the solver may read its own cache, which is pickled
     for module, function in [
         (pickle, "load"),
         (pickle, "loads"),
@@ -49,7 +50,7 @@ def test_a_loaded_run_acts_the_same_and_nothing_is_unpickled(
     assert loaded.record == json.loads(json.dumps(trained.record))
     states = loaded.model.policy.state_dict(), trained.model.policy.state_dict()
     assert all(torch.equal(value, states[1][key]) for key, value in states[0].items())
-    assert evaluate(loaded, config, 300) == evaluate(trained, config, 300)
+    assert evaluate(loaded, config, 300) == expected
 
 
 def test_a_run_of_format_version_1_still_opens():
