@@ -8,12 +8,11 @@ than a benchmark.
 """
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium
-from summary_file import write_summary
+from summary_file import rows_so_far, write_summary
 
 import relay_agents
 
@@ -64,7 +63,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(CASES):
         parser.error(f"{min(unknown)} is none of {', '.join(CASES)}")
-    rows = json.loads(options.output.read_text("utf-8"))["rows"] if options.output.exists() else {}
+    rows = rows_so_far(options.output)
     for name in options.names or CASES:
         case = CASES[name]
         regrets = regrets_of(case, options.seeds or case.seeds)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import immerse
 from prices import CASES as PRICED_CASES
-from summary_file import write_summary
+from summary_file import rows_so_far, write_summary
 
 from relay_agents import evaluate, train
 from relay_gym import scenarios, solve, street_trace
@@ -82,7 +82,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(CASES):
         parser.error(f"{min(unknown)} is none of {', '.join(CASES)}")
-    rows = json.loads(options.output.read_text("utf-8"))["rows"] if options.output.exists() else {}
+    rows = rows_so_far(options.output)
     for name in options.names or CASES:
         scenario, episodes = CASES[name].make(), CASES[name].episodes
         runs = [run_of(scenario, seed, episodes) for seed in range(options.seeds)]

@@ -7,12 +7,11 @@ last is that of the default settings. docs/pictures/draw.py draws the summary.
 """
 
 import argparse
-import json
 import time
 from pathlib import Path
 from typing import Any
 
-from summary_file import write_summary
+from summary_file import rows_so_far, write_summary
 
 from relay_agents import evaluate, train
 
@@ -45,7 +44,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(SHORTER_RUNS):
         parser.error(f"{min(unknown)} is none of {', '.join(SHORTER_RUNS)}")
-    rows = json.loads(options.output.read_text("utf-8"))["rows"] if options.output.exists() else {}
+    rows = rows_so_far(options.output)
     for name in options.names or SHORTER_RUNS:
         rows[name] = []
         for seed in range(options.seeds):

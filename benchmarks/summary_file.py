@@ -2,8 +2,14 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from relay_agents.files import FORMAT_VERSION, package_versions
+
+
+def rows_so_far(path: Path) -> dict[str, Any]:
+    """A script that is asked for some rows keeps the others."""
+    return json.loads(path.read_text("utf-8"))["rows"] if path.exists() else {}
 
 
 def write_summary(path: Path, rows: object) -> None:
