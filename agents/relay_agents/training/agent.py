@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relay_agents.agent import BuiltInAgent, Memory, refuse_lost_state
+from relay_agents.evaluation.adapter import is_deterministic
 from relay_agents.files import new_folder, versioned_json, write_file
 from relay_agents.training.hmm.model import HmmModel
 from relay_agents.training.hold import hold_of
@@ -83,7 +84,7 @@ class TrainedAgent(BuiltInAgent):
         it is an error to leave out `state` once the observation shows that the episode is under
         way.
         """
-        deterministic = not self.samples_actions if deterministic is None else deterministic
+        deterministic = is_deterministic(self, deterministic)
         batch = np.atleast_2d(np.asarray(observation, np.float32))[:, self._own_columns]
         if self._is_shared:
             self = self._for_relays(batch.shape[1] // len(self.record["scenario"]["observation"]))
