@@ -114,7 +114,7 @@ def _improved(
     generator: np.random.Generator,
     earlier: Counts | None = None,
 ) -> LearnedChain:
-    """Baum–Welch on mini-batches, which climbs several times as fast. The last pass is whole."""
+    """Baum–Welch on mini-batches, for many M steps in each pass. The last pass is whole."""
     samples = _samples_in(runs)
     batch_count = min(max(samples // BATCH_SAMPLES, 1), len(runs))
     for count in [*[batch_count] * (PASSES - 1), 1]:

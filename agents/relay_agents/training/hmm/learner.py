@@ -72,7 +72,7 @@ def learn_from(
     earlier: HmmModel | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Learned:
-    """The survey and each later round take equal shares of the steps. A resumed run has none."""
+    """The rounds share the steps equally. The first is a survey, unless a run is resumed."""
     rounds = settings.rounds if earlier else 1 + settings.rounds
     steps = max(settings.steps // rounds // channel.envs.num_envs, 1)
     chain = earlier.learned if earlier else None
