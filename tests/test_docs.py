@@ -11,7 +11,7 @@ import pytest
 from stable_baselines3 import PPO
 
 from cases import ROOT, SIGMAS, code_blocks
-from relay_agents import batched, compare, evaluate, user_code
+from relay_agents import batched, compare, evaluate, tune, user_code
 from relay_agents import train as train_agent
 from relay_agents.cli import benchmark, main
 from relay_agents.training import defaults, train
@@ -133,7 +133,7 @@ def test_the_tables_of_results_are_those_of_the_summaries():
 
 
 @pytest.mark.parametrize(
-    "thing", [train_agent, evaluate, batched, compare, solve, fit_hmm, HandoverChannel]
+    "thing", [train_agent, tune, evaluate, batched, compare, solve, fit_hmm, HandoverChannel]
 )
 def test_a_docstrings_example_runs(thing):
     example = doctest.DocTestParser().get_doctest(thing.__doc__, {"__name__": __name__}, "", "", 0)

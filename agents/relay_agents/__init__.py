@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from relay_agents.training.discount import DiscountByTime
     from relay_agents.training.train import train
     from relay_agents.training.vec_env import SB3VecEnv
+    from relay_agents.tuning import Tuning, tune
 
 # Each name loads on first use, so that `relay-gym --help` is quick.
 _MODULES = {
@@ -35,6 +36,7 @@ _MODULES = {
     "training.discount": "DiscountByTime",
     "training.train": "train",
     "training.vec_env": "SB3VecEnv",
+    "tuning": "Tuning tune",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

@@ -115,14 +115,14 @@ def unwrap(env: Env, for_scoring: bool = False) -> Unwrapped:
         raise InputError("the envs of this vector env differ; pass one of them")
     wrappers = list(dict.fromkeys(name for each in found for name in each.wrappers))
     if name == "TimeLimit" and not wrappers:
-        return Unwrapped(_limited(config, own["_max_episode_steps"]), [])
+        return Unwrapped(limited(config, own["_max_episode_steps"]), [])
     only_rewards = name in _REWARD_WRAPPERS or (name == "VecNormalize" and not own["norm_obs"])
     is_vector = "envs" in own or is_in_subprocesses(env)
     is_harmless = is_vector or name in _TRANSPARENT or (for_scoring and only_rewards)
     return Unwrapped(config, wrappers if is_harmless else [*wrappers, type(env).__name__])
 
 
-def _limited(config: EnvConfig, steps: int | None) -> EnvConfig:
+def limited(config: EnvConfig, steps: int | None) -> EnvConfig:
     limits = [limit for limit in (steps, config.max_episode_steps) if limit]
     return dataclasses.replace(config, max_episode_steps=min(limits, default=None))
 
@@ -141,7 +141,7 @@ def _in_subprocesses(env: Env) -> list[Unwrapped]:
     if not is_limited and any("<TimeLimit<" in text for text in described):
         raise InputError("the envs of this vector env differ; pass one of them")
     limits = env.get_attr("_max_episode_steps") if is_limited else [None] * len(described)
-    return [Unwrapped(_limited(*each), []) for each in zip(configs, limits, strict=True)]
+    return [Unwrapped(limited(*each), []) for each in zip(configs, limits, strict=True)]
 
 
 def config_of(env: Env) -> EnvConfig:

@@ -3,9 +3,11 @@
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import site
 import sys
 import sysconfig
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -31,8 +33,25 @@ def import_object(reference: str) -> Any:
     for new in (set(sys.modules) - before) | {module.__name__}:
         if _is_local(sys.modules[new]):
             LOCAL_MODULES[new] = sys.modules[new]
-    checks.refuse_unknown(f"name in {where}", [name], [n for n in vars(module) if n[0] != "_"])
+    checks.refuse_unknown(f"name in {where}", [name], [n for n in dir(module) if n[0] != "_"])
     return getattr(module, name)
+
+
+def named_arguments(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those that a keyword can fill, with their defaults."""
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+    }
+
+
+def check_arguments(function: Callable[..., Any], names: Iterable[str], where: str) -> None:
+    """That it can be called with just these keywords, which the user gives in `where`."""
+    try:
+        inspect.signature(function).bind(**dict.fromkeys(names))
+    except TypeError as error:
+        name = getattr(function, "__name__", "the function")
+        raise InputError(f"{name} cannot be called with the names in {where}: {error}") from None
 
 
 def source_digest(thing: Any) -> str:

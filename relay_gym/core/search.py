@@ -23,7 +23,7 @@ from relay_gym.core.solver import effort
 FIRST_WORK = 5e4
 FINALISTS_WORK = 1e6
 CHOICE_WORK = 4e6
-CHOICE_SEED = 3  # searches have the seeds below it
+MOST_SEARCHES = 3
 JITTER = 0.03  # of each child, as a share of the ranges
 REACH = 2  # ranges beyond either end; a parameter that changes nothing would drift without end
 
@@ -58,16 +58,24 @@ class Range(NamedTuple):
         return min(max(value * self.unit, self.least), self.most)
 
 
-def best_values(ranges: Mapping[str, Range], play: Play[Values], searches: int = 1) -> Values:
+def best_values(
+    ranges: Mapping[str, Range], play: Play[Values], searches: int = 1, seed: int = 0
+) -> Values:
     """Of the best of several `searches`, since one may settle on a lesser peak."""
-    seeds = range(min(searches, effort().searches, CHOICE_SEED))
-    found = [_Search(ranges, play, seed).run() for seed in seeds]
-    return best_of(found, play) if len(found) > 1 else found[0]
+    seeds = _seeds_of(seed)[: min(searches, effort().searches, MOST_SEARCHES)]
+    found = [_Search(ranges, play, each).run() for each in seeds]
+    return best_of(found, play, seed) if len(found) > 1 else found[0]
 
 
-def best_of(candidates: Sequence[Candidate], play: Play[Candidate]) -> Candidate:
+def _seeds_of(seed: int) -> range:
+    """One for each search, and a last one for the choice among their results."""
+    return range((MOST_SEARCHES + 1) * seed, (MOST_SEARCHES + 1) * (seed + 1))
+
+
+def best_of(candidates: Sequence[Candidate], play: Play[Candidate], seed: int = 0) -> Candidate:
     """On episodes that no search has played. Two candidates are compared on all that they share."""
-    played = play(candidates, effort().tuning * CHOICE_WORK, stream(CHOICE_SEED, Purpose.TUNING))
+    episodes = stream(_seeds_of(seed)[-1], Purpose.TUNING)
+    played = play(candidates, effort().tuning * CHOICE_WORK, episodes)
 
     def order(first: int, second: int) -> int:
         return int(np.sign(played[first].gain_over(played[second]).value))

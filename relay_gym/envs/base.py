@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -22,7 +22,7 @@ from relay_gym.core import (
     play_policy,
     stream,
 )
-from relay_gym.data import for_scoring, for_stepping
+from relay_gym.data import for_stepping
 from relay_gym.envs.config import EnvConfig, check_mu
 from relay_gym.periods import probe_distribution
 from relay_gym.rendering import Screen
@@ -84,9 +84,9 @@ class BaseEnv:
         """The scenario, as `solve` takes it."""
         return self.config.scenario
 
-    def play_scored_part(self) -> None:
-        """For `evaluate`, which then resets the env with a seed, and restores it afterwards."""
-        self.config = dataclasses.replace(self.config, scenario=for_scoring(self.scenario))
+    def play_part(self, part: Callable[[BaseScenario], BaseScenario]) -> None:
+        """For `evaluate` and `tune`, which then reset the env with a seed, and later restore it."""
+        self.config = dataclasses.replace(self.config, scenario=part(self.scenario))
         if self.screen and self.render_mode:
             self.screen = Screen(self.scenario, self.config.limits, self.render_mode)
 

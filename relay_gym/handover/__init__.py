@@ -5,8 +5,9 @@ Other packages use only the names that are imported here.
 
 from relay_gym.handover import protocol  # it registers itself with protocol_of
 from relay_gym.handover.baselines.fitted import ABOUT_FITTED, FITTED
-from relay_gym.handover.baselines.policy import SimpleRule
+from relay_gym.handover.baselines.policy import FEWEST_EPISODES, SimpleRule
 from relay_gym.handover.baselines.table import NEVER, RULES, rules_for
+from relay_gym.handover.baselines.tuning import MOST_EPISODES
 from relay_gym.handover.baselines.view import Care
 from relay_gym.handover.batch import HandoverBatch, HandoverStep, coherence_time, true_rates_over
 from relay_gym.handover.chain_policy import (

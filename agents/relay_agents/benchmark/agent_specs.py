@@ -26,6 +26,7 @@ from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, LEARNERS, algorithm_in
 from relay_agents.training.record import RECORD, WEIGHTS, read_record
 from relay_agents.training.settings import PPOSettings, Settings
+from relay_agents.tuning import Tuning, tune
 from relay_agents.user_code import import_object, source_digest
 from relay_gym import solve
 from relay_gym.core import InputError, checks
@@ -180,6 +181,35 @@ class Factory(AgentSpec):
         self, seed: int, progress: Progress | None = None, watch: Watch | None = None
     ) -> Agent:
         return call_factory(self.make, self.env_config, seed, self.settings, watch)
+
+
+@dataclass(frozen=True)
+class TunedFactory(Factory):
+    """One whose settings in `ranges` are tuned, for each scenario and seed."""
+
+    ranges: dict[str, tuple[float, float]]
+
+    @property
+    def about(self) -> str:
+        return f"{super().about}; {', '.join(self.ranges)} tuned as the simple rules are"
+
+    def identity(self) -> object:
+        return [super().identity(), self.ranges]
+
+    def tune(self, seed: int) -> Tuning:
+        def make_agent(**values: float) -> Agent:
+            return call_factory(self.make, self.env_config, seed, self.settings | values)
+
+        return tune(make_agent, self.env_config, self.ranges, seed)
+
+
+def tuned_factory(spec: AgentSpec, ranges: dict[str, tuple[float, float]]) -> TunedFactory:
+    if not isinstance(spec, Factory):
+        raise InputError("tune is for your own factory, as module:name; our rules are tuned anyway")
+    if twice := spec.settings.keys() & ranges.keys():
+        raise InputError(f"{min(twice)} is tuned, and so cannot be set or swept")
+    check_settings(spec.make, ranges)
+    return TunedFactory(spec.env_config, spec.reference, spec.make, spec.settings, ranges)
 
 
 def agent_spec(

@@ -12,6 +12,7 @@ from relay_agents.environment import keywords_taken_by
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.scenario_file import parse_toml
 from relay_agents.training.learners import SETTING_NAMES, algorithm_in
+from relay_agents.tuning import check_ranges
 from relay_gym.core import InputError, checks, optional, parameter
 from relay_gym.data import read_text
 from relay_gym.handover import RULES, Care
@@ -71,6 +72,7 @@ class AgentEntry(checks.Checked):
     observation: Any = None
     settings: dict[str, Any] = parameter(None, _table)
     sweep: dict[str, list[Any]] = parameter(None, _sweep)
+    tune: dict[str, tuple[float, float]] | None = parameter(None, optional(check_ranges))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import gymnasium
 from relay_agents.agent import Agent
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.isolation import seeded
+from relay_agents.user_code import named_arguments
 from relay_gym.core import InputError, checks
 from relay_gym.data import for_training
 from relay_gym.envs import EnvConfig
@@ -23,9 +24,7 @@ TRIAL_SHARE = 0.05  # of the episodes of a default score
 
 def named_settings(make: Make) -> list[str]:
     """The parameters that a setting can fill."""
-    parameters = inspect.signature(make).parameters.values()
-    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-    return [name for name in names if name not in ("env", "seed")]
+    return [name for name in named_arguments(make) if name not in ("env", "seed")]
 
 
 def check_settings(make: Make, settings: dict[str, Any]) -> None:

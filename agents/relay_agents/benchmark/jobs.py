@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import relay_agents
 from relay_agents.agent import Agent
-from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress
+from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress, TunedFactory
 from relay_agents.benchmark.factory import trial_score
 from relay_agents.evaluation.adapter import deterministic_for, is_deterministic, unbatched
 from relay_agents.evaluation.evaluate import evaluate
@@ -114,9 +114,16 @@ class _Built(NamedTuple):
     curve: Curve | None
     steps: int | None
     seconds: float | None
+    tuned: dict[str, float] | None = None
 
 
 def _build(job: Job, progress: Progress | None) -> _Built:
+    if isinstance(job.spec, TunedFactory):
+        started = _start_clock()
+        found = job.spec.tune(job.seed)
+        return _Built(
+            found.agent, None, found.steps, time.perf_counter() - started, found.parameters
+        )
     if isinstance(job.spec, Factory):
         return _build_by_factory(job, job.spec)
     if not job.spec.trains:
@@ -164,7 +171,7 @@ def _steps_of(agent: Agent) -> int | None:
 
 def _score(job: Job, progress: Progress | None) -> Outcome:
     spec = job.spec
-    agent, curve, steps, seconds = _build(job, progress)
+    agent, curve, steps, seconds, tuned = _build(job, progress)
     deterministic = deterministic_for(job.sample_actions)
     score = evaluate(
         agent,
@@ -180,6 +187,7 @@ def _score(job: Job, progress: Progress | None) -> Outcome:
         **dataclasses.asdict(score),
         "train_seconds": None if seconds is None else round(seconds, 2),
         "train_steps": steps,
+        "tuned": tuned,
         "sample_actions": not is_deterministic(agent, deterministic),
         "settings": record.get("settings", plain(getattr(spec, "settings", None) or None)),
         "observation": list(spec.env_config.features),

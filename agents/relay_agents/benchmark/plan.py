@@ -15,6 +15,7 @@ from relay_agents.benchmark.agent_specs import (
     agent_spec,
     applies_to,
     shown_name,
+    tuned_factory,
 )
 from relay_agents.benchmark.config import AgentEntry, Config, ScenarioEntry, refuse_set_and_swept
 from relay_agents.benchmark.jobs import Job
@@ -139,6 +140,8 @@ def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
                 env_config = observing(env_config, entry.observation)
             for point in _grid(entry.sweep):
                 spec = agent_spec(entry.use, env_config, entry.settings | point)
+                if entry.tune:
+                    spec = tuned_factory(spec, entry.tune)
                 yield label_of(_title(name, entry), point), spec
 
 

@@ -6,7 +6,7 @@ A copy would not do: a wrapper, a lambda or the agent may hold a reference to th
 import dataclasses
 import inspect
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -16,16 +16,21 @@ import numpy as np
 import relay_agents
 from relay_agents.agent import Env
 from relay_agents.environment import inner_envs, is_in_subprocesses, is_recorder, unwrap
+from relay_gym.core import BaseScenario
 from relay_gym.envs import ActionLog, BaseEnv, RelayVectorEnv
 
+Part = Callable[[BaseScenario], BaseScenario]  # such as for_scoring
 DEPTH = 4  # to which a wrapper's attributes are restored
 
 
 @contextmanager
-def borrowed(env: Env) -> Iterator[Env]:
-    """The env on its scored part, with its running statistics frozen, and without recorders."""
+def borrowed(env: Env, part: Part) -> Iterator[Env]:
+    """The env on that part of its data, with running statistics frozen, and without recorders."""
     with ExitStack() as undo:
-        yield _prepared(env, undo)
+        prepared = _prepared(env, undo)
+        for core in cores_of(prepared):
+            core.play_part(part)
+        yield prepared
 
 
 def cores_of(env: Env) -> list[Any]:
@@ -44,7 +49,6 @@ def _prepared(env: Env, undo: ExitStack) -> Env:
     # A seeded reset replaces all that changes in our own env.
     _checkpoint(own, undo, 1 if type(env).__module__.startswith("relay_") else DEPTH)
     if isinstance(env, BaseEnv):
-        env.play_scored_part()
         env.action_log = ActionLog(keep=True)
         env.screen = None if env.render_mode == "human" else env.screen
         return env

@@ -16,7 +16,7 @@ from relay_agents.agent import Agent, Env
 from relay_agents.environment import inner_envs
 from relay_agents.evaluation.adapter import map_arrays
 from relay_agents.evaluation.batches import takes_batches
-from relay_agents.evaluation.borrowed import borrowed, cores_of
+from relay_agents.evaluation.borrowed import cores_of
 from relay_agents.evaluation.team import Team
 from relay_gym.core import EpisodeLog, Episodes, InputError
 
@@ -38,17 +38,16 @@ def run_loop(
 
     No episode starts once `is_enough(steps, the first env's logs)`.
     """
-    with borrowed(env) as env:
-        kind = _SingleDriver if isinstance(env, gymnasium.Env) else _VectorDriver
-        driver, steps = kind(agents, env, generator, deterministic), 0
-        logs = driver.logs
-        quotas = [(count + place) // len(logs) for place in range(len(logs))]
-        while any(len(own) <= quota for own, quota in zip(logs, quotas, strict=True)):
-            driver.step()
-            steps += len(logs)
-            if is_enough(steps, logs[0]):
-                least = 2 // len(logs)  # an interval needs two episodes
-                quotas = [min(q, max(len(own), least)) for own, q in zip(logs, quotas, strict=True)]
+    kind = _SingleDriver if isinstance(env, gymnasium.Env) else _VectorDriver
+    driver, steps = kind(agents, env, generator, deterministic), 0
+    logs = driver.logs
+    quotas = [(count + place) // len(logs) for place in range(len(logs))]
+    while any(len(own) <= quota for own, quota in zip(logs, quotas, strict=True)):
+        driver.step()
+        steps += len(logs)
+        if is_enough(steps, logs[0]):
+            least = 2 // len(logs)  # an interval needs two episodes
+            quotas = [min(q, max(len(own), least)) for own, q in zip(logs, quotas, strict=True)]
     return [log for own, q in zip(logs, quotas, strict=True) for log in own[:q] if log.actions]
 
 

@@ -10,9 +10,10 @@ import gymnasium
 import numpy as np
 
 from relay_agents.agent import Agent, Env
-from relay_agents.environment import scoring_config, unwrap
+from relay_agents.environment import unwrap
 from relay_agents.evaluation.adapter import is_deterministic
 from relay_agents.evaluation.batches import BatchActor, takes_batches
+from relay_agents.evaluation.borrowed import Part, borrowed
 from relay_agents.evaluation.loop import Replay, run_loop
 from relay_agents.evaluation.team import agents_for
 from relay_gym.core import (
@@ -28,6 +29,7 @@ from relay_gym.core import (
     play_keys,
     stream,
 )
+from relay_gym.data import for_scoring
 from relay_gym.envs import RelayEnv
 
 # Called before each step, with the episodes, the env that each runs in, and their actions.
@@ -46,7 +48,7 @@ class Runner:
     """An agent and an env, checked and ready to play.
 
     Attributes:
-        config, wrappers: Those of the env, with the part of any data that is scored.
+        config, wrappers: Those of the env, with the `part` of any data that is played.
         agents: One, or one for each pair.
         in_batches: Whether the batch engine plays, and not the plain loop.
         is_deterministic: Whether all of them are asked for their most likely action.
@@ -55,13 +57,19 @@ class Runner:
     """
 
     def __init__(
-        self, agent: Agent, env: Env, seed: int, deterministic: bool | None = None
+        self,
+        agent: Agent,
+        env: Env,
+        seed: int,
+        deterministic: bool | None = None,
+        part: Part = for_scoring,
     ) -> None:
         config, self.wrappers = unwrap(env, for_scoring=True)
-        self.config = scoring_config(config)
+        self.config = dataclasses.replace(config, scenario=part(config.scenario))
         self.agents = agents_for(agent, self.config)
         self.steps = 0
         self._seed = seed
+        self._part = part
         self.env = env
         self._deterministic = deterministic
         self.is_deterministic = all(is_deterministic(each, deterministic) for each in self.agents)
@@ -72,7 +80,7 @@ class Runner:
         self,
         count: int | None,
         budget: float | None,
-        watch: Watch,
+        watch: Watch = lambda *step: None,
         purpose: Purpose = Purpose.EVALUATION,
     ) -> Iterator[Finished]:
         """Play `count` episodes, or as many as `budget` steps allow. Call it inside `seeded`."""
@@ -84,21 +92,21 @@ class Runner:
             fewest = config.protocol.horizon / config.scenario.transmit_time
             _check_length(min(fewest, config.limits.steps), longest)
         if not self.in_batches:
+            earlier = self.steps
 
             def is_enough(steps: int, logs: list[EpisodeLog]) -> bool:
-                self.steps = steps
+                self.steps = earlier + steps
                 _check_length(len(logs[-1].actions), longest)
                 never_stops = len(logs) == PILOT_PERIODS and not config.protocol.continuing
                 return steps >= budget or (never_stops and all(all(log.actions) for log in logs))
 
-            env = self._env_to_step()
-            logs = run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
+            with borrowed(self._env_to_step(), self._part) as env:
+                logs = run_loop(self.agents, env, count, generator, self._deterministic, is_enough)
             replay = Replay(logs)
             return play_keys(config.scenario, watched(replay, watch), replay.keys, config.limits)
         count, calls = self._affordable(count, budget), counting(1)
 
         def watch_length(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
-            self.steps += len(env_ids)
             if next(calls) % 1024 == 0:
                 _check_length(config.limits.steps - int(episodes["steps_left"].min()), longest)
             watch(episodes, env_ids, actions)
@@ -109,7 +117,10 @@ class Runner:
         )
 
     def _batched(self) -> Actor:
-        return BatchActor(self.agents, self.config, self._deterministic)
+        def count(episodes: Episodes, env_ids: np.ndarray, actions: np.ndarray) -> None:
+            self.steps += len(env_ids)
+
+        return watched(BatchActor(self.agents, self.config, self._deterministic), count)
 
     def _env_to_step(self) -> Env:
         """The user's own, since the agent may hold it too. For an id or a bare batch, a new one."""

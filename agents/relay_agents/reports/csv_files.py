@@ -22,8 +22,9 @@ _LATER_COLUMNS = (
     ("threshold", "optimal_threshold", "train_steps", *(f"link_{key}_ci_" for key in LINK_SCORES)),
     ("notes_on_data",),
     ("link_delivered_throughput", "link_probes_per_second", "price_of_"),
+    ("tuned_",),
 )
-_NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline", "prices")
+_NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline", "prices", "tuned")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n,])(?=[ "]*[=+@-])|^(?=[\t\r])""")
 
@@ -51,6 +52,7 @@ def tidy_rows(results: Row, part: str) -> list[Row]:
         flat = {"scenario": row["scenario"], **point, **row}
         flat["notes_on_data"] = " ".join(scenario["notes_on_data"])
         flat |= {f"price_of_{key}": price for key, price in row["prices"].items()}
+        flat |= {f"tuned_{key}": value for key, value in (row.get("tuned") or {}).items()}
         if "regret_range" in flat:
             flat["regret_to_upper_bound"] = regret_to_upper_bound(row["regret"], row)
             flat |= {key: flat.pop(key) for key in _LAST_COLUMNS}

@@ -28,7 +28,7 @@ class Footnotes:
         for row in results["summary"]:
             key = row["scenario"], row["agent"]
             texts = [text for text in _notes_of(jobs[key]) if text not in of_all_rows]
-            texts += filter(None, [_note_on_outliers(jobs[key])])
+            texts += filter(None, [_note_on_tuning(jobs[key]), _note_on_outliers(jobs[key])])
             for text in texts:
                 self._numbers.setdefault(text, len(self._numbers) + 1)
             self._by_row[key] = sorted(self._numbers[text] for text in texts)
@@ -69,6 +69,18 @@ def _notes_of(jobs: list[Job]) -> list[str]:
             text += f" This concerns only {_seeds(sorted(by_seed))}."
         texts.append(text)
     return texts
+
+
+def _note_on_tuning(jobs: list[Job]) -> str:
+    """Earlier releases' jobs have no `tuned`."""
+    if not jobs[0].get("tuned"):
+        return ""
+    spans = []
+    for name in jobs[0]["tuned"]:
+        values = [job["tuned"][name] for job in jobs]
+        ends = dict.fromkeys(f"{end:.4g}" for end in (min(values), max(values)))
+        spans.append(f"{name} = {' to '.join(ends)}")
+    return f"Tuning chose {', '.join(spans)}{', over the seeds' if len(jobs) > 1 else ''}."
 
 
 def _note_on_outliers(jobs: list[Job]) -> str:
