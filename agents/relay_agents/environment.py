@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from relay_agents.agent import Env
+from relay_agents.model_function import call_model_function, is_model_function
 from relay_agents.scenario_file import is_scenario_file, read_scenario_file
-from relay_agents.user_code import import_object
+from relay_agents.user_code import import_object, named_arguments
 from relay_gym.core import BaseScenario, InputError, check_features, checks, keyword_names
 from relay_gym.data import for_scoring as held_out_part
 from relay_gym.envs import ENV_KEYWORDS, HANDOVER_KEYWORDS, EnvConfig
@@ -156,33 +157,53 @@ def config_of(env: Env) -> EnvConfig:
 
 
 def make_config(name: str, keywords: Mapping[str, object]) -> EnvConfig:
-    """`name` is an id, its short name, a scenario file, `module:Name` or `file.py:Name`."""
+    """`name` is an id, its short name, a scenario file, `module:name` or `file.py:name`."""
     if is_scenario_file(name):
         file = read_scenario_file(Path(name))
         name, keywords = file.env, {**file.keywords, **keywords}
     if "scenario" in keywords:
         raise InputError("name the scenario itself, not with the keyword 'scenario'")
-    return EnvConfig.from_keywords(scenario=_scenario_named(name), **keywords)
+    scenario = _scenario_named(name)
+    if is_model_function(scenario):
+        scenario, keywords = call_model_function(scenario, keywords)
+    return EnvConfig.from_keywords(scenario=scenario, **keywords)
 
 
 def keywords_taken_by(name: str) -> set[str]:
-    kind = class_named(name)
-    refused = {"max_probes"} if protocol_name(kind) == "handover" else {*HANDOVER_KEYWORDS}
-    return {*keyword_names(kind), *ENV_KEYWORDS} - refused
+    taken = {*function_arguments(name)}
+    for kind in _classes_named(name):
+        refused = {"max_probes"} if protocol_name(kind) == "handover" else {*HANDOVER_KEYWORDS}
+        taken |= {*keyword_names(kind), *ENV_KEYWORDS} - refused
+    return taken
 
 
-def keyword_checks(name: str) -> dict[str, checks.Check]:
-    """Where a user's field has no check, a tuple as its default shows that it takes a list."""
-    kind = class_named(name)
-    lists = [field.name for field in dataclasses.fields(kind) if isinstance(field.default, tuple)]
+def keyword_checks(name: str) -> list[dict[str, checks.Check]]:
+    """Where a user's keyword has no check, a tuple as its default shows that it takes a list."""
     any_list = checks.optional(partial(checks.listed, expected="a list"))
-    return dict.fromkeys([*lists, "observation"], any_list) | checks.checks_of(kind)
+    arguments = function_arguments(name)
+    found = []
+    for kind in _classes_named(name):
+        defaults = {field.name: field.default for field in dataclasses.fields(kind)} | arguments
+        lists = [key for key, default in defaults.items() if isinstance(default, tuple)]
+        own = {key: check for key, check in checks.checks_of(kind).items() if key not in arguments}
+        found.append(dict.fromkeys([*lists, "observation"], any_list) | own)
+    return found
 
 
-def class_named(name: str) -> type[BaseScenario]:
+def function_arguments(name: str) -> dict[str, object]:
+    """With their defaults. There are none unless `name` is a user's function."""
+    scenario = None if is_scenario_file(name) else _scenario_named(name)
+    return named_arguments(scenario) if is_model_function(scenario) else {}
+
+
+def _classes_named(name: str) -> list[type[BaseScenario]]:
+    """Until a function is called, its scenario may be of any class."""
     if is_scenario_file(name):
         name = read_scenario_file(Path(name)).env
-    return scenario_class(_scenario_named(name))
+    scenario = _scenario_named(name)
+    return (
+        [*SCENARIO_CLASSES.values()] if is_model_function(scenario) else [scenario_class(scenario)]
+    )
 
 
 def _scenario_named(name: str) -> object:

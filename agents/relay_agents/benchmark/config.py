@@ -127,9 +127,9 @@ def with_flags(
     named = _own_settings(config, names) if settings or sweep else {}
     own = {key for keys in named.values() for key in keys} - {*SETTING_NAMES}
     # A name that an agent shares with a scenario, such as tau, is the scenario's.
-    sweeps_agents = {*SETTING_NAMES} | {
+    sweeps_agents = {
         key
-        for key in own & sweep.keys()
+        for key in {*SETTING_NAMES, *own} & sweep.keys()
         if not any(key in keywords_taken_by(entry.env) for entry in entries)
     }
     tuning = {key: values for key, values in sweep.items() if key in sweeps_agents}

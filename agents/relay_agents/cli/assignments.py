@@ -16,7 +16,7 @@ _OF_SETTINGS = [checks_of(learner.settings) for learner in LEARNERS.values()]
 
 
 def parse_keywords(texts: list[str] | None, scenarios: Iterable[str]) -> dict[str, Any]:
-    known = [*map(keyword_checks, scenarios)] if texts else []
+    known = _checks_of(scenarios) if texts else []
     return {key: _value(key, text, known) for key, text in _pairs(texts).items()}
 
 
@@ -26,7 +26,7 @@ def parse_settings(texts: list[str] | None) -> dict[str, Any]:
 
 def parse_sweeps(texts: list[str] | None, scenarios: Iterable[str]) -> dict[str, list[Any]]:
     """From `a,b`. Brackets round all the values are optional, unless one value is a list."""
-    known = [*map(keyword_checks, scenarios), *_OF_SETTINGS] if texts else []
+    known = [*_checks_of(scenarios), *_OF_SETTINGS] if texts else []
     sweeps = {}
     for key, text in _pairs(texts).items():
         items = _items(key, text)
@@ -34,6 +34,10 @@ def parse_sweeps(texts: list[str] | None, scenarios: Iterable[str]) -> dict[str,
             items = _items(key, text[1:-1])
         sweeps[key] = [_value(key, item, known) for item in items]
     return sweeps
+
+
+def _checks_of(scenarios: Iterable[str]) -> list[dict[str, Check]]:
+    return [checks for name in scenarios for checks in keyword_checks(name)]
 
 
 def _pairs(texts: list[str] | None) -> dict[str, str]:

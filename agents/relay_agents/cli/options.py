@@ -10,7 +10,7 @@ from relay_gym.core import InputError
 
 _SCENARIO_HELP = (
     "The scenario: a name or id from `relay-gym list`, a file from `relay-gym fit`, or your own "
-    "class as file.py:Name or module:Name."
+    "class or function as file.py:name or module:name."
 )
 MAX_SEEDS = 10_000
 

@@ -13,13 +13,13 @@ from relay_agents.benchmark.agent_specs import all_baselines
 from relay_agents.cli import options
 from relay_agents.cli.assignments import parse_keywords
 from relay_agents.cli.output import print_json, print_table, say
-from relay_agents.environment import make_config, scoring_config
+from relay_agents.environment import function_arguments, make_config, scoring_config
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.runner import EpisodeTooLong
 from relay_agents.reports.tables import mbps, optimum_line, percent, throughput_title
 from relay_agents.training.defaults import resolve_settings
 from relay_agents.training.learners import ALGORITHMS, default_algorithm
-from relay_gym.core import Json, Policy, Solution
+from relay_gym.core import Json, Policy, Solution, plain
 from relay_gym.data import split_note
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import FITTED, NEVER, Worlds
@@ -61,6 +61,7 @@ def _list_defaults(scenario: str, algorithm: str | None, as_json: bool) -> None:
     env_config = make_config(scenario, {})
     algorithm = algorithm or default_algorithm(env_config.protocol)
     described = env_config.describe()
+    described["keywords"] = plain(function_arguments(scenario)) | described["keywords"]
     settings = resolve_settings(algorithm, env_config, {}).as_data(env_config.protocol.name)
     if as_json:
         return print_json("defaults", {**described, "algorithm": algorithm, "settings": settings})
