@@ -17,7 +17,7 @@ def fronts_of(plan: Plan, summary: list[Row]) -> dict[str, Row]:
     for case in plan.cases:
         for against, cost in COSTS.items():
             if cost.keyword in case.swept and case.env_config.protocol.continuing:
-                fixed = {key: value for key, value in case.swept.items() if key != cost.keyword}
+                fixed = {key: value for key, value in case.labels.items() if key != cost.keyword}
                 sweeps[against, f"{label_of(case.family, fixed)}, by {cost.keyword}"].append(case)
     fronts = {}
     for (against, title), cases in sweeps.items():

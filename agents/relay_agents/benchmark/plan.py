@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,15 +28,20 @@ from relay_gym.envs import EnvConfig
 from relay_gym.handover import RULES
 
 MAX_JOBS = 100_000
+LONGEST_VALUE, LONGEST_NAME = 30, 100  # characters
 
 
 @dataclass(frozen=True)
 class Case:
-    """One scenario at one point of its sweep. `family` is its name without that point."""
+    """One scenario at one point of its sweep. `family` is its name without that point.
+
+    `labels` has the values in `swept` as a name shows them.
+    """
 
     name: str
     family: str
     swept: dict[str, Any]
+    labels: dict[str, str]
     env_config: EnvConfig
     entry: ScenarioEntry
 
@@ -91,9 +97,9 @@ def make_plan(config: Config, leave_out_unfit: bool = False) -> Plan:
             for seed in config.seeds
         ]
     variants = {
-        label_of(_title(name, entry), point): (_title(name, entry), point)
+        label_of(_title(name, entry), labels): (_title(name, entry), point)
         for name, entry in config.agent.items()
-        for point in _grid(entry.sweep)
+        for point, labels in _points(entry.sweep)
         if point
     }
     return Plan(cases, jobs, variants)
@@ -118,12 +124,14 @@ def _agents_of(config: Config, case: Case) -> list[str]:
 def _cases(entry: ScenarioEntry) -> Iterator[Case]:
     with _blame(entry.env):
         refuse_set_and_swept(entry.set, entry.sweep)
-    brief = {key: value for key, value in entry.set.items() if len(_written(value)) <= 30}
+    brief = {
+        key: value for key, value in entry.set.items() if len(_written(value)) <= LONGEST_VALUE
+    }
     family = entry.name or label_of(entry.env, brief)
-    for point in _grid(entry.sweep):
+    for point, labels in _points(entry.sweep):
         with _blame(entry.name or entry.env):
             env_config = scoring_config(make_config(entry.env, entry.set | point))
-        yield Case(label_of(family, point), family, point, env_config, entry)
+        yield Case(label_of(family, labels), family, point, labels, env_config, entry)
 
 
 def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
@@ -138,11 +146,11 @@ def _chosen(config: Config, case: Case) -> Iterator[tuple[str, AgentSpec]]:
             env_config = case.env_config
             if entry.observation is not None:
                 env_config = observing(env_config, entry.observation)
-            for point in _grid(entry.sweep):
+            for point, labels in _points(entry.sweep):
                 spec = agent_spec(entry.use, env_config, entry.settings | point)
                 if entry.tune:
                     spec = tuned_factory(spec, entry.tune)
-                yield label_of(_title(name, entry), point), spec
+                yield label_of(_title(name, entry), labels), spec
 
 
 def _title(name: str, entry: AgentEntry) -> str:
@@ -162,8 +170,24 @@ def _size(sweep: dict[str, list[Any]]) -> int:
     return math.prod(map(len, sweep.values()))
 
 
-def _grid(sweep: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
-    return (dict(zip(sweep, row, strict=True)) for row in itertools.product(*sweep.values()))
+def _points(sweep: dict[str, list[Any]]) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
+    """Each combination of the values, and of their labels."""
+    rows = itertools.product(*sweep.values())
+    labels = itertools.product(*map(_labels_of, sweep.values()))
+    for row, texts in zip(rows, labels, strict=True):
+        yield dict(zip(sweep, row, strict=True)), dict(zip(sweep, texts, strict=True))
+
+
+def _labels_of(values: list[Any]) -> list[str]:
+    """Long paths are known by their ends, and other long values, such as matrices, by number."""
+    texts = list(map(_written, values))
+    labels = [
+        text if len(text) <= LONGEST_VALUE else f"…{text[1 - LONGEST_VALUE :]}" for text in texts
+    ]
+    are_paths = all(isinstance(value, str) for value in values)
+    if labels == texts or (are_paths and len(set(labels)) == len(labels)):
+        return labels
+    return [f"#{number}" for number in range(1, len(values) + 1)]
 
 
 def _written(value: Any) -> str:
@@ -175,4 +199,9 @@ def _written(value: Any) -> str:
 
 
 def label_of(name: str, point: dict[str, Any]) -> str:
-    return " ".join([name, *(f"{key}={_written(value)}" for key, value in point.items())])
+    """One that is too long loses its middle, and gets a checksum that tells it from others."""
+    label = " ".join([name, *(f"{key}={_written(value)}" for key, value in point.items())])
+    if len(label) <= LONGEST_NAME or not point:
+        return label
+    checksum = zlib.crc32(label.encode(errors="replace"))
+    return f"{label[:30]}…{label[-55:]} ({checksum:08x})"

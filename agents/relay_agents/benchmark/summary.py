@@ -292,6 +292,7 @@ def _describe(case: Case, plan: Plan, jobs: dict[str, list[Row]]) -> Row:
         # The baseline that is also the solver's rule, if one is.
         "solver_baseline": getattr(training.policy, "name", None),
         "family": case.family,
+        "labels": case.labels,
         "protocol": case.env_config.protocol.name,
         "about": _about(type(scenario)),
         "remarks": {name: spec.remark for name, spec in specs.items() if spec.remark},

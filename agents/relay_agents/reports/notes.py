@@ -72,7 +72,6 @@ def _notes_of(jobs: list[Job]) -> list[str]:
 
 
 def _note_on_tuning(jobs: list[Job]) -> str:
-    """Earlier releases' jobs have no `tuned`."""
     if not jobs[0].get("tuned"):
         return ""
     spans = []

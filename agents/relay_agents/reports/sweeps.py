@@ -40,11 +40,11 @@ class Panel:
 def sweep_panels(results: Row) -> dict[tuple[str, str], Panel]:
     """By the swept key, and a title that names what stays fixed."""
     panels: dict[tuple[str, str], Panel] = defaultdict(Panel)
-    variants = results.get("variants", {})
+    variants = results["variants"]
     for scenario in results["scenarios"]:
         rows = [row for row in rows_of(results, scenario) if row["agent"] not in SOLVERS_NAMES]
         for key, value in _numbers(scenario["swept"]).items():
-            panel = panels[key, _without(scenario.get("family", ""), scenario["swept"], key)]
+            panel = panels[key, _without(scenario["family"], scenario["labels"], key)]
             panel.solutions[value] = scenario["solution"]
             for row in rows:
                 panel.lines[row["agent"]][value] = row

@@ -6,7 +6,7 @@ from cases import IDS
 from command import TINY
 from relay_agents import train
 from relay_agents.benchmark.config import read_config, read_suite, with_flags
-from relay_agents.benchmark.plan import make_plan
+from relay_agents.benchmark.plan import _points, label_of, make_plan
 from relay_gym import solve
 from relay_gym.data.split import for_training
 
@@ -151,3 +151,35 @@ def test_a_suite_leaves_out_the_scenarios_that_no_agent_fits():
     asked = with_flags(read_suite("tour"), [], ["fixed-2"], {}, {}, {}, None, None)
     with pytest.warns(UserWarning, match="left out fixed-2 on handover"):
         assert [case.name for case in make_plan(asked, leave_out_unfit=True).cases] == ["paper"]
+
+
+def names_along(env, key, values, **keywords):
+    config = with_flags(
+        read_suite("quick"), [env], ["myopic"], keywords, {}, {key: values}, None, None
+    )
+    return [case.name for case in make_plan(config).cases]
+
+
+def test_a_matrix_in_a_sweep_is_named_by_its_place():
+    matrices = [[[0, 1 / speed], [1 / 3, 0]] for speed in (3, 7)]
+    assert names_along("handover-hmm", "transition_rates", matrices, state_rates=[[1], [0]]) == [
+        f"handover-hmm state_rates=[[1],[0]] transition_rates=#{place}" for place in (1, 2)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        ([0.5, [1, 2], "a.csv"], ["0.5", "[1,2]", "a.csv"]),
+        (["a.csv", 50 * "x" + "/b.csv"], ["a.csv", "…" + 23 * "x" + "/b.csv"]),
+        (["a/" + 50 * "x", "b/" + 50 * "x"], ["#1", "#2"]),
+    ],
+)
+def test_the_labels_of_a_sweep_are_short_and_differ(values, labels):
+    assert [each["key"] for _, each in _points({"key": values})] == labels
+
+
+def test_a_name_with_many_keywords_is_short_and_its_own():
+    point = {f"keyword_{number}": 0.125 for number in range(40)}
+    first, second = label_of("mine", point), label_of("mine", point | {"keyword_20": 0})
+    assert first != second and len(first) <= 100
