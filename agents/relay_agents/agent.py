@@ -42,6 +42,10 @@ class BuiltInAgent(ABC):
         """How many of the scenario's worlds it has learned from."""
         return 0
 
+    def was_trained_elsewhere(self, scenario: BaseScenario) -> bool:
+        """Whether it is a run of `train` on another scenario, or with other keywords."""
+        return False
+
     @abstractmethod
     def for_env(self, config: EnvConfig) -> Self:
         """The agent, ready for this env's observations. Raises InputError if it cannot be."""

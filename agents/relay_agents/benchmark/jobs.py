@@ -19,7 +19,12 @@ import relay_agents
 from relay_agents.agent import Agent
 from relay_agents.benchmark.agent_specs import AgentSpec, Factory, Progress, TunedFactory
 from relay_agents.benchmark.factory import trial_score
-from relay_agents.evaluation.adapter import deterministic_for, is_deterministic, unbatched
+from relay_agents.evaluation.adapter import (
+    deterministic_for,
+    is_deterministic,
+    unbatched,
+    was_trained_elsewhere,
+)
 from relay_agents.evaluation.evaluate import evaluate
 from relay_agents.evaluation.stop_rule import observed_rule
 from relay_agents.evaluation.timeline import timeline_of
@@ -188,6 +193,7 @@ def _score(job: Job, progress: Progress | None) -> Outcome:
         "train_seconds": None if seconds is None else round(seconds, 2),
         "train_steps": steps,
         "tuned": tuned,
+        "trained_elsewhere": was_trained_elsewhere(agent, spec.env_config.scenario),
         "sample_actions": not is_deterministic(agent, deterministic),
         "settings": record.get("settings", plain(getattr(spec, "settings", None) or None)),
         "observation": list(spec.env_config.features),

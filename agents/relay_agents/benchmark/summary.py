@@ -137,6 +137,7 @@ def summarise(jobs: list[Row]) -> Row:
         "optimal_threshold": first["optimal_threshold"],
         "train_steps": _median(jobs, "train_steps"),
         "prices": first["prices"],
+        "trained_elsewhere": any(job.get("trained_elsewhere") for job in jobs),
     }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from relay_agents.agent import Agent, BuiltInAgent
 from relay_agents.evaluation.torch_modules import module_function
-from relay_gym.core import InputError
+from relay_gym.core import BaseScenario, InputError
 
 _ARGUMENTS = ("state", "episode_start", "deterministic")
 # What a second argument is called if it takes back a memory, and if it surely does not.
@@ -62,6 +62,12 @@ def is_deterministic(agent: Agent, asked: bool | None) -> bool:
     if asked is None:
         return not (isinstance(agent, BuiltInAgent) and agent.samples_actions)
     return asked
+
+
+def was_trained_elsewhere(agent: Agent, scenario: BaseScenario) -> bool:
+    """We can tell only of our own runs."""
+    agent = unbatched(agent)
+    return isinstance(agent, BuiltInAgent) and agent.was_trained_elsewhere(scenario)
 
 
 def check_agent(agent: Agent) -> Agent:

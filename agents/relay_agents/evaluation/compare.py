@@ -6,6 +6,7 @@ import numpy as np
 
 from relay_agents.agent import Agent, BuiltInAgent, Env
 from relay_agents.environment import observing, unwrap
+from relay_agents.evaluation.adapter import was_trained_elsewhere
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.mismatch import check_inputs
 from relay_agents.evaluation.notes import notes_on_calls, notes_on_worlds
@@ -120,7 +121,12 @@ def _play_both(runners: list[Runner], count: int | None, seed: int) -> Compariso
     if config.features != runners[1].config.features:
         seen = [", ".join(runner.config.features) for runner in runners]
         notes.append(f"The first agent saw {seen[0]}. The second saw {seen[1]}.")
-    for runner in runners:
+    for which, runner in zip(("first", "second"), runners, strict=True):
+        if was_trained_elsewhere(runner.agents[0], config.scenario):
+            notes.append(
+                f"The {which} agent was trained on another scenario, and not again on this one. "
+                "A rule that was tuned for this one has an advantage over it."
+            )
         notes += notes_on_worlds(runner)
         notes += notes_on_calls(runner)
     if len(ours) < (asked := count or runners[0].usual_episodes):

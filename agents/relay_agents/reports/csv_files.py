@@ -22,7 +22,7 @@ _LATER_COLUMNS = (
     ("threshold", "optimal_threshold", "train_steps", *(f"link_{key}_ci_" for key in LINK_SCORES)),
     ("notes_on_data",),
     ("link_delivered_throughput", "link_probes_per_second", "price_of_"),
-    ("tuned_",),
+    ("tuned_", "trained_elsewhere"),
 )
 _NESTED = ("curve", "rule", "settings", "link", "link_intervals", "timeline", "prices", "tuned")
 # Where a spreadsheet may start a cell, and what it would then run as a formula.

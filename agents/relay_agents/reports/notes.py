@@ -10,6 +10,7 @@ Job = dict[str, Any]
 # Seeds stand apart if the gap to the rest is this many times all other spread, and this regret.
 FAR_APART = 3
 LEAST_GAP = 0.01
+NOT_RETRAINED = "The rules are tuned for this scenario, but the agent was trained on another."
 _FIGURE = re.compile(r"\d[\d,.]*")
 
 
@@ -28,6 +29,7 @@ class Footnotes:
         for row in results["summary"]:
             key = row["scenario"], row["agent"]
             texts = [text for text in _notes_of(jobs[key]) if text not in of_all_rows]
+            texts += [NOT_RETRAINED] * row["trained_elsewhere"]
             texts += filter(None, [_note_on_tuning(jobs[key]), _note_on_outliers(jobs[key])])
             for text in texts:
                 self._numbers.setdefault(text, len(self._numbers) + 1)

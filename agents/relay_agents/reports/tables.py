@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from relay_agents.reports.notes import Footnotes
+from relay_agents.reports.notes import NOT_RETRAINED, Footnotes
 from relay_gym.core import Prices
 
 Row = dict[str, Any]
@@ -227,7 +227,8 @@ def gain_line(row: Row) -> str:
     if row["gain"] is None:
         return ""
     verdict = verdict_of(row["gain"], row["gain_ci_low"], row["gain_ci_high"])
-    return f"{row['agent']} minus {row['best_simple_rule']}: {verdict}{_caveat(row['seeds'])}"
+    line = f"{row['agent']} minus {row['best_simple_rule']}: {verdict}{_caveat(row['seeds'])}"
+    return f"{line}. {NOT_RETRAINED}" if row["trained_elsewhere"] else line
 
 
 def _caveat(seeds: list[int]) -> str:

@@ -29,6 +29,7 @@ from relay_agents.training.record import (
     known_worlds,
     read_record,
     settings_of,
+    was_trained_on,
 )
 from relay_agents.training.settings import PPOSettings, SB3Settings
 from relay_agents.training.stack import push
@@ -180,6 +181,9 @@ class TrainedAgent(BuiltInAgent):
 
     def known_worlds(self, scenario: BaseScenario) -> int:
         return known_worlds(self.record["stages"], scenario)
+
+    def was_trained_elsewhere(self, scenario: BaseScenario) -> bool:
+        return not was_trained_on(self.record, scenario)
 
     def for_env(self, config: EnvConfig) -> Self:
         """In handover, it ignores any features that it was not trained on."""

@@ -11,10 +11,11 @@ from relay_agents.files import names_in, read_versioned
 from relay_agents.training.constants import PolicyConstants
 from relay_agents.training.learners import LEARNERS, check_algorithm
 from relay_agents.training.scales import Scales
-from relay_gym.core import FEATURES, BaseScenario, InputError, Json, checks
+from relay_gym.core import FEATURES, BaseScenario, InputError, Json, checks, keywords_of
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import Worlds
 from relay_gym.hmm import TRANSITION_KEYWORDS, closed_classes
+from relay_gym.registry import scenario_name
 
 RECORD, WEIGHTS, MODEL = "run.json", "weights.npz", "model.zip"
 CURVE_POINTS = 60
@@ -145,6 +146,15 @@ def is_same_scenario(earlier: Json | None, now: Json) -> bool:
         return False
     since = {key: value for key, value in _LATER_KEYWORDS.items() if key in now["keywords"]}
     return earlier | {"keywords": since | earlier["keywords"]} == now
+
+
+def was_trained_on(record: Record, scenario: BaseScenario) -> bool:
+    """Whatever its observation and its part of the data. A user's module may have been renamed."""
+    trained, now = record["scenario"], keywords_of(scenario)
+    earlier = _LATER_KEYWORDS | trained["keywords"]
+    return trained["name"].rpartition(":")[2] == scenario_name(scenario).rpartition(":")[2] and all(
+        earlier.get(key, value) == value for key, value in now.items() if key != "part"
+    )
 
 
 def scenario_keywords(record: Record) -> Json:

@@ -11,13 +11,15 @@ import pytest
 import scipy
 
 from cases import ROOT
-from command import run_json
+from command import TINY, run_json
 from own_models import Announced
-from relay_agents import MyopicAgent, ThresholdAgent, evaluate
+from relay_agents import MyopicAgent, ThresholdAgent, compare, evaluate, train
 from relay_agents.benchmark.factory import call_factory, training_env
 from relay_agents.cli import main
 from relay_agents.environment import config_of, make_config
+from relay_agents.reports.notes import NOT_RETRAINED
 from relay_agents.reports.sweeps import sweep_panels
+from relay_agents.reports.tables import gain_line
 from relay_gym.envs.config import EnvConfig
 
 LEARNER = """
@@ -134,3 +136,21 @@ def test_the_example_learns_and_is_held_against_ppo_and_es():
     mine = jobs["mine learning_rate=0.005"]
     assert len(mine["curve"]["greedy_steps"]) == 5 and mine["regret"] < jobs["stay"]["regret"] / 2
     assert len(results["comparisons"]) == 6 and Path("results/sweeps.png").exists()
+
+
+@pytest.mark.usefixtures("jobs_in_this_process", "blank_figures")
+def test_a_saved_run_is_said_to_be_at_a_disadvantage_where_it_was_not_trained(capsys):
+    agent = train(make_config("paper", {"p": 0.5}), "ppo", **TINY)
+    agent.save("run")
+    results = run_json(capsys, f"{QUICK} --agent run --sweep p=0.5,0.9")
+    rows = [row for row in results["summary"] if row["agent"] == "run"]
+    assert [NOT_RETRAINED in gain_line(row) for row in rows] == [False, True]
+    assert NOT_RETRAINED in Path("results/table.tex").read_text()
+    for p, is_noted in (0.5, False), (0.9, True):
+        notes = compare(MyopicAgent(), agent, make_config("paper", {"p": p}), 10).notes
+        assert any("second agent was trained on another" in note for note in notes) == is_noted
+
+
+def test_the_held_out_part_is_not_another_scenario():
+    agent = train("trace", "ppo", **TINY)
+    assert not agent.was_trained_elsewhere(make_config("trace", {"part": "test"}).scenario)

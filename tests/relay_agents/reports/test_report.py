@@ -230,7 +230,7 @@ def test_every_table_marks_the_rows_with_a_note_and_prints_it_once(capsys):
 
 
 def footnotes(*jobs):
-    names = {"scenario": "s", "agent": "a"}
+    names = {"scenario": "s", "agent": "a", "trained_elsewhere": False}
     usual = {"regret": 0.0, "regret_ci_low": 0.0, "regret_ci_high": 0.0, "notes": [], "worlds": 0}
     jobs = [names | usual | {"seed": seed} | job for seed, job in enumerate(jobs)]
     return Footnotes({"scenarios": [], "summary": [names], "jobs": jobs}).lines()
