@@ -24,6 +24,7 @@ from relay_gym.handover.player import CompiledPolicy, Player, loops_of
 from relay_gym.handover.scenarios.base import (
     SUMMARIES,
     Handover,
+    link_labels,
     radio_keywords,
     radio_of,
     relay_names,

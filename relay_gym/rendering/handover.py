@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.core import SEND, BaseScenario, EpisodeLog, Limits, Step
-from relay_gym.handover import HandoverBatch, true_rates_over
+from relay_gym.handover import HandoverBatch, link_labels, true_rates_over
 from relay_gym.rendering.renderers import Renderer
 
 WINDOW_FRAMES, COLUMNS = 30, 300
@@ -26,6 +26,7 @@ class HandoverRenderer(Renderer):
     def __init__(self, scenario: BaseScenario, limits: Limits, log: EpisodeLog) -> None:
         super().__init__(scenario, limits, log)
         self.events: list[Event] = []
+        self._labels = link_labels(self._episode.scenario)
 
     def _note(self, action: int, step: Step) -> None:
         state = self._episode.states[0]
@@ -42,10 +43,10 @@ class HandoverRenderer(Renderer):
         mean = state["delivered_bits"] / state["duration"] / 1e6 if self.events else 0
         status = (
             f"{state['duration']:.2f} s, {state['probes']} probes, {mean:.0f} Mbit/s so far; "
-            f"selected: relay {state['relay'] + 1}"
+            f"selected: {self._labels[state['relay']]}"
         )
         if self._episode.radio.serving_matters():
-            status += f"; serving: {state['serving_relay'] + 1}"
+            status += f"; serving: {self._labels[state['serving_relay']]}"
         return status
 
     def text(self) -> str:
@@ -58,7 +59,7 @@ class HandoverRenderer(Renderer):
                 f"{seen}, {1000 * age:g} ms ago" if age < episode.scenario.horizon else "not seen"
             )
             lines.append(
-                f"{'*' if episode['relay'][0] == relay else ' '} relay {relay + 1}: {what}"
+                f"{'*' if episode['relay'][0] == relay else ' '} {self._labels[relay]}: {what}"
             )
         return "\n".join(lines) + "\n"
 
@@ -86,7 +87,7 @@ class HandoverRenderer(Renderer):
         for relay, series in enumerate(rates.T):
             floor = 36 + (relay + 0.8) * height
             if relay % math.ceil(12 / height) == 0:
-                canvas.text((4, floor - 0.36 * height), f"relay {relay + 1}", 11)
+                canvas.text((4, floor - 0.36 * height), self._labels[relay][:10], 11)
             if height >= 30:
                 canvas.line((70, floor), (70, floor - 0.72 * height), image.GREY)
                 canvas.text((66, floor), "0", 10, "rm")

@@ -12,7 +12,7 @@ from relay_agents.isolation import seeded
 from relay_gym import solve
 from relay_gym.core import SEND, Episodes, Json
 from relay_gym.envs import EnvConfig
-from relay_gym.handover import Handover, true_rates_over
+from relay_gym.handover import Handover, link_labels, true_rates_over
 from relay_gym.solvers import action_gaps_of
 
 SECONDS, MOST_STEPS, POINTS = 4.0, 2000, 400
@@ -61,6 +61,7 @@ def timeline_of(
         "agent": steps_of(own),
         "rule": steps_of(rule),
         "exact": solution.exact,
+        "labels": link_labels(scenario),
         "frame": scenario.transmit_time,  # a longer step that sends starts with a switch
     }
 

@@ -40,7 +40,7 @@ COMPARISON_COLUMNS = ("scenario", "first", "second", "difference", "ci_low", "ci
 PROBLEMS = {
     "period": "A source probes relays one by one, and each probe costs time. It must decide when "
     "to stop and transmit.",
-    "handover": "A source sends short frames through one relay while blockage comes and goes. It "
+    "handover": "A source sends short frames over one link while blockage comes and goes. It "
     "must decide when to spend time on probing another.",
     "pairs": "Pairs contend for one channel. The winner probes a relay, and must decide whether to "
     "transmit or to give the channel back.",

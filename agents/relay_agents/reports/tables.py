@@ -14,7 +14,7 @@ SOLVERS_NAMES = ("optimal", "solver-rule")
 MISTAKES = {
     "regret_too_early": "transmitting too early",
     "regret_too_long": "probing too long",
-    "regret_wrong_relay": "probing the wrong relay",
+    "regret_wrong_relay": "probing the wrong link",
 }
 # Each one's heading, and the factor to its unit.
 LINK_SCORES = {

@@ -50,8 +50,8 @@ def timeline_figure(timeline: Row, name: str) -> Figure:
 
 
 def _switches(timeline: Row, steps: list[list]) -> list[tuple[float, float]]:
-    """The start and the length of each. Earlier releases' timelines have none."""
-    frame = timeline.get("frame", np.inf)
+    """The start and the length of each."""
+    frame = timeline["frame"]
     spans = [(start, end - start - frame) for start, end, _, sends, _ in steps if sends]
     return [(start, length) for start, length in spans if length > 1e-8]
 
@@ -68,6 +68,7 @@ def _draw_lanes(axes: Axes, timeline: Row, steps: list[list], relays: list[int])
         axes.broken_barh(_switches(timeline, own), (-lane - 0.2, 0.18), color=SWITCH, linewidth=0)
         costly = [step[0] for step in own if step[4]]
         axes.plot(costly, [0.12 - lane] * len(costly), "v", color=INK, markersize=5)
-    axes.set_yticks(0.25 - np.arange(len(relays)), [f"relay {relay + 1}" for relay in relays])
+    labels = [shortened(timeline["labels"][relay], 20) for relay in relays]
+    axes.set_yticks(0.25 - np.arange(len(relays)), labels)
     axes.tick_params(axis="y", length=0)
     axes.grid(False)

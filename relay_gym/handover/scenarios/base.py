@@ -102,6 +102,13 @@ def relay_names(scenario: BaseScenario) -> tuple[str, ...]:
     return scenario.names_of_relays() if isinstance(scenario, Handover) else ()
 
 
+def link_labels(scenario: Handover) -> list[str]:
+    """For pictures: the names of its relays or direct links, or else their numbers."""
+    word = "link" if scenario.hops == 1 else "relay"
+    names = scenario.names_of_relays() or range(1, scenario.relay_count + 1)
+    return [f"{word} {name}" if str(name).isdecimal() else str(name) for name in names]
+
+
 def radio_keywords(scenario: Handover) -> dict[str, Any]:
     """The keywords that every handover scenario takes, to give another channel the same radio."""
     return {name: getattr(scenario, name) for name in keyword_names(Handover)}

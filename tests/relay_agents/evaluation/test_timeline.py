@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 
@@ -8,6 +9,7 @@ from relay_agents.reports.timeline import timeline_figure
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
 
 START, END, RELAY, SENDS, COSTLY = range(5)
+TWO_STATES = {"transition_rates": [[0, 1], [2, 0]], "state_rates": [[2, 1], [0, 0.5]]}
 
 
 def test_the_optimal_rule_is_drawn_twice_and_has_no_costly_decision():
@@ -55,3 +57,19 @@ def test_the_picture_has_a_lane_for_each_of_the_beams():
     config = config_of("beams")
     figure = timeline_figure(timeline_of(OptimalAgent(config), config, seed=0), "optimal")
     assert len(figure.axes[0].get_yticks()) == 12
+
+
+@pytest.mark.parametrize(
+    ("keywords", "labels"),
+    [
+        ({}, ["relay 1", "relay 2"]),
+        ({"hops": 1}, ["link 1", "link 2"]),
+        ({"hops": 1, "relay_names": ["north", 47]}, ["north", "link 47"]),
+    ],
+)
+def test_pictures_call_a_direct_link_a_link_or_by_its_name(keywords, labels):
+    env = gymnasium.make("RelayHandoverHMM-v0", **TWO_STATES, **keywords, render_mode="ansi")
+    figure = timeline_figure(timeline_of(OptimalAgent(env), config_of(env), seed=0), "optimal")
+    assert [text.get_text() for text in figure.axes[0].get_yticklabels()] == labels
+    env.reset(seed=0)
+    assert env.render().endswith(f"* {labels[0]}: not seen\n  {labels[1]}: not seen\n")

@@ -181,7 +181,7 @@ def test_handover_and_pairs_are_in_the_report():
     assert agents[pairs:][:3] == ["optimal", "fair", "nash"] and "fixed-5" in agents[pairs:]
     page = Path("results/report.html").read_text("utf-8")
     assert all(
-        words in page for words in ("By probing the wrong relay", "Gain by deviating", "Outage (%)")
+        words in page for words in ("By probing the wrong link", "Gain by deviating", "Outage (%)")
     )
     assert (
         page.index("A source sends") < page.index("The best agent") < page.index("How to read this")

@@ -177,7 +177,7 @@ def test_rendering_shows_a_switch(mode):
     env.step(2)
     env.step(0)
     frame = env.render()
-    assert "serving: 2" in frame if mode == "ansi" else (frame[215:235, 74:86] == 0x22).any()
+    assert "serving: link 2" in frame if mode == "ansi" else (frame[215:235, 74:86] == 0x22).any()
 
 
 def test_every_baseline_plays_a_real_radio_alike_in_both_engines():
