@@ -15,12 +15,14 @@ import subjects
 from matplotlib.figure import Figure
 from PIL import Image
 
-from relay_agents import OptimalAgent
+from relay_agents import HandoverAgent, OptimalAgent
 from relay_agents.cli import main as run_command
 from relay_agents.environment import config_of
+from relay_agents.evaluation.by_state import actions_by_state
 from relay_agents.evaluation.stop_rule import solver_rule
 from relay_agents.files import read_versioned
 from relay_agents.reports import paper, plots
+from relay_agents.reports.by_state import by_state_figure
 from relay_agents.reports.front import fronts_figure
 from relay_agents.reports.style import INK, encode, look, styled
 from relay_gym import solve
@@ -87,6 +89,11 @@ def front() -> Figure:
     return fronts_figure({"Three known relays": data})
 
 
+def by_state() -> Figure:
+    config = config_of("handover-hmm")
+    return by_state_figure(actions_by_state(HandoverAgent("recheck", config), config, 0), "recheck")
+
+
 def animate(frames: list[Image.Image], name: str, milliseconds: int) -> None:
     first, *rest = (
         frame.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE) for frame in frames
@@ -130,6 +137,7 @@ def main() -> None:
     save(subjects.switch_time(), "switch-time")
     save(front(), "front")
     save(subjects.beams(), "beams")
+    save(by_state(), "by-state")
     save(regret_by_steps(), "regret-by-steps")
     save(subjects.pairs(), "pairs")
     animate([as_image(figure, 80) for figure in subjects.street()], "street", 120)

@@ -30,6 +30,7 @@ from relay_gym.handover.scenarios.base import (
     relay_names,
 )
 from relay_gym.handover.scenarios.channel import HandoverChannel
+from relay_gym.handover.scenarios.hmm import BaseHmmScenario
 from relay_gym.handover.scenarios.worlds import Worlds, notes_on_copies, world_count
 from relay_gym.handover.solvers import HANDOVER_SOLVERS
 from relay_gym.handover.solvers.base import HandoverSolver

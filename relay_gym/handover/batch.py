@@ -128,6 +128,11 @@ class HandoverBatch(Episodes):
         _read_true_rates(self.engine.links, self.states, rates)
         return np.minimum(rates, self.radio.max_rate)
 
+    def hidden_states(self) -> np.ndarray:
+        """Of a hidden Markov chain, in the slot where the next step starts."""
+        self.true_rates()  # which draws each chain up to that slot
+        return self.arrays["chains"]["state"].copy()
+
     def without_horizon(self) -> Self:
         """A view in which a measurement that is older than `horizon` still counts."""
         view = copy.copy(self)

@@ -19,8 +19,7 @@ from relay_agents.environment import make_config, observing, scoring_config
 from relay_agents.evaluation.adapter import deterministic_for
 from relay_agents.evaluation.evaluate import check_episodes
 from relay_agents.evaluation.result import Comparison, Evaluation
-from relay_agents.evaluation.timeline import timeline_of
-from relay_agents.files import check_writable, file_name, refuse_existing, write_unused
+from relay_agents.files import check_writable, file_name, refuse_existing
 from relay_agents.reports import tables
 from relay_agents.training.agent import TrainedAgent
 from relay_agents.training.defaults import resolve_settings
@@ -147,12 +146,18 @@ def evaluate(
         Path | None,
         typer.Option(help="In handover, plot the agent's actions in this .png, .pdf or .svg file."),
     ] = None,
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="START,END", help="The seconds to plot. By default, the costliest."),
+    ] = None,
 ) -> None:
     env_config, (chosen,), notes = _specs_for([agent], scenario, keywords)
-    if plot and not env_config.protocol.continuing:
-        raise InputError("--plot is for handover; benchmark draws the stopping rules of periods")
+    if window and not plot:
+        raise InputError("--window needs --plot")
     if plot:
-        options.picture_format(plot)
+        from relay_agents.cli.plot import PolicyPlot  # Matplotlib loads only when it is needed
+
+        policy_plot = PolicyPlot(plot, window, chosen.env_config)
     built, count = chosen.build(checks.seed("seed", seed)), check_episodes("episodes", episodes)
     score = relay_agents.evaluate(
         built,
@@ -167,13 +172,7 @@ def evaluate(
     score = _with_notes(score, notes)
     _report(shown_name(agent, env_config), chosen.env_config, score, as_json, seed=seed)
     if plot:
-        from relay_agents.reports.style import encode
-        from relay_agents.reports.timeline import timeline_figure
-
-        figure = timeline_figure(
-            timeline_of(built, chosen.env_config, seed, deterministic_for(sample_actions)), agent
-        )
-        say(f"Plot: {write_unused(plot, encode(figure, options.picture_format(plot)))}", aside=True)
+        policy_plot.save(built, agent, seed, deterministic_for(sample_actions))
 
 
 def compare(

@@ -7,15 +7,17 @@ import numpy as np
 
 from relay_agents.agent import Agent
 from relay_agents.baselines import RuleAgent
+from relay_agents.environment import limited
 from relay_agents.evaluation.runner import Runner
 from relay_agents.isolation import seeded
 from relay_gym import solve
-from relay_gym.core import SEND, Episodes, Json
+from relay_gym.core import SEND, Episodes, InputError, Json
 from relay_gym.envs import EnvConfig
 from relay_gym.handover import Handover, link_labels, true_rates_over
 from relay_gym.solvers import action_gaps_of
 
 SECONDS, MOST_STEPS, POINTS = 4.0, 2000, 400
+POINTS_IN_A_WINDOW = 2000  # which may be far longer
 COSTLY = 0.01  # of a frame at the optimal throughput
 
 
@@ -30,19 +32,29 @@ class Decisions(NamedTuple):
 
 
 def timeline_of(
-    agent: Agent, config: EnvConfig, seed: int, deterministic: bool | None = None
+    agent: Agent,
+    config: EnvConfig,
+    seed: int,
+    deterministic: bool | None = None,
+    window: tuple[float, float] | None = None,
 ) -> Json:
-    """JSON data of the stretch of the first episode in which the agent's decisions cost most."""
+    """JSON data of a `window` of the first episode, in seconds. By default it is the stretch in
+    which the agent's decisions cost most."""
     scenario, solution = cast(Handover, config.scenario), solve(config.scenario)
-    config = dataclasses.replace(config, max_episode_steps=min(config.limits.steps, MOST_STEPS))
+    config = limited(config, round(window[1] / scenario.tau) + 1 if window else MOST_STEPS)
     for_rule = dataclasses.replace(config, features=solution.policy.features)
     own = _play(Runner(agent, config, seed, deterministic), seed)
     rule = _play(Runner(RuleAgent(solution.policy, for_rule), for_rule, seed), seed)
     last = int(min(own.slots[-1], rule.slots[-1]))
-    span = max(min(max(round(SECONDS / scenario.tau), 20 * scenario.frame_slots), last), 1)
-    firsts = np.linspace(0, max(last - span, 0), 50).astype(int)
-    first = max(firsts, key=lambda k: own.costs[(own.slots >= k) & (own.slots < k + span)].sum())
-    slots = np.unique(np.linspace(first, first + span, POINTS).astype(int))
+    if window:
+        first, end = (round(seconds / scenario.tau) for seconds in window)
+        if first >= last:
+            raise InputError(f"the episode ends after {last * scenario.tau:g} s, before the window")
+        points = np.linspace(first, min(max(end, first + 1), last), POINTS_IN_A_WINDOW)
+    else:
+        first, span = _costliest_stretch(own, scenario, last)
+        points = np.linspace(first, first + span, POINTS)
+    slots = np.unique(points.astype(int))
 
     def steps_of(played: Decisions) -> list[list]:
         """[start, end, relay, sends, is costly], in seconds."""
@@ -64,6 +76,14 @@ def timeline_of(
         "labels": link_labels(scenario),
         "frame": scenario.transmit_time,  # a longer step that sends starts with a switch
     }
+
+
+def _costliest_stretch(own: Decisions, scenario: Handover, last: int) -> tuple[int, int]:
+    """Its first slot, and its length in slots."""
+    span = max(min(max(round(SECONDS / scenario.tau), 20 * scenario.frame_slots), last), 1)
+    firsts = np.linspace(0, max(last - span, 0), 50).astype(int)
+    first = max(firsts, key=lambda k: own.costs[(own.slots >= k) & (own.slots < k + span)].sum())
+    return first, span
 
 
 def _play(runner: Runner, seed: int) -> Decisions:

@@ -1,5 +1,7 @@
 """The picture of what an agent and the solver's rule do in the same few seconds of handover."""
 
+from typing import TypeVar
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,13 +9,24 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from relay_agents.reports.style import COLOURS, INK, shortened, styled
-from relay_agents.reports.tables import Row
+from relay_agents.reports.tables import SOLVERS_NAMES, Row
 from relay_gym.rendering import RATE
 
+Drawn = TypeVar("Drawn")
 MOST_RELAYS = 12  # as many as the default beams
 FRAME = COLOURS[0]
 PROBE = COLOURS[4]
 SWITCH = COLOURS[3]
+
+
+def by_title(name: str, agent: Drawn, rule: Drawn, is_exact: bool) -> dict[str, Drawn]:
+    """What is drawn of an agent and of the solver's rule: only one, if both did the same."""
+    solvers = "optimal rule" if is_exact else "rule of the lower bound"
+    if agent != rule:
+        return {shortened(name): agent, f"The {solvers}": rule}
+    if name in SOLVERS_NAMES:
+        return {f"The {solvers}": rule}
+    return {f"{shortened(name)}, which here acts as the {solvers} does": rule}
 
 
 @styled()
@@ -22,13 +35,13 @@ def timeline_figure(timeline: Row, name: str) -> Figure:
     used = [step[2] for step in timeline["agent"] + timeline["rule"] if step[3]]
     counts = np.bincount(used, minlength=len(timeline["rates"]))
     relays = sorted(np.argsort(-counts, kind="stable")[:MOST_RELAYS].tolist())
-    figure = Figure((7, 1.9 + 0.8 * len(relays)))
-    rule = "The optimal rule" if timeline["exact"] else "The rule of the lower bound"
-    panels = figure.subplots(2, sharex=True)
-    for axes, who, title in zip(panels, ("agent", "rule"), (shortened(name), rule), strict=True):
-        _draw_lanes(axes, timeline, timeline[who], relays)
+    steps = by_title(name, timeline["agent"], timeline["rule"], timeline["exact"])
+    figure = Figure((7, 0.9 + len(steps) * (0.5 + 0.4 * len(relays))))
+    panels = figure.subplots(len(steps), sharex=True, squeeze=False)[:, 0]
+    for axes, (title, own) in zip(panels, steps.items(), strict=True):
+        _draw_lanes(axes, timeline, own, relays)
         axes.set_title(title, loc="left")
-    panels[1].set(xlabel="Time (s)", xlim=(timeline["times"][0], timeline["times"][-1]))
+    panels[-1].set(xlabel="Time (s)", xlim=(timeline["times"][0], timeline["times"][-1]))
     costly = "costly decision" if timeline["exact"] else "under half the best rate"
     entries = {
         f"true rate, 0 to {np.max(timeline['rates']):.2g} bit/s/Hz": Patch(color=RATE),

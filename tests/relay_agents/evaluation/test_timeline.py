@@ -1,9 +1,14 @@
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 import pytest
 
-from relay_agents import OptimalAgent
-from relay_agents.environment import config_of
+from cases import SIGMAS
+from relay_agents import OptimalAgent, batched
+from relay_agents.cli import main
+from relay_agents.environment import config_of, make_config
+from relay_agents.evaluation.by_state import actions_by_state
 from relay_agents.evaluation.timeline import timeline_of
 from relay_agents.reports.timeline import timeline_figure
 from relay_gym.scenarios import HandoverScenario, HandoverTraceScenario
@@ -12,12 +17,14 @@ START, END, RELAY, SENDS, COSTLY = range(5)
 TWO_STATES = {"transition_rates": [[0, 1], [2, 0]], "state_rates": [[2, 1], [0, 0.5]]}
 
 
-def test_the_optimal_rule_is_drawn_twice_and_has_no_costly_decision():
+def test_the_optimal_rule_is_drawn_once_and_has_no_costly_decision():
     timeline = timeline_of(OptimalAgent("handover"), config_of("handover"), seed=0)
     steps = np.array(timeline["agent"])
     assert timeline["agent"] == timeline["rule"] and not steps[:, COSTLY].any()
     assert (steps[1:, START] == steps[:-1, END]).all()
     assert steps[0, START] <= timeline["times"][0] < timeline["times"][-1] <= steps[-1, END]
+    (axes,) = timeline_figure(timeline, "optimal").axes
+    assert axes.get_title("left") == "The optimal rule"
 
 
 def test_the_rates_are_those_of_the_channel_that_the_agent_played():
@@ -73,3 +80,71 @@ def test_pictures_call_a_direct_link_a_link_or_by_its_name(keywords, labels):
     assert [text.get_text() for text in figure.axes[0].get_yticklabels()] == labels
     env.reset(seed=0)
     assert env.render().endswith(f"* {labels[0]}: not seen\n  {labels[1]}: not seen\n")
+
+
+def stay(seen):
+    return np.zeros(len(seen), int)
+
+
+def test_a_window_may_lie_anywhere_in_the_episode():
+    config = config_of(HandoverScenario(horizon=300))
+    whole, late = (timeline_of(stay, config, 0, window=ends) for ends in [(250, 260), (255, 257)])
+    assert (late["times"][0], late["times"][-1]) == (255, 257)
+    assert late["agent"] == [step for step in whole["agent"] if 255 < step[END] <= 257]
+    first = whole["times"].index(255)
+    assert late["rates"] == [rates[first : first + 201] for rates in whole["rates"]]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--window 1,2", "--window needs --plot"),
+        ("--plot a.png --window 4", "two times in seconds"),
+        ("--plot a.png --window 5,4", "must run forward"),
+        ("--plot a.png --window nan,4", "must run forward"),
+        ("--plot a.png --window 50,70", "an episode of 60 s"),
+        ("--plot a.png --window 0,60 --set transmit_time=0.01", "5,000 frames"),
+    ],
+)
+def test_a_bad_window_is_refused(options, message, capsys):
+    assert main(f"evaluate stay handover {options}".split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_on_a_chain_the_command_also_draws_the_states():
+    assert (
+        main(
+            [
+                "evaluate",
+                "recheck",
+                "handover-hmm",
+                "--episodes",
+                "2",
+                "--plot",
+                "a.png",
+                "--window",
+                "1,3",
+            ]
+        )
+        == 0
+    )
+    assert sorted(path.name for path in Path().glob("*.png")) == ["a-states.png", "a.png"]
+
+
+@pytest.mark.parametrize("wrap", [batched, lambda act: act], ids=["batched", "plain"])
+def test_actions_are_counted_in_the_true_state(wrap, monkeypatch):
+    monkeypatch.setattr("relay_agents.evaluation.by_state.EPISODES", 20)
+
+    def follow_the_side(seen):
+        """It is shown the state, and sends over link 1 in state 0, and over link 2 in state 1."""
+        wanted, selected = seen[:, 2].astype(int), seen[:, :2].argmax(axis=1)
+        return np.where(selected == wanted, 0, 1 + wanted)
+
+    keywords = TWO_STATES | {"state_side": [[0, 0], [1, 1]], "observation": ["in_hand", "side"]}
+    config = make_config("handover-hmm", keywords | {"transmit_time": 0.02})
+    found = actions_by_state(wrap(follow_the_side), config, seed=0)["agent"]
+    assert found["frame_shares"] == [[1, 0], [0, 1]]
+    # It probes once in nearly every spell, and a state's spells end at its rate of leaving.
+    spells = 20 * 60 / 1.5
+    expected = np.diag([1, 2]) * (1 - 0.02)
+    assert found["probes_per_second"] == pytest.approx(expected, rel=SIGMAS / spells**0.5)
