@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from relay_agents.reports.looks import Looks, looks_in
 from relay_agents.reports.style import (
-    COLOURS,
     INK,
     MEGA,
     PALE,
-    look,
     shortened,
     styled,
     throughput_label,
@@ -67,14 +66,16 @@ def front_data(front: TradeOff, agents: dict[str, list[Row]]) -> Row:
 
 
 @styled()
-def fronts_figure(fronts: dict[str, Row]) -> Figure:
+def fronts_figure(fronts: dict[str, Row], looks: Looks | None = None) -> Figure:
     """A panel for each `front_data`, by its title."""
+    looks = looks or Looks()
     shown = list(fronts.items())[:MOST_PANELS]
     figure = Figure((7.5, 4.2 * len(shown)))
     for place, (title, front) in enumerate(shown, 1):
         axes = figure.add_subplot(len(shown), 1, place)
         axes.set_title(shortened(title, 60))
-        entries = _draw_front(axes, front) | _draw_agents(axes, front["agents"], front["against"])
+        entries = _draw_front(axes, front)
+        entries |= _draw_agents(axes, front["agents"], front["against"], looks)
         labels = [name if name not in front["agents"] else shortened(name) for name in entries]
         axes.legend(
             [*entries.values()], labels, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
@@ -88,12 +89,11 @@ def costs_figure(results: Row, scenario: Row) -> Figure:
     figure, rows = Figure((8.5, 3.8)), shown_rows(results, scenario)
     panels = figure.subplots(1, 2, sharey=True)
     for axes, against in zip(panels, ("outage", "handovers"), strict=True):
-        agents = {row["agent"]: [agents_point(row, against)] for row in rows}
-        entries = _draw_agents(axes, agents, against)
+        agents = {row["names"][0]: [agents_point(row, against)] for row in rows}
+        entries = _draw_agents(axes, agents, against, looks_in(results))
     panels[0].set_ylabel("Delivered throughput (Mbit/s)")
-    figure.legend(
-        [*entries.values()], [*map(shortened, entries)], fontsize=8, loc="outside right upper"
-    )
+    labels = [shortened(row["agent"]) for row in rows]
+    figure.legend([*entries.values()], labels, fontsize=8, loc="outside right upper")
     return figure
 
 
@@ -117,17 +117,15 @@ def _draw_front(axes: Axes, front: Row) -> Row:
     }
 
 
-def _draw_agents(axes: Axes, agents: dict[str, list[Row]], against: str) -> Row:
+def _draw_agents(axes: Axes, agents: dict[str, list[Row]], against: str, looks: Looks) -> Row:
     """Returns the entries of its legend. A point with no interval gets no bars."""
     label, unit = AXES[against]
     entries = {}
-    for number, (name, points) in enumerate(agents.items()):
+    for name, points in agents.items():
         keys = "cost", "cost_half_width", "throughput", "throughput_half_width"
         table = np.array([[point[key] for point in points] for key in keys], float)
         cost, across, throughput, up = np.where(np.isfinite(table), table, np.nan)
-        style: Row = look(number) | {"linewidth": 0.8, "markersize": 5}
-        if number // len(COLOURS) % 2:  # the colours repeat
-            style |= {"markerfacecolor": "white", "linestyle": ":"}
+        style: Row = looks.of(name) | {"linewidth": 0.8, "markersize": 5}
         entries[name] = axes.errorbar(
             unit * cost, throughput / MEGA, up / MEGA, unit * across, **style
         )

@@ -14,6 +14,7 @@ from relay_agents.reports import plots, tables
 from relay_agents.reports.csv_files import as_csv, tidy_rows
 from relay_agents.reports.front import costs_figure, fronts_figure
 from relay_agents.reports.latex import as_latex
+from relay_agents.reports.looks import looks_in
 from relay_agents.reports.markdown import as_markdown
 from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.style import encode
@@ -52,7 +53,7 @@ def report_files(results: Row) -> dict[str, str | bytes]:
         "results.json": versioned_json("results", results),
         "results.csv": as_csv(tidy_rows(results, "jobs")),
         "summary.csv": as_csv(tidy_rows(results, "summary")),
-        "comparisons.csv": as_csv(results.get("comparisons", ()), COMPARISON_COLUMNS),
+        "comparisons.csv": as_csv(results["comparisons"], COMPARISON_COLUMNS),
         "table.md": as_markdown(results),
         "table.tex": as_latex(results),
         **dict(_figure_files(results)),
@@ -100,7 +101,7 @@ def _section(results: Row, scenario: Row, notes: Footnotes) -> Row:
     rivals = [row for row in rows if row["agent"] not in tables.SOLVERS_NAMES]
     return {
         "scenario": scenario,
-        "problem": PROBLEMS.get(scenario.get("protocol", ""), ""),
+        "problem": PROBLEMS[scenario["protocol"]],
         "model": scenario["env"]["name"].rpartition(":")[2],  # without a user's module
         "optimum": tables.optimum_line(scenario["solution"]),
         "score": rivals and _score_of(rivals[0]),
@@ -218,7 +219,7 @@ def _details(rows: list[Row], scenario: Row) -> list[Table]:
 
 
 def _fronts(results: Row) -> Figure | None:
-    return fronts_figure(results["fronts"]) if results.get("fronts") else None
+    return fronts_figure(results["fronts"], looks_in(results)) if results["fronts"] else None
 
 
 def _wide_plots(results: Row, scenario: Row) -> list[Picture]:

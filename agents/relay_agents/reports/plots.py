@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from relay_agents.reports.looks import looks_in
 from relay_agents.reports.style import (
-    COLOURS,
     INK,
     MEGA,
     PALE,
-    look,
+    set_log_x,
     shortened,
     styled,
     throughput_label,
@@ -23,16 +23,18 @@ from relay_agents.reports.tables import Row, prices_in, rows_of, shown_rows, thr
 
 Plot = Callable[[Axes, Row, Row], None]
 MOST_PANELS = 24
+TENFOLD = 9.5  # a learner rounds its budget to whole batches
 _CONTEXTS = {"belief": "Belief that the next probe is in the clear state", "probes": "Probes made"}
 
 
 def draw_regret(axes: Axes, results: Row, scenario: Row) -> None:
-    rows = shown_rows(results, scenario)
+    rows, looks = shown_rows(results, scenario), looks_in(results)
     for place, row in enumerate(rows):
         seeds = 100 * np.array(row["regret_by_seed"])
         interval = 100 * np.array([row["regret_ci_low"], row["regret_ci_high"]], float)  # or none
-        axes.plot(interval, [place, place], color=COLOURS[0], linewidth=2)
-        axes.plot(100 * row["regret"], place, "o", color=COLOURS[0], markersize=5)
+        look = looks.of(row["names"][0])
+        axes.plot(interval, [place, place], color=look["color"], linewidth=2)
+        axes.plot(100 * row["regret"], place, markersize=5, **look)
         axes.plot(seeds, np.full(len(seeds), place + 0.25), "|", color=INK, markersize=4)
     exact = scenario["solution"]["exact"]
     axes.axvline(0, color=INK, linewidth=0.8)
@@ -73,9 +75,11 @@ def draw_cdf(axes: Axes, results: Row, scenario: Row) -> None:
     names = [row["names"][0] for row in shown_rows(results, scenario)]
     learners = list(dict.fromkeys(job["agent"] for job in jobs if job["timeline"]))
     rules, shares = [name for name in names if name not in learners][:3], np.linspace(0, 1, 201)
+    looks = looks_in(results)
     for number, name in enumerate(learners + rules):
         values = [job["link"]["episode_throughputs"] for job in jobs if job["agent"] == name]
-        style: Row = {"color": look(number)["color"], "linestyle": "--" if name in rules else "-"}
+        style: Row = looks.of(name) | {"markersize": 4, "markevery": (10 + 7 * number, 40)}
+        style["linestyle"] = "--" if name in rules else "-"
         entries[name] = axes.plot(np.quantile(np.hstack(values), shares) / MEGA, shares, **style)[0]
     axes.set(xlabel=_label_of(scenario), ylabel="Share of episodes at or below it")
     _legend(axes, entries)
@@ -107,13 +111,13 @@ def draw_rules(axes: Axes, results: Row, scenario: Row) -> None:
         axes.set_xticks(ticks, map(str, ticks))
         axes.minorticks_off()
     thresholds = {row["agent"]: threshold_span(row) for row in rows_of(results, scenario)}
-    for number, agent, rule in _per_seed(results, scenario, "rule"):
+    for number, agent, look, rule in _per_seed(results, scenario, "rule"):
         style: Row = {"markersize": 3, "linewidth": 0.9, "alpha": 0.75}
         if best["axis"] == "rate" and len(rule["x"]) > 24:
             style["markevery"] = number, 24
         elif best["axis"] == "rate":  # a line would claim rates that never occur
             style |= {"linestyle": "none", "markersize": 6}
-        line = axes.plot(rule["x"], np.array(rule["y"], float), **look(number), **style)[0]
+        line = axes.plot(rule["x"], np.array(rule["y"], float), **look, **style)[0]
         entries[": ".join(filter(None, [shortened(agent, 24), thresholds[agent]]))] = line
     axes.legend(list(entries.values()), list(entries), fontsize=8)
 
@@ -152,7 +156,8 @@ def _draw_curves(
     entries: dict[str, Any] = {"optimum μ*": line}
     if not solution["exact"]:
         entries = {"lower bound": line, "range of the optimum": axes.axhspan(low, high, color=PALE)}
-    for number, agent, curve in _per_seed(results, scenario, "curve"):
+    budgets = []
+    for number, agent, look, curve in _per_seed(results, scenario, "curve"):
         if not curve.get(series):  # es has no μ, and a user's learner only trials
             continue
         x, y = np.divide(curve[steps], MEGA), np.divide(curve[series], MEGA)
@@ -162,22 +167,26 @@ def _draw_curves(
             "alpha": 0.7,
             "markevery": (number, 10) if len(x) > 20 else 1,
         }
-        entries[agent] = axes.plot(x, y, **look(number), **style)[0]
+        entries[agent] = axes.plot(x, y, **look, **style)[0]
+        budgets.append(x[-1])
         errors = curve.get("greedy_error", ()) if series == "greedy_throughput" else ()
         if count := len(errors):  # a resumed run of an earlier release has only the latest
             half = 1.96 * np.divide(errors, MEGA)
-            colour = look(number)["color"]
-            axes.errorbar(x[-count:], y[-count:], half, fmt="none", color=colour, alpha=0.4)
+            axes.errorbar(x[-count:], y[-count:], half, fmt="none", color=look["color"], alpha=0.4)
     axes.set_xlabel("Training steps (millions)")
-    axes.set_xlim(left=0)
+    if max(budgets) >= TENFOLD * min(budgets):
+        set_log_x(axes)
+    else:
+        axes.set_xlim(left=0)
     _legend(axes, entries)
 
 
-def _per_seed(results: Row, scenario: Row, key: str) -> Iterator[tuple[int, str, Row]]:
-    """An agent has the same number, and so the same look, in all of a scenario's plots."""
-    jobs = [job for job in rows_of(results, scenario, "jobs") if job["rule"] or job["curve"]]
-    agents = list(dict.fromkeys(job["agent"] for job in jobs))
-    return ((agents.index(job["agent"]), job["agent"], job[key]) for job in jobs if job[key])
+def _per_seed(results: Row, scenario: Row, key: str) -> Iterator[tuple[int, str, Row, Row]]:
+    """The agent's number in this plot, its name and its look, and what its job has under `key`."""
+    jobs = [job for job in rows_of(results, scenario, "jobs") if job[key]]
+    agents, looks = list(dict.fromkeys(job["agent"] for job in jobs)), looks_in(results)
+    for job in jobs:
+        yield agents.index(job["agent"]), job["agent"], looks.of(job["agent"]), job[key]
 
 
 def _legend(axes: Axes, entries: dict[str, Any]) -> None:

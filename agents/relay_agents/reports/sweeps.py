@@ -9,11 +9,12 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from relay_agents.reports.looks import Looks, looks_in
 from relay_agents.reports.style import (
     INK,
     MEGA,
     PALE,
-    look,
+    set_log_x,
     shortened,
     styled,
     throughput_label,
@@ -73,12 +74,12 @@ def sweeps_figure(results: Row) -> Figure | None:
     if not drawings:
         return None
     figure = Figure((7, 3.6 * len(drawings)))
-    names = list(dict.fromkeys(name for _, panel in panels for name in panel.lines))
+    looks = looks_in(results)
     for number, (draw, (key, title), panel) in enumerate(drawings, 1):
         axes = figure.add_subplot(len(drawings), 1, number)
         axes.set(xlabel=shortened(key), title=shortened(title, 60))
-        entries = draw(axes, panel, names)
-        _set_ticks(axes, sorted(panel.solutions))
+        entries = draw(axes, panel, looks)
+        _set_ticks(axes, key, sorted(panel.solutions))
         labels = [shortened(name) for name in entries]
         axes.legend(
             [*entries.values()], labels, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)
@@ -86,7 +87,7 @@ def sweeps_figure(results: Row) -> Figure | None:
     return figure
 
 
-def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
+def _draw_throughputs(axes: Axes, panel: Panel, looks: Looks) -> Row:
     """Returns the entries of its legend."""
     values = sorted(panel.solutions)
     solutions = [panel.solutions[value] for value in values]
@@ -101,12 +102,12 @@ def _draw_throughputs(axes: Axes, panel: Panel, names: list[str]) -> Row:
             value: list(np.array([row["throughput"], row["ci_low"], row["ci_high"]], float) / MEGA)
             for value, row in rows.items()
         }
-        entries[name] = _draw_line(axes, points, names.index(name))
+        entries[name] = _draw_line(axes, points, looks.of(name))
     axes.set_ylabel(throughput_label(any(map(prices_in, solutions))))
     return entries
 
 
-def _draw_thresholds(axes: Axes, panel: Panel, names: list[str]) -> Row:
+def _draw_thresholds(axes: Axes, panel: Panel, looks: Looks) -> Row:
     """The median over the seeds, with their range. A line breaks where there is no threshold."""
     values = sorted(panel.solutions)
     solutions = [panel.solutions[value] for value in values]
@@ -121,22 +122,22 @@ def _draw_thresholds(axes: Axes, panel: Panel, names: list[str]) -> Row:
                 by_seed = row["threshold_by_seed"]
                 points[value] = [row["threshold"], min(by_seed), max(by_seed)]
         if not np.isnan([*points.values()]).all():
-            entries[name] = _draw_line(axes, points, names.index(name))
+            entries[name] = _draw_line(axes, points, looks.of(name))
     axes.set_ylabel("Threshold (bit/s/Hz)")
     return entries
 
 
-def _draw_line(axes: Axes, points: dict[float, list[float]], number: int) -> ErrorbarContainer:
+def _draw_line(axes: Axes, points: dict[float, list[float]], look: Row) -> ErrorbarContainer:
     """Each point has a value, and the two ends of its bar."""
     x = sorted(points)
     y, below, above = np.transpose([points[value] for value in x])
     errors = np.maximum([y - below, above - y], 0)
-    return axes.errorbar(x, y, errors, linewidth=1, markersize=4, **look(number))
+    return axes.errorbar(x, y, errors, linewidth=1, markersize=4, **look)
 
 
-def _set_ticks(axes: Axes, values: list[float]) -> None:
-    if values[0] > 0 and values[-1] >= 30 * values[0]:
-        axes.set_xscale("log")
+def _set_ticks(axes: Axes, key: str, values: list[float]) -> None:
+    if values[0] > 0 and values[-1] >= (10 if key == "steps" else 30) * values[0]:
+        set_log_x(axes)
     if len(values) <= 6:
         axes.set_xticks(values, [f"{value:g}" for value in values])
         axes.xaxis.set_minor_locator(NullLocator())

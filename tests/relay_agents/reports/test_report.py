@@ -13,6 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import scipy
+from matplotlib.colors import to_hex
 
 from cases import SIGMAS
 from command import run_json
@@ -21,10 +22,13 @@ from relay_agents.benchmark import summary
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
 from relay_agents.files import publish
+from relay_agents.reports import plots
 from relay_agents.reports.csv_files import as_csv
+from relay_agents.reports.front import costs_figure
 from relay_agents.reports.latex import as_latex
 from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.page import as_html
+from relay_agents.reports.style import encode
 from relay_agents.reports.sweeps import sweeps_figure
 from relay_agents.reports.tables import comparison_lines, shown_rows
 from relay_gym import solve
@@ -397,3 +401,66 @@ def test_files_that_would_be_lost_are_moved_aside():
     assert publish(Path("out"), {"a": "1", "b": "2"}) is None
     earlier = publish(Path("out"), {"a": "1", "b": "3"})
     assert (earlier / "b").read_text() == "2" and Path("out/b").read_text() == "3"
+
+
+TWO_LEARNERS = """
+seeds = [0, 1, 2]
+episodes = 4
+agents = ["brief", "long"]
+
+[[scenario]]
+env = "handover"
+set = { horizon = 5, relays = [[2, 0.8, 0.5], [1.5, 1.2, 0.5]] }
+sweep = { tau = [0.01, 0.02] }
+
+[agent.brief]
+use = "ppo"
+settings = { steps = 2048, num_envs = 64, trials = 0 }
+
+[agent.long]
+use = "es"
+settings = { steps = 500_000 }
+"""
+
+
+@pytest.fixture(scope="module")
+def two_learners(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("two-learners")
+    (folder / "plan.toml").write_text(TWO_LEARNERS)
+    assert (
+        main(["benchmark", f"--config={folder}/plan.toml", f"--output={folder}", "--workers=1"])
+        == 0
+    )
+    return json.loads((folder / "results.json").read_text())
+
+
+def colours_in(figure):
+    legend = figure.legends[0] if figure.legends else figure.axes[0].get_legend()
+    names = [text.get_text().partition(" = ")[0] for text in legend.get_texts()]
+    lines = [
+        each
+        for each in zip(names, legend.legend_handles, strict=True)
+        if hasattr(each[1], "get_color")
+    ]
+    return {name: to_hex(line.get_color()) for name, line in lines}
+
+
+def test_an_agent_keeps_its_colour_in_every_figure(two_learners):
+    figures = [sweeps_figure(two_learners)]
+    for scenario in two_learners["scenarios"]:
+        figures.append(costs_figure(two_learners, scenario))
+        for plot in (plots.draw_cdf, plots.draw_learning):
+            figures.append(plots.figure_of(plot, two_learners, scenario))
+    found = [colours_in(figure) for figure in figures]
+    for name in two_learners["scenarios"][0]["agents"]:
+        assert len({colours[name] for colours in found if name in colours}) <= 1, name
+    assert all(colours["brief"] != colours["long"] for colours in found)
+
+
+def test_steps_get_a_logarithmic_axis_only_where_budgets_differ_tenfold(two_learners):
+    scenario = two_learners["scenarios"][0]
+    figure = plots.figure_of(plots.draw_learning, two_learners, scenario)
+    assert figure.axes[0].get_xscale() == "log"
+    assert b">0.01<" in encode(figure, "svg") and b"mathdefault" not in encode(figure, "svg")
+    alone = two_learners | {"jobs": [job for job in two_learners["jobs"] if job["agent"] != "long"]}
+    assert plots.figure_of(plots.draw_learning, alone, scenario).axes[0].get_xscale() == "linear"
