@@ -87,12 +87,15 @@ def cells(row: Row) -> dict[str, str]:
     def regret(value: float, *ends: float) -> str:
         return percent(value) if row["optimum_is_exact"] else " to ".join(map(percent, ends))
 
+    usual = regret(row["regret"], row["regret_range_low"], row["regret_range_high"])
+    if row["optimum_is_exact"]:  # a range between bounds allows for all errors already
+        usual += _error_of_regret(row)
     worst = regret(row["worst_regret"], *row["worst_regret_range"])
     found = {
         "Agent": row["agent"],
         throughput_title(prices_in(row)): mbps(row["throughput"]),
         "95% interval": span(mbps, "ci_low", "ci_high"),
-        "Regret": regret(row["regret"], row["regret_range_low"], row["regret_range_high"]),
+        "Regret": usual,
         "Worst seed": worst if len(row["seeds"]) > 1 else "",
     }
     if row["link_outage_share"] is not None:
@@ -101,6 +104,12 @@ def cells(row: Row) -> dict[str, str]:
     found["Mean probes"] = f"{row['mean_probes']:.1f}"
     found["Method"] = ", ".join([row["method"], *remarks])
     return found
+
+
+def _error_of_regret(row: Row) -> str:
+    """The longer side of its 95% interval, unless the score has no error."""
+    low, high = row["regret_ci_low"], row["regret_ci_high"]
+    return "" if low == high else f" ± {percent(max(row['regret'] - low, high - row['regret']))}"
 
 
 def ranking(results: Row, scenario: Row, notes: Footnotes) -> list[list[str]]:
@@ -254,12 +263,15 @@ def legend(results: Row) -> list[str]:
     rows = results["summary"]
     lines = ["Regret is 1 - the agent's throughput / that of the solver's rule in the same env."]
     if (most := max((len(row["seeds"]) for row in rows), default=0)) > 1:
+        trimmed = ", without the best and the worst quarter" if most >= 4 else ""
         lines.append(
-            f"Each score is the mean over {most} seeds, without the best and the worst quarter. "
+            f"Each score is the mean over {most} seeds{trimmed}. "
             "Its 95% interval allows for the spread between the seeds."
         )
     if any(len(row["seeds"]) == 1 and row["method"] != "exact" for row in rows):
         lines.append("The interval of a single seed shows the noise of the simulation.")
+    if any(row["optimum_is_exact"] and _error_of_regret(row) for row in rows):
+        lines.append("After a regret, ± gives the longer side of its 95% interval.")
     if not all(row["optimum_is_exact"] for row in rows):
         lines.append(
             "Where the optimum is only known to lie between bounds, the regret is a range. It runs "

@@ -30,7 +30,7 @@ from relay_agents.reports.notes import Footnotes
 from relay_agents.reports.page import as_html
 from relay_agents.reports.style import encode
 from relay_agents.reports.sweeps import sweeps_figure
-from relay_agents.reports.tables import comparison_lines, shown_rows
+from relay_agents.reports.tables import cells, comparison_lines, legend, shown_rows
 from relay_gym import solve
 from relay_gym.scenarios import HandoverScenario, PaperScenario
 
@@ -435,11 +435,11 @@ def two_learners(tmp_path_factory):
 
 
 def colours_in(figure):
-    legend = figure.legends[0] if figure.legends else figure.axes[0].get_legend()
-    names = [text.get_text().partition(" = ")[0] for text in legend.get_texts()]
+    box = figure.legends[0] if figure.legends else figure.axes[0].get_legend()
+    names = [text.get_text().partition(" = ")[0] for text in box.get_texts()]
     lines = [
         each
-        for each in zip(names, legend.legend_handles, strict=True)
+        for each in zip(names, box.legend_handles, strict=True)
         if hasattr(each[1], "get_color")
     ]
     return {name: to_hex(line.get_color()) for name, line in lines}
@@ -464,3 +464,15 @@ def test_steps_get_a_logarithmic_axis_only_where_budgets_differ_tenfold(two_lear
     assert b">0.01<" in encode(figure, "svg") and b"mathdefault" not in encode(figure, "svg")
     alone = two_learners | {"jobs": [job for job in two_learners["jobs"] if job["agent"] != "long"]}
     assert plots.figure_of(plots.draw_learning, alone, scenario).axes[0].get_xscale() == "linear"
+
+
+def test_the_main_table_gives_the_regrets_interval(two_learners):
+    row = next(row for row in two_learners["summary"] if row["agent"] == "brief")
+    regret, half = (float(part.strip(" %")) / 100 for part in cells(row)["Regret"].split("±"))
+    assert regret == pytest.approx(row["regret"], abs=1e-4)
+    assert regret - half == pytest.approx(row["regret_ci_low"], abs=2e-4)
+
+
+def test_three_seeds_are_not_said_to_be_trimmed(two_learners, folder):
+    assert "Each score is the mean over 3 seeds. " in " ".join(legend(two_learners))
+    assert "5 seeds, without the best and the worst quarter" in (folder / "table.md").read_text()
