@@ -108,6 +108,7 @@ def train(
         say(f"Stopped early. To go on: relay-gym train --resume {quote(str(output))}", aside=True)
         raise typer.Exit(130) from None
     _save(agent, output, overwrite)
+    say("Its score needs the scenario's bounds, which can take minutes.", aside=True)
     score = relay_agents.evaluate(
         agent,
         env_config,
@@ -230,7 +231,8 @@ def _save(agent: TrainedAgent, output: Path, overwrite: bool) -> None:
     except OSError as error:
         agent.save(rescue := tempfile.mkdtemp(prefix="relay-gym-run-"))
         raise OSError(f"{error}; the agent is saved in {rescue} instead") from None
-    say(f"Saved in {output}", aside=True)
+    steps = agent.true_record()["trained_steps"]
+    say(f"Trained for {steps:,} steps. Saved in {output}", aside=True)
 
 
 def _config_for(

@@ -205,3 +205,16 @@ def test_our_own_refusals_are_never_taken_for_internal_errors():
     sources = [*ROOT.glob("relay_gym/**/*.py"), *ROOT.glob("agents/**/*.py")]
     plain = [file.name for file in sources if "raise ValueError" in file.read_text("utf-8")]
     assert plain == ["matlab.py"]  # it runs without the package, and its caller names the file
+
+
+@pytest.mark.parametrize("scenario", ["paper", "beams", "handover-trace"])
+def test_train_reports_its_saved_run_before_it_waits_for_the_bounds(scenario, capsys, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("relay_gym.core.solver.Solver.__init__", interrupt)
+    line = f"train {scenario} --output run --setting steps=2048 --setting num_envs=64"
+    assert main(line.split()) == 130
+    said = capsys.readouterr().err
+    assert "steps. Saved in run" in said and "needs the scenario's bounds" in said
+    assert Path("run/run.json").is_file()
