@@ -17,6 +17,10 @@ from relay_gym.handover import notes_on_copies, world_count
 LONG_LOOP = 100_000  # steps; a note that went by the clock would make one seed give two results
 LARGE_REGRET = 0.05
 FAR_LESS = 0.75  # of a regret
+SKEWED = (
+    "A few episodes carry much of the total, so the interval of simulated_throughput may cover "
+    "less than 95%. Play more episodes to correct that."
+)
 
 
 def notes_on(count: Count, asked: int) -> Iterator[str]:
@@ -52,10 +56,7 @@ def notes_on(count: Count, asked: int) -> Iterator[str]:
             "handover it cannot."
         )
     if count.is_skewed and not count.by_unit:
-        yield (
-            "A few episodes carry much of the total, so the interval of simulated_throughput may "
-            "cover less than 95%. Play more episodes to correct that."
-        )
+        yield SKEWED
 
 
 def notes_on_score(score: Score, count: Count, pairs: PairScores | None) -> Iterator[str]:

@@ -99,11 +99,11 @@ def _across(columns: int, text: str) -> str:
 
 
 def _line(cells: list[str]) -> str:
-    """A long name may break after every 14 characters without a space."""
+    """A long name may break after every 14 characters without a space. A range has one % sign."""
     name, *numbers = cells
     pieces = re.findall(r".*?\S{14}(?=\S)|.+", unicodedata.normalize("NFC", name))
     first = r"\hspace{0pt}".join(map(_latex, pieces))
-    rest = [_latex(number.replace("-", "−")) for number in numbers]
+    rest = [_latex(re.sub("%(?= to | ±)", "", number).replace("-", "−")) for number in numbers]
     return " & ".join([rf"\raggedright {first}", *rest]) + r" \\"
 
 

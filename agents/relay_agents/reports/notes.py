@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from relay_agents.evaluation.notes import SKEWED
+
 Job = dict[str, Any]
 # Seeds stand apart if the gap to the rest is this many times all other spread, and this regret.
 FAR_APART = 3
@@ -61,7 +63,8 @@ def _notes_of(jobs: list[Job]) -> list[str]:
     kinds: dict[str, dict[int, str]] = defaultdict(dict)
     for job in sorted(jobs, key=lambda job: -job["regret"]):
         for note in job["notes"]:
-            kinds[_FIGURE.sub("", note)][job["seed"]] = note
+            if note != SKEWED or len(jobs) == 1:  # else the intervals come from the seeds' spread
+                kinds[_FIGURE.sub("", note)][job["seed"]] = note
     texts = []
     for by_seed in kinds.values():
         worst, text = next(iter(by_seed.items()))

@@ -21,6 +21,7 @@ from relay_agents import OptimalAgent, evaluate, load
 from relay_agents.benchmark import summary
 from relay_agents.benchmark.summary import seed_interval, summarise
 from relay_agents.cli import main
+from relay_agents.evaluation.notes import SKEWED
 from relay_agents.files import publish
 from relay_agents.reports import plots
 from relay_agents.reports.csv_files import as_csv
@@ -306,7 +307,7 @@ def test_names_stay_text_in_latex(folder):
 def test_latex_writes_a_minus_as_a_minus(folder):
     results = json.loads((folder / "results.json").read_text())
     results["summary"][0]["regret_range_low"] = -0.0123
-    assert r"$-$1.23\%" in as_latex(results)
+    assert "$-$1.23 to " in as_latex(results)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
@@ -476,3 +477,8 @@ def test_the_main_table_gives_the_regrets_interval(two_learners):
 def test_three_seeds_are_not_said_to_be_trimmed(two_learners, folder):
     assert "Each score is the mean over 3 seeds. " in " ".join(legend(two_learners))
     assert "5 seeds, without the best and the worst quarter" in (folder / "table.md").read_text()
+
+
+def test_a_note_on_one_scores_interval_is_left_out_where_several_seeds_give_the_interval():
+    assert footnotes({"notes": [SKEWED]}) == [f"Note 1: {SKEWED}"]
+    assert footnotes({"notes": [SKEWED]}, {}) == []
