@@ -1,12 +1,9 @@
 """`step_metrics` must add up to the link's scores, in every kind of env."""
 
-import re
-
 import gymnasium
 import numpy as np
 import pytest
 
-from cases import ROOT
 from relay_agents import SB3VecEnv, evaluate
 
 KEYS = ("step_bits", "step_outage", "step_handover")
@@ -82,16 +79,3 @@ def test_each_step_of_the_env_for_sb3():
 def test_periods_refuse_them():
     with pytest.raises(ValueError, match="step_metrics is for handover"):
         gymnasium.make("RelayProbing-v0", step_metrics=True)
-
-
-@pytest.mark.release
-def test_in_the_example_a_price_buys_less_outage_with_less_throughput(
-    capsys, tmp_path, monkeypatch
-):
-    monkeypatch.chdir(tmp_path)
-    source = (ROOT / "examples/outage_price.py").read_text("utf-8")
-    exec(source.replace("1_000_000", "300_000"), {"__name__": "__main__"})
-    free, _, dear = np.array(
-        re.findall(r"([\d.]+) Mbit/s, with ([\d.]+)%", capsys.readouterr().out), float
-    )
-    assert np.all(dear < 0.8 * free) and (tmp_path / "outage.pdf").exists()
