@@ -18,7 +18,7 @@ from relay_agents.training import defaults, train
 from relay_gym import HandoverChannel, __version__, fit_hmm, solve
 from relay_gym.scenarios import ENVIRONMENTS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
