@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import immerse
-from channels import BeamsAsAClass, Crossing
+from channels import Crossing
 from summary_file import write_summary
 
 from relay_agents import HandoverAgent, compare
@@ -26,7 +26,6 @@ HERE = Path(__file__).parent
 # 67 worlds are for training, as by default. Many more are held out, for narrower intervals.
 MANY_WORLDS: dict[str, Any] = {"worlds": 335, "split": 0.2}
 CHANNELS: dict[str, Any] = {
-    "Samples of the beams": partial(BeamsAsAClass, **MANY_WORLDS),
     "People who cross three links": partial(Crossing, **MANY_WORLDS),
     "The same, with a camera": partial(Crossing, camera=True, **MANY_WORLDS),
     "Held-out streets": StreetScenario,

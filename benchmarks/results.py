@@ -10,7 +10,7 @@ import json
 import re
 import statistics
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from relay_agents.benchmark.summary import gain_of
@@ -22,6 +22,7 @@ Table = Iterator[Iterable[str]]  # the header, and then the rows
 HERE = Path(__file__).parent
 SUMMARIES = HERE / "summaries"
 PAGES = [HERE.parent / name for name in ("README.md", "docs/results.md", "docs/speed.md")]
+ROUNDING = 1.0  # bit/s; two exact scores of the same rule can differ by less
 KEPT = (
     *("seeds", "throughput", "regret", "regret_by_seed", "threshold_by_seed"),
     *("best_simple_rule", "gain", "gain_ci_low", "gain_ci_high", "train_steps", "train_seconds"),
@@ -42,14 +43,13 @@ HANDOVER = {
     "street": "Held-out streets",
     "street-radio": "Held-out streets, non-ideal radio",
 }
-TRACES = {
+RECORDED = {
     "handover-trace": "Trace 0, the default",
     **{f"handover-trace-{seed}": f"Trace {seed}" for seed in (1, 2, 3)},
-}
-IMMERSE = {
-    "immerse": "All held-out runs",
-    "immerse-pedestrians": "Pedestrians",
-    "immerse-vehicles": "Vehicles",
+    "sionna-street": "Ray-traced drives",
+    "immerse": "IMMERSE",
+    "immerse-pedestrians": "IMMERSE's pedestrians",
+    "immerse-vehicles": "IMMERSE's vehicles",
 }
 PRICED = {
     "priced-three-relays-outage": "Three relays, outage at 1,000",
@@ -64,7 +64,6 @@ PRICED = {
     "priced-road-no-prices": "The road, no prices",
     "priced-road-outage-and-handovers": "The road, outage at 2,000, handovers at 500",
 }
-TRAINED_ON = HANDOVER | {"handover-trace": "One trace", "immerse": "IMMERSE"}
 RULE_COLUMNS = "handover", "handover-80ms", "handover-hmm", "handover-random", "street", "immerse"
 PERIODS = {
     name: f"`{name}`"
@@ -80,17 +79,8 @@ USES = {
     "handover-random": "Relays whose statistics are unknown",
     "street": "Generalisation to unseen simulated streets",
 }
-CHAINS = {
-    **{name: HANDOVER[name] for name in ("handover", "handover-hmm")},
-    **{name: title for name, title in PRICED.items() if "road" in name},
-    "beams-noise": "The beams, with 2 dB of noise",
-}
-NO_CHAINS = {
-    **{name: HANDOVER[name] for name in ("handover-random", "street")},
-    **TRACES,
-    "immerse": "IMMERSE, all held-out runs",
-}
 ORDER = "the order of the beams"
+RULES_ON_THE_BEAMS = "neighbours", "until-blocked", "a3"
 GIVEN_ON_THE_BEAMS = {
     "ppo-belief": f"the exact filter of the true chain, and {ORDER}",
     "fitted-to-samples": "samples of all beams at once",
@@ -131,7 +121,10 @@ def summary_of(name: str) -> Row:
 
 
 def agent_in(name: str, pattern: str) -> Row | None:
+    """Outside a benchmark, learned_chain.py has scored `hmm` on more scenarios."""
     agents = summary_of(name)["agents"]
+    if found := summary_of("learned-chain")["rows"].get(name):
+        agents["hmm"] = {"regret_by_seed": [run["regret"] for run in found["runs"]]}
     return next((row for agent, row in agents.items() if re.fullmatch(pattern, agent)), None)
 
 
@@ -148,17 +141,10 @@ def percent(share: float) -> str:
 
 
 def median_and_worst(row: Row) -> str:
+    """In bold if the interval of its lead over the best simple rule is above 0."""
     regrets = row["regret_by_seed"]
-    return f"{percent(statistics.median(regrets))} ({percent(max(regrets))})"
-
-
-def gain(row: Row) -> str:
-    """In bold if the interval excludes 0, and then how many seeds were ahead."""
-    half = (row["gain_ci_high"] - row["gain_ci_low"]) / 2
-    text = f"{row['gain'] / 1e6:+z.1f} ± {half / 1e6:.1f}".replace("-", "−")
-    if row["gain_ci_low"] > 0 or row["gain_ci_high"] < 0:
-        text = f"**{text}**"
-    return f"{text} ({sum(each > 0 for each in row['gain_by_seed'])})"
+    text = f"{percent(statistics.median(regrets))} ({percent(max(regrets))})"
+    return f"**{text}**" if row.get("gain_ci_low", 0) > ROUNDING else text
 
 
 def budget(row: Row) -> str:
@@ -173,52 +159,40 @@ def optimum_or_bounds(name: str) -> str:
 
 # Each column's title, and a pattern for its agent's name.
 PPO = {"PPO": "(maskable_)?ppo"}
-HANDOVER_LEARNERS = PPO | {"`es`": "es", "`es` at PPO's steps": r"es-\dM"}
+HMM = {"`hmm`": "hmm"}
+HANDOVER_LEARNERS = PPO | {"`es`": "es", "`es` at PPO's steps": r"es-\dM"} | HMM
 PERIOD_LEARNERS = PPO | {"`lsm`": "lsm"}
-IMMERSE_LEARNERS = HANDOVER_LEARNERS | {"`es` without summary features": "es-no-summaries"}
-
-
-def learner_cells(name: str, learners: dict[str, str], cell: Callable[[Row], str]) -> list[str]:
-    rows = (agent_in(name, pattern) for pattern in learners.values())
-    return [cell(row) if row else "–" for row in rows]
-
-
-def by_learner(
-    titles: dict[str, str], learners: dict[str, str], cell: Callable[[Row], str]
-) -> Table:
-    yield "Scenario", *learners
-    for name, title in titles.items():
-        yield title, *learner_cells(name, learners, cell)
 
 
 def regrets(titles: dict[str, str], learners: dict[str, str]) -> Table:
     yield "Scenario", "Optimum or bounds (Mbit/s)", "Best simple rule", "Its regret", *learners
     for name, title in titles.items():
         rule, row = best_rule_in(name)
+        rows = (agent_in(name, pattern) for pattern in learners.values())
         yield (
             title,
             optimum_or_bounds(name),
             "one threshold" if rule in SOLVERS_NAMES else f"`{rule}`",
             percent(row["regret"]),
-            *learner_cells(name, learners, median_and_worst),
+            *(median_and_worst(each) if each else "–" for each in rows),
         )
 
 
 def priced() -> Table:
-    header, *rows = regrets(PRICED, PPO | {"`es`": "es"})
+    header, *rows = regrets(PRICED, PPO | {"`es`": "es"} | HMM)
     yield "Scenario and prices", "Net optimum or bounds (Mbit/s)", *list(header)[2:]
     yield from rows
 
 
 def headroom() -> Table:
     yield "Env", "Use it to study", "Optimum or bounds (Mbit/s)", "Headroom (%)"
-    for name, use in USES.items():
-        solution, regret = summary_of(name)["solution"], best_rule_in(name)[1]["regret"]
-        losses = [max(regret, 0)]
-        if not solution["exact"]:
-            losses.append(1 - (1 - regret) * solution["throughput"] / solution["upper_bound"])
-        link = f"[`{name}`](docs/envs/{name}.md)"
-        yield link, use, optimum_or_bounds(name), " to ".join(map(percent, losses))
+    for name, row in summary_of("headroom")["rows"].items():
+        yield (
+            f"[`{name}`](docs/envs/{name}.md)",
+            USES[name],
+            " to ".join(f"{end / 1e6:.1f}" for end in row["optimum"]),
+            " to ".join(map(percent, row["headroom"])),
+        )
 
 
 def paper() -> Table:
@@ -229,15 +203,8 @@ def paper() -> Table:
             yield f"`{name}`", threshold, median_and_worst(row), budget(row)
 
 
-def equal_steps() -> Table:
-    agents = summary_of("handover")["agents"]
-    yield "Learner", "Training", "Regret", "Lead over the best rule (Mbit/s)"
-    for title, name in (("PPO", "ppo"), ("`es`", "es-2M"), ("PPO", "ppo-18M"), ("`es`", "es")):
-        yield title, budget(agents[name]), median_and_worst(agents[name]), gain(agents[name])
-
-
 def rules() -> Table:
-    yield "Rule", *(TRAINED_ON[name] for name in RULE_COLUMNS)
+    yield "Rule", *((HANDOVER | RECORDED)[name] for name in RULE_COLUMNS)
     for rule, row in summary_of("handover")["agents"].items():
         if "gain" not in row and rule not in SOLVERS_NAMES:
             found = [agent_in(name, rule) for name in RULE_COLUMNS]
@@ -252,36 +219,13 @@ def beams() -> Table:
     yield f"Upper bound, {upper / 1e6:.1f} Mbit/s", "", percent(1 - upper / lower), ""
     yield f"Lower bound, {lower / 1e6:.1f} Mbit/s", "the true chain", percent(0), ""
     for name, row in sorted(agents.items(), key=lambda item: item[1]["regret"]):
-        if name not in SOLVERS_NAMES:
+        if "gain" in row or name in RULES_ON_THE_BEAMS:
             yield (
                 f"`{name}`",
                 GIVEN_ON_THE_BEAMS.get(name, ""),
                 median_and_worst(row) if "gain" in row else percent(row["regret"]),
                 budget(row) if "train_steps" in row else "",
             )
-
-
-def learned_chain() -> Table:
-    yield "Scenario", "A Markov chain?", "Regret of `hmm`", "Its noise", "States", "Seconds"
-    rows = summary_of("learned-chain")["rows"]
-    for name, title in (CHAINS | NO_CHAINS).items():
-        runs = rows[name]["runs"]
-        states = sorted({run["states"] for run in runs})
-        widths = [run["regret_ci_high"] - run["regret_ci_low"] for run in runs]
-        yield (
-            title,
-            "yes" if name in CHAINS else "no",
-            median_and_worst({"regret_by_seed": [run["regret"] for run in runs]}),
-            f"± {percent(statistics.median(widths) / 2)}",
-            " to ".join(map(str, dict.fromkeys([states[0], states[-1]]))),
-            f"{statistics.median(run['train_seconds'] for run in runs):.0f}",
-        )
-
-
-def reliability() -> Table:
-    yield "Scenario", "Seeds", "Regret of `es`"
-    for row in summary_of("es")["rows"].values():
-        yield row["title"], str(len(row["regret_by_seed"])), median_and_worst(row)
 
 
 def solver_times() -> Table:
@@ -337,20 +281,13 @@ def with_tables(page: str) -> str:
         "headroom": headroom(),
         "paper": paper(),
         "handover": regrets(HANDOVER, HANDOVER_LEARNERS),
-        "gains": by_learner(HANDOVER, HANDOVER_LEARNERS, gain),
-        "budgets": by_learner(TRAINED_ON, HANDOVER_LEARNERS, budget),
-        "equal_steps": equal_steps(),
-        "traces": regrets(TRACES, HANDOVER_LEARNERS),
-        "immerse": regrets(IMMERSE, HANDOVER_LEARNERS),
-        "immerse_gains": by_learner(IMMERSE, IMMERSE_LEARNERS, gain),
+        "recorded": regrets(RECORDED, HANDOVER_LEARNERS),
         "priced": priced(),
         "rules": rules(),
         "beams": beams(),
-        "learned_chain": learned_chain(),
         "solver": solver_times(),
         "fitted": fitted(),
         "periods": regrets(PERIODS, PERIOD_LEARNERS),
-        "reliability": reliability(),
         "speed": speed(),
     }
     return re.sub(

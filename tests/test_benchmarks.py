@@ -19,6 +19,7 @@ from relay_gym.scenarios import HandoverHMMScenario, HandoverTraceScenario
 
 pytestmark = [pytest.mark.release, pytest.mark.full_effort]
 
+HEADROOM = ROOT / "benchmarks/summaries/headroom.json"
 QUICK = ["--agent", "myopic", "--seeds", "0", "--episodes", "20", "--workers", "1", "--json"]
 
 
@@ -52,7 +53,7 @@ def test_the_street_traces_script_replays_the_traces_that_street_trace_makes(tmp
     scenarios = json.loads(run("street_traces.py", *QUICK, folder=tmp_path))["scenarios"]
     keywords = scenarios[0]["env"]["keywords"]
     from_file = HandoverTraceScenario(
-        path=tmp_path / keywords["path"], sample_interval=keywords["sample_interval"]
+        path=tmp_path / keywords["path"], hops=2, sample_interval=keywords["sample_interval"]
     )
     made = HandoverTraceScenario(**street_trace(seed=1))
     assert len(scenarios) == 3
@@ -112,3 +113,13 @@ def test_the_script_of_regret_by_steps_writes_a_run_for_each_budget(tmp_path):
     run("regret_by_steps.py", "es", "--seeds=1", "--output=runs.json", folder=tmp_path)
     runs = json.loads((tmp_path / "runs.json").read_text("utf-8"))["rows"]["es"]
     assert len(runs) == 4 and runs[-1]["regret"] < runs[0]["regret"]
+
+
+@pytest.mark.parametrize("name", json.loads(HEADROOM.read_text("utf-8"))["rows"])
+def test_the_readmes_headroom_is_what_solve_gives(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    todays = runpy.run_path(str(ROOT / "benchmarks/headroom.py"))["row_of"](name)
+    written = json.loads(HEADROOM.read_text("utf-8"))["rows"][name]
+    # On another processor, tuning may end at slightly different rules.
+    assert written["optimum"] == pytest.approx(todays["optimum"], rel=1e-3)
+    assert written["headroom"] == pytest.approx(todays["headroom"], abs=1e-3)
