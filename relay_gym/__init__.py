@@ -12,7 +12,7 @@ from relay_gym.hmm import combine_chains
 from relay_gym.periods import CellScenario, Probes, Scenario
 from relay_gym.solvers import solve, trade_off
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "PROBE",
     "STOP",

@@ -24,12 +24,9 @@ SECOND = json.loads((released.SECOND_FOLDER / "interface.json").read_text())
 THIRD = json.loads((released.THIRD_FOLDER / "interface.json").read_text())
 FOURTH = json.loads((released.FOURTH_FOLDER / "interface.json").read_text())
 FIFTH = json.loads((released.FIFTH_FOLDER / "interface.json").read_text())
-# CHANGELOG.md has the upgrade step of each.
-NEW_DEFAULTS = {
-    "RelayProbingTrace-v0": {"part": "auto"},
-    "RelayHandoverTrace-v0": {"part": "auto"},
-    "RelayHandoverStreet-v0": {"part": "auto", "seed": 2},
-}
+SIXTH = json.loads((released.SIXTH_FOLDER / "interface.json").read_text())
+# From the fifth release on, a file is pinned by its path and one result.
+LATER = {released.FIFTH_FOLDER: FIFTH, released.SIXTH_FOLDER: SIXTH}
 KEYS = PINNED["keys"] | SECOND["keys"] | THIRD["keys"] | FOURTH["keys"]
 SETTINGS = THIRD["settings"] | FOURTH["settings"]
 SB3_CLASSES = {
@@ -41,12 +38,21 @@ SB3_CLASSES = {
 }
 
 
+def later_files(kind):
+    files = [
+        pytest.param(folder / name, result, id=f"{folder.name}/{name}")
+        for folder, pinned in LATER.items()
+        for name, result in pinned[kind].items()
+    ]
+    return pytest.mark.parametrize(("path", "result"), files)
+
+
 def positional(arguments):
     return [name for name, kind in arguments if kind.startswith("POSITIONAL")]
 
 
 def test_names_and_arguments():
-    for name, then in FIFTH["names"].items():
+    for name, then in SIXTH["names"].items():
         now = released.arguments(pkgutil.resolve_name(name))
         assert all(argument in now for argument in then), name
         assert positional(now)[: len(positional(then))] == positional(then), name
@@ -54,14 +60,13 @@ def test_names_and_arguments():
 
 def test_flags():
     now = released.flags()
-    assert all(set(then) <= set(now[command]) for command, then in FIFTH["flags"].items())
+    assert all(set(then) <= set(now[command]) for command, then in SIXTH["flags"].items())
 
 
-@pytest.mark.parametrize("env_id", FIFTH["envs"])
+@pytest.mark.parametrize("env_id", SIXTH["envs"])
 def test_env_keywords_and_spaces(env_id):
     keywords, spaces = released.env_defaults(env_id)
-    released_keywords, released_spaces = FIFTH["envs"][env_id]
-    expected = released_keywords | NEW_DEFAULTS.get(env_id, {})
+    expected, released_spaces = SIXTH["envs"][env_id]
     assert {key: keywords[key] for key in expected} == expected and spaces == released_spaces
 
 
@@ -210,25 +215,24 @@ def test_a_default_run_keeps_its_settings(run):
         assert settings[key] == pytest.approx(value), key
 
 
-@pytest.mark.parametrize("name", FIFTH["runs"])
-def test_a_run_of_the_fifth_release_plays_its_own_scenario_as_before(name, capsys, monkeypatch):
-    monkeypatch.chdir(released.FIFTH_FOLDER)
-    found = run_json(capsys, f"compare {name} {name} --episodes 30")
-    assert found["first_throughput"] == pytest.approx(FIFTH["runs"][name], rel=1e-6)
+@later_files("runs")
+def test_a_later_run_plays_its_own_scenario_as_before(path, result, capsys, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    found = run_json(capsys, f"compare {path.name} {path.name} --episodes 30")
+    assert found["first_throughput"] == pytest.approx(result, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", FIFTH["runs"])
-def test_a_run_of_the_fifth_release_resumes(name):
-    before = load(released.FIFTH_FOLDER / name).record
+@later_files("runs")
+def test_a_later_run_resumes(path, result):
+    before = load(path).record
     scenario = before["scenario"]
     env = make_config(scenario["name"], scenario["keywords"])
-    after = train(env, resume=released.FIFTH_FOLDER / name, steps=2000).record
+    after = train(env, resume=path, steps=2000).record
     assert is_same_scenario(scenario, after["scenario"])
     assert after["trained_steps"] > before["trained_steps"]
 
 
-@pytest.mark.parametrize("name", FIFTH["scenario_files"])
-def test_a_fitted_scenario_file_keeps_its_chain_and_its_random_stream(name):
-    scenario = make_config(str(released.FIFTH_FOLDER / name), {}).scenario
-    found = released.transcript("RelayHandoverHMM-v0", scenario=scenario)
-    np.testing.assert_allclose(found, FIFTH["scenario_files"][name], rtol=1e-6)
+@later_files("scenario_files")
+def test_a_fitted_scenario_file_keeps_its_chain_and_its_random_stream(path, result):
+    found = released.transcript("RelayHandoverHMM-v0", scenario=make_config(str(path), {}).scenario)
+    np.testing.assert_allclose(found, result, rtol=1e-6)

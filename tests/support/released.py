@@ -1,8 +1,8 @@
 """What a release shows its users, as JSON data.
 
 tests/data has the stored files and seeded results of each release: release-1 of cb0dca6, release-2
-of 1956493, release-3 of ab5fe95, release-4 of 5506395 (0.4.0) and release-5 of 2eac6cc (0.5.0).
-The last also has the names, flags and keywords that its manual shows.
+of 1956493, release-3 of ab5fe95, release-4 of 5506395 (0.4.0), release-5 of 2eac6cc (0.5.0), and
+release-6 of 0.6.0. The last also has the names, flags and keywords that its manual shows.
 """
 
 import contextlib
@@ -31,6 +31,7 @@ SECOND_FOLDER = FOLDER.with_name("release-2")
 THIRD_FOLDER = FOLDER.with_name("release-3")
 FOURTH_FOLDER = FOLDER.with_name("release-4")
 FIFTH_FOLDER = FOLDER.with_name("release-5")
+SIXTH_FOLDER = FOLDER.with_name("release-6")
 RUNS = {
     "ppo": ("RelayProbingMarkov-v0", {"history": 2}),
     "dqn": ("RelayProbing-v0", {"learning_starts": 64, "buffer_size": 1000}),
