@@ -33,7 +33,7 @@ def test_the_effort_reaches_a_new_process():
 
 @pytest.mark.parametrize("kind", [HandoverScenario, HandoverHMMScenario])
 def test_a_long_run_solution_serves_every_horizon(kind, monkeypatch):
-    first = solve(kind())
+    first = solver_of(kind()).find_solution()  # since a cached solution would skip its parts
     for name in ("markov.solve_grid", "hmm.plan_policy", "hmm.upper_bound"):
         monkeypatch.setattr(f"relay_gym.handover.solvers.{name}", None)
     scenario = kind(horizon=3.3)
