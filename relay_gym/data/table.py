@@ -49,9 +49,10 @@ class Table:
 
     def only_rows(self, kept: np.ndarray | slice) -> Table:
         """`kept` is a mask or a slice."""
-        columns = [
-            each[kept] if isinstance(kept, slice) else each.filter(kept) for each in self.columns
-        ]
+        if isinstance(kept, slice):
+            columns = [each[kept] for each in self.columns]
+        else:
+            columns = [each.filter(pa.array(kept)) for each in self.columns]
         lines = None if self.lines is None else self.lines[kept]
         return dataclasses.replace(self, columns=columns, lines=lines)
 
