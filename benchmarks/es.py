@@ -7,12 +7,10 @@ regret is from the optimum, or else from the upper bound. No rule is scored, so 
 than a benchmark.
 """
 
-import argparse
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium
-from summary_file import rows_so_far, write_summary
+from summary_file import chosen_rows, rows_so_far, write_summary
 
 import relay_agents
 
@@ -56,15 +54,9 @@ def regrets_of(case: Case, seeds: int) -> list[float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="SCENARIO", help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, help="in place of each scenario's own count")
-    parser.add_argument("--output", type=Path, default=Path(__file__).parent / "summaries/es.json")
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(CASES):
-        parser.error(f"{min(unknown)} is none of {', '.join(CASES)}")
+    options = chosen_rows(__doc__, "SCENARIO", CASES, "es.json", seeds=None)
     rows = rows_so_far(options.output)
-    for name in options.names or CASES:
+    for name in options.names:
         case = CASES[name]
         regrets = regrets_of(case, options.seeds or case.seeds)
         print(f"{case.title}:", *(f"{regret:.3%}" for regret in regrets), flush=True)

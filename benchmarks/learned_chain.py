@@ -7,7 +7,6 @@ IMMERSE_FOLDER set, the measured runs are among the scenarios. No rule is scored
 quicker than a benchmark.
 """
 
-import argparse
 import json
 import os
 import time
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple
 
 import immerse
 from prices import CASES as PRICED_CASES
-from summary_file import rows_so_far, write_summary
+from summary_file import chosen_rows, rows_so_far, write_summary
 
 from relay_agents import evaluate, train
 from relay_gym import scenarios, solve, street_trace
@@ -74,16 +73,9 @@ def run_of(scenario: Any, seed: int, episodes: int) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="SCENARIO", help=", ".join(CASES))
-    parser.add_argument("--seeds", type=int, default=5)
-    default = Path(__file__).parent / "summaries/learned-chain.json"
-    parser.add_argument("--output", type=Path, default=default)
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(CASES):
-        parser.error(f"{min(unknown)} is none of {', '.join(CASES)}")
+    options = chosen_rows(__doc__, "SCENARIO", CASES, "learned-chain.json", seeds=5)
     rows = rows_so_far(options.output)
-    for name in options.names or CASES:
+    for name in options.names:
         scenario, episodes = CASES[name].make(), CASES[name].episodes
         runs = [run_of(scenario, seed, episodes) for seed in range(options.seeds)]
         print(f"{name}:", *(f"{run['regret']:.3%}" for run in runs), flush=True)

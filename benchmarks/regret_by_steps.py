@@ -6,12 +6,10 @@ Each point is a run of its own, since the learners' schedules depend on the leng
 last is that of the default settings. docs/pictures/draw.py draws the summary.
 """
 
-import argparse
 import time
-from pathlib import Path
 from typing import Any
 
-from summary_file import rows_so_far, write_summary
+from summary_file import chosen_rows, rows_so_far, write_summary
 
 from relay_agents import evaluate, train
 
@@ -36,16 +34,9 @@ def run_of(learner: str, seed: int, **settings: Any) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="LEARNER", help=", ".join(SHORTER_RUNS))
-    parser.add_argument("--seeds", type=int, default=3)
-    default = Path(__file__).parent / "summaries/regret-by-steps.json"
-    parser.add_argument("--output", type=Path, default=default)
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(SHORTER_RUNS):
-        parser.error(f"{min(unknown)} is none of {', '.join(SHORTER_RUNS)}")
+    options = chosen_rows(__doc__, "LEARNER", SHORTER_RUNS, "regret-by-steps.json", seeds=3)
     rows = rows_so_far(options.output)
-    for name in options.names or SHORTER_RUNS:
+    for name in options.names:
         rows[name] = []
         for seed in range(options.seeds):
             rows[name] += [run_of(name, seed, steps=steps) for steps in SHORTER_RUNS[name]]
