@@ -5,9 +5,8 @@ from typing import cast
 import numpy as np
 
 from relay_agents.agent import Agent
-from relay_agents.baselines import RuleAgent
-from relay_agents.environment import observing
 from relay_agents.evaluation.runner import Runner
+from relay_agents.evaluation.timeline import runner_of_solvers_rule
 from relay_agents.isolation import seeded
 from relay_gym import solve
 from relay_gym.core import SEND, Episodes, Json, final_states
@@ -22,11 +21,10 @@ def actions_by_state(
 ) -> Json:
     """Its tables are indexed [link, state]. A step counts in the state in which it starts."""
     scenario, solution = cast(BaseHmmScenario, config.scenario), solve(config.scenario)
-    for_rule = observing(config, solution.policy.features)
     return {
         "rates": scenario.hmm.rates.T.tolist(),
         "agent": _count(Runner(agent, config, seed, deterministic), seed),
-        "rule": _count(Runner(RuleAgent(solution.policy, for_rule), for_rule, seed), seed),
+        "rule": _count(runner_of_solvers_rule(config, seed), seed),
         "exact": solution.exact,
         "labels": link_labels(scenario),
     }

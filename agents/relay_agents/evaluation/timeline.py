@@ -42,9 +42,8 @@ def timeline_of(
     which the agent's decisions cost most."""
     scenario, solution = cast(Handover, config.scenario), solve(config.scenario)
     config = limited(config, round(window[1] / scenario.tau) + 1 if window else MOST_STEPS)
-    for_rule = dataclasses.replace(config, features=solution.policy.features)
     own = _play(Runner(agent, config, seed, deterministic), seed)
-    rule = _play(Runner(RuleAgent(solution.policy, for_rule), for_rule, seed), seed)
+    rule = _play(runner_of_solvers_rule(config, seed), seed)
     last = int(min(own.slots[-1], rule.slots[-1]))
     if window:
         first, end = (round(seconds / scenario.tau) for seconds in window)
@@ -76,6 +75,13 @@ def timeline_of(
         "labels": link_labels(scenario),
         "frame": scenario.transmit_time,  # a longer step that sends starts with a switch
     }
+
+
+def runner_of_solvers_rule(config: EnvConfig, seed: int) -> Runner:
+    """The rule is shown the features that it needs."""
+    policy = solve(config.scenario).policy
+    for_rule = dataclasses.replace(config, features=policy.features)
+    return Runner(RuleAgent(policy, for_rule), for_rule, seed)
 
 
 def _costliest_stretch(own: Decisions, scenario: Handover, last: int) -> tuple[int, int]:
